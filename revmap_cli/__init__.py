@@ -1,0 +1,3 @@
+"""Photometric reverberation mapping as composable Unix commands."""
+
+__version__ = "0.1.0"

@@ -1,0 +1,1 @@
+"""Filters, lines, spectra, magnitudes, scaling relations and masses."""

@@ -1,0 +1,1 @@
+"""One thin file per tool. Nothing heavy is imported until a tool runs."""

@@ -1,0 +1,217 @@
+"""The tables that every stage passes on. `columns.py` gives each column's unit and meaning.
+
+A table is a dict of equally long 1-d arrays: float (missing is NaN), integer, or text (missing is
+""). A dataset has one parent table, `rows`, and child tables whose rows are grouped by parent.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from revmap_cli.errors import ObjectError
+from revmap_cli.numerics.curve import LightCurve
+
+Table = dict[str, np.ndarray]
+
+
+def table_length(table: Table) -> int:
+    return len(next(iter(table.values()))) if table else 0
+
+
+def take_rows(table: Table, index: Any) -> Table:
+    return {name: column[index] for name, column in table.items()}
+
+
+def as_text(column: np.ndarray) -> np.ndarray:
+    """A column as text, with missing numbers as ""."""
+    text = column.astype(str)
+    return np.where(np.isnan(column), "", text) if column.dtype.kind == "f" else text
+
+
+def concat_tables(tables: Sequence[Table]) -> Table:
+    """Stack tables, filling the columns that some of them lack."""
+    lengths = [table_length(table) for table in tables]
+    stacked = {}
+    for name in dict.fromkeys(name for table in tables for name in table):
+        parts = [(t.get(name), n) for t, n in zip(tables, lengths, strict=True) if n]
+        if not parts:
+            stacked[name] = next(table[name] for table in tables if name in table)
+        elif any(part is not None and part.dtype.kind == "U" for part, _ in parts):
+            stacked[name] = np.concatenate(
+                [np.full(n, "") if part is None else as_text(part) for part, n in parts]
+            )
+        else:
+            stacked[name] = np.concatenate(
+                [np.full(n, np.nan) if part is None else part for part, n in parts]
+            )
+    return stacked
+
+
+def table_from_rows(rows: Sequence[Mapping[str, Any]]) -> Table:
+    """Columns from one dict a row. None, or an absent key, is a missing value."""
+    table = {}
+    for name in dict.fromkeys(name for row in rows for name in row):
+        values = [row.get(name) for row in rows]
+        if any(isinstance(value, str) for value in values):
+            table[name] = np.array(["" if v is None or v != v else str(v) for v in values])
+        else:
+            column = np.array([np.nan if value is None else value for value in values])
+            table[name] = column.astype(np.int64) if column.dtype.kind == "b" else column
+    return table
+
+
+@dataclass
+class Source:
+    """One object (or one bin of an ensemble): its row, and its share of each child table."""
+
+    meta: dict[str, Any]
+    tables: dict[str, Table] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def id(self) -> str:
+        return self.text("object_id")
+
+    @property
+    def ok(self) -> bool:
+        return self.text("status") in ("ok", "")
+
+    def number(self, name: str) -> float:
+        """A column's value, or NaN where it is missing."""
+        value = self.meta.get(name)
+        if value is None or value == "":
+            return math.nan
+        try:
+            return float(value)
+        except ValueError:
+            raise ObjectError("bad_value", f"{name} is {value!r}, not a number") from None
+
+    def text(self, name: str) -> str:
+        """A column's value, or "" where it is missing."""
+        value = self.meta.get(name)
+        return "" if value is None or value != value else str(value)
+
+    def fail(self, status: str, reason: str) -> None:
+        self.meta.update(status=status, reason=reason)
+
+    def note(self, message: str) -> None:
+        """Record an assumption. Equal messages are counted and shown once, so keep them general."""
+        if message not in self.notes:
+            self.notes.append(message)
+        earlier = self.text("notes")
+        if message not in earlier:
+            self.meta["notes"] = f"{earlier}; {message}" if earlier else message
+
+    @property
+    def bands(self) -> list[str]:
+        """Band names, in the order of their first epoch's row."""
+        band = self.tables.get("photometry", {}).get("band")
+        return [] if band is None else list(dict.fromkeys(band.tolist()))
+
+    def curve(self, band: str) -> LightCurve:
+        """One band's light curve, sorted by time."""
+        table = self.tables.get("photometry", {})
+        index = np.flatnonzero(table["band"] == band) if table else np.empty(0, int)
+        if not len(index):
+            has = ", ".join(self.bands) or "none"
+            raise ObjectError("no_band", f"no epochs in band {band} (its bands: {has})")
+        index = index[np.argsort(table["mjd"][index], kind="stable")]
+        return LightCurve(*(table[n][index].astype(float) for n in ("mjd", "flux", "flux_err")))
+
+    def rng(self, seed: int, purpose: str) -> np.random.Generator:
+        """Random numbers that depend on this object's id, not on its place in a file."""
+        digest = hashlib.sha256(f"{seed}\0{purpose}\0{self.id}".encode()).digest()
+        return np.random.default_rng(int.from_bytes(digest[:16], "little"))
+
+
+@dataclass
+class Dataset:
+    """A whole file, or one batch of it.
+
+    `kind` names the parent table: "objects" or "ensemble". Child tables hold no `object_id`:
+    `counts[name][i]` of their rows belong to parent i. `history` has one entry for each stage that
+    touched the data. `notes` counts this run's remarks for stderr, and is not stored.
+    """
+
+    rows: Table = field(default_factory=dict)
+    tables: dict[str, Table] = field(default_factory=dict)
+    counts: dict[str, np.ndarray] = field(default_factory=dict)
+    kind: str = "objects"
+    history: list[dict[str, Any]] = field(default_factory=list)
+    notes: Counter[str] = field(default_factory=Counter)
+
+    def __len__(self) -> int:
+        return table_length(self.rows)
+
+    def __iter__(self) -> Iterator[Source]:
+        """Sources share their arrays with the dataset: replace a column, never write into it."""
+        columns = {name: column.tolist() for name, column in self.rows.items()}
+        edges = {name: self.offsets(name).tolist() for name in self.tables}
+        for i in range(len(self)):
+            yield Source(
+                {name: column[i] for name, column in columns.items()},
+                {
+                    name: take_rows(self.tables[name], slice(edge[i], edge[i + 1]))
+                    for name, edge in edges.items()
+                    if edge[i + 1] > edge[i]
+                },
+            )
+
+    def offsets(self, name: str) -> np.ndarray:
+        return np.concatenate([[0], np.cumsum(self.counts[name])]).astype(np.int64)
+
+    def table(self, name: str) -> Table:
+        """The parent table, or a child table with its parent's key as the first column."""
+        if name == self.kind:
+            return self.rows
+        if name not in self.tables:
+            return {}
+        key = "object_id" if self.kind == "objects" else "bin"
+        return {key: np.repeat(self.rows[key], self.counts[name]), **self.tables[name]}
+
+    def take(self, index: Any) -> Dataset:
+        """The parents picked by a slice, a mask or indices, with their child rows."""
+        index = np.arange(len(self))[index]
+        tables, counts = {}, {}
+        for name, table in self.tables.items():
+            count = counts[name] = self.counts[name][index]
+            shift = self.offsets(name)[index] - (np.cumsum(count) - count)
+            tables[name] = take_rows(table, np.repeat(shift, count) + np.arange(count.sum()))
+        rows = take_rows(self.rows, index)
+        return replace(self, rows=rows, tables=tables, counts=counts, notes=Counter())
+
+    @classmethod
+    def from_sources(cls, sources: Iterable[Source], kind: str = "objects") -> Dataset:
+        sources = list(sources)
+        first = {"object_id": "", "status": "ok", "reason": ""} if kind == "objects" else {}
+        rows = table_from_rows([{**first, **source.meta} for source in sources])
+        dataset = cls(rows or {name: np.array([], dtype=str) for name in first}, kind=kind)
+        for name in dict.fromkeys(name for source in sources for name in source.tables):
+            parts = [source.tables.get(name, {}) for source in sources]
+            dataset.tables[name] = concat_tables(parts)
+            dataset.counts[name] = np.array([table_length(part) for part in parts], np.int64)
+        dataset.notes.update(note for source in sources for note in source.notes)
+        return dataset
+
+    @classmethod
+    def concat(cls, parts: Iterable[Dataset]) -> Dataset:
+        parts = list(parts)
+        if not parts:
+            return cls.from_sources([])
+        dataset = cls(concat_tables([part.rows for part in parts]), kind=parts[0].kind)
+        for name in dict.fromkeys(name for part in parts for name in part.tables):
+            dataset.tables[name] = concat_tables([part.tables.get(name, {}) for part in parts])
+            dataset.counts[name] = np.concatenate(
+                [part.counts.get(name, np.zeros(len(part), np.int64)) for part in parts]
+            )
+        for part in parts:
+            dataset.history += [step for step in part.history if step not in dataset.history]
+            dataset.notes.update(part.notes)
+        return dataset

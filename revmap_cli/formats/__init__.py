@@ -1,0 +1,1 @@
+"""HDF5, CSV, survey and catalogue readers."""

@@ -1,0 +1,1 @@
+"""What each tool does: dataset in, dataset out, callable from Python."""

@@ -1,0 +1,27 @@
+"""Apply a function to each object, so that one bad object never stops a batch."""
+
+from collections.abc import Callable
+
+from revmap_cli.dataset import Dataset, Source
+from revmap_cli.errors import ObjectError, RevmapError
+
+
+def for_each(dataset: Dataset, update: Callable[[Source], None]) -> Dataset:
+    """Let `update` change each sound object in place. Failed objects travel on untouched."""
+    if dataset.kind != "objects":
+        raise RevmapError("the input is an ensemble, which holds bins; this stage needs objects")
+    sources = list(dataset)
+    for source in sources:
+        if not source.ok:
+            continue
+        try:
+            update(source)
+        except ObjectError as error:
+            source.fail(error.status, error.reason)
+        except RevmapError:
+            raise
+        except Exception as error:
+            source.fail("error", f"unexpected {type(error).__name__}: {error}")
+    result = Dataset.from_sources(sources)
+    result.history = dataset.history
+    return result

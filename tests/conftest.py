@@ -1,0 +1,49 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+DATA = Path(os.environ.get("REVMAP_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real data, which is not part of the project."""
+    if not DATA.is_dir():
+        pytest.skip("the real data are absent; set REVMAP_DATA to their folder")
+    return DATA
+
+
+@pytest.fixture(scope="session")
+def tool_env():
+    """An environment with the installed tools on PATH and no preset."""
+    env = {name: value for name, value in os.environ.items() if name != "REVMAP_PRESET"}
+    env["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{env['PATH']}"
+    return env
+
+
+@pytest.fixture
+def sh(tmp_path, tool_env):
+    """Run a shell pipeline in tmp_path, and check its exit status and that it left no traceback."""
+
+    def run(command, status=0):
+        done = subprocess.run(
+            ["bash", "-o", "pipefail", "-c", command],
+            cwd=tmp_path,
+            env=tool_env,
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            errors="replace",
+        )
+        assert "Traceback" not in done.stderr, done.stderr
+        assert done.returncode == status, done.stderr
+        return done
+
+    return run
