@@ -1,0 +1,90 @@
+"""Quasar emission lines: the ones we map, and the ones that get in their way.
+
+Vacuum wavelengths, rest equivalent widths and Gaussian widths, all in Angstrom, are those of the
+SDSS composite (Vanden Berk et al. 2001, Table 2).
+"""
+
+import re
+from typing import NamedTuple
+
+from revmap_cli.errors import UsageError
+
+C_KMS = 299792.458
+FWHM_PER_SIGMA = 2.354820045
+
+
+class Feature(NamedTuple):
+    """One emission feature. Narrow lines and iron blends add light but give no sharp echo."""
+
+    wavelength: float
+    ew: float
+    sigma: float
+    kind: str = "broad"
+
+
+FEATURES: dict[str, Feature] = {
+    "Lybeta": Feature(1033.0, 9.8, 7.8),
+    "Lyalpha": Feature(1215.67, 92.9, 19.5),
+    "SiIV": Feature(1398.3, 8.1, 12.5),
+    "CIV": Feature(1549.06, 23.8, 14.3),
+    "CIII]": Feature(1908.73, 21.2, 23.6),
+    "FeII2325": Feature(2324.6, 3.6, 22.2, "iron"),
+    "FeII2627": Feature(2626.9, 0.8, 9.9, "iron"),
+    "MgII": Feature(2798.75, 32.3, 35.0),
+    "FeII2964": Feature(2964.3, 4.9, 22.9, "iron"),
+    "Hdelta": Feature(4102.89, 5.1, 18.6),
+    "Hgamma": Feature(4341.68, 12.6, 20.3),
+    "FeII4565": Feature(4564.7, 19.5, 61.7, "iron"),
+    "Hbeta": Feature(4862.68, 46.2, 40.4),
+    "[OIII]4960": Feature(4960.30, 3.5, 3.9, "narrow"),
+    "[OIII]5008": Feature(5008.24, 13.2, 6.0, "narrow"),
+    "FeII5306": Feature(5306.0, 21.5, 74.8, "iron"),
+    "HeI": Feature(5877.29, 4.9, 23.5),
+    "Halpha": Feature(6564.61, 194.5, 47.4),
+    "[NII]": Feature(6585.28, 2.0, 2.7, "narrow"),
+    "[SII]": Feature(6725.5, 3.1, 7.7, "narrow"),
+}
+
+
+class Line(NamedTuple):
+    """A line whose lag can be sought.
+
+    relation: its default radius-luminosity relation.
+    stand_ins: lines whose width may replace a missing one of its own, best first.
+    windows: rest-frame stretches on either side that fix the local continuum in a spectrum.
+    """
+
+    relation: str
+    stand_ins: tuple[str, ...]
+    windows: tuple[tuple[float, float], ...]
+    aliases: tuple[str, ...] = ()
+
+
+LINES: dict[str, Line] = {
+    "Halpha": Line("bentz", ("Hbeta",), ((6150, 6250), (6800, 7000)), ("ha", "hα")),
+    "Hbeta": Line("bentz", ("Halpha", "MgII"), ((4690, 4750), (5070, 5130)), ("hb", "hβ")),
+    "Hgamma": Line("bentz", ("Hbeta", "Halpha"), ((4180, 4250), (4420, 4460)), ("hg", "hγ")),
+    "MgII": Line("bentz", ("Hbeta",), ((2650, 2700), (2900, 3030)), ("mg2",)),
+    "CIV": Line("hoormann", (), ((1445, 1465), (1690, 1710)), ("c4",)),
+}
+
+# Real quasars scatter about the composite's equivalent widths by this much, in dex.
+EW_SCATTER = 0.2
+# The composite's continuum is f_lambda ~ lambda^slope, flatter to the red of the break.
+CONTINUUM_BREAK, BLUE_SLOPE, RED_SLOPE = 5000.0, -1.56, -0.45
+# The rest-frame span of the Balmer continuum, which echoes like a line but has no one EW.
+BALMER_CONTINUUM = (3000.0, 3646.0)
+
+_NAMES = {alias: name for name, line in LINES.items() for alias in (name.lower(), *line.aliases)}
+
+
+def known_line(text: str) -> str | None:
+    """The name in LINES for any usual spelling (Ha, H-alpha, Mg II, mg2), or None."""
+    return _NAMES.get(re.sub(r"[\s_-]", "", text.lower()))
+
+
+def line_name(text: str) -> str:
+    name = known_line(text)
+    if name is None:
+        raise UsageError(f"unknown line {text!r}; choose from {', '.join(LINES)}")
+    return name
