@@ -1,0 +1,122 @@
+"""Write a dataset as one plain CSV table: an object a line, an epoch a line, or one table alone."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import IO
+
+import numpy as np
+
+from revmap_cli.columns import TABLES
+from revmap_cli.dataset import Dataset, Table, table_length, take_rows
+from revmap_cli.formats.csv_cells import (
+    EPOCH_COLUMNS,
+    QUALIFIED,
+    array_cells,
+    header_line,
+    scalar_cells,
+)
+from revmap_cli.formats.stored import Stored
+
+LINES_A_WRITE = 20_000
+
+
+def _parent_names(stored: Stored, names: Iterable[str], reserved: Iterable[str]) -> list[str]:
+    """Qualify the parent columns that a reader would take for something else."""
+    return [
+        f"{stored.kind}.{name}" if name in reserved or QUALIFIED.fullmatch(name) else name
+        for name in names
+    ]
+
+
+def _array_names(stored: Stored, skip: str = "") -> list[str]:
+    return [f"{t}.{name}" for t, table in stored.tables.items() if t != skip for name in table]
+
+
+def _array_columns(block: Dataset, skip: str = "") -> list[list[str]]:
+    return [
+        array_cells(column, block.offsets(name))
+        for name, table in block.tables.items()
+        if name != skip
+        for column in table.values()
+    ]
+
+
+def _lines(columns: list[list[str]]) -> str:
+    return "".join([",".join(cells) + "\n" for cells in zip(*columns, strict=True)])
+
+
+def _cells(table: Table, names: Iterable[str]) -> list[list[str]]:
+    blank = [""] * table_length(table)
+    return [scalar_cells(table[name]) if name in table else blank for name in names]
+
+
+def _object_layout(stored: Stored) -> Iterator[str]:
+    looks_like_epochs = sum(name in stored.rows for name in EPOCH_COLUMNS) > 1
+    names = _parent_names(stored, stored.rows, EPOCH_COLUMNS if looks_like_epochs else ())
+    yield header_line(names + _array_names(stored))
+    for block in stored.blocks():
+        yield _lines(_cells(block.rows, stored.rows) + _array_columns(block))
+
+
+def _epoch_layout(stored: Stored) -> Iterator[str]:
+    extra = [name for name in stored.tables.get("photometry", {}) if name not in EPOCH_COLUMNS]
+    carried = [name for name in stored.rows if name != "object_id"]
+    arrays = _array_names(stored, skip="photometry")
+    yield header_line(
+        [
+            *("object_id", *EPOCH_COLUMNS),
+            *(f"photometry.{name}" for name in extra),
+            *_parent_names(stored, carried, EPOCH_COLUMNS),
+            *arrays,
+        ]
+    )
+    no_epochs = ["," * (len(EPOCH_COLUMNS) + len(extra) - 1)]
+    for block in stored.blocks():
+        photometry = _cells(block.tables.get("photometry", {}), [*EPOCH_COLUMNS, *extra])
+        epochs = list(map(",".join, zip(*photometry, strict=True)))
+        edges = block.offsets("photometry") if epochs else np.zeros(len(block) + 1, int)
+        scalars = map(",".join, zip(*_cells(block.rows, carried), strict=True))
+        cells = _array_columns(block, skip="photometry")
+        ids = scalar_cells(block.rows["object_id"])
+        for i, (name, shared) in enumerate(zip(ids, scalars, strict=True)):
+            first, *rest = epochs[edges[i] : edges[i + 1]] or no_epochs
+            # The other tables are long, so they go on the object's first line only.
+            yield ",".join([name, first, shared, *(column[i] for column in cells)]) + "\n"
+            tail = f",{shared}{',' * len(arrays)}\n"
+            yield "".join([f"{name},{epoch}{tail}" for epoch in rest])
+
+
+def table_columns(stored: Stored, name: str) -> list[str]:
+    """The columns of a table written alone: those promised, then whatever else it has."""
+    if name == stored.kind:
+        own = list(stored.rows)
+    else:
+        own = [stored.key, *stored.tables[name]] if name in stored.tables else []
+    promised = TABLES.get(name, ()) if stored.kind == "objects" or name == "ensemble" else ()
+    return list(dict.fromkeys([*promised, *own])) or list(TABLES.get(name, [stored.key]))
+
+
+def table_parts(stored: Stored, name: str) -> Iterator[Table]:
+    for block in stored.blocks():
+        table = block.table(name)
+        for start in range(0, table_length(table), LINES_A_WRITE):
+            yield take_rows(table, slice(start, start + LINES_A_WRITE))
+
+
+def _one_table(stored: Stored, name: str) -> Iterator[str]:
+    names = table_columns(stored, name)
+    yield header_line(names)
+    for part in table_parts(stored, name):
+        yield _lines(_cells(part, names))
+
+
+def write_csv(stored: Stored, output: IO[bytes], layout: str, table: str | None) -> None:
+    if table:
+        pieces = _one_table(stored, table)
+    elif layout == "epoch" and stored.kind == "objects":
+        pieces = _epoch_layout(stored)
+    else:
+        pieces = _object_layout(stored)
+    for piece in pieces:
+        output.write(piece.encode())

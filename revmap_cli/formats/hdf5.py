@@ -1,0 +1,218 @@
+"""revmap's HDF5 format: one group a table, one 1-d dataset a column. See docs/format.md."""
+
+from __future__ import annotations
+
+import io
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import IO, Any
+
+import h5py
+import numpy as np
+
+from revmap_cli.columns import describe
+from revmap_cli.errors import RevmapError
+from revmap_cli.formats.stored import KEYS, Columns, Stored
+
+FORMAT_NAME = "revmap"
+FORMAT_VERSION = 1
+
+# Small enough that reading one object is cheap, and large enough that reading all is fast.
+CHUNK_BYTES = 128 << 10
+CHUNKS_A_WRITE = 32
+# Text wider than this is mostly padding and repeats, so it is compressed.
+WIDE_TEXT = 24
+
+_DAMAGE = (OSError, KeyError, ValueError, TypeError, RuntimeError, IndexError, AttributeError)
+
+
+def _link_name(name: str) -> str:
+    """A column's name in HDF5, where "/" and a lone "." are not allowed."""
+    name = name.replace("%", "%25").replace("/", "%2F")
+    return {".": "%2E", "": "%"}.get(name, name)
+
+
+class _Patient(io.RawIOBase):
+    """Keeps a write error for later, because the HDF5 library cannot close a file after one."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self.file = file
+        self.error: OSError | None = None
+
+    def _attempt(self, method: str, *args: Any) -> Any:
+        try:
+            return 0 if self.error else getattr(self.file, method)(*args)
+        except OSError as error:
+            self.error = error
+            return 0
+
+    def write(self, data: Any) -> int:
+        self._attempt("write", data)
+        return len(data)
+
+    def readinto(self, buffer: Any) -> int:
+        return self._attempt("readinto", buffer)
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        return self._attempt("seek", offset, whence)
+
+    def tell(self) -> int:
+        return self._attempt("tell")
+
+    def truncate(self, size: int | None = None) -> int:
+        return self._attempt("truncate", size)
+
+
+def _write_column(group: h5py.Group, name: str, column: Any, length: int) -> h5py.Dataset:
+    dtype = column.dtype
+    text = dtype.kind == "S"
+    chunk = max(1, min(length, CHUNK_BYTES // dtype.itemsize))
+    storage: dict[str, Any] = {"chunks": (chunk,), "fletcher32": True} if length else {}
+    if text and length * dtype.itemsize > 4096 and dtype.itemsize > WIDE_TEXT:
+        storage.update(compression="gzip", compression_opts=1)
+    if text:
+        dtype = h5py.string_dtype("utf-8", dtype.itemsize)
+    dataset = group.create_dataset(name, (length,), dtype, track_times=False, **storage)
+    step = chunk * CHUNKS_A_WRITE
+    for start in range(0, length, step):
+        values = column[start : start + step]
+        dataset[start : start + len(values)] = values.view(dtype)
+    return dataset
+
+
+def _new_group(file: h5py.File, name: str) -> h5py.Group:
+    properties = h5py.h5p.create(h5py.h5p.GROUP_CREATE)
+    properties.set_obj_track_times(False)
+    return h5py.Group(h5py.h5g.create(file.id, name.encode(), gcpl=properties))
+
+
+def _write_table(file: h5py.File, name: str, columns: Columns, length: int) -> None:
+    group = _new_group(file, name)
+    group.attrs["columns"] = json.dumps(list(columns))
+    for column_name, column in columns.items():
+        dataset = _write_column(group, _link_name(column_name), column, length)
+        if entry := describe(column_name):
+            dataset.attrs["unit"] = entry.unit
+            dataset.attrs["meaning"] = entry.meaning
+
+
+def write_hdf5(stored: Stored, output: IO[bytes]) -> None:
+    """Write to an empty, seekable file. The bytes depend on the content only."""
+    patient = _Patient(output)
+    try:
+        # The 1.10 format has checksums on its own structures, and small chunk indexes.
+        with h5py.File(patient, "w", libver=("v110", "v110")) as file:
+            file.attrs["format"] = FORMAT_NAME
+            file.attrs["format_version"] = FORMAT_VERSION
+            file.attrs["kind"] = stored.kind
+            file.attrs["tables"] = json.dumps(list(stored.tables))
+            steps = np.array([json.dumps(step).encode() for step in stored.history], dtype=bytes)
+            _write_column(file, "history", steps, len(steps))
+            _write_table(file, stored.kind, stored.rows, stored.length)
+            index = _new_group(file, "index")
+            for name, columns in stored.tables.items():
+                offsets = stored.offsets[name]
+                _write_column(index, name, offsets, len(offsets))
+                _write_table(file, name, columns, int(offsets[-1]))
+    finally:
+        if patient.error:
+            raise patient.error
+
+
+def stated_size(head: bytes) -> int | None:
+    """A file's length as its superblock states it, or None if `head` ends before saying."""
+    if len(head) < 16:
+        return None
+    version = head[8]
+    width, base = (head[13], 24 + 4 * version) if version < 2 else (head[9], 12)
+    field = head[base + 2 * width : base + 3 * width]
+    return int.from_bytes(field, "little") if width and len(field) == width else None
+
+
+class _Window(io.RawIOBase):
+    """Part of a file, seen as a whole one. Reading through it takes no lock."""
+
+    def __init__(self, file: IO[bytes], start: int, size: int) -> None:
+        self.file, self.start, self.size, self.position = file, start, size, 0
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        self.position = offset + (0, self.position, self.size)[whence]
+        return self.position
+
+    def tell(self) -> int:
+        return self.position
+
+    def readinto(self, buffer: Any) -> int:
+        self.file.seek(self.start + min(self.position, self.size))
+        data = self.file.read(max(0, min(len(buffer), self.size - self.position)))
+        memoryview(buffer)[: len(data)] = data
+        self.position += len(data)
+        return len(data)
+
+
+@contextmanager
+def _reading(name: str) -> Iterator[None]:
+    try:
+        yield
+    except _DAMAGE as error:
+        cause = str(error.args[-1] if error.args else error).partition("\n")[0]
+        raise RevmapError(f"{name}: damaged HDF5 file: {cause}") from None
+
+
+class _FileColumn:
+    def __init__(self, dataset: h5py.Dataset, where: str) -> None:
+        self.dataset, self.where = dataset, where
+
+    def __getitem__(self, rows: slice) -> np.ndarray:
+        with _reading(self.where):
+            values = self.dataset[rows]
+            return values.astype(bytes) if values.dtype.kind == "O" else values
+
+
+def _open_table(group: h5py.Group, length: int, name: str) -> Columns:
+    columns = {}
+    for column in json.loads(group.attrs["columns"]):
+        where = f"{name}: column {group.name[1:]}/{column}"
+        with _reading(where):
+            dataset = group[_link_name(column)]
+        if dataset.shape != (length,) or dataset.dtype.kind not in "fiubSO":
+            raise RevmapError(f"{where}: expected {length} numbers or texts")
+        columns[column] = _FileColumn(dataset, where)
+    return columns
+
+
+def _open_stored(file: h5py.File, name: str) -> Stored:
+    if str(file.attrs.get("format")) != FORMAT_NAME:
+        raise RevmapError(
+            f"{name}: an HDF5 file, but not one written by revmap; "
+            "save its table as CSV or FITS and give that to rm-clean"
+        )
+    version = int(file.attrs["format_version"])
+    if version > FORMAT_VERSION:
+        raise RevmapError(
+            f"{name}: format version {version} is newer than this revmap reads "
+            f"({FORMAT_VERSION}); upgrade revmap"
+        )
+    kind = file.attrs["kind"]
+    length = len(file[kind][KEYS[kind]])
+    stored = Stored(kind, length, _open_table(file[kind], length, name))
+    stored.history = [dict(json.loads(step)) for step in file["history"][()]]
+    for table in json.loads(file.attrs["tables"]):
+        offsets = file["index"][table][()].astype(np.int64)
+        if offsets.shape != (length + 1,) or offsets[0] or (np.diff(offsets) < 0).any():
+            raise ValueError(f"index/{table} does not match the {kind} table")
+        stored.offsets[table] = offsets
+        stored.tables[table] = _open_table(file[table], int(offsets[-1]), name)
+    return stored
+
+
+@contextmanager
+def open_hdf5(source: IO[bytes], start: int, size: int, name: str) -> Iterator[Stored]:
+    """Open the HDF5 file that fills `size` bytes of `source` from `start`."""
+    with _reading(name):
+        file = h5py.File(_Window(source, start, size), "r", rdcc_nbytes=2 * CHUNK_BYTES)
+    with file:
+        with _reading(name):
+            stored = _open_stored(file, name)
+        yield stored
