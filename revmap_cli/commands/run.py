@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from revmap_cli.columns import TABLES
 from revmap_cli.errors import RevmapError, UsageError
-from revmap_cli.formats.output import check_writable, is_stream
+from revmap_cli.formats.output import check_writable, is_stream, printable
 from revmap_cli.presets import PRESETS
 from revmap_cli.runner.progress import Progress
 
@@ -30,10 +30,9 @@ class NoInput(Exception):
 
 def report(program: str, text: str) -> None:
     """One line on stderr, whatever characters the ids and file names in it hold."""
-    line = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
     if sys.stderr is not None:
         with suppress(OSError, RuntimeError):
-            sys.stderr.write(f"{program}: {line}\n")
+            sys.stderr.write(f"{program}: {printable(text)}\n")
             sys.stderr.flush()
 
 
@@ -68,6 +67,7 @@ class Run:
         self.progress = Progress(self.program, not self.quiet)
         self.history: list[dict[str, Any]] = []
         self._read_selects = False
+        self._unread = False
         self._selection_reported = False
         self._checkpoint: Checkpoint | None = None
 
@@ -128,6 +128,7 @@ class Run:
         for path in inputs:  # A mistyped last name should not cost the work on the first.
             if path != "-" and not os.path.exists(path):
                 raise RevmapError(f"{path}: no such file")
+        self._unread = True
         for path in inputs:
             for stored in open_datasets(path, ids=selection.ids, tables=tables):
                 for note in stored.notes:
@@ -138,6 +139,7 @@ class Run:
                 for number, batch in enumerate(stored.blocks(index)):
                     batch.history = [] if number else stored.history
                     yield batch
+        self._unread = False
 
     def select(self, batches: Iterable[Dataset]) -> Iterator[Dataset]:
         """Apply --id, --ids and --shard to batches, unless `read` has already done so."""
@@ -220,12 +222,12 @@ class Run:
         *,
         layout: str = "object",
         viewing: bool = False,
-        all_columns: bool = False,
+        columns: Sequence[str] = (),
     ) -> None:
         """Write the batches as one dataset, print notes and the tally, and set the exit status.
 
         A tool that is only `viewing` does not fail because earlier stages failed every object.
-        A terminal gets `all_columns`, or those that fit.
+        `columns` are those to show on a terminal or with --table, if not the usual ones.
         """
         from revmap_cli.dataset import Dataset
         from revmap_cli.formats.spool import Spool
@@ -246,7 +248,7 @@ class Run:
             stored = spool.finish()
             stored.history.append(self._step(settings))
             self._check_table(stored)
-            destination.write(stored, layout, all_columns)
+            destination.write(stored, layout, columns)
         if self._checkpoint is not None and self._checkpoint.reused:
             self.say(f"resumed: {counted(self._checkpoint.reused, 'object')} from the checkpoint")
         for line in tally.note_lines():
@@ -259,11 +261,10 @@ class Run:
             self.say(str(tally))
 
     def _check_table(self, stored: Stored) -> None:
-        present = [stored.kind, *stored.tables]
-        if self.table and self.table not in present and stored.length:
-            message = f"the data have no {self.table} table, only {', '.join(present)}"
+        if self.table and self.table not in (stored.kind, *stored.tables) and stored.length:
+            message = f"the data have no {self.table} table"
             if self.table not in TABLES:
-                raise UsageError(f"--table: {message}")
+                raise UsageError(f"--table: {message}; rm-cat --list shows those it has")
             self.say(message)
 
     def _report_selection(self) -> None:
@@ -273,12 +274,19 @@ class Run:
         from revmap_cli.runner.tally import counted
 
         self._selection_reported = True
-        if missing := self.selection.missing:
+        # Reading that stopped early says nothing about the ids that it did not reach.
+        if missing := [] if self._unread else self.selection.missing:
             self.warn(f"warning: {counted(len(missing), 'id')} not found: {some(missing)}")
         if repeated := self.selection.repeated:
             count = counted(len(repeated), "id")
-            self.warn(f"warning: {count} repeated, and every duplicate kept: {some(repeated)}")
-        if self.strict and (missing or repeated):
+            if self.selection.unique:
+                self.say(f"{count} repeated; kept the first object of each: {some(repeated)}")
+            else:
+                self.warn(
+                    f"warning: {count} repeated: {some(repeated)}; "
+                    "the duplicates are kept (rm-cat --unique drops them)"
+                )
+        if self.strict and (missing or (repeated and not self.selection.unique)):
             self.status = 1
 
     def interrupted(self) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import IO
 
 import numpy as np
@@ -43,7 +43,8 @@ def _array_columns(block: Dataset, skip: str = "") -> list[list[str]]:
 
 
 def _lines(columns: list[list[str]]) -> str:
-    return "".join([",".join(cells) + "\n" for cells in zip(*columns, strict=True)])
+    # A lone empty cell is quoted, or its line would be blank.
+    return "".join([(",".join(cells) or '""') + "\n" for cells in zip(*columns, strict=True)])
 
 
 def _cells(table: Table, names: Iterable[str]) -> list[list[str]]:
@@ -104,16 +105,17 @@ def table_parts(stored: Stored, name: str) -> Iterator[Table]:
             yield take_rows(table, slice(start, start + LINES_A_WRITE))
 
 
-def _one_table(stored: Stored, name: str) -> Iterator[str]:
-    names = table_columns(stored, name)
+def _one_table(stored: Stored, name: str, names: Sequence[str]) -> Iterator[str]:
     yield header_line(names)
     for part in table_parts(stored, name):
         yield _lines(_cells(part, names))
 
 
-def write_csv(stored: Stored, output: IO[bytes], layout: str, table: str | None) -> None:
+def write_csv(
+    stored: Stored, output: IO[bytes], layout: str, table: str | None, columns: Sequence[str]
+) -> None:
     if table:
-        pieces = _one_table(stored, table)
+        pieces = _one_table(stored, table, columns or table_columns(stored, table))
     elif layout == "epoch" and stored.kind == "objects":
         pieces = _epoch_layout(stored)
     else:

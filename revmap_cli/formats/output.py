@@ -26,6 +26,13 @@ def remove_unfinished() -> None:
             os.unlink(path)
 
 
+def printable(text: str) -> str:
+    """Text with its control characters spelled out, so that it cannot drive the terminal."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
 def _descriptor(path: str | None) -> int | None:
     """The open descriptor that a path stands for, if it stands for one."""
     if path in (None, "-", "/dev/stdout"):

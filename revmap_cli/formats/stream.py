@@ -6,7 +6,7 @@ import io
 import os
 import shutil
 import stat
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from typing import IO
@@ -188,7 +188,7 @@ class Destination:
             raise UsageError(f"{path}: name it .h5 or .csv, or choose the format with -f")
         return cls(path, format or "h5", table)
 
-    def write(self, stored: Stored, layout: str = "object", all_columns: bool = False) -> None:
+    def write(self, stored: Stored, layout: str = "object", columns: Sequence[str] = ()) -> None:
         if self.table and self.format == "csv":
             stored.keep_tables([self.table])
         with outputs.atomic_output(self.path) as output:
@@ -197,11 +197,11 @@ class Destination:
             elif self.format == "csv":
                 from revmap_cli.formats.csv_write import write_csv
 
-                write_csv(stored, output, layout, self.table)
+                write_csv(stored, output, layout, self.table, columns)
             else:
                 from revmap_cli.formats.terminal import write_terminal
 
-                write_terminal(stored, output, self.table, all_columns)
+                write_terminal(stored, output, self.table, columns)
 
     def _write_hdf5(self, stored: Stored, output: IO[bytes]) -> None:
         from revmap_cli.formats.hdf5 import write_hdf5

@@ -12,6 +12,7 @@ import numpy as np
 from revmap_cli.columns import TABLES, describe
 from revmap_cli.dataset import Table, table_length
 from revmap_cli.formats.csv_write import table_columns, table_parts
+from revmap_cli.formats.output import printable
 from revmap_cli.formats.stored import Stored
 
 # When not all columns fit, these are kept first: the last stage's results, then what led to them.
@@ -21,13 +22,6 @@ FAVOURITES = (
     *("line_band", "continuum_band", "line_fraction", "redshift", "epochs"),
 )
 GAP = 2
-
-
-def printable(text: str) -> str:
-    """Text with its control characters spelled out, so that it cannot drive the terminal."""
-    if text.isprintable():
-        return text
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 def _spell(name: str, value: Any) -> str:
@@ -54,7 +48,7 @@ def _unit(name: str) -> str:
 
 
 def _choose(widths: dict[str, int], preferred: Sequence[str], room: int) -> list[str]:
-    chosen = []
+    chosen: list[str] = []
     for name in dict.fromkeys(name for name in [*preferred, *widths] if name in widths):
         if widths[name] <= room or not chosen:
             chosen.append(name)
@@ -62,17 +56,20 @@ def _choose(widths: dict[str, int], preferred: Sequence[str], room: int) -> list
     return chosen
 
 
-def write_terminal(stored: Stored, output: IO[bytes], table: str | None, everything: bool) -> None:
-    """Print every row, and the columns that fit; or `everything`, where the user chose them."""
+def write_terminal(
+    stored: Stored, output: IO[bytes], table: str | None, columns: Sequence[str]
+) -> None:
+    """Print every row, with these `columns`, or else with those that fit."""
     name = table or stored.kind
-    if not table and not everything and "photometry" in stored.offsets:
+    if not table and not columns and "photometry" in stored.offsets:
         stored.rows.setdefault("epochs", np.diff(stored.offsets["photometry"]))
     stored.keep_tables([name])
     names = table_columns(stored, name)
+    names = [n for n in columns if n in names] or names
     widths = {n: max(len(printable(n)), len(_unit(n))) for n in names}
     filled, text = set(), set()
     for part in table_parts(stored, name):
-        for column in part:
+        for column in part.keys() & widths:
             cells = _spelled(part, column)
             widths[column] = max(widths[column], *map(len, cells))
             if set(cells) != {"-"}:
@@ -81,8 +78,8 @@ def write_terminal(stored: Stored, output: IO[bytes], table: str | None, everyth
                 text.add(column)
     room = shutil.get_terminal_size().columns
     useful = {n: width for n, width in widths.items() if n in filled or not filled}
-    if everything:
-        shown = [n for n in names if n in useful or n != "reason"]
+    if columns:
+        shown = names
     else:
         preferred = FAVOURITES if name == "objects" else TABLES.get(name, ())
         if name == "ensemble":

@@ -53,6 +53,7 @@ class Selection:
     def __init__(self, ids: Iterable[str] | None = None, shard: tuple[int, int] = (1, 1)) -> None:
         self.ids = None if ids is None else dict.fromkeys(ids)
         self.shard = shard
+        self.unique = False
         self._position = 0
         self._met: Counter[str] = Counter()
 
@@ -68,6 +69,9 @@ class Selection:
         """The positions to keep among the next objects, which have these ids."""
         index = self._wanted(keys)
         met = decode(keys[index]).tolist()
+        if self.unique and count_repeats:
+            firsts = dict(zip(reversed(met), index[::-1].tolist(), strict=True))
+            index = np.array(sorted(i for key, i in firsts.items() if key not in self._met), int)
         self._met.update(met if count_repeats else dict.fromkeys(met, 0))
         k, n = self.shard
         first = (k - 1 - self._position) % n

@@ -1,0 +1,40 @@
+# make test    set up .venv, then lint, type-check and test
+# make man     regenerate man/ and docs/columns.md from the code
+# The files included at the end add demo, calibrate, validate and bench.
+
+SHELL := bash
+.SHELLFLAGS := -e -o pipefail -c
+.DELETE_ON_ERROR:
+.DEFAULT_GOAL := install
+
+PYTHON3 ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+PYTHON := $(BIN)/python
+INSTALLED := $(VENV)/.installed
+DATA := $(abspath $(or $(REVMAP_DATA),../shared/data))
+
+export PATH := $(BIN):$(PATH)
+
+.PHONY: install test lint man
+
+install: $(INSTALLED)
+
+$(INSTALLED): pyproject.toml
+	test -x "$(PYTHON)" || $(PYTHON3) -m venv "$(VENV)"
+	"$(PYTHON)" -m pip install --quiet --editable ".[dev]"
+	touch $@
+
+lint: $(INSTALLED)
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy"
+	"$(PYTHON)" -m revmap_cli.commands.manual --check
+
+test: lint
+	REVMAP_DATA="$(DATA)" "$(PYTHON)" -m pytest -n 2
+
+man: $(INSTALLED)
+	"$(PYTHON)" -m revmap_cli.commands.manual
+
+-include $(sort $(wildcard tests/benchmarks/*.mk examples/*.mk))

@@ -1,0 +1,56 @@
+"""Sort a stream of batches by one column, through a scratch file, in bounded memory."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+
+import numpy as np
+
+from revmap_cli.dataset import Dataset, concat_tables
+from revmap_cli.formats.output import ScratchFile
+from revmap_cli.formats.packed import pack, unpack
+
+BUCKET_BYTES = 32 << 20
+
+
+def _order(values: np.ndarray, descending: bool) -> np.ndarray:
+    """Stable, with missing values last. Text that is all digits sorts as numbers do."""
+    if values.dtype.kind == "U":
+        missing = values == ""
+        if len(values) and (np.strings.isdigit(values) | missing).all():
+            values = np.strings.zfill(values, np.strings.str_len(values).max())
+    else:
+        missing = np.isnan(values)
+    rank = np.unique(values, return_inverse=True)[1]
+    return np.lexsort((-rank if descending else rank, missing))
+
+
+def sort_batches(batches: Iterable[Dataset], column: str, descending: bool) -> Iterator[Dataset]:
+    with closing(ScratchFile()) as scratch:
+
+        def put(batch: Dataset) -> tuple[int, int]:
+            data = pack(batch)
+            return scratch.append(data), len(data)
+
+        places, keys = [], []
+        for batch in batches:
+            places.append(put(batch))
+            keys.append({column: batch.rows.get(column, np.full(len(batch), np.nan))})
+        if not keys:
+            return
+        rank = np.argsort(_order(concat_tables(keys)[column], descending))
+        bucket_size = max(1, len(rank) * BUCKET_BYTES // scratch.size)
+        buckets = defaultdict(list)
+        for place in places:
+            batch = unpack(scratch.read_at(*place))
+            if not len(batch):
+                yield batch  # It may be the only one, and it knows the columns.
+            ranks, rank = rank[: len(batch)], rank[len(batch) :]
+            for bucket in set((ranks // bucket_size).tolist()):
+                inside = ranks // bucket_size == bucket
+                buckets[bucket].append((ranks[inside], put(batch.take(inside))))
+        for _, parts in sorted(buckets.items()):
+            merged = Dataset.concat(unpack(scratch.read_at(*place)) for _, place in parts)
+            yield merged.take(np.argsort(np.concatenate([ranks for ranks, _ in parts])))
