@@ -51,21 +51,51 @@ class Line(NamedTuple):
 
     relation: its default radius-luminosity relation.
     stand_ins: lines whose width may replace a missing one of its own, best first.
-    windows: rest-frame stretches on either side that fix the local continuum in a spectrum.
+    windows: rest-frame stretches of continuum, blue and red, between which a spectrum is fitted.
+    skip: stretches left out of that fit.
+    narrow: the narrow lines in it, as groups of (wavelength, relative height) that rise together.
     """
 
     relation: str
     stand_ins: tuple[str, ...]
-    windows: tuple[tuple[float, float], ...]
-    aliases: tuple[str, ...] = ()
+    aliases: tuple[str, ...]
+    windows: tuple[tuple[float, float], tuple[float, float]]
+    skip: tuple[tuple[float, float], ...] = ()
+    narrow: tuple[tuple[tuple[float, float], ...], ...] = ()
 
 
 LINES: dict[str, Line] = {
-    "Halpha": Line("bentz", ("Hbeta",), ((6150, 6250), (6800, 7000)), ("ha", "hα")),
-    "Hbeta": Line("bentz", ("Halpha", "MgII"), ((4690, 4750), (5070, 5130)), ("hb", "hβ")),
-    "Hgamma": Line("bentz", ("Hbeta", "Halpha"), ((4180, 4250), (4420, 4460)), ("hg", "hγ")),
-    "MgII": Line("bentz", ("Hbeta",), ((2650, 2700), (2900, 3030)), ("mg2",)),
-    "CIV": Line("hoormann", (), ((1445, 1465), (1690, 1710)), ("c4",)),
+    "Halpha": Line(
+        *("bentz", ("Hbeta",), ("ha", "hα")),
+        windows=((6150, 6250), (6800, 7000)),
+        skip=((6280, 6390),),
+        narrow=(
+            ((6564.61, 1),),
+            ((6585.28, 1), (6549.85, 1 / 3)),
+            ((6718.29, 1),),
+            ((6732.67, 1),),
+        ),
+    ),
+    "Hbeta": Line(
+        *("bentz", ("Halpha", "MgII"), ("hb", "hβ")),
+        windows=((4700, 4750), (5070, 5130)),
+        narrow=(((4862.68, 1),), ((5008.24, 1), (4960.30, 1 / 3))),
+    ),
+    "Hgamma": Line(
+        *("bentz", ("Hbeta", "Halpha"), ("hg", "hγ")),
+        windows=((4180, 4250), (4420, 4460)),
+        narrow=(((4341.68, 1),), ((4364.44, 1),)),
+    ),
+    "MgII": Line(
+        *("bentz", ("Hbeta",), ("mg2",)),
+        windows=((2650, 2700), (3010, 3060)),
+        skip=((2900, 3010),),
+    ),
+    "CIV": Line(
+        *("hoormann", (), ("c4",)),
+        windows=((1445, 1465), (1690, 1710)),
+        skip=((1475, 1495), (1605, 1690)),
+    ),
 }
 
 # Real quasars scatter about the composite's equivalent widths by this much, in dex.
