@@ -1,0 +1,59 @@
+"""Magnitudes and flux densities. Every flux here is f_nu in microjansky."""
+
+import math
+
+import numpy as np
+
+AB_ZERO = 23.9  # the AB magnitude of 1 uJy
+MAG_PER_RELATIVE_FLUX = 2.5 / math.log(10)
+
+# Softening b of SDSS asinh magnitudes, in units of the zero-point flux.
+SDSS_SOFTENING = {"u": 1.4e-10, "g": 0.9e-10, "r": 1.2e-10, "i": 1.8e-10, "z": 7.4e-10}
+
+# AB magnitudes of 1 electron/s in Gaia DR3 (Riello et al. 2021).
+GAIA_AB_ZERO = {"G": 25.8010, "BP": 25.3540, "RP": 25.1040}
+_GAIA_VEGA_ZERO = {"G": 25.6874, "BP": 25.3385, "RP": 24.7479}
+
+# What to add to a survey's own magnitude to make it AB.
+AB_OFFSETS = {
+    ("sdss", "u"): -0.04,
+    ("sdss", "z"): 0.02,
+    **{("gaia", band): zero - _GAIA_VEGA_ZERO[band] for band, zero in GAIA_AB_ZERO.items()},
+}
+
+
+def ab_to_flux(mag: np.ndarray | float) -> np.ndarray:
+    return np.power(10.0, 0.4 * (AB_ZERO - mag))
+
+
+def flux_to_ab(flux: np.ndarray | float) -> np.ndarray:
+    """NaN where the flux is not positive."""
+    return AB_ZERO - 2.5 * np.log10(np.where(np.greater(flux, 0), flux, np.nan))
+
+
+def asinh_to_flux(
+    mag: np.ndarray, error: np.ndarray, softening: np.ndarray | float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Invert m = -(2.5 / ln 10) [asinh(f / 2 b f0) + ln b]. Faint enough, f is negative."""
+    angle = -mag / MAG_PER_RELATIVE_FLUX - np.log(softening)
+    scale = 2 * softening * ab_to_flux(0.0)
+    return scale * np.sinh(angle), scale * np.cosh(angle) * error / MAG_PER_RELATIVE_FLUX
+
+
+def mag_to_flux(
+    mag: np.ndarray, error: np.ndarray, survey: str = "", band: str = ""
+) -> tuple[np.ndarray, np.ndarray]:
+    """Flux and its error from a survey's own magnitudes; AB where the survey is not known."""
+    if survey == "sdss" and band in SDSS_SOFTENING:
+        flux, flux_error = asinh_to_flux(mag, error, SDSS_SOFTENING[band])
+    else:
+        flux = ab_to_flux(mag)
+        flux_error = flux * error / MAG_PER_RELATIVE_FLUX
+    factor = 10 ** (-0.4 * AB_OFFSETS.get((survey, band), 0.0))
+    return flux * factor, flux_error * factor
+
+
+def mag_error(flux: np.ndarray, error: np.ndarray) -> np.ndarray:
+    """A flux error in magnitudes, to first order. Infinite where the flux is not positive."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        return np.where(flux > 0, MAG_PER_RELATIVE_FLUX * error / flux, np.inf)

@@ -1,0 +1,235 @@
+from __future__ import annotations
+
+import math
+import os
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from typing import IO, TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from revmap_cli.commands.common import Run, tool
+from revmap_cli.errors import UsageError
+from revmap_cli.formats.output import atomic_output, is_stream
+from revmap_cli.presets import settings_for
+
+if TYPE_CHECKING:
+    from revmap_cli.dataset import Dataset
+    from revmap_cli.stages.clean import CleanSettings
+
+EXAMPLES = [
+    ("A whole survey, from its archive", "rm-clean QSO_S82.tar.gz -o s82.h5"),
+    ("One ZTF source, and what was removed", "rm-clean ztf_g.csv ztf_r.csv --rejects gone.csv"),
+    (
+        "One season of a spectroscopic campaign",
+        "rm-clean --name ngc5548 --band cont=c5100.txt --band hb=hbeta.txt \\\n"
+        "  --mjd-range 47509 47810 -o ngc5548.h5",
+    ),
+    ("Three-column files in magnitudes", "rm-clean --band g=g.txt --band r=r.txt --unit mag"),
+    (
+        "A table with names of its own",
+        "rm-clean phot.fits --column mjd=tobs --column flux=fpsf --column flux_err=sfpsf \\\n"
+        "  --unit flux=mJy --survey decam",
+    ),
+]
+
+INPUTS = (
+    "Light-curve files, folders of them, or tar and zip archives, compressed or not. "
+    "With none (and no --band), or with -, stdin is read."
+)
+
+
+@tool("clean", examples=EXAMPLES, optional_inputs=True, inputs_help=INPUTS)
+def command(
+    run: Run,
+    band: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME=FILE",
+            help="Read FILE as band NAME. Repeat it for each band of one object, the continuum "
+            "first. Unnamed columns are time, flux and error.",
+        ),
+    ] = None,
+    name: Annotated[
+        str | None, Option(metavar="ID", help="All the inputs are one object, with this id.")
+    ] = None,
+    column: Annotated[
+        list[str] | None,
+        Option(
+            metavar="ROLE=NAME",
+            help="Which column, by name or number, holds object_id, band, mjd, mag, mag_err, flux, "
+            "flux_err, ra, dec, zp, flag (not 0: removed) or a property such as redshift. "
+            "May be repeated.",
+        ),
+    ] = None,
+    unit: Annotated[
+        list[str] | None,
+        Option(
+            metavar="[ROLE=]UNIT",
+            help="Unit of the values: mag, Jy, mJy, uJy, nJy, nanomaggies or arbitrary. Also "
+            "mjd=jd-2450000 (or yr, s, unix, excel) and ra=hour. May be repeated.",
+        ),
+    ] = None,
+    survey: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="The survey that a plain table comes from, for its magnitudes, filters and error "
+            "cut: sdss, ztf, lsst, panstarrs, decam, hsc, atlas, asassn, crts, gaia or bessell. "
+            "'none' reads a survey's export as a plain table.",
+        ),
+    ] = None,
+    flux_kind: Annotated[
+        str | None,
+        Option(metavar="total|difference", help="Whether the fluxes lack a reference flux."),
+    ] = None,
+    mjd_range: Annotated[
+        tuple[float, float] | None, Option(metavar="MIN MAX", help="Keep only these times.")
+    ] = None,
+    max_mag_error: Annotated[
+        float | None,
+        Option(
+            metavar="MAG",
+            help="Remove epochs with an error this large or larger; inf keeps all. "
+            "Default: a limit that suits the survey; 0.1 under --preset paper.",
+        ),
+    ] = None,
+    outlier_sigma: Annotated[
+        float | None,
+        Option(metavar="N", help="How far from the variability model an outlier is. Default: 6."),
+    ] = None,
+    keep_outliers: Annotated[bool, Option("--keep-outliers", help="Remove no outliers.")] = False,
+    keep_flagged: Annotated[
+        bool, Option("--keep-flagged", help="Ignore the survey's quality flags.")
+    ] = False,
+    bin_nightly: Annotated[
+        bool, Option("--bin-nightly", help="Average each night's epochs, after cleaning.")
+    ] = False,
+    min_epochs: Annotated[
+        int | None,
+        Option(metavar="N", min=1, help="An object needs N epochs in some band. Default: 3."),
+    ] = None,
+    rejects: Annotated[
+        str | None,
+        Option(metavar="FILE", help="Write the removed epochs, with reasons, to FILE as CSV."),
+    ] = None,
+    group_radius: Annotated[
+        float,
+        Option(metavar="ARCSEC", min=0, max=600, help="Survey ids this close are one source."),
+    ] = 1.5,
+    prefix_bands: Annotated[
+        bool,
+        Option("--prefix-bands", help="Name bands like ztf_g, even if there is only one survey."),
+    ] = False,
+    delimiter: Annotated[
+        str | None,
+        Option(metavar="NAME", help="Between columns: comma, semicolon, tab, space or pipe."),
+    ] = None,
+    decimal: Annotated[
+        str | None, Option(metavar="point|comma", help="The decimal mark, if it is ambiguous.")
+    ] = None,
+    date_order: Annotated[
+        str | None, Option(metavar="dmy|mdy|ymd", help="How to read dates such as 01/02/2024.")
+    ] = None,
+    encoding: Annotated[
+        str | None,
+        Option(metavar="NAME", help="Encoding of text that is not Unicode. Default: cp1252."),
+    ] = None,
+) -> None:
+    """Turn survey files into clean light curves in linear flux.
+
+    Recognises the exports of SDSS Stripe 82, ZTF, Rubin, Pan-STARRS, ATLAS, ASAS-SN, CRTS and
+    Gaia, JAVELIN's files, and long or wide tables in text, FITS, VOTable or Parquet. It says what
+    it took each file for, and gathers the files of one source into one object.
+
+    Placeholders, limits, flagged epochs, large errors, repeated rows and gross outliers are
+    removed, and counted by reason. Times become MJD, and calibrated fluxes microjansky. The work
+    is mostly reading, so it runs in one process whatever -j says.
+    """
+    from revmap_cli.formats.surveys import arguments
+    from revmap_cli.formats.surveys.options import ReadOptions
+    from revmap_cli.formats.surveys.read import read_light_curves
+    from revmap_cli.formats.tables import TextOptions
+    from revmap_cli.stages.clean import CleanSettings
+
+    if name is not None and not name.strip():
+        raise UsageError("--name cannot be empty")
+    bands = arguments.band_files(band or [])
+    options = ReadOptions(
+        name=name,
+        survey=arguments.survey_choice(survey),
+        columns=arguments.column_choices(column or []),
+        units=arguments.unit_choices(unit or []),
+        flux_kind=arguments.choice("--flux-kind", flux_kind, arguments.FLUX_KINDS),
+        date_order=arguments.choice("--date-order", date_order, arguments.DATE_ORDERS),
+        group_radius=group_radius,
+        prefix_bands=prefix_bands,
+        text=TextOptions(
+            arguments.choice("--delimiter", delimiter, arguments.DELIMITERS),
+            arguments.choice("--decimal", decimal, arguments.DECIMALS),
+            encoding,
+        ),
+    )
+    settings = settings_for(
+        CleanSettings,
+        "clean",
+        run.preset,
+        max_mag_error=max_mag_error,
+        cut_uncalibrated=max_mag_error is not None,
+        outlier_sigma=math.inf if keep_outliers else outlier_sigma,
+        mjd_range=mjd_range,
+        keep_flagged=keep_flagged,
+        bin_nightly=bin_nightly,
+        min_epochs=min_epochs,
+    )
+    paths = run.inputs if bands else run.inputs_or_stdin()
+    if rejects is not None:
+        _check_rejects(rejects, [run.destination.path or "-", *paths, *(p for _, p in bands)])
+    batches = read_light_curves(
+        paths,
+        bands,
+        options,
+        provenance=rejects is not None,
+        say=run.say,
+        tick=lambda: run.progress.advance(1),
+    )
+    with ExitStack() as stack:
+        file = None if rejects is None else stack.enter_context(atomic_output(rejects))
+        run.write(_cleaned(run, run.select(batches), settings, file), settings, layout="epoch")
+
+
+def _check_rejects(path: str, others: list[str]) -> None:
+    if path == "-" and others[0] == "-":
+        raise UsageError("--rejects - and the output cannot both go to stdout; give -o FILE")
+    if not is_stream(path) and os.path.realpath(path) in map(os.path.realpath, others):
+        raise UsageError(f"--rejects {path} would overwrite an input or the output")
+
+
+def _cleaned(
+    run: Run, batches: Iterable[Dataset], settings: CleanSettings, file: IO[bytes] | None
+) -> Iterator[Dataset]:
+    from revmap_cli.formats.surveys.rejects import write_header, write_rejects
+    from revmap_cli.stages.clean import clean_and_list
+
+    removed: Counter[str] = Counter()
+    kept = left = 0
+    if file:
+        write_header(file)
+    for number, batch in enumerate(batches):
+        if not number:
+            run.progress.done = 0  # it has been counting files
+        result = clean_and_list(batch, settings)
+        removed.update(result.rejects["reason"].tolist())
+        if "photometry" in batch.counts:
+            kept += int(batch.counts["photometry"].sum()) - len(result.rejects["reason"])
+        left += int(result.dataset.counts["photometry"].sum())
+        if file:
+            write_rejects(file, result.rejects)
+        yield result.dataset
+    causes = ", ".join(f"{count} {reason}" for reason, count in removed.most_common())
+    run.say(
+        f"kept {kept} of {kept + removed.total()} epochs"
+        + f", binned into {left}" * settings.bin_nightly
+        + f"; removed {causes}" * bool(causes)
+    )

@@ -1,0 +1,1 @@
+"""Light curves as surveys export them and as people keep them, gathered into objects."""

@@ -1,0 +1,44 @@
+"""SDSS Stripe 82, in asinh magnitudes."""
+
+from __future__ import annotations
+
+from revmap_cli.errors import RevmapError
+from revmap_cli.formats.surveys.epochs import Export, Series
+from revmap_cli.formats.tables import RawTable
+
+
+def is_stripe82(table: RawTable) -> bool:
+    """Five triples of MJD, magnitude and error, then perhaps RA and Dec."""
+    if len(table.names) not in (15, 17):
+        return False
+    try:
+        times = [table.numbers(name) for name in ("col1", "col7", "col13")]
+    except RevmapError:
+        return True  # reading it will name the bad cell
+    return all(((time > 50000) & (time < 60000)).any() or (time < 1).all() for time in times)
+
+
+# The files of MacLeod et al. 2010, 2012. RA above 300 degrees is written negative.
+STRIPE82 = Export(
+    "sdss",
+    "a Stripe 82 light curve (ugriz)",
+    "sdss",
+    columns={"ra": "col16", "dec": "col17"},
+    series=lambda table: [
+        Series(f"col{3 * i + 1}", f"col{3 * i + 2}", f"col{3 * i + 3}", "mag", band)
+        for i, band in enumerate("ugriz")
+    ],
+    native=None,
+)
+
+# The CasJobs query of Schmidt et al. 2010: one row per visit, with its source's headobjid.
+CASJOBS = Export(
+    "sdss",
+    "SDSS CasJobs photometry",
+    "sdss",
+    signatures=tuple(f"headobjid psfMag_{band}" for band in "ugriz"),
+    columns={"object_id": "headobjid"},
+    assumed="PSF magnitudes, not dereddened",
+    native="objid z "
+    + " ".join(f"{stem}_{b}" for stem in ("deredPsfMag", "psfSigma1") for b in "ugriz"),
+)

@@ -1,0 +1,143 @@
+"""Gross outliers against a damped random walk, for many light curves at once and in linear time.
+
+A running median names suspects. A DRW plus white noise is fitted to the other epochs, and a suspect
+is an outlier if it lies far from what they predict for it. Cleared suspects rejoin the fit, so
+real variability widens the model instead of being clipped. No step depends on time's direction.
+"""
+
+from itertools import product
+
+import numpy as np
+
+THRESHOLD = 6.0  # sigma
+MIN_EPOCHS = 8
+
+_SUSPECT = 3.5  # sigma from the running median
+_ROUNDS = 3
+# The models tried: standard deviation over the curve's own, time scale over the curve's span,
+# and extra white noise over the epoch-to-epoch scatter.
+_GRID = np.array(list(product((0.25, 1.0, 1.6), (0.004, 0.02, 0.08, 0.3, 1.2), (0.0, 0.5, 1.0)))).T
+_CELLS = 200_000  # padded epochs handled at once
+
+
+def find_outliers(
+    time: np.ndarray,
+    flux: np.ndarray,
+    error: np.ndarray,
+    counts: np.ndarray | None = None,
+    threshold: float = THRESHOLD,
+) -> np.ndarray:
+    """A mask of outliers. The arrays hold curves end to end, each sorted, of lengths `counts`."""
+    counts = np.array([len(time)]) if counts is None else counts
+    starts = np.cumsum(counts) - counts
+    outlier = np.zeros(len(time), bool)
+    # Curves of similar length are padded to one width, so each step in time is one array operation.
+    size_class = np.where(counts >= MIN_EPOCHS, np.ceil(np.log2(np.maximum(counts, 1))), 0)
+    for size in np.unique(size_class[size_class > 0]):
+        members = np.flatnonzero(size_class == size)
+        for part in np.array_split(members, 1 + len(members) * int(2**size) // _CELLS):
+            if not len(part):
+                continue
+            step = np.arange(counts[part].max())[:, None]
+            real = step < counts[part]
+            index = starts[part] + np.minimum(step, counts[part] - 1)
+            with np.errstate(all="ignore"):
+                found = _outliers(time[index], flux[index], error[index], real, threshold)
+            outlier[index[found]] = True
+    return outlier
+
+
+def _median(values: np.ndarray, use: np.ndarray) -> np.ndarray:
+    ordered = np.sort(np.where(use, values, np.inf), axis=0)
+    n, column = use.sum(axis=0), np.arange(values.shape[1])
+    return (ordered[(n - 1) // 2, column] + ordered[n // 2, column]) / 2
+
+
+def _running_median(y: np.ndarray, n: np.ndarray) -> np.ndarray:
+    """Over five epochs, so that two bad ones in a row cannot hide each other."""
+    centre = np.clip(np.arange(len(y))[:, None], 2, n - 3)
+    window = np.stack([np.take_along_axis(y, centre + k, axis=0) for k in range(-2, 3)], axis=-1)
+    return np.sort(window, axis=-1)[..., 2]
+
+
+def _outliers(
+    time: np.ndarray, flux: np.ndarray, error: np.ndarray, real: np.ndarray, threshold: float
+) -> np.ndarray:
+    """All arrays are (epoch, curve); `real` is false on the padding."""
+    # Quasars vary log-normally. Faint, or difference, fluxes have no useful logarithm.
+    logs = np.all(flux > 2 * error, axis=0)
+    y, sigma = np.where(logs, np.log(flux), flux), np.where(logs, error / flux, error)
+    y, sigma = (y - _median(y, real)) / (unit := _median(sigma, real)), sigma / unit
+    # The median absolute difference of two unit normals is 0.954.
+    scatter = _median(np.abs(np.diff(y, axis=0)), real[1:]) / 0.954
+    miss = np.abs(y - _running_median(y, real.sum(axis=0)))
+    suspect = real & (miss > min(_SUSPECT, threshold) * np.maximum(sigma, scatter))
+    active = np.flatnonzero(suspect.any(axis=0))
+    for _ in range(_ROUNDS):
+        if not len(active):
+            break
+        before = suspect[:, active]
+        use = real[:, active] & ~before
+        pulls = _pulls(time[:, active], y[:, active], sigma[:, active] ** 2, use, scatter[active])
+        # A model fitted to few epochs is itself uncertain, as in Student's t.
+        after = before & (np.abs(pulls) > threshold * (1 + 3 / use.sum(axis=0)))
+        suspect[:, active] = after
+        active = active[after.any(axis=0) & (after != before).any(axis=0)]
+    return suspect
+
+
+def _pulls(
+    time: np.ndarray, y: np.ndarray, noise: np.ndarray, use: np.ndarray, scatter: np.ndarray
+) -> np.ndarray:
+    """Each epoch's distance, in sigma, from what the other `use` epochs predict for it."""
+    n = use.sum(axis=0)
+    y = y - _total(y * use) / n
+    spread = np.maximum(_total(y**2 * use) / n, 1.0)
+    gaps = np.diff(time, axis=0, prepend=time[:1])
+    span = np.maximum(time[-1] - time[0], 1e-9)
+    models = (_GRID[0, :, None] ** 2 * spread, _GRID[1, :, None] * span)
+    extra = (_GRID[2, :, None] * scatter) ** 2
+    best = np.argmin(_filter(gaps, y, noise, use, *models, extra), axis=0), np.arange(len(n))
+    variance, tau, extra = models[0][best], models[1][best], extra[best]
+
+    ahead, behind = np.empty((2, 2, *y.shape))
+    _filter(gaps, y, noise, use, variance, tau, extra, ahead)
+    back = np.roll(gaps, -1, axis=0)[::-1]
+    _filter(back, y[::-1], noise[::-1], use[::-1], variance, tau, extra, behind[:, ::-1])
+    # The process is Markov, so the two sides combine as Gaussians, with the prior counted once.
+    precision = 1 / ahead[1] + 1 / behind[1] - 1 / variance
+    mean = (ahead[0] / ahead[1] + behind[0] / behind[1]) / precision
+    pulls = (y - mean) / np.sqrt(1 / precision + noise + extra)
+    # Where the grid is too coarse or the errors too small, the sound epochs' pulls show it.
+    return pulls / np.sqrt(np.maximum(_total(pulls**2 * use) / n, 1.0))
+
+
+def _total(values: np.ndarray) -> np.ndarray:
+    """A sum in strict order, so that not even rounding depends on the other curves."""
+    return np.cumsum(values, axis=0)[-1]
+
+
+def _filter(
+    gaps: np.ndarray,
+    y: np.ndarray,
+    noise: np.ndarray,
+    use: np.ndarray,
+    variance: np.ndarray,
+    tau: np.ndarray,
+    extra: np.ndarray,
+    predictions: np.ndarray | None = None,
+) -> np.ndarray:
+    """-2 ln L by the Kalman filter. `predictions` gets the mean and variance before each epoch."""
+    mean, spread, cost = np.zeros_like(variance), variance, np.zeros_like(variance)
+    rate = -1 / tau
+    for i in range(len(y)):
+        decay = np.exp(gaps[i] * rate)
+        mean, spread = mean * decay, variance + decay**2 * (spread - variance)
+        if predictions is not None:
+            predictions[0, i], predictions[1, i] = mean, spread
+        total = spread + noise[i] + extra
+        miss, weight = y[i] - mean, use[i] / total
+        cost += miss**2 * weight + use[i] * np.log(total)
+        gain = spread * weight
+        mean, spread = mean + gain * miss, spread * (1 - gain)
+    return cost
