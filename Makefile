@@ -23,6 +23,7 @@ install: $(INSTALLED)
 $(INSTALLED): pyproject.toml
 	test -x "$(PYTHON)" || $(PYTHON3) -m venv "$(VENV)"
 	"$(PYTHON)" -m pip install --quiet --editable ".[dev]"
+	"$(PYTHON)" -m compileall -q revmap_cli
 	touch $@
 
 lint: $(INSTALLED)

@@ -59,7 +59,7 @@ class Tool:
     def parser(self, args: Sequence[str] = ()) -> Any:
         """The Click command that parses the options and then calls the function."""
         own = _parameters(self.function)
-        argument = typer.Argument(metavar="INPUT", help=self.inputs_help, show_default=False)
+        argument = typer.Argument(metavar="INPUT...", help=self.inputs_help, show_default=False)
         inputs = inspect.Parameter(
             "inputs",
             inspect.Parameter.KEYWORD_ONLY,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
+from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, replace
@@ -68,6 +69,7 @@ class Run:
         self.history: list[dict[str, Any]] = []
         self._read_selects = False
         self._unread = False
+        self._sizes: deque[int] = deque()
         self._selection_reported = False
         self._checkpoint: Checkpoint | None = None
 
@@ -199,6 +201,7 @@ class Run:
         """Keep the history here, so that it need not travel to workers and checkpoints."""
         for batch in batches:
             self.progress.advance(0)
+            self._sizes.append(len(batch))
             self.history += batch.history
             yield replace(batch, history=[])
 
@@ -241,7 +244,8 @@ class Run:
                     self.history.clear()
                     spool.add(batch)
                     tally.add(batch)
-                    self.progress.advance(len(batch))
+                    # The bar counts what went in, since work may drop objects.
+                    self.progress.advance(self._sizes.popleft() if self._sizes else len(batch))
             finally:
                 self.progress.clear()
             spool.remember(self.history)

@@ -10,12 +10,12 @@ import numpy as np
 EPOCH_COLUMNS = ("band", "mjd", "flux", "flux_err")
 
 # A line with one of these cells is a header, so data that equal them are guarded.
-HEADER_MARKS = frozenset({"object_id", "bin_lo", "\ufeffobject_id", "\ufeffbin_lo"})
+HEADER_MARKS = frozenset({"object_id", "bin_lo"})
 
 # `table.column`
 QUALIFIED = re.compile(r"([a-z][a-z0-9_]*)\.(.+)", re.DOTALL)
 
-_GUARDED = re.compile(r"'*(?:[=+\-@\t\r]|\ufeff?(?:object_id|bin_lo)\Z)")
+_GUARDED = re.compile(r"'*(?:[=+\-@\t\r\ufeff]|(?:object_id|bin_lo)\Z)")
 _NEEDS_QUOTES = re.compile(r'[",\r\n]')
 _NEEDS_ESCAPE = re.compile(r"[%\s]")
 _ESCAPED = re.compile(r"(?:%[0-9A-F]{2})+")

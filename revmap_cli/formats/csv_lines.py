@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 from collections import Counter
 from collections.abc import Iterator
+from itertools import chain
 from typing import IO, NamedTuple
 
 from revmap_cli.errors import RevmapError
@@ -12,7 +13,8 @@ from revmap_cli.formats.csv_cells import HEADER_MARKS, unguard
 
 MAX_LINE_BYTES = 64 << 20
 MAX_COLUMNS = 10_000
-BLOCK_BYTES = 2 << 20
+BLOCK_BYTES = 1 << 20
+EPOCH_CELLS = 5
 
 USE_CLEAN = "for survey files and other tables, run rm-clean first"
 
@@ -32,43 +34,64 @@ class CsvLines:
         self.notes: list[str] = []
         self._bytes = 0
         self._unterminated = False
-        self._reader = csv.reader(self._decoded(file), strict=True)
+        self._line = 0
+        self._rows = filter(any, self._split(self._decoded(file)))
         self._next_header: list[str] | None = None
 
     def error(self, cause: str, line: int | None = None) -> RevmapError:
-        return RevmapError(f"{self.name}: line {line or self._reader.line_num}: {cause}")
+        return RevmapError(f"{self.name}: line {line or self._line}: {cause}")
 
     def _decoded(self, file: IO[bytes]) -> Iterator[str]:
         while line := file.readline(MAX_LINE_BYTES):
             self._bytes += len(line)
+            self._line += 1
             if line[-1] != 10:
                 if len(line) == MAX_LINE_BYTES:
                     limit = f"longer than the limit of {MAX_LINE_BYTES >> 20} MB"
-                    raise self.error(limit, self._reader.line_num + 1)
+                    raise self.error(limit)
                 self._unterminated = True
             try:
                 if 0 in line:
                     raise UnicodeError
                 yield line.decode().removeprefix("\ufeff") if line[0] == 0xEF else line.decode()
             except UnicodeError:
-                cause = f"not UTF-8 text; {USE_CLEAN}"
-                raise self.error(cause, self._reader.line_num + 1) from None
+                raise self.error(f"not UTF-8 text; {USE_CLEAN}") from None
 
-    def _rows(self) -> Iterator[list[str]]:
+    def _split(self, lines: Iterator[str]) -> Iterator[list[str]]:
+        """The cells of each row. Only lines with quotes need the csv module, which is slow."""
+        tail, tail_cells = None, []
+        for line in lines:
+            cells = line.split(",", EPOCH_CELLS)
+            rest = cells.pop()
+            if line.find('"', 0, len(line) - len(rest)) >= 0:
+                yield self._unquoted(line, lines)
+            elif rest == tail:
+                # An object's columns are repeated on each of its epochs, but split only once.
+                yield cells + tail_cells
+            else:
+                start = self._line
+                quoted = '"' in rest
+                tail_cells = (
+                    self._unquoted(rest, lines) if quoted else rest.rstrip("\r\n").split(",")
+                )
+                tail = rest if self._line == start else None
+                yield cells + tail_cells
+
+    def _unquoted(self, text: str, more: Iterator[str]) -> list[str]:
         try:
-            yield from filter(any, self._reader)
+            return next(csv.reader(chain([text], more), strict=True))
         except csv.Error as error:
             cause = str(error).partition(" - ")[0]
             raise self.error(f"broken or cut CSV ({cause})") from None
 
     def next_section(self) -> bool:
         """Move to the next header, if there is one."""
-        row = self._next_header if self.header else next(self._rows(), [])
+        row = self._next_header if self.header else next(self._rows, [])
         if row is None:
             return False
         self._next_header, self.notes = None, []
-        self.header = [unguard(name) for name in row]
-        if HEADER_MARKS.isdisjoint(self.header):
+        self.header = [unguard(name) or f"column_{i}" for i, name in enumerate(row, 1)]
+        if HEADER_MARKS.isdisjoint(row):
             raise self.error(f"not a revmap dataset: no object_id column; {USE_CLEAN}", 1)
         if len(row) > MAX_COLUMNS:
             raise self.error(f"{len(row)} columns; the limit is {MAX_COLUMNS}")
@@ -76,7 +99,7 @@ class CsvLines:
         if count > 1:
             raise self.error(f"{count} columns are named {name!r}")
         if self._unterminated:
-            raise self.error("the stream is cut short in its header")
+            raise self.error("the header has no line ending; is the stream cut short?")
         return True
 
     def blocks(self) -> Iterator[Block]:
@@ -84,7 +107,7 @@ class CsvLines:
         rows: list[list[str]] = []
         lines: list[int] = []
         width, full = len(self.header), self._bytes + BLOCK_BYTES
-        for row in self._rows():
+        for row in self._rows:
             if not HEADER_MARKS.isdisjoint(row):
                 self._next_header = row
                 break
@@ -93,7 +116,7 @@ class CsvLines:
                     f"{len(row)} cells where the header has {width}; is the stream cut short?"
                 )
             rows.append(row)
-            lines.append(self._reader.line_num)
+            lines.append(self._line)
             if self._bytes > full:
                 yield self._block(rows, lines)
                 rows, lines, full = [], [], self._bytes + BLOCK_BYTES

@@ -69,7 +69,7 @@ def _write_column(group: h5py.Group, name: str, column: Any, length: int) -> h5p
     text = dtype.kind == "S"
     chunk = max(1, min(length, CHUNK_BYTES // dtype.itemsize))
     storage: dict[str, Any] = {"chunks": (chunk,), "fletcher32": True} if length else {}
-    if text and length * dtype.itemsize > 4096 and dtype.itemsize > WIDE_TEXT:
+    if text and length > 100 and dtype.itemsize > WIDE_TEXT:
         storage.update(compression="gzip", compression_opts=1)
     if text:
         dtype = h5py.string_dtype("utf-8", dtype.itemsize)

@@ -112,7 +112,10 @@ def _temporary_beside(path: str) -> Iterator[tuple[IO[bytes], str, str]]:
 
 def check_writable(path: str | None) -> None:
     """Fail now, rather than after the work, if `path` cannot be written."""
-    if path is not None and not is_stream(path):
+    if (descriptor := _descriptor(path)) is not None:
+        with writing(path or "stdout"):
+            os.fstat(descriptor)
+    elif path is not None and not is_stream(path):
         with writing(path), _temporary_beside(path):
             pass
 

@@ -17,6 +17,7 @@ from revmap_cli.formats.stored import KEYS, Stored, encode, offsets_from
 
 BUFFER_BYTES = 16 << 20
 LARGEST_EXACT_INTEGER = 2**53
+NUMBER_WIDTH = 24  # Enough for any number as text.
 
 
 class _Piece(NamedTuple):
@@ -47,6 +48,7 @@ class SpooledColumn:
         self._types: set[np.dtype] = set()
         self._empty_type = np.dtype(float)
         self._has_gaps = False
+        self._width = 1
         self.length = 0
 
     def append(self, values: np.ndarray) -> None:
@@ -73,6 +75,10 @@ class SpooledColumn:
             position = self._store.file.append(values.tobytes())
             self._pieces.append(_Piece(start, len(values), values.dtype, position))
             self._types.add(values.dtype)
+            if kind in "SU":
+                self._width = max(self._width, values.itemsize)
+            elif self._width < NUMBER_WIDTH and not np.isnan(values).all():
+                self._width = NUMBER_WIDTH
             start += len(values)
         self._pending = []
 
@@ -81,8 +87,7 @@ class SpooledColumn:
         self.flush()
         types = self._types or {self._empty_type}
         if any(dtype.kind == "S" for dtype in types):
-            # 32 bytes hold any number as text.
-            return np.dtype(f"S{max(t.itemsize if t.kind == 'S' else 32 for t in types)}")
+            return np.dtype(f"S{self._width}")
         dtype = np.result_type(*types)
         return np.dtype(float) if self._has_gaps and dtype.kind != "f" else dtype
 

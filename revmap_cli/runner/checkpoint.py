@@ -31,7 +31,7 @@ class Checkpoint:
     def __init__(self, output: str, identity: Any) -> None:
         self.path = output + SUFFIX
         self.reused = 0
-        self._header = _MAGIC + hashlib.sha256(json.dumps(identity).encode()).digest()
+        self._identity = hashlib.sha256(json.dumps(identity).encode()).digest()
         self._records: dict[bytes, tuple[int, int, int]] = {}
         self._file: IO[bytes] | None = None
         self._first_save: float | None = None
@@ -40,12 +40,12 @@ class Checkpoint:
                 self._file = self._open()
 
     def _open(self) -> IO[bytes]:
-        """Index the records that are whole and this run's own, and drop the rest."""
+        """Index the records that are whole, and drop a torn last one."""
         file = open(self.path, "a+b")  # noqa: SIM115 (closed by `close`)
         size = file.seek(0, os.SEEK_END)
         file.seek(0)
-        header, end = file.read(len(self._header)), 0
-        if header == self._header:
+        header, end = file.read(len(_MAGIC)), 0
+        if header == _MAGIC:
             end = len(header)
             while end + _RECORD.size <= size:
                 file.seek(end)
@@ -56,11 +56,11 @@ class Checkpoint:
                 end += _RECORD.size + length
         file.truncate(end)
         if not end:
-            file.write(self._header)
+            file.write(_MAGIC)
         return file
 
     def key(self, batch: Dataset) -> bytes:
-        return hashlib.sha256(self._header + pack(batch)).digest()
+        return hashlib.sha256(self._identity + pack(batch)).digest()
 
     def load(self, key: bytes) -> Dataset | None:
         if self._file is None or key not in self._records:
