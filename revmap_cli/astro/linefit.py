@@ -1,4 +1,4 @@
-"""Measure a broad emission line: a local power-law continuum, narrow lines, and 1 or 2 Gaussians."""
+"""Measure a broad emission line: a local power law, narrow lines, and one or two Gaussians."""
 
 import math
 from dataclasses import dataclass, field
@@ -50,13 +50,16 @@ class _Model:
     def __init__(self, line: str, gaussians: int) -> None:
         self.centre, self.groups = FEATURES[line].wavelength, LINES[line].narrow
         self.gaussians, self.split = gaussians, 2 + 3 * gaussians
+        # Anything wider than this cannot be told from the continuum between the two windows.
+        blue, red = LINES[line].windows
+        self.widest = min(BROAD[1], 0.6 * C_KMS * math.log(red[1] / blue[0]))
 
     def limits(self, height: float) -> np.ndarray:
         """Each parameter's start, lower and upper limit, for a continuum near 1."""
-        rows = [(1, 1e-3, np.inf), (-1, -15, 15)]
+        rows: list[tuple[float, float, float]] = [(1, 1e-3, np.inf), (-1, -15, 15)]
         for width in ((4000,), (2500, 8000))[self.gaussians - 1]:
             rows += [(height / self.gaussians, 0, np.inf), (0, -BROAD_SHIFT, BROAD_SHIFT)]
-            rows += [(width, *BROAD)]
+            rows += [(width, BROAD[0], self.widest)]
         if self.groups:
             rows += [(0, -NARROW_SHIFT, NARROW_SHIFT), (400, *NARROW)]
             rows += [(height / 2, 0, np.inf)] * len(self.groups)
@@ -92,7 +95,7 @@ class _Model:
 
 def _solve(
     model: _Model,
-    start: np.ndarray | None,
+    loss: str,
     velocity: np.ndarray,
     flux: np.ndarray,
     error: np.ndarray,
@@ -105,9 +108,11 @@ def _solve(
     scale = np.where(np.isfinite(high), (high - low) / 10, 1)
     fit = least_squares(
         lambda p: (model(p, velocity) - flux) / error,
-        guess if start is None else start,
+        guess,
         bounds=(low, high),
         x_scale=scale,
+        loss=loss,
+        f_scale=3,
         max_nfev=80,
         ftol=1e-6,
     )
@@ -140,17 +145,13 @@ def fit_line(spectrum: Spectrum, redshift: float, line: str) -> LineFit:
         return LineFit("continuum is not positive")
     data = np.array([everywhere, spectrum.flux / level, spectrum.error / level])[:, used]
 
-    # Absorption lines and cosmic rays are cut against the more flexible model.
+    # Absorption lines and cosmic rays are cut against a fit that they cannot drag.
     flexible = _Model(line, 2)
-    start = None
-    for _ in range(2):
-        start = _solve(flexible, start, *data)[0]
-        pull = (data[1] - flexible(start, data[0])) / data[2]
-        spread = max(1.4826 * float(np.median(abs(pull))), 1)
-        data = data[:, (pull > -3 * spread) & (pull < 5 * spread)]
+    pull = (data[1] - flexible(_solve(flexible, "cauchy", *data)[0], data[0])) / data[2]
+    spread = max(1.4826 * float(np.median(abs(pull))), 1)
+    data = data[:, (pull > -3.5 * spread) & (pull < 5 * spread)]
     pixels = data.shape[1]
-    single = _Model(line, 1)
-    fits = [(single, *_solve(single, None, *data)), (flexible, *_solve(flexible, start, *data))]
+    fits = [(model, *_solve(model, "linear", *data)) for model in (_Model(line, 1), flexible)]
     model, p, chi2, covariance = min(fits, key=lambda f: f[2] + len(f[1]) * math.log(pixels))
     chi2 /= max(pixels - len(p), 1)
 
@@ -161,14 +162,14 @@ def fit_line(spectrum: Spectrum, redshift: float, line: str) -> LineFit:
     fit = LineFit("", value[0], errors[0], value[1], errors[1], chi2)
     profile = model.broad(p, everywhere)
     fit.profile = level * profile
-    fit.flag = _judge(fit, line, float(_VELOCITY[model.broad(p, _VELOCITY).argmax()]))
+    fit.flag = _judge(fit, line, model.widest, float(_VELOCITY[model.broad(p, _VELOCITY).argmax()]))
     return fit
 
 
-def _judge(fit: LineFit, line: str, shift: float) -> str:
+def _judge(fit: LineFit, line: str, widest: float, shift: float) -> str:
     if not fit.ew > MIN_SIGNIFICANCE * fit.ew_err:
         return "no significant broad line"
-    if not 1.02 * BROAD[0] < fit.fwhm < 0.8 * BROAD[1]:
+    if not 1.02 * BROAD[0] < fit.fwhm < 0.95 * widest:
         return "width at its limit"
     if abs(shift) > 0.95 * BROAD_SHIFT:
         return "peak far from the redshift"

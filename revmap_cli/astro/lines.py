@@ -88,8 +88,8 @@ LINES: dict[str, Line] = {
     ),
     "MgII": Line(
         *("bentz", ("Hbeta",), ("mg2",)),
-        windows=((2650, 2700), (3010, 3060)),
-        skip=((2900, 3010),),
+        # About the limits of Vanden Berk et al., so that Fe II counts as continuum, not as line.
+        windows=((2666, 2706), (2893, 2933)),
     ),
     "CIV": Line(
         *("hoormann", (), ("c4",)),

@@ -17,8 +17,8 @@ from revmap_cli.astro.lines import C_KMS, FEATURES, FWHM_PER_SIGMA
 MAX_REDSHIFT = 10.0
 _STEP = 1e-3  # in ln(1 + z): 300 km/s, a small part of any broad line's width
 _STRETCH = np.exp(np.arange(0, math.log(1 + MAX_REDSHIFT) + 2 * _STEP, _STEP))
-_NODES = np.linspace(-4, 4, 33)
-_WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
+# Points across a line's profile: few for the tables, and enough for a narrow band's sharp edges.
+_COARSE, _FINE = np.linspace(-4, 4, 33), np.linspace(-4, 4, 321)
 _BROAD = np.array([feature.kind == "broad" for feature in FEATURES.values()])
 
 
@@ -58,10 +58,19 @@ def _continuum_light(curve: Filter, stretch: np.ndarray, below: float = math.inf
     return running(lines.BLUE_SLOPE, knee) + red
 
 
-def _line_light(curve: Filter, stretch: np.ndarray, centre: float, sigma: float) -> np.ndarray:
+def _line_light(
+    curve: Filter, stretch: np.ndarray, centre: float, sigma: float, nodes: np.ndarray = _COARSE
+) -> np.ndarray:
     """The band's mean f_lambda from a line of 1 A rest equivalent width, at each 1 + z."""
-    seen_at = np.outer(stretch, centre + sigma * _NODES)
-    return (curve(seen_at) * seen_at) @ _WEIGHTS * stretch * continuum(centre) / curve.area
+    seen_at = np.outer(stretch, centre + sigma * nodes)
+    profile = np.exp(-(nodes**2) / 2)
+    return (
+        (curve(seen_at) * seen_at)
+        @ (profile / profile.sum())
+        * stretch
+        * continuum(centre)
+        / curve.area
+    )
 
 
 @functools.cache
@@ -93,5 +102,5 @@ def share_per_angstrom(curve: Filter, redshift: float, line: str, fwhm: float = 
     """A line's share for each A of rest equivalent width. Its width matters in a narrow band."""
     feature = FEATURES[line]
     sigma = fwhm / FWHM_PER_SIGMA / C_KMS * feature.wavelength if fwhm > 0 else feature.sigma
-    light = _line_light(curve, np.array([1 + redshift]), feature.wavelength, sigma)
+    light = _line_light(curve, np.array([1 + redshift]), feature.wavelength, sigma, _FINE)
     return float(light[0]) / _row(curve, redshift)[-1]

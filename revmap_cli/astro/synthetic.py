@@ -17,6 +17,8 @@ from revmap_cli.astro.shares import continuum
 # In ln(wavelength): half the distance between the two closest lines, Hbeta and Hgamma.
 _LINE_REACH = 0.055
 _EDGE_BINS = 50
+# With less of the continuum band than this, e and s would be the composite's, not the object's.
+_LEAST_COVERAGE = 0.5
 
 
 def _mean_flux(
@@ -61,7 +63,8 @@ def band_columns(
         reference, reference_error, also = _mean_flux(
             wavelength, spectrum["flux_lambda"], error, filters[pair.continuum_band], redshift
         )
-        covered = min(covered, also)
+        if also < _LEAST_COVERAGE:
+            reference = math.nan
     rest, reference = (value if value > 0 else math.nan for value in (rest, reference))
     rest_precision = math.hypot(rest_error, emitted * precision) / rest
     e, s, fraction = emitted / reference, rest / reference, emitted / rest

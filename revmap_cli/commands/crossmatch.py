@@ -12,7 +12,7 @@ EXAMPLES = [
     ),
     (
         "Your own table, by name",
-        "rm-crossmatch clean.h5 -c mine.csv --by id --column object_id=Target --column redshift=zHel",
+        "rm-crossmatch clean.h5 -c mine.csv --by id --column object_id=Tag --column redshift=zHel",
     ),
     ("One object with a known redshift", "rm-clean mrk335.csv | rm-crossmatch --redshift 0.0258"),
     ("Add line measurements from spectra", "rm-crossmatch matched.h5 --spectra spectra/ -o sp.h5"),

@@ -81,7 +81,7 @@ def command(
         bool | None,
         Option(
             "--sampling-cut/--no-sampling-cut",
-            help="Cut objects whose epoch gaps miss the expected lag. [default: in the preset only]",
+            help="Cut objects whose epoch gaps miss the expected lag. [default: preset only]",
             show_default=False,
         ),
     ] = None,
@@ -142,7 +142,7 @@ def command(
         rank=rank or top is not None,
         top=top,
     )
-    own = {}
+    own = None
     if filter_files:
         from revmap_cli.formats.filter_files import read_filters
 

@@ -7,6 +7,8 @@ master list of MacLeod et al. 2012.
 import math
 from typing import NamedTuple
 
+Names = tuple[str, ...]
+
 
 class Quantity(NamedTuple):
     """`names` are tried in order. A value outside (low, high) is a catalogue's mark for missing.
@@ -30,13 +32,13 @@ def _mass(*names: str) -> Quantity:
     return Quantity(names, 3, 13, logarithm=True)
 
 
-IDS = ("object_id", "dbID", "id", "name", "SDSS_NAME", "SDSS", "headobjid", "objid", "oid")
+IDS: Names = ("object_id", "dbID", "id", "name", "SDSS_NAME", "SDSS", "headobjid", "objid", "oid")
 IDS += ("source_id", "object", "objname", "target", "targetid", "source", "designation")
 RA = ("ra", "RAJ2000", "RA_ICRS", "RAdeg", "PLUG_RA", "TARGET_RA", "raMean", "right_ascension")
-DEC = ("dec", "DEJ2000", "DECJ2000", "DE_ICRS", "DEdeg", "DECdeg", "PLUG_DEC", "TARGET_DEC")
+DEC: Names = ("dec", "DEJ2000", "DECJ2000", "DE_ICRS", "DEdeg", "DECdeg", "PLUG_DEC", "TARGET_DEC")
 DEC += ("decMean", "decl", "DE", "declination")
 # A bare `z` is as often a magnitude, so the reader looks at its values first.
-REDSHIFTS = ("redshift", "Z_SYS", "z_spec", "spec_z", "zsp", "z_qso", "z_em", "z", "Z_FIT")
+REDSHIFTS: Names = ("redshift", "Z_SYS", "z_spec", "spec_z", "zsp", "z_qso", "z_em", "z", "Z_FIT")
 REDSHIFTS += ("Z_DR16Q", "Z_HW", "Z_VI")
 
 QUANTITIES: dict[str, Quantity] = {

@@ -10,6 +10,7 @@ from revmap_cli.astro.shares import MAX_REDSHIFT
 from revmap_cli.columns import describe
 from revmap_cli.errors import RevmapError, UsageError
 from revmap_cli.formats import catalogue_names as known
+from revmap_cli.formats.csv_cells import unguard
 from revmap_cli.formats.tables import RawTable, TextOptions, read_table
 from revmap_cli.formats.tables.values import is_missing, parse_dec, parse_ra, warn_mangled_ids
 
@@ -85,13 +86,20 @@ class _Reader:
             )
         return np.where(good, values, np.nan)
 
+    def text(self, name: str) -> np.ndarray:
+        """Without the apostrophe that revmap's own CSV puts before a would-be formula."""
+        text = self.table.text(name)
+        guarded = np.strings.startswith(text, "'")
+        text[guarded] = [unguard(cell) for cell in text[guarded].tolist()]
+        return text
+
     def read_ids(self) -> None:
         aliases = ("",) if "object_id" in self.chosen else known.IDS
         for name in dict.fromkeys(self.find("object_id", alias) for alias in aliases):
             if name is None:
                 continue
             cells = self.table.cells(name)
-            ids = self.table.text(name)
+            ids = self.text(name)
             if not isinstance(cells, list) and cells.dtype.kind == "f":
                 ids = np.array([text.removesuffix(".0") for text in ids.tolist()], dtype=str)
             if not self.result.ids and (warning := warn_mangled_ids(ids.tolist())):
@@ -207,7 +215,7 @@ class _Reader:
     def _own_column(self, name: str) -> np.ndarray:
         cells = self.table.cells(name)
         if isinstance(cells, list):
-            text = self.table.text(name)
+            text = self.text(name)
             if not any(map(_ID_LIKE.fullmatch, text.tolist())):
                 try:
                     if (numbers := self.table.numbers(name)).ndim == 1:
@@ -219,7 +227,7 @@ class _Reader:
         return self.table.text(name) if too_long or cells.ndim > 1 else self.table.numbers(name)
 
     def read_rest(self, keep: Sequence[str]) -> None:
-        """Columns with revmap's names are used as given. Others are carried if few, or asked for."""
+        """Columns with revmap's names are used as given. Others are carried if few or named."""
         table, values = self.table, self.result.values
         spare = [name for name in table.names if name not in self.used]
         ours = {re.sub(r"\s+", "_", name.lower()): name for name in spare} | self.chosen
@@ -233,6 +241,8 @@ class _Reader:
                     values[column] = self.scalars(name)
                 self.used.add(name)
         spare = [n for n in spare if n not in self.used and n.lower() not in _NEVER_CARRIED]
+        # A separator at the end of each line leaves a column with no name and no values.
+        spare = [n for n in spare if not re.fullmatch(r"col\d+", n) or (table.text(n) != "").any()]
         if len(spare) > MAX_CARRIED:
             self.result.notes.append(f"{len(spare)} other columns not carried along (see --keep)")
             spare = []

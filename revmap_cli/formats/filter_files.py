@@ -42,7 +42,7 @@ def find_wavelength(table: RawTable) -> str | None:
 
 
 def read_filter(path: str) -> tuple[Filter, str]:
-    """The curve, and a remark on what was assumed. Its scale (fraction or percent) is immaterial."""
+    """The curve, and a remark on what was assumed. Fraction or percent is immaterial."""
     table = read_table(path)
     first = find_wavelength(table) or table.names[0]
     second = table.find(*_RESPONSES) or next((n for n in table.names if n != first), None)

@@ -28,7 +28,16 @@ _SDSS_NAME = re.compile(r"spec-(\d+)-(\d{5})-(\d+)")
 _DATED = re.compile(r"[_-](?:mjd)?([4-7]\d{4}(?:\.\d+)?)$", re.I)
 _KEYWORD = re.compile(r"\b(redshift|z|mjd(?:-obs)?)\s*[=:]\s*'?(\d*[.,]?\d+(?:e[+-]?\d+)?)", re.I)
 _FLUXES = ("flux", "flux_lambda", "flam", "f_lambda", "flux_density", "fluxd", "fnu", "f")
-_ERRORS = ("flux_err", "flux_lambda_err", "flux_error", "err", "error", "sigma", "e_flux", "ferr")
+_ERRORS: tuple[str, ...] = (
+    "flux_err",
+    "flux_lambda_err",
+    "flux_error",
+    "err",
+    "error",
+    "sigma",
+    "e_flux",
+    "ferr",
+)
 _ERRORS += ("flam_err", "fnu_err", "e_fluxd", "uncertainty", "noise", "unc", "dflux", "std")
 
 
@@ -155,6 +164,8 @@ def _read_table(table: RawTable) -> Observation:
         error = table.numbers(name)
     elif name := table.find("ivar", "invvar"):
         error = _from_ivar(table.numbers(name))
+    if error is not None and not (error > 0).any():
+        error = None
     if re.search("jy|hz", table.units.get(flux_name, ""), re.I) or flux_name.lower() == "fnu":
         scale = (5000 / np.where(wavelength > 0, wavelength, np.nan)) ** 2
         flux, error = flux * scale, None if error is None else error * scale
@@ -197,10 +208,11 @@ def _tidy(
     return Observation(Spectrum(wavelength, flux, noise), notes=[remark])
 
 
-def read_spectrum(path: str) -> Observation:
+def read_spectrum(path: str, object_id: str = "") -> Observation:
+    """Without a date inside it, a file may carry one in its name, after the object's id."""
     observation = _read_fits(path) or _read_table(read_table(path))
     if math.isnan(observation.mjd):
-        match = _DATED.search(_SUFFIXES.sub("", os.path.basename(path)))
+        match = _DATED.search(_SUFFIXES.sub("", os.path.basename(path)).removeprefix(object_id))
         observation.mjd = float(match[1]) if match else math.nan
     if observation.mjd > 2.4e6:
         observation.mjd -= 2400000.5

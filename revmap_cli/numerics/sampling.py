@@ -6,8 +6,8 @@ import numpy as np
 
 from revmap_cli.numerics.curve import LightCurve
 
-# A lag counts as sampled by the gaps within this factor of it.
-GAP_TOLERANCE = 1.25
+# A lag counts as sampled by the gaps within this factor of it: about the R-L relation's scatter.
+GAP_TOLERANCE = 1.5
 # Typical of real quasars: calibration scatter, and colour variation relative to the continuum's.
 EXTRA_NOISE, COLOUR_AMPLITUDE = 0.01, 0.1
 

@@ -130,7 +130,7 @@ def crossmatch(
 ) -> Dataset:
     """Where two catalogues give a value, the later wins. `redshift` serves objects with none.
 
-    An object that no catalogue has fails as `unmatched`, unless it already has what rm-select needs.
+    An object that no catalogue has fails as `unmatched`, unless it has a redshift or a lag.
     """
     if dataset.kind != "objects":
         raise RevmapError("the input is an ensemble, which holds bins; this stage needs objects")

@@ -15,11 +15,10 @@ from revmap_cli.stages.select import SelectSettings
 
 _STEP = 0.001
 _DEFAULT_RANGE = (0.0, 4.0)
-_LEGEND = (
-    "A named line gives at least {share:.0%} of the band's continuum flux and outshines its other\n"
-    "broad lines; those over {share:.0%} follow in brackets. 'continuum' has under {share:.0%} in broad"
-    " lines.\n'-' is neither. The choice, at mid-range, is for bands that are equally well measured."
-)
+_LEGEND = """\
+A named line adds at least {share:.0%} to the band's continuum and outshines its other broad lines;
+those over {share:.0%} follow in brackets. 'continuum' has under {share:.0%} in broad lines,
+and '-' is neither. The choice, at mid-range, is for bands that are equally well measured."""
 
 
 def _label(held: Content) -> str:

@@ -135,6 +135,10 @@ def _select_one(
         source.note(remark)
 
     pair = _choose(source, settings, wish, curves, bands)
+    if pair.line in LINES and pair.line_band in bands and not _insisted(source, settings):
+        share = bands[pair.line_band].content.shares[pair.line]
+        if share < pairs.MIN_SHARE / 10:
+            raise ObjectError("cut_line", f"{pair.line} does not fall in {pair.line_band}")
     predict.forget_stale(source, pair)
     predict.fill_luminosity(source, curves, bands)
     predict.fill_lag(source, pair.line, settings.relation, settings.replace_lag)
@@ -213,12 +217,13 @@ def _choose(
     if len(named) < 2 and (len(bands) < 2 or any(band not in bands for band in named)):
         lacking = ", ".join(band for band in curves if band not in bands)
         raise ObjectError("no_filter", f"no filter curve for {lacking}; give --filter BAND=FILE")
+    if len(named) == 2 and wish.continuum_band not in bands:
+        return wish._replace(line=_likeliest(wish.line_band, bands, strengths))
     if pair := pairs.best_pair(usable, strengths, wish.line_band, wish.continuum_band):
         return pair
 
     # The curves put no line there. A band named with a claimed fraction is a control, and stands.
-    claimed = settings.line_fraction is not None or source.number("line_fraction") > 0
-    if wish.line_band and (claimed or wish.continuum_band not in (*bands, "")):
+    if wish.line_band and _insisted(source, settings):
         continuum = wish.continuum_band or pairs.cleanest_partner(usable, wish.line_band)
         if continuum:
             return Pair(_likeliest(wish.line_band, bands, strengths), wish.line_band, continuum)
@@ -226,6 +231,12 @@ def _choose(
         raise ObjectError("cut_epochs", f"the bands it needs have under {least} epochs")
     where = f" in {wish.line_band}" if wish.line_band else ""
     raise ObjectError("cut_line", f"no pair of bands isolates {wish.line or 'a line'}{where}")
+
+
+def _insisted(source: Source, settings: SelectSettings) -> bool:
+    """Whether the bands stand even where the filter curves put no line in them."""
+    claimed = settings.line_fraction is not None or source.number("line_fraction") > 0
+    return claimed or bool(source.text("line_band") and not settings.line_band)
 
 
 def _likeliest(line_band: str, bands: Mapping[str, Band], lines: Mapping[str, float]) -> str:

@@ -3,7 +3,7 @@
 import math
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -77,12 +77,15 @@ def _binned(spectrum: Spectrum, line: np.ndarray) -> Table:
     return table
 
 
-def _pair(line: str, filters: Mapping[str, Filter], redshift: float) -> pairs.Pair | None:
+def _pair(
+    line: str, filters: Mapping[str, Filter], covered: Container[str], redshift: float
+) -> pairs.Pair | None:
     """The bands to quote e and s for, until rm-select has chosen."""
     bands = {name: pairs.Band(content(curve, redshift)) for name, curve in filters.items()}
     holder = max(bands, key=lambda name: bands[name].content.shares[line], default="")
     if not holder or bands[holder].content.shares[line] < 1e-3:
         return None
+    bands = {name: band for name, band in bands.items() if name == holder or name in covered}
     return pairs.best_pair(bands, {line: 1}, holder) or pairs.Pair(
         line, holder, pairs.cleanest_partner(bands, holder)
     )
@@ -94,11 +97,14 @@ def _measure(
     fits = {n: fit_line(spectrum, redshift, n) for n in LINES if covers(spectrum, redshift, n)}
     good = [fit.profile for fit in fits.values() if fit.flag == "ok"]
     binned = _binned(spectrum, sum(good, np.zeros_like(spectrum.flux)))
+    low, high = spectrum.wavelength[[0, -1]]
+    covered = {name: curve for name, curve in filters.items() if low < curve.pivot < high}
     rows = []
     for line, fit in fits.items():
         row = {"line": line, "ew": fit.ew, "ew_err": fit.ew_err, "fwhm": fit.fwhm}
         row |= {"fwhm_err": fit.fwhm_err, **_BAND_COLUMNS}
-        if fit.flag == "ok" and (pair := _pair(line, filters, redshift)):
+        pair = _pair(line, filters, covered, redshift)
+        if fit.flag == "ok" and pair:
             row |= band_columns(binned, redshift, pair, filters, fit.ew_err / fit.ew)
         rows.append(row | {"fit_chi2": fit.chi2, "fit_flag": fit.flag})
     return rows, binned
@@ -139,7 +145,7 @@ def _attach(
     copies: list[Table] = []
     for file in files:
         try:
-            observation = read_spectrum(file.path)
+            observation = read_spectrum(file.path, "" if settings.spectra_only else source.id)
         except RevmapError as error:
             if settings.spectra_only:
                 raise ObjectError("bad_spectrum", str(error)) from None
@@ -201,5 +207,9 @@ def measure_spectra(
     revived = Dataset.from_sources(sources, dataset.kind)
     revived.history = dataset.history
     result = for_each(revived, update)
-    result.notes.update(dataset.notes)
+    if not result.tables.get("spectra"):
+        # So that --table spectra shows an empty table, and the tally says why.
+        result.tables["spectra"] = {"line": np.array([], str), "fit_flag": np.array([], str)}
+        result.counts["spectra"] = np.zeros(len(result), np.int64)
+    result.notes = dataset.notes + result.notes
     return result
