@@ -81,6 +81,15 @@ def _write_column(group: h5py.Group, name: str, column: Any, length: int) -> h5p
     return dataset
 
 
+def _attribute(text: str) -> np.bytes_:
+    """Of fixed length: other text goes in a heap with no checksum, where damage can hang HDF5."""
+    return np.bytes_(text.encode())
+
+
+def _text(value: Any) -> str:
+    return value.decode() if isinstance(value, bytes) else str(value)
+
+
 def _new_group(file: h5py.File, name: str) -> h5py.Group:
     properties = h5py.h5p.create(h5py.h5p.GROUP_CREATE)
     properties.set_obj_track_times(False)
@@ -89,12 +98,12 @@ def _new_group(file: h5py.File, name: str) -> h5py.Group:
 
 def _write_table(file: h5py.File, name: str, columns: Columns, length: int) -> None:
     group = _new_group(file, name)
-    group.attrs["columns"] = json.dumps(list(columns))
+    group.attrs["columns"] = _attribute(json.dumps(list(columns)))
     for column_name, column in columns.items():
         dataset = _write_column(group, _link_name(column_name), column, length)
         if entry := describe(column_name):
-            dataset.attrs["unit"] = entry.unit
-            dataset.attrs["meaning"] = entry.meaning
+            dataset.attrs["unit"] = _attribute(entry.unit)
+            dataset.attrs["meaning"] = _attribute(entry.meaning)
 
 
 def write_hdf5(stored: Stored, output: IO[bytes]) -> None:
@@ -103,10 +112,10 @@ def write_hdf5(stored: Stored, output: IO[bytes]) -> None:
     try:
         # The 1.10 format has checksums on its own structures, and small chunk indexes.
         with h5py.File(patient, "w", libver=("v110", "v110")) as file:
-            file.attrs["format"] = FORMAT_NAME
+            file.attrs["format"] = _attribute(FORMAT_NAME)
             file.attrs["format_version"] = FORMAT_VERSION
-            file.attrs["kind"] = stored.kind
-            file.attrs["tables"] = json.dumps(list(stored.tables))
+            file.attrs["kind"] = _attribute(stored.kind)
+            file.attrs["tables"] = _attribute(json.dumps(list(stored.tables)))
             steps = np.array([json.dumps(step).encode() for step in stored.history], dtype=bytes)
             _write_column(file, "history", steps, len(steps))
             _write_table(file, stored.kind, stored.rows, stored.length)
@@ -183,7 +192,7 @@ def _open_table(group: h5py.Group, length: int, name: str) -> Columns:
 
 
 def _open_stored(file: h5py.File, name: str) -> Stored:
-    if str(file.attrs.get("format")) != FORMAT_NAME:
+    if _text(file.attrs.get("format")) != FORMAT_NAME:
         raise RevmapError(
             f"{name}: an HDF5 file, but not one written by revmap; "
             "save its table as CSV or FITS and give that to rm-clean"
@@ -194,7 +203,7 @@ def _open_stored(file: h5py.File, name: str) -> Stored:
             f"{name}: format version {version} is newer than this revmap reads "
             f"({FORMAT_VERSION}); upgrade revmap"
         )
-    kind = file.attrs["kind"]
+    kind = _text(file.attrs["kind"])
     length = len(file[kind][KEYS[kind]])
     stored = Stored(kind, length, _open_table(file[kind], length, name))
     stored.history = [dict(json.loads(step)) for step in file["history"][()]]

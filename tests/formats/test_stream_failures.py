@@ -80,10 +80,14 @@ def test_every_cut_inside_a_csv_line_is_refused(good):
                 refusal(data[:size] + good["csv"])
 
 
-@given(place=st.floats(0, 1, exclude_max=True), bit=st.integers(0, 7))
-def test_a_flipped_bit_is_refused_or_harmless(good, place, bit):
+@given(
+    place=st.floats(0, 1, exclude_max=True),
+    damage=st.just(bytes(64)) | st.binary(min_size=1, max_size=4),
+)
+def test_damage_is_refused_or_harmless(good, place, damage):
     data = bytearray(good["h5"])
-    data[int(place * len(data))] ^= 1 << bit
+    start = int(place * (len(data) - len(damage)))
+    data[start : start + len(damage)] = damage
     try:
         back = read_dataset(io.BytesIO(data))
     except RevmapError:
@@ -111,7 +115,7 @@ def test_reading_ignores_locks(tmp_path, good):
         assert len(read_dataset(tmp_path / "a.h5")) == len(sample())
 
 
-@pytest.mark.parametrize("room", [0, 3000, 12000])
+@pytest.mark.parametrize("room", [0, 3000, 7000])
 def test_a_full_disk_under_hdf5_is_one_plain_error(room):
     class Disk(io.BytesIO):
         def write(self, data):

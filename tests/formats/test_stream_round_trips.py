@@ -94,7 +94,7 @@ def test_hdf5_is_plain_columns_with_units(tmp_path):
         assert file["objects/object_id"].asstr()[:].tolist() == IDS
         assert file["index/photometry"][:].tolist() == [0, 3, 6, 6, 9, 12, 15]
         assert file["photometry/mjd"][3] == 50001.1
-        assert file["photometry/mjd"].attrs["unit"] == "d"
+        assert file["photometry/mjd"].attrs["unit"] == b"d"
         assert file["profiles/ln_like"].dtype == np.float32
         assert json.loads(file["history"][0]) == {"command": "rm-mock"}
 
@@ -109,7 +109,7 @@ def test_csv_has_scalars_first_and_guards_formulas(tmp_path):
     write_dataset(sample(), tmp_path / "a.csv")
     with open(tmp_path / "a.csv", newline="") as file:
         header, *rows = csv.reader(file)
-    assert header[:7] == "object_id status reason redshift plate lag photometry.band".split()
+    assert " ".join(header[:7]) == "object_id status reason redshift plate lag photometry.band"
     assert [row[0] for row in rows] == [*IDS[:2], "'" + IDS[2], IDS[3], "'object_id", "'-5"]
     assert rows[0][6:8] == ["g g narrow%20656", "50000.1 50010.2 50030.3"]
 
