@@ -163,6 +163,9 @@ def fit_line(spectrum: Spectrum, redshift: float, line: str) -> LineFit:
     profile = model.broad(p, everywhere)
     fit.profile = level * profile
     fit.flag = _judge(fit, line, model.widest, float(_VELOCITY[model.broad(p, _VELOCITY).argmax()]))
+    narrow_peak = p[model.split + 2] if model.groups else 0
+    if fit.flag == "ok" and fit.fwhm < 2000 and profile.max() < 0.1 * narrow_peak:
+        fit.flag = "only the wings of a narrow line"
     return fit
 
 

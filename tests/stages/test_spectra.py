@@ -40,7 +40,8 @@ def observe(flux, seed=0, noise=0.4):
 def test_known_lines_are_recovered_beside_narrow_lines_and_absorption(line, redshift, ew):
     flux = sum(parts(line, redshift, ew))
     rest = WAVELENGTH / (1 + redshift)
-    for centre, height in ((4862.68, 4), (4960.3, 5), (5008.24, 15), (6564.61, 12), (6585.28, 9)):
+    narrow = {4862.68: 4, 4960.3: 5, 5008.24: 15, 6549.85: 3, 6564.61: 12, 6585.28: 9}
+    for centre, height in narrow.items():
         flux += height * np.exp(-0.5 * ((rest / centre - 1) / 6e-4) ** 2)
     flux[abs(rest / FEATURES[line].wavelength - 0.99) < 4e-4] = 2
     fit = fit_line(observe(flux), redshift, line)
@@ -66,6 +67,8 @@ def test_unphysical_fits_are_flagged():
     ):
         assert fit_line(observe(flux), 0.8, "MgII").flag == flag
     assert fit_line(observe(level), 0.35, "MgII").flag == "no continuum on one side"
+    galaxy = sum(parts("Halpha", 0.1, 15, fwhm=1600)) + parts("Halpha", 0.1, 80, fwhm=300)[1]
+    assert fit_line(observe(galaxy, noise=0.1), 0.1, "Halpha").flag.startswith("only the wings")
 
 
 def test_mgii_agrees_with_shen(data):
