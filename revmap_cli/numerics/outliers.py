@@ -5,8 +5,6 @@ is an outlier if it lies far from what they predict for it. Cleared suspects rej
 real variability widens the model instead of being clipped. No step depends on time's direction.
 """
 
-from itertools import product
-
 import numpy as np
 
 THRESHOLD = 6.0  # sigma
@@ -14,9 +12,14 @@ MIN_EPOCHS = 8
 
 _SUSPECT = 3.5  # sigma from the running median
 _ROUNDS = 3
+_CAUTION = 6.0
 # The models tried: standard deviation over the curve's own, time scale over the curve's span,
 # and extra white noise over the epoch-to-epoch scatter.
-_GRID = np.array(list(product((0.25, 1.0, 1.6), (0.004, 0.02, 0.08, 0.3, 1.2), (0.0, 0.5, 1.0)))).T
+_GRID = (
+    np.array([0.3, 1.0, 1.7, 3.0]),
+    np.array([0.005, 0.03, 0.15, 0.8]),
+    np.array([0.0, 0.5, 1.0]),
+)
 _CELLS = 200_000  # padded epochs handled at once
 
 
@@ -95,10 +98,17 @@ def _pulls(
     spread = np.maximum(_total(y**2 * use) / n, 1.0)
     gaps = np.diff(time, axis=0, prepend=time[:1])
     span = np.maximum(time[-1] - time[0], 1e-9)
-    models = (_GRID[0, :, None] ** 2 * spread, _GRID[1, :, None] * span)
-    extra = (_GRID[2, :, None] * scatter) ** 2
-    best = np.argmin(_filter(gaps, y, noise, use, *models, extra), axis=0), np.arange(len(n))
-    variance, tau, extra = models[0][best], models[1][best], extra[best]
+
+    def models(*factors: np.ndarray) -> tuple[np.ndarray, ...]:
+        return factors[0] ** 2 * spread, factors[1] * span, (factors[2] * scatter) ** 2
+
+    # Single precision is twice as fast, and enough to choose among so few models.
+    arrays = (gaps, y * use, noise, use, *models(*(axis[..., None] for axis in np.ix_(*_GRID))))
+    cost = _filter(*(array.astype(np.float32) for array in arrays))
+    # A curve shorter than its time scale understates its own amplitude, so lean to wider models.
+    cost -= _CAUTION * np.log(_GRID[0])[:, None, None, None]
+    best = np.unravel_index(np.argmin(cost.reshape(-1, len(n)), axis=0), cost.shape[:-1])
+    variance, tau, extra = models(*(axis[i] for axis, i in zip(_GRID, best, strict=True)))
 
     ahead, behind = np.empty((2, 2, *y.shape))
     _filter(gaps, y, noise, use, variance, tau, extra, ahead)
@@ -137,7 +147,7 @@ def _filter(
             predictions[0, i], predictions[1, i] = mean, spread
         total = spread + noise[i] + extra
         miss, weight = y[i] - mean, use[i] / total
-        cost += miss**2 * weight + use[i] * np.log(total)
+        cost = cost + miss**2 * weight + use[i] * np.log(total)
         gain = spread * weight
         mean, spread = mean + gain * miss, spread * (1 - gain)
     return cost

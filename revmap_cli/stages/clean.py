@@ -104,7 +104,14 @@ def _sorted_epochs(dataset: Dataset) -> tuple[Table, np.ndarray, np.ndarray]:
     seen: dict[tuple[int, str], int] = {}
     runs = zip(owner[new].tolist(), band[new].tolist(), strict=True)
     curve = np.array([seen.setdefault(run, len(seen)) for run in runs], int)[np.cumsum(new) - 1]
-    order = np.lexsort((table["flux_err"], table["flux"], table["mjd"], curve))
+    # Complex numbers sort by one part and then the other, far faster than lexsort does.
+    key = curve + 1j * np.nan_to_num(table["mjd"], nan=-1e300)
+    order = np.argsort(key, kind="stable")
+    if (key[order[1:]] == key[order[:-1]]).any():
+        rank = np.cumsum(np.append(True, key[order[1:]] != key[order[:-1]]))
+        tied = np.flatnonzero(np.bincount(rank)[rank] > 1)
+        rows = order[tied]
+        order[tied] = rows[np.lexsort((table["flux_err"][rows], table["flux"][rows], rank[tied]))]
     return take_rows(table, order), owner[order], curve[order]
 
 
@@ -161,7 +168,7 @@ def _large_errors(
         errors = np.where(calibrated[owner], from_flux, np.nan)
     if settings.max_mag_error is None:
         limit = table.get("mag_err_limit", np.full(len(errors), np.inf))
-        return np.isfinite(limit) & (errors >= limit)
+        return np.isfinite(limit) & _reaches(errors, limit)
     if math.isinf(settings.max_mag_error):
         return np.zeros(len(errors), bool)
     if settings.cut_uncalibrated:
@@ -171,9 +178,12 @@ def _large_errors(
             f"the {settings.max_mag_error:g} mag error cut is not applied to difference or "
             "uncalibrated flux"
         )
-    # In single precision, an error written as 0.1 equals a limit of 0.1 whatever the file's format.
-    with np.errstate(over="ignore"):
-        return errors.astype("f4") >= np.float32(settings.max_mag_error)
+    return _reaches(errors, settings.max_mag_error)
+
+
+def _reaches(errors: np.ndarray, limit: np.ndarray | float) -> np.ndarray:
+    """An error written as 0.1 reaches a limit of 0.1, even by way of single precision."""
+    return errors >= limit * (1 - 1e-7)
 
 
 def _binned(table: Table, curve: np.ndarray) -> tuple[Table, np.ndarray]:

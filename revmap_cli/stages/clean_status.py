@@ -90,7 +90,8 @@ def judge(source: Source, bands: list[Band], least: int) -> None:
             source.note(f"band {band.name} has fewer than {least} usable epochs")
         elif not band.varies and band.kept > 1:
             source.note(f"band {band.name} has constant flux")
-        if band.negative > 0.1 * band.kept and source.text("flux_kind") == "total":
+        unsure = source.text("flux_kind") == "total" and not source.text("survey")
+        if unsure and band.negative > 0.1 * band.kept:
             source.meta["flux_kind"] = "difference"
             source.note("taken for difference flux, as many epochs are well below zero")
     ordered = sorted(usable, key=lambda band: band.start)

@@ -38,6 +38,8 @@ class Carried:
                 continue
             if table.decimal == "," and re.fullmatch(r"[+-]?\d*,\d+([eE][+-]?\d+)?", text):
                 text = text.replace(",", ".")
+            if name.endswith("_band") and re.fullmatch("z[gri]|ZTF_[gri]", text):
+                text = text[-1]  # as the band itself is renamed
             if not _same(values.setdefault(index, text), text):
                 conflicts.add(index)
         # A column that varies for most objects describes epochs, not objects.

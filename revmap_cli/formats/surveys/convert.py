@@ -48,7 +48,7 @@ def to_epochs(table: RawTable, export: Export, roles: Roles, options: ReadOption
         )
         epochs.assumed = list(dict.fromkeys(text for part in parts for text in part.assumed))
     with np.errstate(all="ignore"):
-        _mark_unusable(epochs)
+        _mark_unusable(epochs, bool(export.survey))
         if flag := roles.columns.get("flag"):
             epochs.drop(epochs.flagged(table, flag), "flagged")
         if export.finish:
@@ -122,7 +122,9 @@ def _with(channel: Channel, role: str, text: str, export: Export) -> Channel:
         return channel if channel.magnitudes or channel.unit else channel._replace(unit=text)
     if role == "flux_kind":
         return channel._replace(kind="difference" if text.lower().startswith("diff") else "total")
-    if (ztf := _ZTF_BAND.fullmatch(text)) and channel.survey in ("", "ztf"):
+    # Lower-case ztf_g is already one of our names, and may stand beside other surveys' bands.
+    ours = text.startswith("ztf_") and not channel.survey
+    if (ztf := _ZTF_BAND.fullmatch(text)) and channel.survey in ("", "ztf") and not ours:
         origin = channel.origin or "ztf"
         return channel._replace(band=ztf[1].lower(), survey="ztf", origin=origin)
     return channel._replace(band=export.bands.get(text.lower().removesuffix(".0"), text))
@@ -154,7 +156,7 @@ def _read_series(
                 flux[rows], flux_err[rows] = mag_to_flux(
                     value[rows], error[rows], channel.survey, channel.band
                 )
-                calibrated = not _are_relative(value)
+                calibrated = bool(export.survey) or not _are_relative(value)
                 how = "SDSS asinh" if channel.survey == "sdss" else "AB"
                 how = "Gaia" if channel.survey == "gaia" else how
                 said = f"{how} magnitudes to uJy" if calibrated else "relative magnitudes to flux"
@@ -187,10 +189,11 @@ def _read_series(
 
 def _are_relative(mag: np.ndarray) -> bool:
     """Differential or instrumental magnitudes, which lie about 0 or below it."""
-    return np.count_nonzero((mag > 5) & (mag < 40)) < np.count_nonzero((mag > -40) & (mag <= 5))
+    ordinary, small = (mag > 5) & (mag < 40), (mag > -40) & (mag <= 5)
+    return bool(ordinary.sum() < small.sum() / 9)
 
 
-def _mark_unusable(epochs: Epochs) -> None:
+def _mark_unusable(epochs: Epochs, from_survey: bool) -> None:
     mjd, value, error = epochs.mjd, epochs.value, epochs.error
     magnitudes = np.array([c.magnitudes for c in epochs.channels], bool)[epochs.channel]
     calibrated = np.array([c.unit == "uJy" for c in epochs.channels], bool)[epochs.channel]
@@ -200,7 +203,7 @@ def _mark_unusable(epochs: Epochs) -> None:
     both = is_placeholder(-value) & (value == error)
     placeholder = (is_placeholder(value) & ~signed) | is_placeholder(error) | both
     # Day 0 is a fair time in a simulation, but not among real dates.
-    dated = np.count_nonzero(mjd > 15000) > len(mjd) / 2
+    dated = from_survey or np.count_nonzero(mjd > 15000) > len(mjd) / 2
     bad_time = np.isinf(mjd) | (dated & (mjd < 1000))
     epochs.drop(np.isnan(mjd) | np.isnan(value) | np.isnan(error), "missing")
     epochs.drop(impossible | placeholder | bad_time, "sentinel")

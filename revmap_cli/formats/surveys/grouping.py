@@ -76,8 +76,9 @@ class Objects:
             self.ra[index], self.dec[index] = ra, dec
         return index
 
-    def by_file(self, folder: str, name: str, ra: float, dec: float) -> int:
-        index = self.by_key(("file", folder, name), name, ra, dec)
+    def by_file(self, folder: str, name: str, ra: float, dec: float, failed: bool = False) -> int:
+        """A file that `failed` stands alone, so that it cannot fail its source's other files."""
+        index = self.by_key(("file", folder, name, failed), name, ra, dec)
         self._folders[index] = folder
         return index
 

@@ -88,7 +88,7 @@ class Identifier:
         """Each row's object."""
         column, aliased = self.id_column(table)
         ra, dec = self._positions(table)
-        # Stripe 82 files are named by their ids, so their positions are not needed to tell them apart.
+        # Stripe 82 files are named by their ids.
         by_name = not table.has_header and not column and bool(self.export.survey)
         ids: list[str] = []
         if column:

@@ -9,8 +9,18 @@ import numpy as np
 from revmap_cli.dataset import Table, table_length
 from revmap_cli.formats.csv_cells import header_line, scalar_cells
 
-COLUMNS = ("object_id", "band", "mjd", "flux", "flux_err", "reason")
-COLUMNS += ("input_value", "input_error", "file", "row")
+COLUMNS = (
+    "object_id",
+    "band",
+    "mjd",
+    "flux",
+    "flux_err",
+    "reason",
+    "input_value",
+    "input_error",
+    "file",
+    "row",
+)
 
 
 def write_header(file: IO[bytes]) -> None:

@@ -6,8 +6,15 @@ from revmap_cli.formats.surveys.epochs import Epochs, Export, Series
 from revmap_cli.formats.tables import RawTable
 
 _TIMES = ("midpointMjdTai", "expMidptMJD", "midPointTai")
-_PIXEL_FLAGS = ("bad", "crCenter", "edge", "interpolatedCenter", "nodata")
-_PIXEL_FLAGS += ("saturatedCenter", "suspectCenter")
+_PIXEL_FLAGS = (
+    "bad",
+    "crCenter",
+    "edge",
+    "interpolatedCenter",
+    "nodata",
+    "saturatedCenter",
+    "suspectCenter",
+)
 
 
 def choose_nested(nested: dict[str, list[str]]) -> str | None:

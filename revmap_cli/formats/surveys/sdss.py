@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
+import numpy as np
+
 from revmap_cli.errors import RevmapError
 from revmap_cli.formats.surveys.epochs import Export, Series
 from revmap_cli.formats.tables import RawTable
@@ -11,17 +15,17 @@ def is_stripe82(table: RawTable) -> bool:
     """Five triples of MJD, magnitude and error, then perhaps RA and Dec."""
     if len(table.names) not in (15, 17):
         return False
-    try:
-        times = [table.numbers(name) for name in ("col1", "col7", "col13")]
-    except RevmapError:
-        return True  # reading it will name the bad cell
-    return all(((time > 50000) & (time < 60000)).any() or (time < 1).all() for time in times)
+    dated = 0
+    for number in (1, 4, 7, 10, 13):
+        with suppress(RevmapError):  # reading the file will name the bad cell
+            dated += bool((np.abs(table.numbers(f"col{number}") - 55000) < 5000).any())
+    return dated >= 3
 
 
 # The files of MacLeod et al. 2010, 2012. RA above 300 degrees is written negative.
 STRIPE82 = Export(
     "sdss",
-    "a Stripe 82 light curve (ugriz)",
+    "Stripe 82 ugriz photometry",
     "sdss",
     columns={"ra": "col16", "dec": "col17"},
     series=lambda table: [

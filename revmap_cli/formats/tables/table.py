@@ -38,6 +38,7 @@ class RawTable:
     decimal: str = "."
     lines: np.ndarray | None = None
     start: int = 0
+    parsed: dict[str, np.ndarray] = field(default_factory=dict)  # columns already converted
 
     def __post_init__(self) -> None:
         check_width(len(self.columns), self.label)
@@ -101,6 +102,8 @@ class RawTable:
 
     def numbers(self, name: str) -> np.ndarray:
         """A column as floats, with NaN where a value is missing; 2-d for a vector column."""
+        if name in self.parsed:
+            return self.parsed[name].copy()
         cells = self.cells(name)
         if not isinstance(cells, list):
             return np.array(np.ma.filled(cells.astype(float), np.nan))
@@ -145,7 +148,7 @@ def _as_text(item: Any) -> str:
 
 def _vectors(cells: Sequence[str]) -> np.ndarray | None:
     """Cells such as "[1.0, 2.0]" or "(1.0 2.0)", as CSV exports write vectors; else None."""
-    rows = []
+    rows: list[list[str]] = []
     for cell in map(str.strip, cells):
         if is_missing(cell):
             rows.append([])

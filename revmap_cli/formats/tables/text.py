@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import re
 from collections.abc import Iterator
+from functools import cache, partial
 from itertools import chain, pairwise, repeat
 from typing import IO
 
@@ -25,7 +26,6 @@ from revmap_cli.formats.tables.dialect import (
 )
 from revmap_cli.formats.tables.table import RawTable, check_width
 
-_ONLY_NUMBERS = re.compile(r"[0-9eE+\-. \t\n]*")
 _TOTALS = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
 
 
@@ -37,8 +37,11 @@ def read_text(stream: IO[bytes], label: str, options: TextOptions) -> Iterator[R
     for (first, text), (_, following) in pairwise(blocks):
         lines = text.removesuffix("\n").split("\n")
         if dialect is None:
-            dialect = _bare_numbers(text, lines, options) or sniff(lines, label, options)
-            check_width(dialect.width, label)
+            plain = not (following or options.delimiter or options.decimal == ",")
+            if plain and (table := _bare_numbers(text, lines, label)):
+                yield table
+                return
+            dialect = sniff(lines, label, options)
             names, units = dialect.names_and_units()
             above = [line.strip() for line in lines[: dialect.start]]
             comments = [line.lstrip("#% \t") for line in above if line.startswith(COMMENT_MARKS)]
@@ -70,16 +73,27 @@ def read_text(stream: IO[bytes], label: str, options: TextOptions) -> Iterator[R
         raise RevmapError(f"{label}: holds no table, only blank lines")
 
 
-def _bare_numbers(text: str, lines: list[str], options: TextOptions) -> Dialect | None:
+def _bare_numbers(text: str, lines: list[str], label: str) -> RawTable | None:
     """Archives hold thousands of files of nothing but numbers, which need no sniffing."""
-    if options.delimiter or not _ONLY_NUMBERS.fullmatch(text):
+    if not text.isascii() or text.encode().translate(None, b"0123456789eE+-. \t\n"):
         return None
-    first = lines[0].split()
-    if not first or not all(map(is_value, first)) or len(lines[-1].split()) != len(first):
+    if not lines[0].strip() or ("\t" in text and re.search(r"(?m)\t *\t|^ *\t|\t *$", text)):
         return None
-    if "\t" in text and any(len(line.split()) != len(first) for line in lines):
+    check_width(len(lines[0].split()), label)
+    try:
+        matrix = np.loadtxt(lines, comments=None, ndmin=2)
+    except ValueError:
         return None
-    return Dialect(BLANKS, len(first), 0)
+    if len(matrix) != len(lines):
+        return None
+    words, width = cache(text.split), matrix.shape[1]
+    names = [f"col{number}" for number in range(1, width + 1)]
+    table = RawTable(label, "text", {}, len(lines), has_header=False)
+    # The text stays at hand, because a column may hold ids that a float would spoil.
+    table.columns = {n: partial(lambda i: words()[i::width], i) for i, n in enumerate(names)}
+    table.parsed = dict(zip(names, matrix.T, strict=True))
+    table.lines = np.arange(1, len(lines) + 1)
+    return table
 
 
 def _drop_footer(lines: list[str], dialect: Dialect, notes: list[str]) -> None:
@@ -104,17 +118,15 @@ def _regular(lines: list[str], dialect: Dialect) -> list[str] | None:
     """Every cell, row after row, if each line is a plain full row; else None."""
     text = "\n" + "\n".join(lines)
     delimiter = dialect.delimiter
-    odd = ['"', "#", "\n%", "\n//", "\n`", "--", "==", *filter(None, dialect.header[-1:])]
+    odd = ['"', "#", "\n%", "\n//", "\n`", "--", "=="]
     if delimiter == BLANKS:
-        if any(mark in text for mark in odd):
+        if any(mark in text for mark in (*odd, *filter(None, dialect.header[:1]))):
             return None
         rows = [line.split() for line in lines]
         return list(chain(*rows)) if set(map(len, rows)) <= {dialect.width} else None
     if set(map(str.count, lines, repeat(delimiter))) != {dialect.width - 1} or dialect.width < 2:
         return None
-    # A short name such as "z" is in every block, so look for the header's start and end together.
-    header = delimiter.join(dialect.header)
-    odd = [*odd[:7], f"\n{delimiter}", "\n ", *([header] if header else [])]
+    odd += [f"\n{delimiter}", "\n ", *(f"\n{name}" for name in dialect.header[:1] if name)]
     if any(mark in text for mark in odd):
         return None
     return text[1:].replace("\n", delimiter).split(delimiter)

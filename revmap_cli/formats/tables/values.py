@@ -103,6 +103,8 @@ _SEXAGESIMAL = re.compile(
 
 
 def _angles(cells: Iterable[str], what: str, hours: bool) -> np.ndarray:
+    if isinstance(cells, np.ndarray) and cells.dtype.kind == "f":
+        return cells
     texts = cells.tolist() if isinstance(cells, np.ndarray) else list(cells)
     try:
         return np.array(texts, dtype=float)
