@@ -65,7 +65,97 @@ COLUMNS: dict[str, Column] = {
     "ew": Column("Angstrom", "rest-frame equivalent width of the broad line"),
     "fwhm": Column("km/s", "full width at half maximum of the broad line"),
     "fwhm_source": _text("where fwhm came from"),
+    # rm-sffit
+    "sf_model": _text("powerlaw or drw"),
+    "sf_band": _text("band whose structure function was fitted"),
+    "sf_amplitude": Column("mag", "the power law's A, or the DRW's long-term standard deviation"),
+    "sf_gamma": Column("", "the power law's exponent, of the mean square change"),
+    "sf_tau": Column("d", "the DRW's damping time, observed frame"),
+    "sf_sigma_hat": Column("mag/yr(1/2)", "the DRW's short-term amplitude: sqrt(V / dt)"),
+    "sf_correlation": Column("", "correlation of ln amplitude with gamma or ln tau"),
+    "sf_noise": Column("mag", "white noise beyond the stated errors"),
+    "sf_epochs": Column("", "epochs fitted"),
+    "sf_outliers": Column("", "epochs whose errors were widened as outliers"),
+    # rm-lagfit, besides _LAG_RESULTS
+    "ln_like": Column("", "ln likelihood over that of no line, with no lag prior"),
+    "ln_like_negative": Column("", "the same, with the sign of the lag reversed"),
+    "moment": Column("", "the noise terms' posterior at each node, packed for rm-ensemble"),
+    "other_line": _text("the second line of a pair"),
+    "covariance": Column("d2", "covariance of two lines' lags"),
+    "correlation": Column("", "correlation coefficient"),
+    "step": Column("", "emcee step, after burn-in"),
+    "walker": Column("", "emcee walker"),
+    "ln_posterior": Column("", "ln posterior density of a sample, up to a constant"),
+    "width_share": Column("", "the response's rms width over its lag"),
+    "fraction": Column("", "e/s"),
+    "shared": Column("", "noise covariance of two bands at one visit, over (0.01 mag)^2"),
+    "trail": Column("", "how far the line band's continuum follows (+) or leads (-) the other's"),
+    "blur": Column("", "how far the line band's continuum is smoother (+) than the other's"),
+    "fast": Column("", "ln of the 40-day colour term's amplitude over the continuum's"),
+    "slow": Column("", "ln of the 400-day colour term's amplitude over the continuum's"),
+    "white": Column("", "ln of the line band's extra white noise in magnitudes"),
+    # rm-ensemble
+    "bin": _text("the bin's name"),
+    "bin_by": _text("column that was binned"),
+    "bin_lo": Column("", "lower edge of the bin"),
+    "bin_hi": Column("", "upper edge of the bin"),
+    "n": Column("", "lags combined"),
+    "n_detected": Column("", "how many of them are detected on their own"),
+    "n_culled": Column("", "posteriors that the product method dropped as flat or rising"),
+    "relation": _text("the relation that the scale multiplies"),
+    "scale": Column("", "typical lag over the relation's"),
+    "scatter": Column("dex", "intrinsic scatter of the lags; the product method assumes 0"),
+    "slope": Column("", "d log scale / d log L5100"),
+    "response": Column("", "the line's mean response over its predicted strength"),
+    "asymmetry_sigma": Column("", "model-free preference for positive lags at the best scale"),
+    "reversed_sigma": Column("", "strongest model-free preference for negative lags, any scale"),
+    "disc_probability": Column("", "probability that the two continua differ in timing"),
+    "mean_redshift": Column("", "mean redshift of the bin's objects"),
+    "mean_log_l5100": Column("dex(erg/s)", "their mean log_l5100, where a slope pivots"),
+    "mean_bin_by": Column("", "their mean of the binned column"),
+    "density": Column("", "posterior density per dex of scale"),
+    # rm-mock
+    "true_lag": Column("d", "simulated lag, observed frame"),
+    "true_scale": Column("", "simulated scale"),
+    "true_line_fraction": Column("", "simulated line fraction"),
+    "true_amplitude": Column("mag", "simulated sf_amplitude"),
+    "true_gamma": Column("", "simulated sf_gamma"),
+    "true_tau": Column("d", "simulated sf_tau"),
 }
+
+_LAG_RESULTS = {
+    "lag": Column("d", "mean delay of the line's response, observed frame"),
+    "lag_lo95": Column("d", "2.5th percentile of lag"),
+    "lag_hi95": Column("d", "97.5th percentile of lag"),
+    "lag_rest": Column("d", "lag in the rest frame"),
+    "r_blr": Column("0.00273785 lyr", "size of the broad-line region, in light days"),
+    "log_mbh": Column("dex(solMass)", "black-hole mass, f c lag_rest fwhm^2 / G"),
+    "ln_bayes": Column("", "ln evidence for an echo over no line"),
+    "ln_asymmetry": Column("", "ln evidence for positive lags over negative ones"),
+    "verdict": _text("detected, unconstrained, or suspect (a control failed)"),
+    "verdict_reason": _text("why, in plain words"),
+    "flags": _text("any of prior_only, edge and gap"),
+    "method": _text("how the fit was made"),
+    "lag_prior": _text("lognormal about lag_expected, or uniform"),
+    "lag_range_min": Column("d", "shortest lag allowed"),
+    "lag_range_max": Column("d", "longest lag allowed"),
+    "pure_line": Column("", "1 if the line band was taken to hold no continuum"),
+    "detrend": Column("", "1 if each band's slope was removed"),
+    "transfer": _text("shape of the response"),
+    "transfer_width": Column("d", "rms width of the response"),
+    "gain": Column("", "s + e: the line band's relative variation over the continuum's"),
+    "fraction_fit": Column("", "fitted e/s"),
+    "fraction_spread": Column("", "relative width of the prior on e/s"),
+    "colour": Column("", "yearly rms of the colour terms, over the continuum's"),
+    "line_noise": Column("mag", "the line band's white noise beyond its stated errors"),
+    "line_outliers": Column("", "line-band epochs whose errors were widened as outliers"),
+    "lag_joint": Column("d", "lag given all the lines together"),
+    "joint_samples": Column("", "effective number of samples behind lag_joint"),
+    "mcmc_acceptance": Column("", "share of emcee's moves accepted"),
+    "mcmc_autocorr": Column("", "longest autocorrelation time, in steps"),
+    "mcmc_converged": Column("", "1 if the chains span 10 such times, and hold 200 in all"),
+}
+COLUMNS.update(_LAG_RESULTS)
 
 for _line in LINES:
     _key = _line.lower()
@@ -79,6 +169,10 @@ _SUFFIXES = {
     "_map": "posterior maximum of",
     "_err": "1-sigma error of",
 }
+
+# What a lag fit adds, and a new fit or a change to the light curves makes stale.
+LAG_RESULTS = frozenset(name + end for name in _LAG_RESULTS for end in ("", *_SUFFIXES))
+LAG_TABLES = ("lags", "profiles", "moments", "chains", "covariances", "correlograms")
 
 
 def describe(name: str) -> Column | None:

@@ -1,0 +1,85 @@
+"""Marginalise a few smooth parameters at many grid nodes at once, by Laplace's method."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+_MAX_STEPS = 40
+
+
+class Slope(NamedTuple):
+    """ln L (nodes), its gradient (nodes, p), and a positive estimate of minus its Hessian."""
+
+    value: np.ndarray
+    gradient: np.ndarray
+    information: np.ndarray
+
+
+class Prior(NamedTuple):
+    """Independent normal priors, of shape (p) or (nodes, p), and each parameter's longest step."""
+
+    mean: np.ndarray
+    sigma: np.ndarray
+    reach: np.ndarray
+
+
+class Peak(NamedTuple):
+    """Each node's mode, posterior covariance, and ln of the integral of L times the prior."""
+
+    mode: np.ndarray
+    covariance: np.ndarray
+    ln_evidence: np.ndarray
+
+
+def marginalise(
+    slope: Callable[[np.ndarray, np.ndarray], Slope],
+    start: np.ndarray,
+    prior: Prior,
+    tolerance: float = 0.02,
+    best: float = -np.inf,
+) -> Peak:
+    """Climb by damped Newton steps. `slope(parameters, nodes)` is asked about unfinished nodes.
+
+    A node is finished when the next step promises less than `tolerance` in ln L; that step is
+    then taken on trust. The tolerance loosens for nodes far below the best, here or
+    elsewhere (`best`), which carry no mass.
+    """
+    count, size = start.shape
+    mean = np.broadcast_to(prior.mean, start.shape)
+    precision = np.broadcast_to(prior.sigma**-2.0, start.shape)
+    diagonal = np.arange(size)
+    point, step = start.astype(float), np.zeros(start.shape)
+    value, gain = np.full(count, -np.inf), np.zeros(count)
+    hessian = np.tile(np.eye(size), (count, 1, 1))
+    active = np.arange(count)
+    for _ in range(_MAX_STEPS):
+        trial = point[active] + step[active]
+        found = slope(trial, active)
+        offset = trial - mean[active]
+        pull = offset * precision[active]
+        height = found.value - 0.5 * (offset * pull).sum(1)
+        better = height > value[active]
+        moved, stuck = active[better], active[~better]
+        curvature = found.information[better]
+        curvature[:, diagonal, diagonal] += precision[moved]
+        gradient = (found.gradient - pull)[better]
+        newton = np.linalg.solve(curvature, gradient[..., None])[..., 0]
+        share = 1 / np.maximum(np.abs(newton / prior.reach).max(1), 1)
+        point[moved], value[moved], hessian[moved] = trial[better], height[better], curvature
+        step[moved] = newton * share[:, None]
+        gain[moved] = (gradient * newton).sum(1) * share * (1 - share / 2)
+        step[stuck] *= 0.35
+        gain[stuck] *= 0.35
+        usable = np.isfinite(value)
+        if not usable.any():
+            break
+        deficit = np.clip(max(value.max(), best) - value - gain - 10, 0, 1e3)
+        active = np.flatnonzero(usable & (gain > tolerance * (1 + deficit)))
+        if not len(active):
+            break
+    gain[active], step[active] = 0.0, 0.0
+    occam = 0.5 * (np.log(precision).sum(1) - np.linalg.slogdet(hessian)[1])
+    return Peak(point + step, np.linalg.inv(hessian), value + gain + occam)

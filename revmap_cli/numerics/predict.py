@@ -1,0 +1,39 @@
+"""The continuum between its epochs: the Gaussian process conditioned on one band."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.linalg import lu_factor, lu_solve
+
+from revmap_cli.numerics.curve import LightCurve
+from revmap_cli.numerics.gaussian import trend_columns
+from revmap_cli.numerics.kernels import Kernel
+
+
+class Interpolator:
+    """Kriging with the mean, and the slope if `detrend`, marginalised (paper, appendix A)."""
+
+    def __init__(self, curve: LightCurve, kernel: Kernel, detrend: int = 0) -> None:
+        self.curve, self.kernel, self.detrend = curve, kernel, detrend
+        trend = trend_columns(curve.time, detrend)
+        covariance = kernel(curve.time[:, None] - curve.time) + np.diag(curve.error**2)
+        corner = np.zeros((detrend + 1, detrend + 1))
+        self._factor = lu_factor(np.block([[covariance, trend], [trend.T, corner]]))
+
+    def _links(self, time: np.ndarray) -> np.ndarray:
+        epochs = self.curve.time
+        trend = trend_columns(time, self.detrend, epochs)
+        return np.hstack([self.kernel(time[:, None] - epochs), trend])
+
+    def mean(self, time: np.ndarray, values: np.ndarray | None = None) -> np.ndarray:
+        """The posterior mean, given the curve's fluxes or other `values` at its epochs."""
+        values = self.curve.flux if values is None else values
+        padded = np.concatenate([values, np.zeros(self.detrend + 1)])
+        weights = lu_solve(self._factor, padded)
+        parts = np.array_split(time, 1 + len(time) * len(padded) // 2_000_000)
+        return np.concatenate([self._links(part) @ weights for part in parts])
+
+    def deviation(self, time: np.ndarray) -> np.ndarray:
+        """The posterior standard deviation."""
+        links = self._links(time)
+        return np.sqrt(np.maximum(-(links * lu_solve(self._factor, links.T).T).sum(1), 0))

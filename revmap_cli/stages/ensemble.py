@@ -1,0 +1,231 @@
+"""Combine the objects' lag profiles into the scale of a relation, in bins."""
+
+import math
+import tempfile
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from typing import IO, Any
+
+import numpy as np
+
+from revmap_cli.astro.relations import get_relation
+from revmap_cli.dataset import Dataset, Source
+from revmap_cli.errors import ObjectError, RevmapError, UsageError
+from revmap_cli.numerics import ensemble as combine
+from revmap_cli.numerics.population import Members, regrid
+from revmap_cli.stages.fitted import FittedLine, fitted_lines
+from revmap_cli.stages.sffit import check_choice
+
+# The child tables that this stage reads.
+TABLES = ("lags", "profiles", "moments")
+_CHUNK = 200
+_PIVOT = 45.0
+
+
+@dataclass(frozen=True)
+class EnsembleSettings:
+    """With `bin_by` and no `edges`, each distinct value is a bin.
+
+    With `fit_slope`, log10 scale is linear in log_l5100, and quoted at the bin's mean.
+    """
+
+    relation: str = "expected"
+    method: str = "hierarchical"
+    bin_by: str = ""
+    edges: tuple[float, ...] = ()
+    line: str = ""
+    fit_slope: bool = False
+
+    def __post_init__(self) -> None:
+        check_choice("--method", self.method, ("hierarchical", "product"))
+        if self.relation != "expected":
+            get_relation(self.relation)
+        if self.edges and not self.bin_by:
+            raise UsageError("--edges needs --bin-by COLUMN")
+        if len(self.edges) == 1 or not (np.diff(self.edges) > 0).all():
+            raise UsageError("--edges takes two or more rising numbers, such as 0.2,0.5,0.8")
+        if self.fit_slope and self.method == "product":
+            raise UsageError("--fit-slope needs --method hierarchical")
+
+
+class _Bin:
+    """One bin's members. They wait on disk, so memory does not grow with the sample."""
+
+    def __init__(self, settings: EnsembleSettings, spool: IO[bytes]) -> None:
+        self.settings, self.spool = settings, spool
+        self.product = combine.Product()
+        self.sums: Counter[str] = Counter()
+        self.lines: set[str] = set()
+        self._waiting: list[tuple[Any, ...]] = []
+        self._places: list[int] = []
+
+    def add(self, fitted: FittedLine, predicted: float, values: dict[str, float]) -> None:
+        ahead = fitted.lag > 0
+        offset = np.log10(fitted.lag[ahead] / predicted)
+        if self.settings.method == "product":
+            if not self.product.add(offset, fitted.ln_like[:, ahead]):
+                return
+        else:
+            packed = fitted.moments
+            if packed is not None:
+                packed = packed[np.concatenate([[True], ahead, ahead])]
+            x = values["log_l5100"] - _PIVOT if self.settings.fit_slope else 0.0
+            spread = fitted.row.get("fraction_spread", 1.0)
+            self._waiting.append((*regrid(offset, fitted.ln_like[:, ahead], packed, spread), x))
+            if len(self._waiting) == _CHUNK:
+                self._flush()
+        self.lines.add(fitted.row["line"])
+        self.sums.update(n=1, detected=fitted.row.get("verdict") == "detected")
+        for name, value in values.items():
+            if math.isfinite(value):
+                self.sums.update({name: value, f"n_{name}": 1})
+
+    def _flush(self) -> None:
+        if self._waiting:
+            self._places.append(self.spool.seek(0, 2))
+            for column in zip(*self._waiting, strict=True):
+                np.save(self.spool, np.array(column, np.float32))
+            self._waiting = []
+
+    def _members(self) -> Iterator[Members]:
+        centre = self._mean("log_l5100") - _PIVOT if self.settings.fit_slope else 0.0
+        for place in self._places:
+            self.spool.seek(place)
+            nodes, null, wild, x = (np.load(self.spool) for _ in Members._fields)
+            yield Members(nodes, null.astype(float), wild.astype(float), x.astype(float) - centre)
+
+    def _mean(self, name: str) -> float:
+        return self.sums[name] / count if (count := self.sums[f"n_{name}"]) else math.nan
+
+    def result(self, label: str, lo: float, hi: float) -> Source:
+        self._flush()
+        settings, nan = self.settings, math.nan
+        row: dict[str, Any] = {"bin_lo": lo, "bin_hi": hi, "n": self.sums["n"]}
+        row |= dict.fromkeys(("scale", "scale_lo", "scale_hi", "scatter", "ln_bayes"), nan)
+        row |= {"verdict": "unconstrained", "verdict_reason": "the bin holds no object"}
+        tables = {}
+        if self.sums["n"]:
+            product = settings.method == "product"
+            fit = self.product.result() if product else combine.hierarchical(self._members)
+            row |= fit.scale.columns("scale")
+            row |= {"verdict": fit.verdict, "verdict_reason": fit.reason}
+            row |= {"ln_bayes": fit.controls.ln_bayes, "ln_asymmetry": fit.controls.ln_asymmetry}
+            row["asymmetry_sigma"] = fit.controls.sigma
+            row["reversed_sigma"] = fit.controls.reversed_sigma
+            row |= {k: v for k, v in fit.others.items() if settings.fit_slope or k[:5] != "slope"}
+            tables["posteriors"] = {
+                "scale": 10**fit.grid,
+                "density": fit.density,
+                "ln_like": fit.ln_like[0],
+                "ln_like_negative": fit.ln_like[1],
+            }
+            tables["posteriors"] = {k: v.astype("f") for k, v in tables["posteriors"].items()}
+        row |= {"n_detected": self.sums["detected"], "n_culled": self.product.culled}
+        row |= {f"mean_{name}": self._mean(name) for name in ("redshift", "log_l5100", "bin_by")}
+        row |= {"bin": label, "bin_by": settings.bin_by, "line": " ".join(sorted(self.lines))}
+        return Source(row | {"relation": settings.relation, "method": settings.method}, tables)
+
+
+def ensemble(
+    batches: Dataset | Iterable[Dataset], settings: EnsembleSettings | None = None
+) -> Dataset:
+    """One row a bin. A bin holds its lower edge, and the last its upper edge too."""
+    settings = settings or EnsembleSettings()
+    edges, notes = settings.edges, Counter[str]()
+    with ExitStack() as stack:
+        spool = stack.enter_context(tempfile.TemporaryFile())
+        keys = range(len(edges) - 1) if settings.bin_by else [0]
+        bins: dict[Any, _Bin] = {key: _Bin(settings, spool) for key in keys}
+        seen: set[str] = set()
+        objects = fitted = 0
+        for batch in [batches] if isinstance(batches, Dataset) else batches:
+            if batch.kind != "objects":
+                raise RevmapError("the input is an ensemble already; give rm-lagfit's output")
+            seen.update(batch.rows, batch.tables.get("lags", ()))
+            for source in batch:
+                objects += source.ok
+                fitted += source.ok and "lags" in source.tables
+                _place(source, settings, bins, spool, notes)
+        if objects and not fitted:
+            raise RevmapError("the input holds no lags; run rm-lagfit first")
+        if fitted and settings.bin_by and settings.bin_by not in seen:
+            raise UsageError(f"--bin-by: the input has no column {settings.bin_by!r}")
+        rows = [bins[key].result(*_label(key, settings)) for key in sorted(bins)]
+    result = Dataset.from_sources(rows, kind="ensemble")
+    return replace(result, notes=notes)
+
+
+def _place(
+    source: Source,
+    settings: EnsembleSettings,
+    bins: dict[Any, _Bin],
+    spool: IO[bytes],
+    notes: Counter[str],
+) -> None:
+    if not source.ok or "lags" not in source.tables:
+        notes["left out: the object has no lag fit"] += 1
+        return
+    try:
+        lines = list(fitted_lines(source))
+    except ObjectError as error:
+        notes[f"left out: {error}"] += 1
+        return
+    for fitted in lines:
+        try:
+            both = Source(source.meta | fitted.row)
+            predicted = _predicted(both, fitted, settings)
+            values = {name: both.number(name) for name in ("redshift", "log_l5100")}
+            if settings.fit_slope and math.isnan(values["log_l5100"]):
+                raise ObjectError("", "--fit-slope needs log_l5100")
+            key = _key(both, settings)
+            if settings.edges:
+                values["bin_by"] = both.number(settings.bin_by)
+        except ObjectError as error:
+            notes[f"left out: {error}"] += 1
+            continue
+        if key not in bins:
+            if len(bins) >= 200:
+                raise UsageError(f"--bin-by {settings.bin_by} has over 200 values; give --edges")
+            bins[key] = _Bin(settings, spool)
+        bins[key].add(fitted, predicted, values)
+
+
+def _predicted(source: Source, fitted: FittedLine, settings: EnsembleSettings) -> float:
+    line = source.text("line")
+    if settings.line and line.lower() != settings.line.lower():
+        raise ObjectError("", f"the line is not {settings.line}")
+    if np.count_nonzero(fitted.lag > 0) < 2:
+        raise ObjectError("", "the lag range holds no positive lags")
+    if settings.relation == "expected":
+        lag = source.number("lag_expected")
+    else:
+        lag = get_relation(settings.relation).lag(source.meta, line)
+    if not lag > 0:
+        needed = "lag_expected" if settings.relation == "expected" else "a redshift and luminosity"
+        raise ObjectError("", f"the relation {settings.relation} needs {needed}")
+    return lag
+
+
+def _key(source: Source, settings: EnsembleSettings) -> Any:
+    column, edges = settings.bin_by, settings.edges
+    if not column:
+        return 0
+    if not source.text(column):
+        raise ObjectError("", f"no {column}")
+    if not edges:
+        return source.text(column)
+    if isinstance(source.meta[column], str):
+        raise UsageError(f"--bin-by {column} holds text; drop --edges to get one bin a value")
+    value = source.number(column)
+    if not edges[0] <= value <= edges[-1]:
+        raise ObjectError("", f"{column} is outside the edges")
+    return min(int(np.searchsorted(edges, value, side="right")) - 1, len(edges) - 2)
+
+
+def _label(key: Any, settings: EnsembleSettings) -> tuple[str, float, float]:
+    if settings.edges:
+        lo, hi = settings.edges[key : key + 2]
+        return f"{lo:g} to {hi:g}", lo, hi
+    return key if settings.bin_by else "all", math.nan, math.nan

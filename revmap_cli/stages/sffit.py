@@ -1,0 +1,104 @@
+"""Fit each object's continuum structure function."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from revmap_cli.dataset import Dataset, Source
+from revmap_cli.errors import ObjectError, UsageError
+from revmap_cli.numerics.curve import LightCurve
+from revmap_cli.numerics.kernels import KERNELS, YEAR, Kernel
+from revmap_cli.numerics.structure import fit_structure, widen_outliers
+from revmap_cli.stages import bands
+from revmap_cli.stages.each import for_each
+
+DEFAULT_MODEL = "powerlaw"
+
+
+def check_choice(option: str, value: str, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise UsageError(f"{option}: {value!r} is not one of {', '.join(choices)}")
+
+
+@dataclass(frozen=True)
+class SfSettings:
+    """`extra_noise` fits white noise beyond the stated errors, and widens outliers' errors."""
+
+    model: str = DEFAULT_MODEL
+    band: str = ""
+    max_gamma: float = 2.0
+    extra_noise: bool = True
+    bin_nightly: bool = False
+
+    def __post_init__(self) -> None:
+        check_choice("--model", self.model, tuple(KERNELS))
+        if not 0.1 <= self.max_gamma <= 2:
+            raise UsageError("--max-gamma must be between 0.1 and 2")
+
+
+def sffit(dataset: Dataset, settings: SfSettings | None = None) -> Dataset:
+    settings = settings or SfSettings()
+
+    def update(source: Source) -> None:
+        forget_fit(source)
+        band = continuum_band(source, settings.band)
+        curve = bands.checked_curve(source, band, settings.bin_nightly)
+        fit_band(source, band, bands.relative(source, curve, band), settings)
+
+    return for_each(dataset, update)
+
+
+def continuum_band(source: Source, chosen: str, line_bands: tuple[str, ...] = ()) -> str:
+    """The band asked for, else rm-select's, else the first that holds no line."""
+    if band := chosen or source.text("continuum_band"):
+        return band
+    taken = line_bands or (source.text("line_band"),)
+    others = [band for band in source.bands if band not in taken]
+    if not others:
+        raise ObjectError("no_band", "it has no band to serve as the continuum")
+    if len(others) > 1:
+        source.note(f"no continuum band was named, so the first, {others[0]}, was used")
+    return others[0]
+
+
+def forget_fit(source: Source) -> None:
+    """A new fit must not keep the columns of an older one."""
+    source.meta = {name: value for name, value in source.meta.items() if name[:3] != "sf_"}
+
+
+def fit_band(source: Source, band: str, curve: LightCurve, settings: SfSettings) -> None:
+    """Fit a curve in relative units, and store the result in the object's columns."""
+    if settings.model == "powerlaw":
+        bands.refuse_dense(curve, band, "--model drw")
+    try:
+        fit = fit_structure(curve, settings.model, settings.max_gamma, settings.extra_noise)
+    except np.linalg.LinAlgError:
+        raise ObjectError("singular", f"the errors in {band} are too small to fit") from None
+    forget_fit(source)
+    meta = source.meta
+    meta.update(sf_model=settings.model, sf_band=band, **fit.amplitude.columns("sf_amplitude"))
+    meta.update(sf_gamma=math.nan, sf_tau=math.nan)
+    meta.update(fit.shape.columns(f"sf_{KERNELS[settings.model].shape_name}"))
+    if settings.model == "drw":
+        meta["sf_sigma_hat"] = fit.amplitude.median * math.sqrt(2 * YEAR / fit.shape.median)
+    meta.update(sf_correlation=fit.correlation, sf_noise=fit.noise)
+    meta.update(sf_epochs=len(curve.time), sf_outliers=fit.outliers)
+
+
+def stored_kernel(source: Source, band: str, model: str = "") -> Kernel | None:
+    """The structure function in the object's columns, if it is of this band and model."""
+    stored = source.text("sf_model")
+    for name, kind in KERNELS.items():
+        values = source.number("sf_amplitude"), source.number(f"sf_{kind.shape_name}")
+        wanted = stored in ("", name) and model in ("", name)
+        if wanted and source.text("sf_band") in ("", band) and all(v > 0 for v in values):
+            return kind(*values)
+    return None
+
+
+def with_noise(source: Source, curve: LightCurve) -> LightCurve:
+    """The continuum with the errors that its fit implies: outliers widened, extra noise added."""
+    noise = source.number("sf_noise")
+    widened = widen_outliers(curve)[0]
+    return widened._replace(error=np.hypot(widened.error, noise if noise > 0 else 0.0))
