@@ -21,6 +21,7 @@ from revmap_cli.numerics.curve import LightCurve
 # Relative errors of a line fraction: from the composite, and from an EW that came with none.
 COMPOSITE_ERROR = EW_SCATTER * math.log(10)
 UNSTATED_ERROR = 0.2
+_DERIVED = ("spectrum", "catalogue EW", "composite")
 _FRACTION = ("line_fraction", "line_fraction_err", "line_fraction_source")
 _OF_THE_LINE = ("lag_expected", "lag_expected_source", "ew", "ew_err", "fwhm", "fwhm_source")
 
@@ -146,6 +147,8 @@ def _set_spectra_aside(source: Source, line: str) -> None:
         mine = (fits["line"] == line) & (fits["fit_flag"] == "ok")
         flag = np.where(mine, "not used: line_fraction was given", fits["fit_flag"])
         source.tables["spectra"] = {**fits, "fit_flag": flag}
+        if mine.any():
+            source.note("line_fraction was given, so the spectra's is not used")
 
 
 def fill_line(
@@ -164,10 +167,10 @@ def fill_line(
     if not math.isnan(fraction):
         if not 0 <= fraction < math.inf:
             raise ObjectError("bad_value", f"line_fraction is {fraction:g}; it cannot be negative")
-        if origin != "spectrum":
+        if origin not in _DERIVED:
             _set_spectra_aside(source, line)
         elif (again := _from_spectra(source, pair, filters))[0] > 0:
-            fraction, error = again
+            (fraction, error), origin = again, "spectrum"
         if math.isnan(error):
             error = UNSTATED_ERROR * fraction
             source.note(f"line_fraction came with no error: {UNSTATED_ERROR:.0%} of it assumed")

@@ -92,7 +92,7 @@ def _pair(
 
 
 def _measure(
-    spectrum: Spectrum, redshift: float, filters: Mapping[str, Filter]
+    spectrum: Spectrum, redshift: float, filters: Mapping[str, Filter], chosen: pairs.Pair
 ) -> tuple[list[dict[str, Any]], Table]:
     fits = {n: fit_line(spectrum, redshift, n) for n in LINES if covers(spectrum, redshift, n)}
     good = [fit.profile for fit in fits.values() if fit.flag == "ok"]
@@ -103,7 +103,8 @@ def _measure(
     for line, fit in fits.items():
         row = {"line": line, "ew": fit.ew, "ew_err": fit.ew_err, "fwhm": fit.fwhm}
         row |= {"fwhm_err": fit.fwhm_err, **_BAND_COLUMNS}
-        pair = _pair(line, filters, covered, redshift)
+        settled = chosen.line == line and chosen.line_band in filters
+        pair = chosen if settled else _pair(line, filters, covered, redshift)
         if fit.flag == "ok" and pair:
             row |= band_columns(binned, redshift, pair, filters, fit.ew_err / fit.ew)
         rows.append(row | {"fit_chi2": fit.chi2, "fit_flag": fit.flag})
@@ -143,6 +144,7 @@ def _attach(
     filters, remarks = band_filters(bands, survey, own_filters)
     rows: list[dict[str, Any]] = []
     copies: list[Table] = []
+    chosen = pairs.Pair(*(source.text(name) for name in pairs.Pair._fields))
     for file in files:
         try:
             observation = read_spectrum(file.path, "" if settings.spectra_only else source.id)
@@ -161,7 +163,7 @@ def _attach(
             source.note(remark)
         if math.isnan(observation.mjd):
             source.note("a spectrum has no date; add a line '# mjd = ...' to its file")
-        fits, binned = _measure(observation.spectrum, redshift, filters)
+        fits, binned = _measure(observation.spectrum, redshift, filters, chosen)
         about = {"spectrum_number": len(copies) + 1, "spectrum_file": os.path.basename(file.path)}
         rows += [{"line": "", "spectrum_mjd": observation.mjd} | fit | about for fit in fits]
         copies.append(

@@ -145,6 +145,12 @@ def test_several_plain_spectra_reach_rm_select(run, tmp_path):
     claimed = run(select, "matched.csv", "--line-fraction", "0.2")["q"].tables["spectra"]
     assert "ok" not in claimed["fit_flag"][mine]
 
+    # Selecting first spares the fits of objects that are cut, and must give the same.
+    run(select, "in.h5", "--continuum", "i", "--filters", "ztf")
+    after = run(crossmatch, "out.h5", "--spectra", "sp", "--filters", "ztf")["q"]
+    assert after.tables["spectra"]["e"][mine] == pytest.approx(fits["e"][mine])
+    assert run(select, "out.h5", "--filters", "ztf")["q"].text("line_fraction_source") == "spectrum"
+
 
 def test_a_bad_spectrum_alone_says_why(tmp_path, capsys):
     (tmp_path / "a.txt").write_text("4000 1\n4001 2\n")
