@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import inspect
 import os
 import signal
@@ -122,6 +123,8 @@ class Tool:
     def main(self, args: Sequence[str] | None = None) -> NoReturn:
         """Run as a whole process."""
         os.environ.update(dict.fromkeys(BLAS_VARIABLES, "1"))
+        # Imports make many objects and little garbage, so frequent collections only slow them.
+        gc.set_threshold(50_000)
         process = os.getpid()
 
         def stop(number: int, frame: Any) -> None:
@@ -138,7 +141,9 @@ class Tool:
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             if signal.getsignal(number) is not signal.SIG_IGN:  # as under nohup
                 signal.signal(number, stop)
-        sys.exit(self.invoke(sys.argv[1:] if args is None else args))
+        status = self.invoke(sys.argv[1:] if args is None else args)
+        gc.freeze()  # Nor is a last collection on the way out worth its time.
+        sys.exit(status)
 
 
 def _explain(error: Exception) -> str:

@@ -22,6 +22,8 @@ _PLAIN_NUMBER = re.compile(
 _ANY_NUMBER = re.compile(
     r"\s*(?:[+-]?(?:nan|inf|(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[+-]?[0-9]+)?)\s*)?", re.IGNORECASE
 )
+# A known column with no unit may be a label, such as plate 0930.
+_UNPADDED_NUMBER = re.compile(rf"(?!0[0-9]+\Z|[0-9]{{16,}}\Z){_ANY_NUMBER.pattern}", re.IGNORECASE)
 
 
 class BadCell(Exception):
@@ -48,12 +50,12 @@ class CsvColumn:
         entry = describe(name)
         self.values = store.column()
         self._items = items
-        self._number = _ANY_NUMBER if entry else _PLAIN_NUMBER
+        self._number = _UNPADDED_NUMBER if entry else _PLAIN_NUMBER
         self._type: type = int
         if name in KEYS.values() or (entry and entry.text):
             self._type = str
         elif entry and entry.unit:
-            self._type = float
+            self._type, self._number = float, _ANY_NUMBER
 
     def append(self, cells: Sequence[str]) -> None:
         distinct = set(cells)

@@ -10,6 +10,7 @@ from typing import IO, Any
 
 import h5py
 import numpy as np
+from h5py import h5a, h5d, h5g, h5p, h5s, h5t
 
 from revmap_cli.columns import describe
 from revmap_cli.errors import RevmapError
@@ -19,8 +20,8 @@ FORMAT_NAME = "revmap"
 FORMAT_VERSION = 1
 
 # Small enough that reading one object is cheap, and large enough that reading all is fast.
-CHUNK_BYTES = 128 << 10
-CHUNKS_A_WRITE = 32
+CHUNK_BYTES = 64 << 10
+CHUNKS_A_WRITE = 64
 # Text wider than this is mostly padding and repeats, so it is compressed.
 WIDE_TEXT = 24
 
@@ -64,26 +65,38 @@ class _Patient(io.RawIOBase):
         return self._attempt("truncate", size)
 
 
-def _write_column(group: h5py.Group, name: str, column: Any, length: int) -> h5py.Dataset:
+# Columns go through h5py's low-level calls. Its high-level ones cost a millisecond a column, which
+# is much of the time of a process that handles one object.
+def _write_column(group: h5py.Group, name: str, column: Any, length: int) -> h5d.DatasetID:
     dtype = column.dtype
     text = dtype.kind == "S"
     chunk = max(1, min(length, CHUNK_BYTES // dtype.itemsize))
-    storage: dict[str, Any] = {"chunks": (chunk,), "fletcher32": True} if length else {}
-    if text and length > 100 and dtype.itemsize > WIDE_TEXT:
-        storage.update(compression="gzip", compression_opts=1)
-    if text:
-        dtype = h5py.string_dtype("utf-8", dtype.itemsize)
-    dataset = group.create_dataset(name, (length,), dtype, track_times=False, **storage)
+    properties = h5p.create(h5p.DATASET_CREATE)
+    properties.set_obj_track_times(False)
+    if length:
+        properties.set_chunk((chunk,))
+        if text and length > 100 and dtype.itemsize > WIDE_TEXT:
+            properties.set_deflate(1)
+        properties.set_fletcher32()
+    stored_type = h5t.py_create(h5py.string_dtype("utf-8", dtype.itemsize) if text else dtype)
+    space = h5s.create_simple((length,))
+    dataset = h5d.create(group.id, name.encode(), stored_type, space, properties)
     step = chunk * CHUNKS_A_WRITE
     for start in range(0, length, step):
-        values = column[start : start + step]
-        dataset[start : start + len(values)] = values.view(dtype)
+        values = np.ascontiguousarray(column[start : start + step])
+        space.select_hyperslab((start,), values.shape)
+        dataset.write(h5s.create_simple(values.shape), space, values, stored_type)
     return dataset
 
 
-def _attribute(text: str) -> np.bytes_:
+def _label(target: Any, **attributes: str) -> None:
     """Of fixed length: other text goes in a heap with no checksum, where damage can hang HDF5."""
-    return np.bytes_(text.encode())
+    for name, text in attributes.items():
+        value = np.array(text.encode())
+        stored_type = h5t.py_create(value.dtype)
+        h5a.create(target, name.encode(), stored_type, h5s.create(h5s.SCALAR)).write(
+            value, stored_type
+        )
 
 
 def _text(value: Any) -> str:
@@ -91,19 +104,18 @@ def _text(value: Any) -> str:
 
 
 def _new_group(file: h5py.File, name: str) -> h5py.Group:
-    properties = h5py.h5p.create(h5py.h5p.GROUP_CREATE)
+    properties = h5p.create(h5p.GROUP_CREATE)
     properties.set_obj_track_times(False)
-    return h5py.Group(h5py.h5g.create(file.id, name.encode(), gcpl=properties))
+    return h5py.Group(h5g.create(file.id, name.encode(), gcpl=properties))
 
 
 def _write_table(file: h5py.File, name: str, columns: Columns, length: int) -> None:
     group = _new_group(file, name)
-    group.attrs["columns"] = _attribute(json.dumps(list(columns)))
+    _label(group.id, columns=json.dumps(list(columns)))
     for column_name, column in columns.items():
         dataset = _write_column(group, _link_name(column_name), column, length)
         if entry := describe(column_name):
-            dataset.attrs["unit"] = _attribute(entry.unit)
-            dataset.attrs["meaning"] = _attribute(entry.meaning)
+            _label(dataset, unit=entry.unit, meaning=entry.meaning)
 
 
 def write_hdf5(stored: Stored, output: IO[bytes]) -> None:
@@ -112,10 +124,9 @@ def write_hdf5(stored: Stored, output: IO[bytes]) -> None:
     try:
         # The 1.10 format has checksums on its own structures, and small chunk indexes.
         with h5py.File(patient, "w", libver=("v110", "v110")) as file:
-            file.attrs["format"] = _attribute(FORMAT_NAME)
             file.attrs["format_version"] = FORMAT_VERSION
-            file.attrs["kind"] = _attribute(stored.kind)
-            file.attrs["tables"] = _attribute(json.dumps(list(stored.tables)))
+            tables = json.dumps(list(stored.tables))
+            _label(file["/"].id, format=FORMAT_NAME, kind=stored.kind, tables=tables)
             steps = np.array([json.dumps(step).encode() for step in stored.history], dtype=bytes)
             _write_column(file, "history", steps, len(steps))
             _write_table(file, stored.kind, stored.rows, stored.length)
@@ -170,25 +181,30 @@ def _reading(name: str) -> Iterator[None]:
 
 
 class _FileColumn:
-    def __init__(self, dataset: h5py.Dataset, where: str) -> None:
-        self.dataset, self.where = dataset, where
+    def __init__(self, group: h5py.Group, name: str, length: int, where: str) -> None:
+        self._length, self._where = length, where
+        with _reading(where):
+            self._dataset = h5d.open(group.id, _link_name(name).encode())
+            self._dtype, self._space = self._dataset.dtype, self._dataset.get_space()
+        if self._space.shape != (length,) or self._dtype.kind not in "fiubSO":
+            raise RevmapError(f"{where}: expected {length} numbers or texts")
 
     def __getitem__(self, rows: slice) -> np.ndarray:
-        with _reading(self.where):
-            values = self.dataset[rows]
+        start, stop, _ = rows.indices(self._length)
+        values = np.empty(stop - start, self._dtype)
+        with _reading(self._where):
+            if stop > start:
+                self._space.select_hyperslab((start,), values.shape)
+                self._dataset.read(h5s.create_simple(values.shape), self._space, values)
             return values.astype(bytes) if values.dtype.kind == "O" else values
 
 
-def _open_table(group: h5py.Group, length: int, name: str) -> Columns:
-    columns = {}
-    for column in json.loads(group.attrs["columns"]):
-        where = f"{name}: column {group.name[1:]}/{column}"
-        with _reading(where):
-            dataset = group[_link_name(column)]
-        if dataset.shape != (length,) or dataset.dtype.kind not in "fiubSO":
-            raise RevmapError(f"{where}: expected {length} numbers or texts")
-        columns[column] = _FileColumn(dataset, where)
-    return columns
+def _open_table(file: h5py.File, table: str, length: int, name: str) -> Columns:
+    group = file[table]
+    return {
+        column: _FileColumn(group, column, length, f"{name}: column {table}/{column}")
+        for column in json.loads(group.attrs["columns"])
+    }
 
 
 def _open_stored(file: h5py.File, name: str) -> Stored:
@@ -205,14 +221,14 @@ def _open_stored(file: h5py.File, name: str) -> Stored:
         )
     kind = _text(file.attrs["kind"])
     length = len(file[kind][KEYS[kind]])
-    stored = Stored(kind, length, _open_table(file[kind], length, name))
+    stored = Stored(kind, length, _open_table(file, kind, length, name))
     stored.history = [dict(json.loads(step)) for step in file["history"][()]]
     for table in json.loads(file.attrs["tables"]):
         offsets = file["index"][table][()].astype(np.int64)
         if offsets.shape != (length + 1,) or offsets[0] or (np.diff(offsets) < 0).any():
             raise ValueError(f"index/{table} does not match the {kind} table")
         stored.offsets[table] = offsets
-        stored.tables[table] = _open_table(file[table], int(offsets[-1]), name)
+        stored.tables[table] = _open_table(file, table, int(offsets[-1]), name)
     return stored
 
 

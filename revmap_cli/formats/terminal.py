@@ -82,8 +82,9 @@ def write_terminal(
         shown = names
     else:
         preferred = FAVOURITES if name == "objects" else TABLES.get(name, ())
-        if name == "ensemble":
-            preferred = (*preferred[:6], "verdict", *preferred)
+        if name in ("ensemble", "lags"):
+            estimate = preferred[: 6 if name == "ensemble" else 5]
+            preferred = (*estimate, "verdict", "ln_bayes", *preferred)
         shown = _choose({n: w for n, w in useful.items() if n != "reason"}, preferred, room)
         # The reason comes last, where it may wrap without harm.
         shown += ["reason"] * ("reason" in filled)

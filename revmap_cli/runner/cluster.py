@@ -38,7 +38,8 @@ class DaskWorkers:
             raise UsageError(
                 '--scheduler needs Dask: run pip install ".[cluster]" in the revmap source folder'
             ) from None
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        # Dask logs a traceback for what we report in one line.
+        logging.disable(logging.CRITICAL)
         self._address, self._say = address, say
         self._work = pickle.dumps(work)
         self._running: dict[Any, Task] = {}

@@ -4,23 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from revmap_cli.columns import LAG_RESULTS, LAG_TABLES
 from revmap_cli.dataset import Dataset, take_rows
 from revmap_cli.errors import RevmapError
 from revmap_cli.stages.where import number_or_nan
 
-LAG_TABLES = ("lags", "profiles", "chains", "correlogram")
-# These are in the lags table because the fit was given them, not because it found them.
-LAG_INPUTS = (
-    *("object_id", "status", "reason", "notes", "redshift", "line", "line_band", "continuum_band"),
-    *("lag_expected", "line_fraction", "line_fraction_err", "fwhm", "fwhm_source"),
-)
-
 
 def _without_lags(dataset: Dataset) -> Dataset:
-    results = dataset.tables.get("lags", {}).keys() - LAG_INPUTS
     return replace(
         dataset,
-        rows={name: column for name, column in dataset.rows.items() if name not in results},
+        rows={name: column for name, column in dataset.rows.items() if name not in LAG_RESULTS},
         tables={name: t for name, t in dataset.tables.items() if name not in LAG_TABLES},
         counts={name: n for name, n in dataset.counts.items() if name not in LAG_TABLES},
     )

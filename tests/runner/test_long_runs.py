@@ -171,7 +171,7 @@ def test_dask_gives_the_same_bytes_though_a_worker_is_killed(start):
     dask = str(Path(sys.executable).with_name("dask"))
     local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     quiet = subprocess.DEVNULL
-    start([dask, "scheduler", *local, "--port", "0", "--scheduler-file", "dask.json"], quiet)
+    scheduler = start([dask, "scheduler", *local, "--port=0", "--scheduler-file=dask.json"], quiet)
     until(Path("dask.json").exists)
     worker = [dask, "worker", *local, "--scheduler-file", "dask.json", "--no-nanny"]
     workers = [start([*worker, "--nthreads", "1", "--local-directory", "."], quiet) for _ in "ab"]
@@ -187,3 +187,10 @@ def test_dask_gives_the_same_bytes_though_a_worker_is_killed(start):
     assert {int(pid) for pid, _ in log()} == {worker.pid for worker in workers}
     assert command.invoke([*options, "local.h5", "-j", "8"]) == 0
     assert Path("dask.h5").read_bytes() == Path("local.h5").read_bytes()
+
+    Path("log").unlink()
+    run = start([*TOY, *options, "lost.h5", "--scheduler", address])
+    until(log)
+    scheduler.kill()
+    assert run.communicate(timeout=60)[1] == f"rm-toy: error: {address}: lost the Dask scheduler\n"
+    assert not list(Path().glob("lost*"))
