@@ -53,7 +53,30 @@ COLUMNS: dict[str, Column] = {
     "log_lbol": Column("dex(erg/s)", "bolometric luminosity"),
     "log_mbh_virial": Column("dex(solMass)", "the catalogue's single-epoch virial mass"),
     "spectrum_mjd": Column("d", "date of the spectrum"),
+    "plate": Column("", "SDSS plate of the spectrum"),
+    "fiber": Column("", "SDSS fibre of the spectrum"),
+    "match_count": Column("", "catalogue rows that matched; above 1 is ambiguous"),
+    "match_distance": Column("arcsec", "distance to the catalogue's position"),
+    "n_spectra": Column("", "spectra matched"),
+    "spectrum_number": Column("", "which of the object's spectra"),
+    "spectrum_file": _text("file of the spectrum"),
+    "fit_flag": _text("ok, or why a line's fit is unphysical"),
+    "fit_chi2": Column("", "reduced chi-square of a line's fit"),
+    "band_coverage": Column("", "share of the band that the spectrum covers"),
+    "e": Column("", "line flux in the line band over the continuum band's flux"),
+    "s": Column("", "continuum flux in the line band over the continuum band's flux"),
+    "wavelength": Column("Angstrom", "observed vacuum wavelength"),
+    "flux_lambda": Column("", "flux density per wavelength, in the spectrum's own unit"),
+    "flux_line": Column("", "the fitted broad lines, in the unit of flux_lambda"),
     # rm-select
+    "log_l5100_source": _text("what log_l5100 was estimated from"),
+    "lag_relation": _text("the relation behind lag_expected"),
+    "line_contamination": Column("", "other lines' flux over the continuum's, in the line band"),
+    "continuum_contamination": Column("", "line flux over continuum flux in the continuum band"),
+    "balmer_continuum": Column("", "share of the continuum band's light at rest 3000-3646 A"),
+    "sampling_pairs": Column("", "pairs of epochs whose gap is near the expected lag"),
+    "expected_snr": Column("", "forecast signal-to-noise ratio of the echo"),
+    "rank": Column("", "place in order of expected_snr, from 1"),
     "line": _text("emission line"),
     "line_band": _text("band that holds the line"),
     "continuum_band": _text("band taken as pure continuum"),
@@ -162,6 +185,8 @@ for _line in LINES:
     COLUMNS[f"ew_{_key}"] = Column("Angstrom", f"rest-frame equivalent width of broad {_line}")
     COLUMNS[f"fwhm_{_key}"] = Column("km/s", f"FWHM of broad {_line}")
     COLUMNS[f"log_l_{_key}"] = Column("dex(erg/s)", f"luminosity of broad {_line}")
+for _line in ("Hbeta", "MgII", "CIV"):
+    COLUMNS[f"log_mbh_{_line.lower()}"] = Column("dex(solMass)", f"virial mass from {_line}")
 
 _SUFFIXES = {
     "_lo": "16th percentile of",

@@ -6,6 +6,11 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from revmap_cli.commands.common import BLAS_VARIABLES
+
+# As in the tools, and before numpy loads: threads only slow matrices this small.
+os.environ.update(dict.fromkeys(BLAS_VARIABLES, "1"))
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 

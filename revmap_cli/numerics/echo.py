@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from revmap_cli.numerics.curve import LightCurve
-from revmap_cli.numerics.gaussian import Contrasts, gaussian_slope, whitener
+from revmap_cli.numerics.gaussian import Contrasts, bend_logarithms, gaussian_slope, whitener
 from revmap_cli.numerics.kernels import DampedWalk, Kernel, yearly_rms
 from revmap_cli.numerics.laplace import Slope
 from revmap_cli.numerics.lookup import Lookup
@@ -193,7 +193,8 @@ class EchoModel:
         linear, linear_slopes, weights, slopes = self.terms(point)
         residual = self.values - linear[:, :4] @ self.means - linear[:, 4:] * nodes.mean
         shifts = linear_slopes[..., :4] @ self.means + linear_slopes[..., 4:] * nodes.mean[:, None]
-        return gaussian_slope(self.shared, nodes.covariances, weights, slopes, residual, shifts)
+        slope = gaussian_slope(self.shared, nodes.covariances, weights, slopes, residual, shifts)
+        return bend_logarithms(slope, PARAMETERS.index("fast"))
 
     def pulls(self, point: np.ndarray, node: Nodes) -> tuple[np.ndarray, np.ndarray]:
         """P y and the diagonal of P at one node, for P the line band's inverse covariance."""

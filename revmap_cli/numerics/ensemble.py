@@ -43,7 +43,7 @@ class Controls(NamedTuple):
 
 
 class Combined(NamedTuple):
-    """On `grid`, of log10 scale: the posterior `density`, and `ln_like` for each sign of the lags."""
+    """On `grid`, of log10 scale: the posterior `density`, and `ln_like` for each sign of lag."""
 
     scale: Estimate
     others: dict[str, float]

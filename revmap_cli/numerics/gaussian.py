@@ -122,3 +122,11 @@ def gaussian_slope(
         gradient += mean_slopes @ alpha
         information += (mean_slopes @ inverse) @ mean_slopes.transpose(0, 2, 1)
     return Slope(value, gradient[..., 0], information)
+
+
+def bend_logarithms(slope: Slope, first: int) -> Slope:
+    """Add the curvature that comes from parameters `first` onward being ln standard deviations."""
+    index = np.arange(first, slope.gradient.shape[1])
+    own = slope.information[:, index, index]
+    slope.information[:, index, index] = own + np.maximum(-2 * slope.gradient[:, first:], 0)
+    return slope

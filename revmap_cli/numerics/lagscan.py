@@ -15,7 +15,7 @@ from revmap_cli.numerics.gaussian import stacks
 from revmap_cli.numerics.lagprior import LagPrior
 from revmap_cli.numerics.laplace import Peak, Prior, Slope, marginalise
 from revmap_cli.numerics.line_strength import LineStrength
-from revmap_cli.numerics.posterior import ln_sum
+from revmap_cli.numerics.posterior import cubic_weights, ln_sum, subdivide
 from revmap_cli.numerics.robust import outlier_variance, settled
 from revmap_cli.numerics.transfer import Response, Transfer
 
@@ -27,6 +27,8 @@ PRIOR = Prior(
     reach=np.array([1.0, 0.5, 10.0, 1.0, 1.0, 1.0, 1.0, 1.0]),
 )
 _MAX_NODES = 300
+_TOLERANCE = 0.15  # in ln L, between nodes
+_BROAD = 0.4  # a response's rms width over its lag
 _OUTLIER_ROUNDS = 5
 
 
@@ -101,7 +103,7 @@ class LagScan:
     def _evaluate(self, lag: np.ndarray, transfer: Transfer, near: Profile | None) -> Profile:
         model, count, response = self.model, len(lag), transfer.at(lag)
         # A table cannot follow a cusp, nor give the precision that a pure line needs.
-        smooth = transfer.shape != "delta" and transfer.share >= 0.3 and not model.pure_line
+        smooth = transfer.share >= _BROAD and not model.pure_line
         nodes = model.nodes(response, tabulate=smooth)
         prior, ln_spectra = self.prior_at(np.concatenate([lag, -lag]))
         if near is not None:
@@ -126,9 +128,21 @@ class LagScan:
 
     def scan(self, prior: LagPrior, transfer: Transfer) -> Profile:
         """Start from the prior's grid, and halve the intervals where that would misplace mass."""
-        profile = self.evaluate(prior.nodes(transfer.share, transfer.days), transfer)
+        lag = prior.nodes(transfer.share, transfer.days)
+        if prior.centre is not None and transfer.share >= _BROAD:
+            # A broad response leaves a weak object's profile so smooth that every other node can
+            # be interpolated. Where the profile bends sharply, the node is computed after all.
+            coarse = self.evaluate(lag[::2], transfer)
+            sharp = _unresolved(coarse, prior, self._best, 6 * _TOLERANCE)
+            parts = [coarse, _between(coarse, prior, np.setdiff1d(range(len(lag) // 2), sharp))]
+            if len(sharp):
+                parts.append(self.evaluate(lag[1::2][sharp], transfer, coarse))
+            profile = _join(parts)
+        else:
+            profile = self.evaluate(lag, transfer)
         for _ in range(10):
-            more = _unresolved(profile, prior, self._best)[: _MAX_NODES - len(profile.lag)]
+            wanted = _unresolved(profile, prior, self._best, _TOLERANCE)
+            more = _midpoints(profile, prior)[wanted[: max(_MAX_NODES - len(profile.lag), 0)]]
             if not len(more):
                 break
             profile = _join([profile, self.evaluate(more, transfer, profile)])
@@ -142,8 +156,22 @@ def _join(parts: list[Profile]) -> Profile:
     return Profile(lag[order], *(np.concatenate(array, axis=1)[:, order] for array in arrays))
 
 
-def _unresolved(profile: Profile, prior: LagPrior, best: float) -> np.ndarray:
-    """Midpoints of the intervals to halve, the worst first."""
+def _midpoints(profile: Profile, prior: LagPrior) -> np.ndarray:
+    return prior.to_lag(subdivide(prior.to_axis(profile.lag), 2)[1::2])
+
+
+def _between(profile: Profile, prior: LagPrior, intervals: np.ndarray) -> Profile:
+    """Interpolate at the midpoints of these intervals of an even grid."""
+    lag = _midpoints(profile, prior)[intervals]
+    index, weights = cubic_weights(prior.to_axis(profile.lag), prior.to_axis(lag))
+    arrays = [np.einsum("kn,skn...->sn...", weights, array[:, index]) for array in profile[1:-1]]
+    # A cubic could make a covariance indefinite.
+    ends = profile.covariance[:, intervals], profile.covariance[:, intervals + 1]
+    return Profile(lag, *arrays, covariance=0.5 * (ends[0] + ends[1]))  # type: ignore[misc]
+
+
+def _unresolved(profile: Profile, prior: LagPrior, best: float, tolerance: float) -> np.ndarray:
+    """The intervals to halve, the worst first."""
     axis, ln_like = prior.to_axis(profile.lag), profile.ln_like
     width = np.diff(axis)
     bend = np.zeros_like(ln_like)
@@ -157,7 +185,7 @@ def _unresolved(profile: Profile, prior: LagPrior, best: float) -> np.ndarray:
     # A straight line's error in ln L, weighted by the share of the mass that it might hide.
     cost = (error * np.exp(np.minimum(height + 2 * error - top, 0) / 2)).max(0)
     worst = np.argsort(-cost)
-    return prior.to_lag(0.5 * (axis[1:] + axis[:-1])[worst[cost[worst] > 0.15]])
+    return worst[cost[worst] > tolerance]
 
 
 def mix(profiles: list[Profile], ln_weight: np.ndarray) -> Profile:

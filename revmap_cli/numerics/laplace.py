@@ -76,8 +76,8 @@ def marginalise(
         usable = np.isfinite(value)
         if not usable.any():
             break
-        deficit = np.clip(max(value.max(), best) - value - gain - 10, 0, 1e3)
-        active = np.flatnonzero(usable & (gain > tolerance * (1 + deficit)))
+        deficit = np.clip(max(value.max(), best) - value - 2 * gain - 4, 0, 1e3)
+        active = np.flatnonzero(usable & (gain > tolerance * (1 + 2 * deficit)))
         if not len(active):
             break
     gain[active], step[active] = 0.0, 0.0

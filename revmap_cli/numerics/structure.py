@@ -15,7 +15,7 @@ from scipy.special import log_ndtr
 
 from revmap_cli.numerics import drw
 from revmap_cli.numerics.curve import LightCurve
-from revmap_cli.numerics.gaussian import Contrasts, gaussian_slope, stacks
+from revmap_cli.numerics.gaussian import Contrasts, bend_logarithms, gaussian_slope, stacks
 from revmap_cli.numerics.kernels import YEAR, Kernel, PowerLaw
 from revmap_cli.numerics.laplace import Peak, Prior, Slope, marginalise
 from revmap_cli.numerics.posterior import (
@@ -66,9 +66,9 @@ def _powerlaw_nodes(curve: LightCurve, gamma: np.ndarray, start: np.ndarray) -> 
             for k in range(free):
                 weights[:, 2 - k], slopes[:, k, 2 - k] = variances[:, k], 2 * variances[:, k]
             residual = np.broadcast_to(values, (len(nodes), size))
-            return gaussian_slope(shared, own[nodes], weights, slopes, residual)
+            return bend_logarithms(gaussian_slope(shared, own[nodes], weights, slopes, residual), 0)
 
-        peaks.append(marginalise(slope, start[part], _prior(free)))
+        peaks.append(marginalise(slope, start[part], _prior(free), tolerance=0.05))
     return Peak(*map(np.concatenate, zip(*peaks, strict=True)))
 
 
@@ -139,7 +139,7 @@ def fit_structure(
     pivot = math.sqrt(tau * max(np.mean(np.diff(curve.time)), 1e-3)) / 2
     variance = -(sigma**2) * math.expm1(-pivot / tau)
     if model == "powerlaw":
-        grid = np.linspace(0.02, min(max_gamma, 1.98), 11)
+        grid = np.linspace(0.02, min(max_gamma, 1.98), 9)
         guess, fit_nodes = 2 * variance / (pivot / YEAR) ** grid, _powerlaw_nodes
     else:
         grid = np.linspace(math.log(TAU_RANGE[0]), math.log(TAU_RANGE[1]), 20)

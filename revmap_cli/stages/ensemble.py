@@ -175,7 +175,7 @@ def _place(
     for fitted in lines:
         try:
             both = Source(source.meta | fitted.row)
-            predicted = _predicted(both, fitted, settings)
+            predicted, origin = _predicted(both, fitted, settings)
             values = {name: both.number(name) for name in ("redshift", "log_l5100")}
             if settings.fit_slope and math.isnan(values["log_l5100"]):
                 raise ObjectError("", "--fit-slope needs log_l5100")
@@ -189,23 +189,26 @@ def _place(
             if len(bins) >= 200:
                 raise UsageError(f"--bin-by {settings.bin_by} has over 200 values; give --edges")
             bins[key] = _Bin(settings, spool)
+        if origin:
+            notes[f"{settings.relation} was computed from {origin}"] += 1
         bins[key].add(fitted, predicted, values)
 
 
-def _predicted(source: Source, fitted: FittedLine, settings: EnsembleSettings) -> float:
+def _predicted(source: Source, fitted: FittedLine, settings: EnsembleSettings) -> tuple[float, str]:
+    """The relation's lag, and what it was computed from."""
     line = source.text("line")
     if settings.line and line.lower() != settings.line.lower():
         raise ObjectError("", f"the line is not {settings.line}")
     if np.count_nonzero(fitted.lag > 0) < 2:
         raise ObjectError("", "the lag range holds no positive lags")
     if settings.relation == "expected":
-        lag = source.number("lag_expected")
+        lag, origin = source.number("lag_expected"), ""
     else:
-        lag = get_relation(settings.relation).lag(source.meta, line)
+        lag, origin = get_relation(settings.relation).predict(source.meta, line)
     if not lag > 0:
         needed = "lag_expected" if settings.relation == "expected" else "a redshift and luminosity"
         raise ObjectError("", f"the relation {settings.relation} needs {needed}")
-    return lag
+    return lag, origin
 
 
 def _key(source: Source, settings: EnsembleSettings) -> Any:

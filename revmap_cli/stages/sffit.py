@@ -100,5 +100,6 @@ def stored_kernel(source: Source, band: str, model: str = "") -> Kernel | None:
 def with_noise(source: Source, curve: LightCurve) -> LightCurve:
     """The continuum with the errors that its fit implies: outliers widened, extra noise added."""
     noise = source.number("sf_noise")
-    widened = widen_outliers(curve)[0]
-    return widened._replace(error=np.hypot(widened.error, noise if noise > 0 else 0.0))
+    if source.number("sf_outliers") != 0:
+        curve = widen_outliers(curve)[0]
+    return curve._replace(error=np.hypot(curve.error, noise if noise > 0 else 0.0))
