@@ -90,7 +90,8 @@ def judge(source: Source, bands: list[Band], least: int) -> None:
             source.note(f"band {band.name} has fewer than {least} usable epochs")
         elif not band.varies and band.kept > 1:
             source.note(f"band {band.name} has constant flux")
-        unsure = source.text("flux_kind") == "total" and not source.text("survey")
+        # Asinh magnitudes of a faint source give negative totals.
+        unsure = source.text("flux_kind") == "total" and source.text("survey") != "sdss"
         if unsure and band.negative > 0.1 * band.kept:
             source.meta["flux_kind"] = "difference"
             source.note("taken for difference flux, as many epochs are well below zero")

@@ -34,7 +34,7 @@ class Carried:
         for index, code in zip(
             *(a.tolist() for a in np.divmod(pairs, len(texts) or 1)), strict=True
         ):
-            if index in conflicts or is_missing(text := texts[code]):
+            if values.get(index) == (text := texts[code]) or index in conflicts or is_missing(text):
                 continue
             if table.decimal == "," and re.fullmatch(r"[+-]?\d*,\d+([eE][+-]?\d+)?", text):
                 text = text.replace(",", ".")
@@ -53,7 +53,8 @@ class Carried:
     def columns(self, indices: range) -> Table:
         """Each column has one type in all batches."""
         table = {}
-        for name, values in self._values.items():
+        # Our own columns first, so that the order of the file's columns matters less.
+        for name, values in sorted(self._values.items(), key=lambda item: not describe(item[0])):
             if not values:
                 continue
             if name not in self._types:

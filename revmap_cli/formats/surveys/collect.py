@@ -21,6 +21,7 @@ from revmap_cli.formats.surveys.options import ReadOptions
 from revmap_cli.formats.surveys.pool import Pool
 from revmap_cli.formats.surveys.roles import ROLES, Roles, find_roles
 from revmap_cli.formats.surveys.store import Store
+from revmap_cli.formats.surveys.vectors import one_epoch_a_row
 from revmap_cli.formats.surveys.walk import File
 from revmap_cli.formats.tables import RawTable, read_chunks
 from revmap_cli.formats.tables.files import LimitError
@@ -116,7 +117,9 @@ class Collector:
         identifier = Identifier(store.objects, export, roles, name, options, together)
         assumed: dict[str, None] = dict.fromkeys(roles.assumed)
         rows = 0
-        for table in filter(len, chain([first], others)):
+        keys = roles.series[0].time, roles.columns.get("band")
+        unfolded = (one_epoch_a_row(table, *keys) for table in chain([first], others))
+        for table in filter(len, unfolded):
             epochs = to_epochs(table, export, roles, options)
             name_as_asked(epochs, table, name, band, bool(options.name))
             objects = identifier.assign(table)

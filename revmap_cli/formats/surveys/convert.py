@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +17,7 @@ from revmap_cli.formats.surveys.registry import survey_name
 from revmap_cli.formats.surveys.roles import Roles, unit_in_name
 from revmap_cli.formats.surveys.times import check_time_unit, is_placeholder, read_times
 from revmap_cli.formats.surveys.units import check_value_unit, is_magnitude, microjanskys
-from revmap_cli.formats.tables import RawTable
+from revmap_cli.formats.tables import RawTable, limits
 from revmap_cli.formats.tables.values import is_missing
 
 _ZTF_BAND = re.compile(r"z(?:tf[_:-]*)?([gri])", re.IGNORECASE)
@@ -28,10 +29,9 @@ def distinct(table: RawTable, name: str) -> tuple[list[str], np.ndarray]:
     cells = cells if isinstance(cells, list) else table.text(name).tolist()
     codes = {cell: code for code, cell in enumerate(dict.fromkeys(cells))}
     index = np.fromiter(map(codes.__getitem__, cells), np.int64, len(cells))
-    short = replace(table, columns={name: list(codes)}, lines=None)
-    if table.lines is not None:
-        short.lines = table.lines[np.unique(index, return_index=True)[1]]
-    return short.text(name).tolist(), index
+    if max(map(len, codes), default=0) > limits.MAX_CELL:
+        table.text(name)  # names the line
+    return [cell.strip() for cell in codes], index
 
 
 def to_epochs(table: RawTable, export: Export, roles: Roles, options: ReadOptions) -> Epochs:
@@ -47,6 +47,7 @@ def to_epochs(table: RawTable, export: Export, roles: Roles, options: ReadOption
             *(np.concatenate([getattr(part, name) for part in parts]) for name in arrays),  # type: ignore[arg-type]
         )
         epochs.assumed = list(dict.fromkeys(text for part in parts for text in part.assumed))
+    epochs.value_column = roles.series[0].value
     with np.errstate(all="ignore"):
         _mark_unusable(epochs, bool(export.survey))
         if flag := roles.columns.get("flag"):
@@ -82,16 +83,30 @@ def _unit(
     if unit := own.get(series.value) or options.units.get(role) or options.units.get(""):
         check_value_unit(unit)
         return unit, ""
-    stated = table.units.get(series.value) or table.units.get(series.error, "")
+    stated = table.units.get(series.value) or unit_in_name(series.value)
+    stated = stated or table.units.get(series.error, "")
+    if stated.lower() == "mmag" == table.units.get(series.value, "").lower():
+        raise RevmapError(f"{table.label}: column {series.value} is in mmag; convert it to mag")
     if series.unit == "mag" and not microjanskys(stated):
         return "mag", ""
-    if unit := stated or unit_in_name(series.value) or export.flux_unit:
+    if unit := stated or export.flux_unit:
         return unit, ""
     if series.unit == "mag?" and series.band in BAND_ORDER:
         typical = np.median(values[np.isfinite(values)]) if np.isfinite(values).any() else 0
         if 8 < typical < 30:
             return "mag", "columns named after bands hold magnitudes (else give --unit flux)"
     return "", ""
+
+
+def _error_scale(table: RawTable, series: Series, value: np.ndarray) -> np.ndarray | float:
+    """What turns errors into the unit of their values, where the file gives them another."""
+    ours, theirs = (table.units.get(name) or unit_in_name(name) for name in series[1:3])
+    if theirs.lower() == "mmag" and ours.lower() != "mmag":
+        return 1e-3
+    if theirs in ("%", "percent") and ours != theirs and series.unit != "mag":
+        return np.abs(value) / 100
+    one, other = microjanskys(ours), microjanskys(theirs)
+    return other / one if one and other else 1.0
 
 
 def _channels(
@@ -115,6 +130,7 @@ def _channels(
 def _with(channel: Channel, role: str, text: str, export: Export) -> Channel:
     if is_missing(text):
         return channel._replace(band="") if role == "band" else channel
+    text = unicodedata.normalize("NFKC", text) if role == "band" else text
     if role == "survey":
         survey = survey_name(text)
         return channel._replace(survey=survey or "", origin=survey or text)
@@ -140,6 +156,7 @@ def _read_series(
     (value, limit), (error, _) = _values(table, series.value), _values(table, series.error)
     unit, on_unit = _unit(table, export, series, value, options)
     magnitudes = is_magnitude(unit)
+    error = error * _error_scale(table, series, value)
     survey = export.survey or options.survey or ""
     kind = "difference" if "diff" in series.value.lower() else export.flux_kind
     origin = export.key if export.survey else survey

@@ -55,6 +55,7 @@ class Epochs:
     flux_err: np.ndarray
     reject: np.ndarray
     assumed: list[str] = field(default_factory=list)
+    value_column: str = ""
 
     def drop(self, mask: np.ndarray, reason: str) -> None:
         code = CODES[reason]

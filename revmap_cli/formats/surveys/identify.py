@@ -34,15 +34,17 @@ class Identifier:
     options: ReadOptions
     together: bool
     only: str | None = None  # the id of the one source, where the file holds one
+    ignored: str = ""  # a column that looked like ids, but is not
 
     def __post_init__(self) -> None:
         self.radius = self.options.group_radius * self.export.radius
-        self._started = False
+        self._started = self._warned = False
+        self._met: dict[str, int] = {}
 
     def id_column(self, table: RawTable) -> tuple[str | None, bool]:
         """The column of ids, and whether they are a survey's aliases, several for one source."""
         name = self.roles.columns.get("object_id")
-        if "object_id" in self.options.columns:
+        if "object_id" in self.options.columns or self.ignored:
             return name, False
         alias = table.find(*self.export.aliases.split())
         own = name in (None, alias) or name.lower() in ("oid", "objid", "id")  # type: ignore[union-attr]
@@ -87,22 +89,28 @@ class Identifier:
     def assign(self, table: RawTable) -> np.ndarray:
         """Each row's object."""
         column, aliased = self.id_column(table)
+        ids, group = distinct(table, column) if column else ([], np.zeros(len(table), np.int64))
+        if column and not self._started:
+            # A row counter. In a file of thousands of rows, it may be a survey sorted by time.
+            counter = column.lower() == "id" and not aliased and 2 < len(ids) == len(table) < 20_000
+            if (counter or not any(ids)) and self.roles.columns.get("object_id") == column:
+                why = "differs on every row" if counter else "is empty"
+                table.notes.append(f"column {column} {why}, so it names no object")
+                del self.roles.columns["object_id"]
+                self.ignored = column
+                return self.assign(table)
+        if self._started and all(name in self._met for name in ids) and ids:
+            # A long file sorted by time meets every object again in each chunk.
+            return np.array([self._met[name] for name in ids], np.int64)[group]
+        written = ids
+        ids = [_plain_id(name) for name in ids]
+        if (warning := warn_mangled_ids(ids)) and not self._warned:
+            table.notes.append(warning)
+            self._warned = True
         ra, dec = self._positions(table)
         # Stripe 82 files are named by their ids.
         by_name = not table.has_header and not column and bool(self.export.survey)
-        ids: list[str] = []
-        if column:
-            ids, group = distinct(table, column)
-            if column.lower() == "id" and len(ids) == len(table) > 2 and not self._started:
-                table.notes.append(f"column {column} differs on every row, so it names no object")
-                del self.roles.columns["object_id"]
-                return self.assign(table)
-            ids = [_plain_id(name) for name in ids]
-            if (warning := warn_mangled_ids(ids)) and not self._started:
-                table.notes.append(warning)
-        elif by_name or self.options.name or np.isnan(ra).all():
-            group = np.zeros(len(table), np.int64)
-        else:
+        if not (column or by_name or self.options.name or np.isnan(ra).all()):
             group = self._cluster(ra, dec)
         size = int(group.max()) + 1
         ras, decs = (group_medians(angle, group, size).tolist() for angle in (ra, dec))
@@ -117,6 +125,10 @@ class Identifier:
         else:
             found = [self._find(*one, bool(column), aliased, by_name) for one in groups]
         self._started = True
+        placed = not np.isnan(ra).all()
+        for name, index in zip(written, found, strict=False):
+            if not (placed and math.isnan(self.objects.ra[index])):
+                self._met[name] = index
         return np.array(found, np.int64)[group]
 
     def _is_one_source(
@@ -136,7 +148,7 @@ class Identifier:
         if not one and (self.options.name or self._started):
             raise UsageError(
                 f"{table.label} holds several objects, so they cannot have one name; "
-                "drop --name and pick one with --id"
+                "drop --name and pick one with --id, or ignore the ids with --column object_id="
             )
         self.only = groups[0][0] if one else None
         return one

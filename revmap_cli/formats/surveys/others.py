@@ -42,16 +42,24 @@ def _finish_asassn(table: RawTable, epochs: Epochs) -> None:
         unmeasured = (epochs.column(table, "mag_err") > 99) & (epochs.reject == 0)
         epochs.drop(written | unmeasured, "upper_limit")
     if name := table.find("quality"):
-        epochs.drop((np.strings.upper(table.text(name)) == "B")[epochs.row], "flagged")
+        quality = np.strings.upper(table.text(name))[epochs.row]
+        epochs.drop(quality == "B", "flagged")
+        epochs.drop(quality != "G", "caution")
 
 
-# Sky Patrol (Shappee et al. 2014, Kochanek et al. 2017) and Sky Patrol 2 (Hart et al. 2023):
+# Sky Patrol 1 and 2. The cuts are those of the survey's own client, pyasassn/lightcurve.py in
 # https://github.com/asas-sn/skypatrol
 ASASSN = Export(
     "asassn",
     "an ASAS-SN light curve",
     "asassn",
-    signatures=("hjd camera mag", "jd camera limit", "asas_sn_id", "limit fwhm quality flux"),
+    signatures=(
+        "hjd camera mag",
+        "hjd fwhm limit",
+        "jd camera limit",
+        "asas_sn_id",
+        "limit fwhm quality flux",
+    ),
     columns={"object_id": "asas_sn_id", "mjd": "hjd jd"},
     flux_unit="mJy",
     finish=_finish_asassn,
@@ -85,17 +93,18 @@ def _finish_crts(table: RawTable, epochs: Epochs) -> None:
     epochs.drop(epochs.flagged(table, "Blend"), "caution")
 
 
-# The Catalina Surveys (Drake et al. 2009): unfiltered, and calibrated to V. Each of the telescopes
-# gives a source its own MasterID.
+# The Catalina Surveys: unfiltered, and calibrated to V. Each telescope and field gives a source its
+# own MasterID. http://nesssi.cacr.caltech.edu/DataRelease/schema.html and usage_multicone.html
 CRTS = Export(
     "crts",
     "a CRTS light curve",
     "crts",
     signatures=("MasterID Mag Magerr", "Blend Mag Magerr MJD"),
+    columns={"object_id": "InputID"},
     only_band="V",
     aliases="MasterID ID",
     radius=2.0,
     finish=_finish_crts,
     assumed="the unfiltered band is called V; blends are dropped",
-    native="Blend",
+    native="Blend MasterID ID",
 )

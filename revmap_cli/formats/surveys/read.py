@@ -62,11 +62,12 @@ def _datasets(file: File, collector: Collector, say: Callable[[str], None]) -> I
     assert file.stream is not None
     options = collector.options
     ignored = options.name or options.survey or options.columns or options.units
-    say(
-        f"{file.label}: read as a revmap dataset"
-        + "; --name, --survey, --column and --unit do not apply to it" * bool(ignored)
-    )
-    for stored in stream.open_datasets(file.stream, name=file.label):
+    for part, stored in enumerate(stream.open_datasets(file.stream, name=file.label)):
+        if not part:
+            say(
+                f"{file.label}: read as a revmap dataset"
+                + "; --name, --survey, --column and --unit do not apply to it" * bool(ignored)
+            )
         for note in stored.notes:
             say(note)
         for number, batch in enumerate(stored.blocks()):

@@ -27,38 +27,35 @@ def choose_nested(nested: dict[str, list[str]]) -> str | None:
     return max(timed, key=lambda name: "forced" in name.lower(), default=None)
 
 
-def _flux(table: RawTable) -> tuple[str, bool]:
-    """The best flux column, and whether it is a difference.
-
-    psfFlux is measured on the visit's own image in the forced tables, but on the difference image
-    in DiaSource, where the total is scienceFlux.
-    """
-    if name := table.find("scienceFlux", "totFlux"):
-        return name, False
-    if name := table.find("psfFlux", "psFlux"):
-        return name, bool(table.find("diaSourceId", "snr", "reliability", "isDipole"))
-    return table.find("psfDiffFlux") or "", True
+def _is_difference(table: RawTable, flux: str) -> bool:
+    """psfFlux is a total in the forced tables, but in DiaSource the total is scienceFlux."""
+    if flux.lower() not in ("psfflux", "psflux"):
+        return "diff" in flux.lower()
+    if table.find("psfDiffFlux", "forcedSourceId", "forcedSourceOnDiaObjectId"):
+        return False
+    return bool(table.find("diaSourceId", "scienceFlux", "totFlux", "reliability", "isDipole"))
 
 
 def _series(table: RawTable) -> list[Series]:
-    time, (flux, _) = table.find(*_TIMES, "mjd"), _flux(table)
+    time = table.find(*_TIMES, "mjd")
+    flux = table.find("scienceFlux", "totFlux", "psfFlux", "psFlux", "psfDiffFlux")
     error = table.find(f"{flux}Err")
     return [Series(time or "", flux, error)] if flux and error else []
 
 
 def _finish(table: RawTable, epochs: Epochs) -> None:
-    flux, difference = _flux(table)
+    flux = epochs.value_column
+    difference = _is_difference(table, flux)
     failed = "forced_PsfFlux_flag" if flux.lower() == "scienceflux" else f"{flux}_flag"
     epochs.drop(epochs.flagged(table, failed), "flagged")
     advisory = ("invalidPsfFlag", *(f"pixelFlags_{flag}" for flag in _PIXEL_FLAGS))
     epochs.drop(epochs.flagged(table, *advisory), "caution")
     if difference:
         epochs.channels = [channel._replace(kind="difference") for channel in epochs.channels]
-    if flux:
-        epochs.assumed.append(f"{flux} is {'difference' if difference else 'total'} flux")
+    epochs.assumed.append(f"{flux} is taken as {'difference' if difference else 'total'} flux")
 
 
-# Column definitions: https://github.com/lsst/sdm_schemas
+# Column definitions: dp1.yaml in https://github.com/lsst/sdm_schemas
 RUBIN = Export(
     "lsst",
     "Rubin photometry",

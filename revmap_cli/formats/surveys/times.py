@@ -26,6 +26,7 @@ _UNITS = {
     "excel": (1.0, 15018.0),
 }
 OFFSET_NAME = re.compile(r"[hbt]?(m?)jd\w*?[\s_(\[]*[-−][\s(]*(\d[\d,]{3,}\.?\d*)[)\]]?", re.I)
+_CLOCK = re.compile(r"\d{1,2}:\d\d[\d:.,]*( ?[ap]m)?", re.IGNORECASE)
 _DATE = re.compile(
     r"(\d{1,4}|[a-z]{3,9})[-/.\s]+(\d{1,2}|[a-z]{3,9})[-/.,\s]+(\d{1,4})(\.\d+)?"
     r"(?:[t\s_,]+(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d*)?))?\s*([ap]m)?)?"
@@ -51,12 +52,22 @@ def read_times(
 ) -> tuple[np.ndarray, str]:
     """MJDs, and what was assumed. `given` is the user's unit and `origin` the survey's zero."""
     cells = table.cells(name)
+    if name.lower() in ("day", "year") and table.find("month"):
+        raise RevmapError(f"{table.label}: the dates are split over columns; give them as one")
     first = next((c for c in cells if not is_missing(c)), "") if isinstance(cells, list) else ""
+    if _CLOCK.fullmatch(first.strip()) and (date := table.find("date", "date_obs", "ut_date")):
+        days = table.text(date).tolist()
+        cells = [
+            f"{day} {clock.strip()}" if day else "" for day, clock in zip(days, cells, strict=True)
+        ]
+        first = next(filter(None, cells), "")
     if _DATE.fullmatch(first.strip().lower()) and not re.fullmatch(
         r"\d{1,3}([ .]\d{3})+([.,]\d+)?|\d+\.\d+", first.strip()
     ):
         return table.parse(name, lambda _: parse_dates(cells, date_order)), "UTC dates to MJD"
     time = table.numbers(name)
+    if is_two_part_jd(time):
+        time = time.sum(axis=1)
     if time.ndim > 1:
         raise RevmapError(f"{table.label}: column {name} holds a vector in each row")
     declared = [unit for unit in (name, table.units.get(name, "")) if _scale_and_origin(unit)]
@@ -68,6 +79,11 @@ def read_times(
             zero = -JD_OF_MJD_ZERO
         shifted = np.where(is_placeholder(time), time, time * scale + zero)
         return shifted, f"times from {unit} to MJD"
+    # Spreadsheets count days from 1900, so their recent dates look like MJDs of 1940 to 1995.
+    serial = np.flatnonzero((time > 30000) & (time < 50000))
+    if len(serial) and re.fullmatch(r"(obs|ut)?.?date.?(time|obs)?|timestamp", name, re.IGNORECASE):
+        problem = "may be a spreadsheet's date or an MJD; give --unit mjd=excel or --unit mjd=mjd"
+        raise table.error(name, serial[0], f"{time[serial[0]]:.12g} {problem}")
     if (time > 3e6).any():
         row = int(np.argmax(time > 3e6))
         if np.mean(time > 3e6) > 0.5:
@@ -84,6 +100,11 @@ def read_times(
 
 
 _BY_VALUE = (_UNITS["mjd"], _UNITS["jd"])
+
+
+def is_two_part_jd(time: np.ndarray) -> bool:
+    """Whole days and a fraction, as astropy writes a Time to FITS."""
+    return time.shape[1:] == (2,) and bool(np.all((time[:, 0] > 2e6) & (np.abs(time[:, 1]) <= 1)))
 
 
 def is_placeholder(values: np.ndarray) -> np.ndarray:

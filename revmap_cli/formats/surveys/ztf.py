@@ -1,4 +1,4 @@
-"""The Zwicky Transient Facility (Masci et al. 2019). Its magnitudes are AB."""
+"""The Zwicky Transient Facility. Its magnitudes are AB."""
 
 from __future__ import annotations
 
@@ -17,6 +17,13 @@ _REFERENCE_RADIUS = 1.5  # arcsec; a pixel is 1.01
 
 def _finish_irsa(table: RawTable, epochs: Epochs) -> None:
     epochs.drop(epochs.flagged(table, "catflags", "catflag"), "flagged")
+    if (oid := table.find("oid")) and not any(channel.band for channel in epochs.channels):
+        # An oid is the field's number, then 12 digits of which the first is the filter.
+        digits = [text[-12:-11] for text in table.text(oid).tolist()]
+        if set(digits) <= set(_BANDS):
+            epochs.channels = [epochs.channels[0]._replace(band=band) for band in _BANDS.values()]
+            epochs.channel = np.array(digits, int)[epochs.row] - 1
+            epochs.assumed.append("bands are taken from the oids")
 
 
 # https://irsa.ipac.caltech.edu/data/ZTF/docs/releases/dr10/src/dr10.html

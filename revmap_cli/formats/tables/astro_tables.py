@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import os
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,8 +14,8 @@ from typing import IO, Any
 import numpy as np
 
 from revmap_cli.errors import RevmapError
-from revmap_cli.formats.tables.decode import text_blocks
-from revmap_cli.formats.tables.files import size_of
+from revmap_cli.formats.tables.decode import encoding_of, head_text, text_blocks
+from revmap_cli.formats.tables.files import peek, size_of
 from revmap_cli.formats.tables.table import Cells, RawTable
 
 ASCII_FORMATS = {"ECSV": "ecsv", "IPAC": "ipac", "AAS MRT": "cds"}
@@ -100,7 +101,12 @@ def _inline_only(stream: IO[bytes], label: str) -> bytes:
         if name.rpartition(":")[2] == "PARQUET":
             raise RevmapError(f"{label}: the VOTable only links to a Parquet file; give that file")
 
-    content = stream.read().lstrip(b" \t\r\n")
+    declared = re.match(r"\s*<\?xml[^>]*encoding=.([\w-]+)", head_text(stream))
+    encoding = declared[1] if declared and not declared[1].lower().startswith("utf") else None
+    codec = encoding_of(peek(stream, 512), encoding)
+    text = stream.read().decode(codec, "replace")
+    # As UTF-8 with no declaration, since astropy's parser knows few encodings.
+    content = re.sub(r"^[\ufeff\s]*(<\?xml[^>]*>)?", '<?xml version="1.0"?>', text).encode()
     parser = expat.ParserCreate()
     parser.StartElementHandler = start
     parser.Parse(content, True)

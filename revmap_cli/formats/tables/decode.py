@@ -23,10 +23,13 @@ _MARKS = (
 )
 _CONTROL = re.compile("[\0-\x08\x0e-\x19\x1c-\x1f]")
 # Byte-order marks (also mid-file, after `cat`), zero-width spaces and the DOS end-of-file mark.
-_INVISIBLE = dict.fromkeys((0xFEFF, 0x200B, 0x1A))
+_INVISIBLE: dict[int, str | None] = dict.fromkeys((0xFEFF, 0x200B, 0x1A))
+_INVISIBLE |= {0xA0: " ", 0xFF08: "(", 0xFF09: ")"}  # and look-alikes
+# Each byte that UTF-8 refused, as it was escaped.
+_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
-def _encoding(head: bytes, given: str | None) -> str:
+def encoding_of(head: bytes, given: str | None) -> str:
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
@@ -45,7 +48,7 @@ def _encoding(head: bytes, given: str | None) -> str:
 def head_text(stream: IO[bytes], encoding: str | None = None, size: int = 2**16) -> str:
     """The start of a file, decoded well enough to tell its format."""
     head = peek(stream, size)
-    text = head.decode(_encoding(head[:512], encoding), "replace")
+    text = head.decode(encoding_of(head[:512], encoding), "replace")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -53,7 +56,7 @@ def text_blocks(
     stream: IO[bytes], label: str, notes: list[str], encoding: str | None = None
 ) -> Iterator[tuple[int, str]]:
     """Blocks that end at line ends, each with the number of its first line."""
-    codec = _encoding(peek(stream, 512), encoding)
+    codec = encoding_of(peek(stream, 512), encoding)
     errors = "surrogateescape" if codec == "utf-8" and not encoding else "strict"
     reader = io.TextIOWrapper(stream, codec, errors)
     line = 1
@@ -83,8 +86,8 @@ def _repair(text: str, notes: list[str]) -> str:
     try:
         text.encode()
     except UnicodeEncodeError:
-        text = text.encode("utf-8", "surrogateescape").decode("cp1252", "replace")
-        note = "the text is not UTF-8, so it was read as Windows-1252"
+        text = text.translate(_WINDOWS)
+        note = "text that is not UTF-8 was read as Windows-1252 (rm-clean --encoding names another)"
         if note not in notes:
             notes.append(note)
     return text.translate(_INVISIBLE)

@@ -17,9 +17,9 @@ DELIMITERS = {"\t": "TSV", ";": "semicolon CSV", ",": "CSV", "|": "|-separated t
 COMMENT_MARKS = ("#", "%", "//", "```")
 
 _SAMPLE = 100
-# A number, a limit, a date or a sexagesimal angle: anything that cannot be a column's name.
+# A number, a limit, a vector, a date or an angle: anything that cannot be a column's name.
 _VALUE = re.compile(
-    r"[<>]?[+\-−]?(\d|[.,]\d)[\d.,:/\s'’\"°hdmsTZ+\-]*(?<![,;])([eED][+-]?\d+)?|[+-]?(nan|inf)",
+    r"[\[{][\d.+-].*,.*[\]}]|[<>]?[+\-−]?(\d|[.,]\d)[\d.,:/\s'’\"°hdmsTZ+\-]*(?<![,;])([eED][+-]?\d+)?|[+-]?(nan|inf)",
 )
 _RULE = re.compile(r"[\s|,;+:]*[-=_]{2}[-=_\s|,;+:]*")
 
@@ -43,6 +43,7 @@ class Dialect:
     skipped: list[str] = field(default_factory=list)  # titles above the table
     decimal: str = "."
     text_last: bool = False  # the last column holds words
+    filled: int = 0  # columns up to the last that holds numbers
 
     def names_and_units(self) -> tuple[list[str], dict[str, str]]:
         names, units = names_and_units(self.header or [""] * self.width)
@@ -101,7 +102,7 @@ def sniff(lines: list[str], label: str, options: TextOptions) -> Dialect:
 
 def _try(
     lines: list[str], sample: dict[int, str], delimiter: str, label: str
-) -> tuple[Dialect, int, tuple[bool, bool, float]] | None:
+) -> tuple[Dialect, int, tuple[bool, bool, float, bool]] | None:
     """The table that one delimiter gives, its count of rows, and how convincing it is."""
     rows = {index: split_line(line, delimiter) for index, line in sample.items()}
     check_width(max(map(len, rows.values()), default=0), label)
@@ -128,8 +129,8 @@ def _try(
         return None
     dialect = Dialect(delimiter, width, first, text_last=width - 1 not in numeric)
     above = [index for index in rows if index < first]
-    filled = max(column for column in range(width) if counts[column]) + 1
-    at = _find_header(dialect, lines, {i: rows[i] for i in above if wordy(i)}, filled)
+    dialect.filled = max(column for column in range(width) if counts[column]) + 1
+    at = _find_header(dialect, lines, {i: rows[i] for i in above if wordy(i)})
     if at is None:
         # Earlier lines that start as the data do are data too, however odd the rest of them.
         for index in reversed(above):
@@ -143,21 +144,24 @@ def _try(
     cells = [cell for index in body for cell in rows[index]]
     if any("," in cell for cell in cells):
         dialect.decimal = decimal_mark(cells) or ("," if delimiter == ";" else "")
-    return dialect, len(body), (exact and width > 1, width > 1, sum(counts) / width)
+    # "1,5 2,5" splits into numbers at commas too, but some of them then hold blanks.
+    unbroken = not any(" " in cell and is_value(cell) for cell in cells)
+    return dialect, len(body), (exact and width > 1, width > 1, sum(counts) / width, unbroken)
 
 
 def _as_names(line: str, dialect: Dialect) -> list[str]:
     """A line as one name per column, however it is separated; empty if it cannot be that."""
     ways = [split_line(line, d) for d in (dialect.delimiter, *DELIMITERS) if d != BLANKS]
     ways += [split_words(line), line.split(), re.split(r"\s{2,}", line.strip())]
-    return next((cells for cells in ways if len(cells) == dialect.width), [])
+    exact = [cells for cells in ways if len(cells) == dialect.width]
+    # Remarks of several words, after the last number, stand under one name.
+    fewer = [cells for cells in ways if dialect.filled < len(cells) < dialect.width]
+    return next(iter(exact + fewer * (dialect.delimiter == BLANKS)), [])
 
 
-def _find_header(
-    dialect: Dialect, lines: list[str], wordy: dict[int, list[str]], filled: int
-) -> int | None:
+def _find_header(dialect: Dialect, lines: list[str], wordy: dict[int, list[str]]) -> int | None:
     """Take the names, and the units under them, from the lines above the data. Gives their line."""
-    fitting = {}
+    fitting, filled = {}, dialect.filled
     for index, row in wordy.items():
         # A spreadsheet may leave off, or add, empty cells at the end of a row.
         loose = dialect.delimiter != BLANKS and len(row) >= max(filled, 2)
@@ -177,13 +181,17 @@ def _find_header(
     dialect.header, dialect.start = fitting[at], at + 1
     dialect.width = len(dialect.header)
     below = split_line(lines[at + 1], dialect.delimiter)
-    if at + 1 in wordy and _are_units(below, lines[at + 2 : at + 3]):
+    if not all(map(is_missing, below)) and _are_units(below, lines[at + 2 : at + 3]):
         dialect.units, dialect.start = below if len(below) == dialect.width else [], at + 2
+    elif all(map(is_missing, below)) and not any(cell.lower() == "nan" for cell in below):
+        dialect.start = at + 2  # a row of units, with none given
     return at
 
 
 def _are_units(cells: list[str], following: list[str]) -> bool:
     given = [cell for cell in cells if not is_missing(cell)]
+    if all(re.fullmatch(r"\d*[NS]", cell) for cell in cells):  # the column types of RDB
+        return True
     if any(map(is_value, given)):
         return False
     if len(given) < len(cells) and any(map(is_rule, following)):
@@ -200,10 +208,10 @@ def _header_in_comments(dialect: Dialect, lines: list[str]) -> bool:
         cells = _as_names(text, dialect)
         if not cells or is_rule(text) or 2 * sum(map(is_value, cells)) >= len(cells):
             continue
-        bare = not dialect.header
-        if not bare and not _are_units(dialect.header, []):
+        if dialect.header and not _are_units(dialect.header, []):
             break
         dialect.header, dialect.units = cells, dialect.header
+    dialect.width = len(dialect.header) or dialect.width
     return bool(dialect.header)
 
 

@@ -17,6 +17,8 @@ from revmap_cli.formats.tables.values import CellError, is_missing, parse_number
 # Text cells as a list, or any array (masked or not), or a function that gives either.
 Cells = list[str] | np.ndarray | Callable[[], Any]
 
+_THOUSANDS = re.compile(r"[.,](?=\d{3}(?!\d))")
+
 
 def squash(name: str) -> str:
     """A name without what people vary in it: letter case, spaces and word separators."""
@@ -128,7 +130,9 @@ class RawTable:
         cells = self.cells(name)
         if isinstance(cells, list):
             words = {"true": "1", "t": "1", "yes": "1", "false": "0", "f": "0", "no": "0"}
-            cells = [words.get(cell.strip().lower(), cell) for cell in cells]
+            # Flags are whole numbers, so a mark before three digits can only group thousands.
+            plain = {c: words.get(c.strip().lower(), _THOUSANDS.sub("", c)) for c in set(cells)}
+            cells = [plain[cell] for cell in cells]
         numbers = replace(self, columns={name: cells}).numbers(name)
         return np.nan_to_num(numbers, posinf=1, neginf=1).clip(-(2.0**62), 2.0**62).astype(np.int64)
 
