@@ -19,6 +19,8 @@ TOOLS = {
     "ensemble": "combine objects into the scale of an R-L or M-L relation",
     "plot": "draw what any stage wrote",
     "mock": "simulate light curves, with the truth recorded",
+    "forecast": "find which lags each object's epochs and errors can measure",
+    "table": "write the table of results for a paper",
     "cat": "merge, filter, convert and view datasets",
 }
 EXAMPLE = """\
