@@ -56,6 +56,8 @@ def test_columns_and_units_by_option(clean):
     curve = result.only.curve("lc")
     assert (curve.time[0], curve.flux[1], curve.error[0]) == approx((57999.5, 1100, 100))
     assert result.only.meta["redshift"] == 0.5 and result.reasons == ["flagged"]
+    assert "--unit nope=jd" in clean("t.csv", *options, "--unit", "nope=jd", status=1).stderr
+    assert clean("t.csv", *options, "--unit", "TOBS=jd-2450000").only.curve("lc").time[0] == 57999.5
     assert "its columns are tobs" in clean("t.csv", "--column", "mjd=nope", status=1).stderr
 
 

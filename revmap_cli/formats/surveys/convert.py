@@ -149,7 +149,8 @@ def _with(channel: Channel, role: str, text: str, export: Export) -> Channel:
 def _read_series(
     table: RawTable, export: Export, roles: Roles, series: Series, options: ReadOptions
 ) -> Epochs:
-    time_unit = options.units.get("mjd") or options.units.get(series.time)
+    named = (unit for key, unit in options.units.items() if key and table.find(key) == series.time)
+    time_unit = options.units.get("mjd") or next(named, None)
     if time_unit:
         check_time_unit(time_unit)
     mjd, on_time = read_times(table, series.time, time_unit, export.time_origin, options.date_order)
