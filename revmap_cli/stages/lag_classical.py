@@ -20,8 +20,10 @@ from revmap_cli.stages.lag_inputs import LagInputs, LineInput
 from revmap_cli.stages.lag_settings import LagSettings
 
 ESTIMATORS = {"iccf": correlation.iccf, "ccf-acf": correlation.ccf_minus_acf}
-# Odds of 20 to 1, asked of both controls, as of the likelihood's.
-_CHANCE = 0.05
+# Real curves can be smoother than the simulated walks, and so match by chance more often.
+_FALSE_ALARM = 0.01
+# Odds of 20 to 1 on the sign of the lag, as the likelihood asks.
+_WRONG_SIGN = 0.05
 _NULL_TRIALS = 400
 _MOST_FAILED = 0.2
 _LEAST_OVERLAP = 0.1
@@ -115,13 +117,13 @@ def _correlate(
 
 
 def _judge(row: dict[str, Any], lo: float, hi: float, gap: bool, diluted: bool) -> tuple[str, str]:
-    if row["false_alarm"] > _CHANCE:
-        return "unconstrained", "curves with no echo often give as high a peak"
-    if row["reversed_share"] > 1 - _CHANCE:
+    if row["false_alarm"] > _FALSE_ALARM:
+        return "unconstrained", "curves with no echo can give as high a peak"
+    if row["reversed_share"] > 1 - _WRONG_SIGN:
         return "suspect", "negative lags correlate better: the line band seems to lead"
     if row["failed_share"] > _MOST_FAILED:
         return "unconstrained", "many resampled curves have no whole peak"
-    if row["reversed_share"] > _CHANCE or row["lag_lo"] <= 0 <= row["lag_hi"]:
+    if row["reversed_share"] > _WRONG_SIGN or row["lag_lo"] <= 0 <= row["lag_hi"]:
         return "unconstrained", "negative lags correlate almost as well"
     if row["lag_hi"] - row["lag_lo"] > max((hi - lo) / 2, abs(row["lag"])):
         return "unconstrained", "the resampled lags spread over most of the range"
