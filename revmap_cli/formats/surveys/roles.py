@@ -82,9 +82,9 @@ def _error_of(table: RawTable, *stems: str) -> str | None:
 
 def find_roles(table: RawTable, export: Export, options: ReadOptions) -> Roles:
     given = _given(table, options)
-    for name, unit in options.units.items():
-        if name not in ("", "mjd", "mag", "flux", "ra") and not table.find(name):
-            raise RevmapError(f"{table.label}: --unit {name}={unit}: {_lists(table)}")
+    for key, unit in options.units.items():
+        if key not in ("", "mjd", "mag", "flux", "ra") and not table.find(key):
+            raise RevmapError(f"{table.label}: --unit {key}={unit}: {_lists(table)}")
     columns = dict(given)
     for role in (*COMMON, "mag_err", "flux_err"):
         common = COMMON.get(role, "") if table.has_header else ""
