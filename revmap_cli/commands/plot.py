@@ -1,0 +1,218 @@
+"""rm-plot."""
+
+from __future__ import annotations
+
+import os
+from collections import Counter
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from revmap_cli.commands.common import Run, tool
+from revmap_cli.errors import ObjectError, RevmapError, UsageError
+from revmap_cli.formats import output as outputs
+from revmap_cli.plots.names import ALIASES, FORMATS, KINDS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from revmap_cli.dataset import Dataset
+    from revmap_cli.plots.options import Options
+
+EXAMPLES = [
+    ("An overview of a sample", "rm-plot lags.h5 -o lags.png"),
+    ("One object: light curves, lag posterior and control", "rm-plot lags.h5 --id 70 -o 70.png"),
+    ("A PDF with one page for each object", "rm-plot lags.h5 --pages -o objects.pdf"),
+    ("A triangle plot for each object", "rm-plot lags.h5 --kind triangle -o 'triangle_{id}.svg'"),
+    ("The scale in bins", "rm-ensemble lags.h5 --bin-by line | rm-plot -o scale.pdf"),
+    ("Each bin's lags over its sampling", "rm-plot lags.h5 ensemble.h5 --kind window -o w.pdf"),
+]
+# Every child table that some figure draws; the rest are not read.
+TABLES = (
+    *("photometry", "lags", "profiles", "chains", "correlograms"),
+    *("recovery", "spectrum", "spectra", "posteriors"),
+)
+PLACEHOLDER = "{id}"
+
+
+@tool("plot", EXAMPLES, without=("table", "workers"))
+def command(
+    run: Run,
+    kind: Annotated[
+        str, typer.Option("-k", "--kind", metavar="NAME", help="Which figure; see the list above.")
+    ] = "auto",
+    pages: Annotated[
+        bool, typer.Option("--pages", "--per-object", help="A PDF with one page for each object.")
+    ] = False,
+    band: Annotated[
+        str | None,
+        typer.Option("--band", metavar="BAND", help="Draw this band, not the continuum band."),
+    ] = None,
+    line: Annotated[
+        str | None, typer.Option("--line", metavar="LINE", help="Draw only this line's lags.")
+    ] = None,
+    filter_files: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--filter",
+            metavar="BAND=FILE",
+            help="Your own filter curve, for --kind spectrum. May be repeated.",
+        ),
+    ] = None,
+    dpi: Annotated[
+        int, typer.Option("--dpi", metavar="N", min=30, max=1200, help="Dots per inch.")
+    ] = 200,
+    output: Annotated[
+        str | None,
+        typer.Option(
+            "-o",
+            "--output",
+            metavar="FILE",
+            help="Write to FILE (.png, .pdf or .svg), not to stdout. With {id} in its name, each "
+            "object gets a file.",
+        ),
+    ] = None,
+    format: Annotated[
+        str | None,
+        typer.Option(
+            "-f",
+            "--format",
+            metavar="png|pdf|svg",
+            help="Image format. By default the file's suffix decides, and a pipe gets PNG.",
+        ),
+    ] = None,
+) -> None:
+    """Draw what any stage wrote.
+
+    With no --kind, one object gets its light curves and its lag posterior, many objects get an
+    overview, and an ensemble gets its scale against bin. Only a lag or scale whose verdict is
+    'detected' is drawn filled, or quoted.
+
+    A figure of one object is drawn for every object if the output is a PDF or has {id} in its
+    name; otherwise for the first.
+    """
+    kind = _kind(kind)
+    run.inputs_or_stdin()  # With no input, the usage comes before any other complaint.
+    format = _format(output, format, pages)
+    entry, files = KINDS[kind], PLACEHOLDER in (output or "")
+    if (pages or files) and not entry.one:
+        raise UsageError(f"--kind {kind} is one figure of all objects, not one for each")
+    if not files:
+        outputs.check_writable(output)
+
+    _quiet_matplotlib()
+    from revmap_cli.plots import draw, save
+
+    options, failed = _options(run, band, line, filter_files), Counter[str]()
+    batches = _batches(run, failed)
+    if output and files:
+        names, count = save.FileNames(), 0
+        for name, figure in _each(run, batches, kind, options, keep_failed=False):
+            save.save(figure, output.replace(PLACEHOLDER, names(name)), format, dpi)
+            count += 1
+        run.say(f"wrote {count} file{'s' * (count != 1)}")
+    elif pages or (format == "pdf" and not (entry.many or entry.bins)):
+        each = _each(run, batches, kind, options, keep_failed=True)
+        save.save_pages((figure for _, figure in each), output, dpi)
+    else:
+        figure = draw.figure(batches, kind, options, run.say)
+        # Read on: a cut stream is an error, and the tool before this one must not lose its pipe.
+        for _ in batches:
+            pass
+        save.save(figure, output, format, dpi)
+    if run.strict and failed:
+        run.status = 1
+        run.warn(f"error: {failed.total()} of the objects had failed ({', '.join(failed)})")
+
+
+command.function.__doc__ = f"{command.description}\n\n\b\nKinds:\n" + "\n".join(
+    f"  {name:<14}{kind.shows}" for name, kind in KINDS.items() if name != "auto"
+)
+
+
+def _kind(name: str) -> str:
+    key = name.lower().replace("_", "-")
+    if (key := ALIASES.get(key, key)) not in KINDS:
+        raise UsageError(f"--kind: {name!r} is not one of {', '.join(KINDS)}")
+    return key
+
+
+def _format(output: str | None, format: str | None, pages: bool) -> str:
+    if format and format.lower() not in FORMATS:
+        raise UsageError(f"unknown format {format!r}; choose png, pdf or svg")
+    if outputs.is_terminal(output):
+        raise UsageError(
+            "an image is not for a terminal; give -o FILE.png, .pdf or .svg, or a pipe"
+        )
+    suffix = os.path.splitext(outputs.real_name(output))[1][1:].lower()
+    chosen = format.lower() if format else suffix if suffix in FORMATS else ""
+    if not chosen and not outputs.is_stream(output):
+        outputs.check_writable(output)
+        raise UsageError(f"{output}: name it .png, .pdf or .svg, or choose the format with -f")
+    if pages and chosen not in ("", "pdf") and PLACEHOLDER not in (output or ""):
+        raise UsageError("only a PDF has pages; give -o FILE.pdf, or -o '{id}.png' for many files")
+    return chosen or ("pdf" if pages else "png")
+
+
+def _quiet_matplotlib() -> None:
+    """No display is needed, whatever a notebook has set; and its font cache is not our news."""
+    import logging
+
+    os.environ["MPLBACKEND"] = "agg"
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)
+
+
+def _options(run: Run, band: str | None, line: str | None, files: list[str] | None) -> Options:
+    from revmap_cli.plots.options import Options
+    from revmap_cli.presets import settings_for
+    from revmap_cli.stages.sffit import SfSettings
+
+    filters = {}
+    if files:
+        from revmap_cli.formats.filter_files import read_filters
+
+        filters, remarks = read_filters(files)
+        for remark in remarks:
+            run.say(remark)
+    structure = settings_for(SfSettings, "sffit", run.preset)
+    return Options(band or "", line or "", run.seed, run.preset, structure, filters)
+
+
+def _batches(run: Run, failed: Counter[str]) -> Iterator[Dataset]:
+    count = 0
+    for batch in run.read(TABLES):
+        count += len(batch)
+        if batch.kind == "objects":
+            failed.update(s for s in batch.rows["status"].tolist() if s not in ("ok", ""))
+        yield batch
+    if not count and (missing := run.selection.missing):
+        from revmap_cli.runner.selection import some
+
+        raise RevmapError(f"nothing to draw; id not found: {some(missing)}")
+
+
+def _each(
+    run: Run, batches: Iterator[Dataset], kind: str, options: Options, keep_failed: bool
+) -> Iterator[tuple[str, Figure]]:
+    """Each object's figure. One that cannot be drawn is counted, and may get a page saying why."""
+    from revmap_cli.plots import draw, style
+
+    reasons, first, count = Counter[str](), "", 0
+    for source, own in draw.objects(batches, options):
+        count += 1
+        try:
+            yield source.id, draw.object_figure(source, kind, own)
+        except ObjectError as error:
+            reasons[error.status] += 1
+            first = first or f"{source.id}: {error}"
+            if keep_failed:
+                yield source.id, style.message_figure(style.plain(source.id), f"Not drawn: {error}")
+        run.progress.advance(1)
+    if not count and keep_failed:
+        yield "", style.message_figure("", "The dataset is empty.")
+    if reasons and reasons.total() == count:
+        raise RevmapError(f"cannot draw --kind {kind} for any object; {first}")
+    if reasons:
+        run.say(f"{reasons.total()} of {count} objects could not be drawn; the first was {first}")
+        run.status = int(run.strict)

@@ -1,0 +1,72 @@
+"""The cross-correlation of the continuum and a line band, on both sides of zero lag."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from revmap_cli.dataset import Source, Table
+from revmap_cli.errors import ObjectError
+from revmap_cli.numerics import correlation
+from revmap_cli.plots import style
+from revmap_cli.plots.lines import Line, lines_of, mark_known_lags, title
+from revmap_cli.plots.options import Options
+from revmap_cli.plots.process import band_pair
+from revmap_cli.stages import bands
+
+
+def _draw_curve(ax: Axes, values: Source, table: Table, name: str) -> None:
+    lag, height = table["lag"], table["correlation"]
+    ax.axvline(0, color=style.PALE, lw=0.8, zorder=0)
+    ax.plot(lag, height, color="black", label=name, gid="correlation")
+    if (behind := lag <= 0).sum() > 1:
+        look = {"color": style.RED, "label": "control: −lag, mirrored", "gid": "negative"}
+        ax.plot(-lag[behind], height[behind], "--", **look)
+    searched = values.number("lag_range_min"), values.number("lag_range_max")
+    ax.margins(x=0)
+    limits = ax.get_xlim()
+    if np.isfinite(searched).all():
+        ax.axvspan(*searched, color="#F0F0F0", lw=0, zorder=0, label="lags searched")
+    mark_known_lags(ax, values)
+    ax.set(xlim=limits, xlabel=style.label("lag"))
+    ax.set_ylabel("Correlation coefficient" if name == "ICCF" else "Difference in correlation")
+
+
+def draw_correlogram(ax: Axes, line: Line, table: Table) -> None:
+    """The curve that --method iccf or ccf-acf stored, with its lag if that is a detection."""
+    name = "CCF − ACF" if line.values.text("method") == "ccf-acf" else "ICCF"
+    _draw_curve(ax, line.values, table, name)
+    if line.detected:
+        middle, lo, hi = line.lag
+        ax.axvspan(lo, hi, color=style.BLUE, alpha=0.3, lw=0, label="68%", gid="interval")
+        ax.axvline(middle, color=style.BLUE, lw=0.8, gid="median")
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def _draw_computed(ax: Axes, values: Source, options: Options) -> None:
+    names = band_pair(values, options)
+    curves = [correlation.merge_repeats(bands.checked_curve(values, name)) for name in names]
+    first, second = (correlation.Trials.of(curve.time, curve.flux) for curve in curves)
+    span = min(np.ptp(curve.time) for curve in curves)
+    wanted = [values.number("lag_range_max"), 4 * values.number("lag_expected")]
+    reach = min(next((1.5 * lag for lag in wanted if lag > 0), span / 3), 0.7 * span)
+    lag = np.linspace(-reach, reach, 401)
+    cross, own = (correlation.iccf(first, other, lag)[:, 0] for other in (second, first))
+    if np.isnan(cross).all():
+        raise ObjectError("no_overlap", f"bands {' and '.join(names)} hardly overlap in time")
+    _draw_curve(ax, values, {"lag": lag, "correlation": cross}, "ICCF")
+    ax.plot(lag, own, color=style.SKY, lw=0.9, label="continuum's ACF", gid="acf", zorder=1)
+    pair = " against ".join(style.plain(name, 24) for name in reversed(names))
+    ax.set_title(f"{pair}; rm-lagfit --method iccf measures a lag from this")
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def correlogram(source: Source, options: Options) -> Figure:
+    lines = lines_of(source, options) or [Line(source, None)]
+    figure = style.new_figure(style.PAGE, 0.4 + 2.7 * len(lines), title(source))
+    for ax, line in zip(figure.subplots(len(lines), squeeze=False)[:, 0], lines, strict=True):
+        if table := line.rows("correlograms"):
+            draw_correlogram(ax, line, table)
+            ax.set_title(line.heading(85))
+        else:
+            _draw_computed(ax, line.values, options)
+    return figure

@@ -1,0 +1,102 @@
+"""From datasets to figures: which figure suits the input, and which objects get one."""
+
+from collections.abc import Callable, Iterable, Iterator
+from importlib import import_module
+from itertools import chain
+
+from matplotlib.figure import Figure
+
+from revmap_cli.dataset import Dataset, Source
+from revmap_cli.errors import ObjectError, RevmapError
+from revmap_cli.plots import style
+from revmap_cli.plots.names import KINDS
+from revmap_cli.plots.options import Options
+from revmap_cli.plots.sample import Sample
+
+_BINS_ONLY = "needs objects, and the input is an ensemble; try scale, trends or posteriors"
+
+
+def _drawer(path: str) -> Callable[..., Figure]:
+    module, name = path.split(".")
+    return getattr(import_module(f"revmap_cli.plots.{module}"), name)
+
+
+def objects(batches: Iterable[Dataset], options: Options) -> Iterator[tuple[Source, Options]]:
+    """Each object, with the options that repeat its file's fits."""
+    own = options
+    for batch in batches:
+        if batch.kind != "objects":
+            raise RevmapError(f"this figure {_BINS_ONLY}")
+        own = options.after(batch.history) if batch.history else own
+        for source in batch:
+            yield source, own
+
+
+def object_figure(source: Source, kind: str = "auto", options: Options | None = None) -> Figure:
+    """Raises ObjectError if the object lacks what the kind needs."""
+    with style.styled():
+        return _drawer(KINDS[kind].one)(source, options or Options())
+
+
+def figure(
+    data: Dataset | Iterable[Dataset],
+    kind: str = "auto",
+    options: Options | None = None,
+    say: Callable[[str], None] = lambda text: None,
+) -> Figure:
+    """One figure of a dataset, or of a run of batches. `say` is told what was left out."""
+    options, entry = options or Options(), KINDS[kind]
+    batches = iter([data] if isinstance(data, Dataset) else data)
+    head: list[Dataset] = []
+    while sum(map(len, head)) < 2 and (batch := next(batches, None)) is not None:
+        head.append(batch)
+    single = sum(map(len, head)) == 1 and all(batch.kind == "objects" for batch in head)
+    with style.styled():
+        if not any(map(len, head)):
+            return style.message_figure("", "The dataset is empty.")
+        if entry.one and (single or not (entry.many or entry.bins)):
+            return _first_object(chain(head, batches), kind, options, say)
+        return _of_sample(chain(head, batches), kind, options, say)
+
+
+def _first_object(
+    batches: Iterator[Dataset], kind: str, options: Options, say: Callable[[str], None]
+) -> Figure:
+    drawn, name, failure, count = None, "", "", 0
+    for count, (source, own) in enumerate(objects(batches, options), 1):
+        if drawn is None:
+            try:
+                drawn, name = _drawer(KINDS[kind].one)(source, own), source.id
+            except ObjectError as error:
+                failure = failure or f"{source.id}: {error}"
+        elif count > 1:
+            break
+    if drawn is None:
+        which = f"any of the {count} objects; " if count > 1 else ""
+        raise RevmapError(f"cannot draw --kind {kind} for {which}{failure}")
+    if count > 1:
+        say(f"drew only {name}; choose with --id, or draw all with -o FILE.pdf or -o '{{id}}.png'")
+    return drawn
+
+
+def _of_sample(
+    batches: Iterator[Dataset], kind: str, options: Options, say: Callable[[str], None]
+) -> Figure:
+    entry, sample = KINDS[kind], Sample(options, pairs=kind == "empirical-sf")
+    for batch in batches:
+        sample.add(batch)
+    if sample.bins and entry.bins:
+        path = entry.bins
+        if sample.count:
+            say("drew the ensemble alone; --kind window draws it together with the objects")
+    elif sample.count and entry.many:
+        path = entry.many
+        if options.line and not len(sample.rows["status"]):
+            raise RevmapError(f"--line: no object has the line {options.line}")
+    else:
+        lack = _BINS_ONLY if sample.bins else "needs an ensemble; run rm-ensemble first"
+        raise RevmapError(f"--kind {kind} {lack}")
+    try:
+        return _drawer(path)(sample)
+    except ObjectError as error:
+        raise RevmapError(f"cannot draw --kind {kind}: {error}") from None

@@ -1,0 +1,114 @@
+"""One object's lag: the posterior over its prior, and the negative-lag control."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, FigureBase
+
+from revmap_cli.dataset import Source
+from revmap_cli.numerics.verdict import LagPosterior
+from revmap_cli.plots import curves, style
+from revmap_cli.plots.correlogram import draw_correlogram
+from revmap_cli.plots.lines import Line, lines_of, mark_known_lags, required_lines, title
+from revmap_cli.plots.options import Options
+from revmap_cli.stages.fitted import FittedLine
+
+ROW_HEIGHT = 2.9
+
+
+def draw_posterior(ax: Axes, line: Line, fit: FittedLine) -> None:
+    posterior = LagPosterior(fit.lag, fit.ln_like, fit.prior)
+    lag, density = posterior.lag, posterior.density
+    colour = {"detected": style.BLUE, "suspect": style.RED}.get(line.verdict, "black")
+    ax.fill_between(
+        lag, posterior.prior_density, color=style.PALE, lw=0, label="prior", gid="prior"
+    )
+    ax.plot(lag, density, color=colour, label="posterior", gid="posterior")
+    if line.detected:
+        middle, lo, hi = line.lag
+        inside = np.linspace(lo, hi, 200)
+        height = np.interp(inside, lag, density)
+        ax.fill_between(inside, height, color=colour, alpha=0.3, lw=0, label="68%", gid="interval")
+        ax.vlines(middle, 0, np.interp(middle, lag, density), color=colour, lw=0.8, gid="median")
+    if chain := line.rows("chains"):
+        edges = np.linspace(posterior.axis[0], posterior.axis[-1], 61)
+        counts = np.histogram(fit.prior.to_axis(chain["lag"]), edges, density=True)[0]
+        ax.stairs(counts, fit.prior.to_lag(edges), color=style.ORANGE, label="emcee", gid="chain")
+    logarithmic = fit.prior.centre is not None
+    style.log_axes(ax, "x" if logarithmic else "")
+    ax.set_xlim(fit.prior.lo, fit.prior.hi)
+    mark_known_lags(ax, line.values)
+    ax.set_ylim(0, 1.25 * ax.get_ylim()[1])
+    ax.set_xlabel(style.label("lag"))
+    ax.set_ylabel(f"Probability density [per {'dex' if logarithmic else 'day'}]")
+    style.legend(ax, handlelength=1.4)
+
+
+def draw_control(
+    ax: Axes, x: np.ndarray, ln_like: np.ndarray, values: Source, logarithmic: bool
+) -> None:
+    """`ln_like` is (2, len(x)), for positive and for negative lags."""
+    ax.axhline(0, color=style.GREY, lw=0.7, label="no line")
+    ax.plot(x, ln_like[0], color=style.BLUE, label="line follows (+lag)", gid="positive")
+    ax.plot(x, ln_like[1], "--", color=style.RED, label="control (−lag)", gid="negative")
+    style.log_axes(ax, "x" if logarithmic else "")
+    # Deep troughs would flatten the peaks, which are what is compared.
+    top, lower_peak = max(ln_like.max(), 1.0), min(ln_like.max(1).min(), 0.0)
+    bottom = max(min(ln_like.min(), -1.0), lower_peak - max(10.0, 0.3 * (top - lower_peak)))
+    ax.set_ylim(bottom - 0.05 * (top - bottom), top + 0.3 * (top - bottom))
+    ax.set_xlim(x[0], x[-1])
+    ax.set_ylabel("ln likelihood over no line")
+    odds = {"no line": values.number("ln_bayes"), "−lag": values.number("ln_asymmetry")}
+    words = [f"{value:.1f} over {name}" for name, value in odds.items() if math.isfinite(value)]
+    if words:
+        ax.set_title(f"ln evidence: {', '.join(words)}".replace("-", "−"), fontsize=7.5, pad=3)
+    style.legend(ax, handlelength=1.8)
+
+
+def draw_line(figure: FigureBase, line: Line) -> None:
+    figure.suptitle(line.heading(), x=0.01, ha="left", fontsize=8.5)
+    if line.fit is not None:
+        left, right = figure.subplots(1, 2)
+        fit = line.fit
+        draw_posterior(left, line, fit)
+        draw_control(right, fit.lag, fit.ln_like, line.values, fit.prior.centre is not None)
+        for span in ((fit.lag[0], fit.prior.lo), (fit.prior.hi, fit.lag[-1])):
+            if span[1] > span[0]:  # The scan reaches beyond the prior.
+                right.axvspan(*span, color="#F0F0F0", lw=0, zorder=0)
+        right.set_xlabel(style.label("lag"))
+    elif table := line.rows("correlograms"):
+        draw_correlogram(figure.add_subplot(), line, table)
+    else:
+        reason = "The posterior is not in this input: give rm-lagfit's whole output, not one table."
+        style.message(figure.add_subplot(), reason, 90)
+
+
+def lag(source: Source, options: Options) -> Figure:
+    lines = required_lines(source, options)
+    figure = style.new_figure(style.PAGE, 0.3 + ROW_HEIGHT * len(lines), title(source))
+    for part, line in zip(figure.subfigures(len(lines), squeeze=False)[:, 0], lines, strict=True):
+        draw_line(part, line)
+    return figure
+
+
+def summary(source: Source, options: Options) -> Figure:
+    """Whatever the object has: light curves, lags, or only the reason why it has neither."""
+    lines = lines_of(source, options)
+    names = curves.shown_bands(source, options, lines)
+    failure = "" if source.ok else f"{source.text('status')}: {source.text('reason')}"
+    if not (names or lines):
+        return style.message_figure(title(source), failure or "No photometry and no lag fit.")
+    heading = title(source)
+    if failure:
+        heading += "\n" + style.wrapped(failure, 100)
+    elif not lines and math.isfinite(true := source.number("true_lag")):
+        heading += f"   true lag {true:.4g} d"
+    heights = [curves.bands_height(names)] * bool(names) + [ROW_HEIGHT] * len(lines)
+    figure = style.new_figure(style.PAGE, 0.4 + sum(heights), heading)
+    parts = list(figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0])
+    if names:
+        curves.draw_bands(parts.pop(0), source, options, names, lines)
+    for part, line in zip(parts, lines, strict=True):
+        draw_line(part, line)
+    return figure

@@ -1,0 +1,49 @@
+"""The kinds of figure, by name. Imports nothing, so that --help stays fast."""
+
+from typing import NamedTuple
+
+
+class Kind(NamedTuple):
+    """What draws it from `one` object, from `many`, and from an ensemble's `bins`.
+
+    Each is "module.function" in this package, or "" where the kind has no such figure.
+    """
+
+    shows: str
+    one: str = ""
+    many: str = ""
+    bins: str = ""
+
+
+KINDS = {
+    "auto": Kind("what suits the input", "lag.summary", "overview.overview", "ensemble.scale"),
+    "object": Kind("light curves, then each lag's posterior and control", "lag.summary"),
+    "lightcurve": Kind("light curves with the Gaussian-process band", "curves.light_curves"),
+    "lag": Kind("lag posterior over its prior, and the negative-lag control", "lag.lag"),
+    "spectrum": Kind("the spectrum, its lines and the filter curves", "spectrum.spectrum"),
+    "sf": Kind("posterior of the structure function's parameters", "structure.posterior"),
+    "models": Kind("the continuum under a power law and under a DRW", "curves.models"),
+    "triangle": Kind("joint posterior of the lag and the line's strength", "triangle.triangle"),
+    "gaps": Kind("histogram of epoch gaps, with the recovery curve", "gaps.gaps"),
+    "correlogram": Kind("cross-correlation against lag", "correlogram.correlogram"),
+    "empirical-sf": Kind(
+        "change in brightness against time apart; a mean for many objects",
+        "structure.empirical",
+        "population.mean_structure",
+    ),
+    "overview": Kind("a sample at a glance", many="overview.overview"),
+    "rl": Kind("the radius-luminosity plane", many="population.plane"),
+    "window": Kind("lags over the sampling window", many="population.window"),
+    "scale": Kind("an ensemble's scale against bin", "", "population.ratios", "ensemble.scale"),
+    "trends": Kind(
+        "scale against redshift and luminosity", "", "population.ratios", "ensemble.trends"
+    ),
+    "posteriors": Kind("each bin's posterior and negative-lag control", bins="ensemble.posteriors"),
+}
+
+ALIASES = {
+    **{"corner": "triangle", "lightcurves": "lightcurve", "posterior": "lag"},
+    **{"sf-posterior": "sf", "recovery": "gaps", "ccf": "correlogram", "r-l": "rl"},
+    **{"ensemble": "scale"},
+}
+FORMATS = ("png", "pdf", "svg")

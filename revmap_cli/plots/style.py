@@ -1,0 +1,215 @@
+"""How every figure looks: fonts, colours, labels, and the marks that tell verdicts apart."""
+
+import functools
+import math
+import textwrap
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib import font_manager, ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from revmap_cli.columns import describe
+
+# Okabe and Ito's palette. Nothing is told by colour alone: marks and dashes differ too.
+BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
+SKY, PINK, GREY, PALE = "#56B4E9", "#CC79A7", "#707070", "#D9D9D9"
+COLOURS = (BLUE, RED, GREEN, PINK, ORANGE, SKY, "black", GREY)
+MARKERS = "osD^v<>P"
+DASHES = ("-", "--", "-.", ":")
+
+VERDICTS: dict[str, dict[str, Any]] = {
+    "unconstrained": {"color": "#999999", "marker": "o", "markerfacecolor": "none"},
+    "suspect": {"color": RED, "marker": "x"},
+    "detected": {"color": BLUE, "marker": "o"},
+}
+
+# A journal's page and column, in inches.
+PAGE, COLUMN = 7.2, 4.6
+# Above this many points, vector formats get them as an image, which keeps files small.
+MANY = 3000
+
+_RC: dict[Any, Any] = {
+    # Ids, bands and reasons are the user's text, so no label is ever read as TeX.
+    "text.parse_math": False,
+    "font.size": 8.5,
+    "axes.titlesize": 8.5,
+    "axes.titlelocation": "left",
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-5, 7),
+    "figure.titlesize": 9.5,
+    "legend.fontsize": 7.5,
+    "legend.framealpha": 0.8,
+    "legend.edgecolor": "#CCCCCC",
+    "lines.linewidth": 1.2,
+    "lines.markersize": 3.5,
+    "lines.markeredgewidth": 0.8,
+    "xtick.direction": "in",
+    "ytick.direction": "in",
+    "xtick.top": True,
+    "ytick.right": True,
+    "pdf.fonttype": 42,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "revmap",
+}
+
+_LINES = {"Halpha": "Hα", "Hbeta": "Hβ", "Hgamma": "Hγ", "MgII": "Mg II", "CIV": "C IV"}
+_LABELS = {
+    "redshift": "Redshift",
+    "log_l5100": "log₁₀ λL(5100 Å) [erg/s]",
+    "log_lbol": "log₁₀ bolometric luminosity [erg/s]",
+    "lag": "Lag, observed frame [d]",
+    "lag_expected": "Expected lag, observed frame [d]",
+    "true_lag": "True lag, observed frame [d]",
+    "line_fraction": "Line fraction e/s",
+    "sf_amplitude": "Amplitude [mag]",
+    "sf_gamma": "Slope γ",
+    "sf_tau": "Damping time τ, observed frame [d]",
+    "line": "Line",
+}
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """Draw and save inside this, so that no matplotlibrc changes the result."""
+    with matplotlib.style.context(["default", _RC]), warnings.catch_warnings():
+        # Both are about looks alone, and the user can do nothing about either.
+        warnings.filterwarnings("ignore", "constrained_layout not applied")
+        warnings.filterwarnings("ignore", "Attempting to set identical")
+        yield
+
+
+@functools.cache
+def _glyphs() -> frozenset[int]:
+    return frozenset(font_manager.get_font(font_manager.findfont("DejaVu Sans")).get_charmap())
+
+
+def plain(text: str, most: int = 60) -> str:
+    """The user's text for a label: what the font cannot show is spelled out, as in Python."""
+    if len(text) > most:
+        text = f"{text[: most // 2]}…{text[1 - most // 2 :]}"
+    return "".join(c if c.isprintable() and ord(c) in _glyphs() else ascii(c)[1:-1] for c in text)
+
+
+def wrapped(text: str, width: int) -> str:
+    return textwrap.fill(plain(text, 400), width)
+
+
+def line_label(name: str) -> str:
+    return _LINES.get(name) or plain(name, 24)
+
+
+def label(column: str) -> str:
+    """An axis label for any column, with its unit."""
+    entry = describe(column)
+    return _LABELS.get(column) or plain(column) + (
+        f" [{entry.unit}]" if entry and entry.unit else ""
+    )
+
+
+def interval(middle: float, lo: float, hi: float) -> str:
+    """A value and its errors, rounded to two figures of the smaller error."""
+    step = min(hi - middle, middle - lo)
+    if not (0 < step < math.inf):
+        return f"{middle:.3g}"
+    places = min(max(0, 1 - math.floor(math.log10(step))), 6)
+    return f"{middle:.{places}f} (+{hi - middle:.{places}f} −{middle - lo:.{places}f})"
+
+
+def new_figure(width: float, height: float, title: str = "") -> Figure:
+    figure = Figure(figsize=(width, height), layout="constrained")
+    if title:
+        figure.suptitle(title)
+    return figure
+
+
+def panels(count: int, across: int, title: str = "", height: float = 2.7) -> list[Axes]:
+    """A figure of `count` panels, as its axes."""
+    across = min(across, count)
+    down = math.ceil(count / across)
+    width = COLUMN if across == 1 else PAGE / 2 * across
+    figure = new_figure(width, 0.5 + height * down, title)
+    grid = figure.add_gridspec(down, across)
+    return [figure.add_subplot(grid[divmod(i, across)]) for i in range(count)]
+
+
+def figure_of(axes: list[Axes]) -> Figure:
+    figure = axes[0].figure
+    assert isinstance(figure, Figure)
+    return figure
+
+
+def message(ax: Axes, text: str, width: int = 50) -> None:
+    """Say why a panel is empty."""
+    ax.set_axis_off()
+    ax.text(0.5, 0.5, wrapped(text, width), ha="center", va="center", transform=ax.transAxes)
+
+
+def message_figure(title: str, text: str) -> Figure:
+    figure = new_figure(PAGE, 2, title)
+    message(figure.add_subplot(), text, 90)
+    return figure
+
+
+def legend(ax: Axes, **options: Any) -> None:
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(**options)
+
+
+class _LogLabels(ticker.Formatter):
+    """Plain numbers, on as many of a log axis's ticks as have room."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        assert self.axis is not None
+        lo, hi = sorted(self.axis.get_view_interval())
+        decades, digit = math.log10(hi / lo), f"{x:e}"[0]
+        shown = "1" if decades > 2.6 else "13" if decades > 1.7 else "125"
+        if decades < 0.9:
+            shown = "123456789" if decades < 0.45 else "12346"
+        return f"{x:g}" if digit in shown else ""
+
+
+def log_axes(ax: Axes, which: str) -> None:
+    for name in which:
+        getattr(ax, f"set_{name}scale")("log")
+        axis = getattr(ax, f"{name}axis")
+        axis.set_major_formatter(_LogLabels())
+        axis.set_minor_formatter(_LogLabels())
+
+
+def by_verdict(
+    ax: Axes,
+    x: np.ndarray,
+    y: np.ndarray,
+    verdict: np.ndarray,
+    bounds: tuple[np.ndarray, np.ndarray] | None = None,
+) -> None:
+    """One point a lag. Only detections are filled, and only they get error bars."""
+    known = np.isfinite(x) & np.isfinite(y)
+    verdict = np.where(np.isin(verdict, list(VERDICTS)), verdict, "unconstrained")
+    for name, look in VERDICTS.items():
+        own = known & (verdict == name)
+        if not (count := int(own.sum())):
+            continue
+        if name == "detected" and bounds is not None and count <= 300:
+            ax.vlines(x[own], bounds[0][own], bounds[1][own], color=BLUE, lw=0.7, alpha=0.6)
+        ax.plot(
+            *(x[own], y[own]),
+            ls="none",
+            label=f"{name} ({count:,})",
+            gid=name,
+            **look,
+            **crowd(count),
+        )
+
+
+def crowd(count: int) -> dict[str, Any]:
+    """Marks that shrink and fade as they grow many."""
+    size = float(np.interp(math.log10(max(count, 1)), [1.7, 4.5], [3.8, 1.0]))
+    alpha = float(np.interp(math.log10(max(count, 1)), [2.3, 5], [1, 0.25]))
+    return {"markersize": size, "alpha": alpha, "rasterized": count > MANY}
