@@ -28,6 +28,7 @@ PRESETS: dict[str, dict[str, dict[str, Any]]] = {
             "detrend": 1,
             "response_scatter": 0.0,
         },
+        "forecast": {"tolerance": "1d"},
         "ensemble": {"method": "product"},
     },
 }

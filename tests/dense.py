@@ -20,7 +20,7 @@ def design(times, detrend):
 
 
 def ln_like(covariance, values, times, detrend):
-    """The paper's equation 12, with the constant that makes it a density of orthonormal contrasts."""
+    """The paper's likelihood, with the constant that makes it a density of contrasts."""
     trend, inverse = design(times, detrend), np.linalg.inv(covariance)
     gram = trend.T @ inverse @ trend
     projected = inverse - inverse @ trend @ np.linalg.solve(gram, trend.T @ inverse)

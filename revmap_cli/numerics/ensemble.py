@@ -11,7 +11,7 @@ from revmap_cli.numerics import population
 from revmap_cli.numerics.lagprior import CUT, SIGMA_DEX
 from revmap_cli.numerics.lagscan import PRIOR
 from revmap_cli.numerics.laplace import Peak
-from revmap_cli.numerics.population import HYPER, Sample, fit_nodes, ln_terms
+from revmap_cli.numerics.population import HYPER, Sample, fit_nodes, ln_terms, tempered_terms
 from revmap_cli.numerics.posterior import (
     Estimate,
     cell_widths,
@@ -32,7 +32,7 @@ _STRONG, _SIGMAS, _LEAST_RESPONSE = 3.0, 3.0, 0.25
 class Controls(NamedTuple):
     """`ln_bayes` is against no line and `ln_asymmetry` against negative lags. `sigma` is the
     model-free asymmetry at the fitted scale, and `reversed_sigma` the strongest the wrong way
-    round at any scale. `wildest` holds the largest share of one object in the two evidences."""
+    round at any scale (0 if that way fits worse). `wildest` holds the largest share of one object in the two evidences."""
 
     ln_bayes: float
     ln_asymmetry: float
@@ -71,7 +71,7 @@ def _judge(controls: Controls, at_edge: bool, response: float) -> tuple[str, str
     # n objects cannot exceed sqrt(n) sigma.
     needed = min(_SIGMAS, 0.7 * math.sqrt(controls.count))
     backwards = controls.reversed_sigma
-    if backwards > max(_SIGMAS + 0.5, controls.sigma):
+    if backwards > _SIGMAS + 0.5:
         reason = f"the line band leads the continuum band, at {backwards:.1f} sigma"
         return "suspect", f"{reason}; no echo does that", -np.inf
     signed = controls.sigma * abs(controls.sigma)
@@ -93,13 +93,13 @@ def _judge(controls: Controls, at_edge: bool, response: float) -> tuple[str, str
     return "detected", "an echo beats both no line and negative lags", np.inf
 
 
-def _scan(sample: Sample, sign: int) -> tuple[np.ndarray, Peak, np.ndarray]:
+def _scan(sample: Sample, sign: int, trust: float) -> tuple[np.ndarray, Peak, np.ndarray]:
     """The scales that hold the mass, the fit at each, and ln evidence on the whole of SCALES."""
-    grid, peak = SCALES, fit_nodes(sample, sign, SCALES)
+    grid, peak = SCALES, fit_nodes(sample, sign, trust, SCALES)
     whole = ln_sum(peak.ln_evidence, 0)
     if (closer := zoom(grid, whole)) is not None:
         start = cubic(grid, peak.mode.transpose(0, 2, 1), closer).transpose(0, 2, 1)
-        grid, peak = closer, fit_nodes(sample, sign, closer, start)
+        grid, peak = closer, fit_nodes(sample, sign, trust, closer, start)
     fine = subdivide(grid, 20)
     arrays = (cubic(grid, np.moveaxis(a, 1, -1), fine) for a in peak)
     return fine, Peak(*(np.moveaxis(a, -1, 1) for a in arrays)), whole
@@ -109,32 +109,56 @@ def _ln_evidence(grid: np.ndarray, peak: Peak) -> float:
     return float(ln_sum((peak.ln_evidence + np.log(cell_widths(grid) / np.ptp(SCALES))).ravel()))
 
 
-def _controls(sample: Sample, best: float, hyper: np.ndarray, evidence: list[float]) -> Controls:
-    # The model-free test must not lean on anything learned from these data: priors stay unmoved.
-    scales = np.append(SCALES, best)
-    plain = np.zeros((len(scales), len(HYPER)))
-    plain[:, :2] = hyper[:2]
-    plain[:-1, :2] = math.log(0.2), 0
-    total, squares, wildest, count = np.zeros(len(scales)), np.zeros(len(scales)), [0.0, 0.0], 0
+def _unlearned(sample: Sample) -> tuple[np.ndarray, bool, float, int]:
+    """The model-free asymmetry at each of SCALES, whether time seems to run backwards, the trust
+    in the symmetric evidence, and the count of objects.
+
+    The priors stay unmoved, so that none of these leans on anything learned from the data.
+    """
+    plain = np.zeros((len(SCALES), len(HYPER)))
+    plain[:, 0] = math.log(0.2)
+    sums, count = np.zeros((6, len(SCALES))), 0
     for members in sample():
-        d = ln_terms(members, 0, scales, plain)[0] - ln_terms(members, 1, scales, plain)[0]
-        total, squares, count = total + d.sum(1), squares + (d**2).sum(1), count + d.shape[1]
-        forward, *rivals = (ln_terms(members, s, scales[-1:], hyper[None])[0] for s in (0, None, 1))
-        wildest = [max(w, (forward - r).max()) for w, r in zip(wildest, rivals, strict=True)]
-    sigma = asymmetry_sigma(total, squares)
-    bayes, asymmetry = evidence[0] - evidence[2], evidence[0] - evidence[1]
-    return Controls(bayes, asymmetry, sigma[-1], -sigma.min(), (wildest[0], wildest[1]), count)
+        forward, backward = (ln_terms(members, sign, SCALES, plain)[0] for sign in (0, 1))
+        both, gap = np.logaddexp(forward, backward), forward - backward
+        score = np.gradient(both, SCALES, axis=0)
+        sums += np.sum([forward, forward - both, gap, gap**2, score, score**2], 2)
+        count += len(members.x)
+    ahead, direction, gaps, gaps_squared, scores, scores_squared = sums
+    information = 1 + (scores_squared - scores**2 / (count + 1))[ahead.argmax()]
+    trust = 1 / (1 + (count * population.MODEL_ERROR) ** 2 / information)
+    backwards = (direction - gaps).max() > direction.max()
+    return asymmetry_sigma(gaps, gaps_squared), backwards, trust, count
+
+
+def _wildest(sample: Sample, trust: float, best: float, hyper: np.ndarray) -> tuple[float, float]:
+    most = np.zeros(2)
+    for members in sample():
+        forward, *rivals = (
+            tempered_terms(members, sign, trust, np.array([best]), hyper[None])[0][0]
+            for sign in (0, None, 1)
+        )
+        most = np.maximum(most, (forward - rivals).max(1))
+    return most[0], most[1]
 
 
 def hierarchical(sample: Sample) -> Combined:
     """Every object enters. As far as the signal is in doubt, the scale falls back on its prior."""
-    grid, peak, whole = _scan(sample, 0)
-    *backward, mirrored = _scan(sample, 1)
-    null = float(ln_sum(fit_nodes(sample, None, np.zeros(1)).ln_evidence.ravel()))
-    evidence = [_ln_evidence(grid, peak), _ln_evidence(*backward), null]
+    sigmas, backwards, trust, count = _unlearned(sample)
+    grid, peak, whole = _scan(sample, 0, trust)
+    other_grid, other_peak, mirrored = _scan(sample, 1, trust)
+    null = float(ln_sum(fit_nodes(sample, None, trust, np.zeros(1)).ln_evidence.ravel()))
+    evidence = _ln_evidence(grid, peak)
     weight = np.exp(peak.ln_evidence - peak.ln_evidence.max())
     model, node = np.unravel_index(weight.argmax(), weight.shape)
-    controls = _controls(sample, grid[node], peak.mode[model, node], evidence)
+    controls = Controls(
+        evidence - null,
+        evidence - _ln_evidence(other_grid, other_peak),
+        float(np.interp(grid[node], SCALES, sigmas)),
+        max(-sigmas.min(), 0.0) if backwards else 0.0,
+        _wildest(sample, trust, grid[node], peak.mode[model, node]),
+        count,
+    )
 
     sigma = np.sqrt(np.abs(peak.covariance.diagonal(axis1=2, axis2=3))).reshape(-1, len(HYPER))
     mode = peak.mode.reshape(-1, len(HYPER))
@@ -150,13 +174,14 @@ def hierarchical(sample: Sample) -> Combined:
     for name, centre, width in zip(HYPER[3:], PRIOR.mean[2:], PRIOR.sigma[2:], strict=True):
         others[name] = centre + width * ranges[name][1]
     others["disc_probability"] = weight[1].sum() / weight.sum()
+    others["trust"] = trust
 
     at_edge = bool(whole[[0, -1]].max() > whole.max() - 0.5)
     verdict, reason, odds = _judge(controls, at_edge, others["response"])
-    trust = 0.5 + 0.5 * math.tanh(odds / 2)
+    real = 0.5 + 0.5 * math.tanh(odds / 2)
     full = np.union1d(subdivide(SCALES, 5), grid)
     signal = np.interp(full, grid, weight.sum(0), left=0, right=0)
-    density = trust * signal / (signal @ cell_widths(full)) + (1 - trust) / np.ptp(SCALES)
+    density = real * signal / (signal @ cell_widths(full)) + (1 - real) / np.ptp(SCALES)
     ln_like = np.array([cubic(SCALES, curve, full) for curve in (whole, mirrored)]) - null
     scale = Estimate(*10 ** np.array(estimate(full, density)))
     return Combined(scale, others, controls, verdict, reason, full, density, ln_like)
@@ -203,7 +228,7 @@ class Product:
         sigma = float(asymmetry_sigma(*self._sums))
         wildest = (self._wildest[0], self._wildest[1])
         count = self.kept + self.culled
-        controls = Controls(forward, forward - backward, sigma, -sigma, wildest, count)
+        controls = Controls(forward, forward - backward, sigma, max(-sigma, 0.0), wildest, count)
         at_edge = bool(density[[0, -1]].max() > 0.6 * density.max())
         verdict, reason, _ = _judge(controls, at_edge, 1.0)
         scale = Estimate(*10 ** np.array(estimate(grid, density)))

@@ -2,6 +2,11 @@
 
 The priors of the objects' other parameters are moved by a shift that the sample decides. Each
 object is wild with a small probability, and may then have any lag, of either sign, or no line.
+
+An object's likelihood Z+ splits into Z+ / (Z+ + Z-), the chance that time runs the way it does,
+and Z+ + Z-, where Z- is the likelihood of its time reverse. Errors in the noise model cancel in the
+first factor but not in the second, and they add up over objects. So the second is raised to a
+power, `trust`, that falls as those errors come to outweigh its information.
 """
 
 from __future__ import annotations
@@ -24,6 +29,9 @@ _FINE = np.linspace(GRID[0] - STEP, GRID[-1] + STEP, 301)
 WILD = 0.01
 # Less scatter than this would fall between the grid's nodes.
 LEAST_SCATTER = 0.05
+# The slope of an object's ln(Z+ + Z-), per dex of lag, that a slightly wrong continuum model makes.
+# Measured by fitting a power law to damped walks with no line, on Stripe 82 epochs.
+MODEL_ERROR = 0.04
 
 # ln scatter, slope, ln mean response, then the shifts of shared, trail, blur, fast, slow and white
 # in units of each one's prior width.
@@ -34,6 +42,7 @@ _MEAN = np.array([math.log(0.22), 0, 0, 0, 0, 0, 0, 0, 0])
 _SIGMA = np.array([[0.6, 0.5, 0.3, 1, 0.05, 0.15, 1, 1, 1], [0.6, 0.5, 0.3, 1, 3.0, 3.0, 1, 1, 1]])
 LN_DISC_ODDS = np.log([0.8, 0.2])
 _REACH = np.array([0.5, 0.3, 0.5, 1.5, 1.5, 1.5, 1, 1, 1])
+_REVERSAL = np.array([-1 if name == "trail" else 1 for name in HYPER])
 
 
 class Members(NamedTuple):
@@ -82,7 +91,7 @@ def regrid(
 
 
 def ln_terms(
-    members: Members, sign: int | None, ln_scale: np.ndarray, hyper: np.ndarray
+    members: Members, sign: int | None, log_scale: np.ndarray, hyper: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each object's ln L (m, objects), and its gradient by HYPER, at m points.
 
@@ -100,7 +109,7 @@ def ln_terms(
         nodes = members.nodes[:, sign].astype(float)
         variance = np.exp(2 * hyper[:, :1]) + LEAST_SCATTER**2
         x = members.x if members.x.any() else members.x[:1]
-        miss = GRID - (ln_scale + x[:, None] * hyper[:, 1])[..., None]  # (objects, m, GRID)
+        miss = GRID - (log_scale + x[:, None] * hyper[:, 1])[..., None]  # (objects, m, GRID)
         ln_weight = -0.5 * miss**2 / variance
         ln_weight -= ln_sum(ln_weight)[..., None]
         joint = terms @ nodes.transpose(0, 2, 1) + ln_weight
@@ -118,8 +127,29 @@ def ln_terms(
     return value, gradient * np.exp(tame - value)[..., None]
 
 
+def tempered_terms(
+    members: Members, sign: int | None, trust: float, log_scale: np.ndarray, hyper: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """As `ln_terms`, with the part that is symmetric in time raised to the power `trust`.
+
+    Last come scores whose scatter over the objects estimates the curvature.
+    """
+    forward, gradient = ln_terms(members, sign, log_scale, hyper)
+    other = None if sign is None else 1 - sign
+    backward, mirrored = ln_terms(members, other, log_scale, hyper * _REVERSAL)
+    both = np.logaddexp(forward, backward)
+    share = np.exp(forward - both)[..., None]
+    symmetric = share * gradient + (1 - share) * mirrored * _REVERSAL
+    scores = gradient - (1 - math.sqrt(trust)) * symmetric
+    return forward - (1 - trust) * both, gradient - (1 - trust) * symmetric, scores
+
+
 def fit_nodes(
-    sample: Sample, sign: int | None, log_scale: np.ndarray, start: np.ndarray | None = None
+    sample: Sample,
+    sign: int | None,
+    trust: float,
+    log_scale: np.ndarray,
+    start: np.ndarray | None = None,
 ) -> Peak:
     """Marginalise HYPER at each scale. The result's arrays start with (2 disc models, scales)."""
     count = len(log_scale)
@@ -127,17 +157,16 @@ def fit_nodes(
 
     def slope(hyper: np.ndarray, active: np.ndarray) -> Slope:
         size, number = len(HYPER), 0
-        value, gradient = np.zeros(len(hyper)), np.zeros((len(hyper), size))
+        value, (gradient, total) = np.zeros(len(hyper)), np.zeros((2, len(hyper), size))
         outer = np.zeros((len(hyper), size, size))
         for members in sample():
-            values, scores = ln_terms(members, sign, scales[active], hyper)
+            values, slopes, scores = tempered_terms(members, sign, trust, scales[active], hyper)
             value += values.sum(1)
-            gradient += scores.sum(1)
+            gradient += slopes.sum(1)
+            total += scores.sum(1)
             outer += scores.transpose(0, 2, 1) @ scores
             number += len(members.x)
-        # The scatter of the objects' scores estimates the curvature.
-        outer -= gradient[:, None] * gradient[..., None] / (number + 1)
-        return Slope(value, gradient, outer)
+        return Slope(value, gradient, outer - total[:, None] * total[..., None] / (number + 1))
 
     prior = Prior(_MEAN, np.repeat(_SIGMA, count, axis=0), _REACH)
     first = np.tile(_MEAN, (2 * count, 1)) if start is None else np.vstack(list(start))

@@ -25,16 +25,18 @@ def checked_curve(source: Source, band: str, nightly: bool = False) -> LightCurv
     if nightly:
         curve = bin_nightly(curve)
     if (count := 1 + np.count_nonzero(np.diff(curve.time))) < FEWEST_EPOCHS:
-        raise ObjectError("few_epochs", f"{band} has {count} epochs; a fit needs {FEWEST_EPOCHS}")
+        raise ObjectError(
+            "too_few_epochs", f"{band} has {count} epochs; a fit needs {FEWEST_EPOCHS}"
+        )
     if np.ptp(curve.flux) == 0:
-        raise ObjectError("constant", f"the flux in {band} is constant")
+        raise ObjectError("constant_flux", f"the flux in {band} is constant")
     return curve
 
 
 def refuse_dense(curve: LightCurve, band: str, other_remedy: str) -> None:
     if len(curve.time) > MOST_EPOCHS:
         raise ObjectError(
-            "many_epochs",
+            "too_many_epochs",
             f"{band} has {len(curve.time)} epochs, above the limit of {MOST_EPOCHS}; "
             f"use --bin-nightly or {other_remedy}",
         )

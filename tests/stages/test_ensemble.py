@@ -1,0 +1,125 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from revmap_cli.columns import describe
+from revmap_cli.dataset import Dataset, Source
+from revmap_cli.errors import RevmapError, UsageError
+from revmap_cli.stages.ensemble import EnsembleSettings, ensemble
+from revmap_cli.stages.lagfit import lagfit
+from revmap_cli.stages.mock import REALISTIC, MockSettings, blanks, mock
+
+OFFSETS = np.linspace(-1, 1, 101)
+
+
+def toy(measured, sigma, height=8.0, **meta):
+    """An object whose likelihood is a normal in log10(lag / expected)."""
+    ln_like = height - 0.5 * ((OFFSETS - measured) / sigma) ** 2
+    profile = {"line": np.full(101, "Hbeta"), "lag": 100 * 10**OFFSETS, "ln_like": ln_like}
+    profile["ln_like_negative"] = np.zeros(101)
+    lags = {"line": np.array(["Hbeta"]), "lag_expected": np.array([100.0])}
+    return Source({"object_id": "x", **meta}, {"lags": lags, "profiles": profile})
+
+
+def combine(sources, **options):
+    data = sources if isinstance(sources, Dataset) else Dataset.from_sources(sources)
+    return next(iter(ensemble(data, EnsembleSettings(**options)))).meta
+
+
+def survey(count, **options):
+    return lagfit(mock(Dataset.concat(blanks(count)), MockSettings(**REALISTIC, **options)))
+
+
+@pytest.fixture(scope="module")
+def doubled():
+    return survey(120, scale=2.0, line_fraction=0.3)
+
+
+def test_normal_profiles_give_the_closed_form():
+    measured = np.random.default_rng(0).normal(0.2, np.hypot(0.2, 0.15), 300)
+    row = combine([toy(value, 0.15) for value in measured])
+    assert row["verdict"] == "detected"
+    assert np.log10(row["scale"]) == pytest.approx(measured.mean(), abs=0.005)
+    error = np.log10(row["scale_hi"] / row["scale_lo"]) / 2
+    assert error == pytest.approx(measured.std() / np.sqrt(300), rel=0.15)
+    assert row["scatter"] == pytest.approx(np.sqrt(measured.var() - 0.15**2), abs=0.02)
+
+
+def test_weak_objects_bias_the_product_but_not_the_hierarchy():
+    measured = np.random.default_rng(1).normal(0.3, 0.4, 400)
+    sources = [toy(value, 0.4, height=3.0) for value in measured]
+    assert np.log10(combine(sources)["scale"]) == pytest.approx(measured.mean(), abs=0.04)
+    product = combine(sources, method="product")
+    assert np.log10(product["scale_hi"]) < 0.17
+    assert product["n"] + product["n_culled"] == 400 > product["n"]
+
+
+def test_the_slope_with_luminosity_is_recovered():
+    rng = np.random.default_rng(2)
+    log_l = rng.uniform(44, 46, 200)
+    measured = 0.1 - 0.2 * (log_l - 45) + rng.normal(0, 0.15, 200)
+    sources = [toy(m, 0.1, log_l5100=x) for m, x in zip(measured, log_l, strict=True)]
+    row = combine(sources, fit_slope=True)
+    assert row["slope"] == pytest.approx(np.polyfit(log_l, measured, 1)[0], abs=0.01)
+    assert row["slope_lo"] < row["slope"] < row["slope_hi"] < -0.1
+
+
+def test_one_wild_object_decides_nothing():
+    wild = toy(-0.8, 0.02, height=500.0)
+    tame = [toy(value, 0.1) for value in np.random.default_rng(3).normal(0.3, 0.12, 30)]
+    assert combine([*tame, wild])["scale"] == pytest.approx(combine(tame)["scale"], rel=0.03)
+    silent = [toy(0.0, 1e3, height=0.0)] * 30
+    for row in (combine([*silent, wild]), combine([wild])):
+        assert row["verdict"] == "unconstrained"
+        assert row["scale_hi"] / row["scale_lo"] > 4
+
+
+def test_a_mock_surveys_scale_is_recovered(doubled):
+    result = ensemble(doubled)
+    row = next(iter(result)).meta
+    assert (row["n"], row["verdict"]) == (120, "detected")
+    assert np.log10(row["scale"] / 2) == pytest.approx(0, abs=0.12)
+    assert [n for n in (*row, *result.tables["posteriors"]) if describe(n) is None] == []
+
+
+def test_a_survey_with_no_line_says_so_and_quotes_no_tight_scale():
+    row = combine(survey(100, line_fraction=0.0, claimed_fraction=0.2))
+    assert row["verdict"] == "unconstrained"
+    assert row["scale_hi"] / row["scale_lo"] > 10
+
+
+def test_a_line_band_that_leads_is_suspect():
+    row = combine(survey(40, line_fraction=0.3, lag=-40.0))
+    assert (row["verdict"], row["reversed_sigma"] > 3.5) == ("suspect", True)
+    assert "leads" in row["verdict_reason"]
+
+
+def test_changing_the_relation_needs_no_refit(doubled):
+    scale = combine(doubled)["scale"]
+    assert combine(doubled, relation="bentz")["scale"] == pytest.approx(scale)
+    twice = f"{np.log10(2 * 33.651)},0.533"
+    assert combine(doubled, relation=twice)["scale"] == pytest.approx(scale / 2, rel=0.02)
+
+
+def test_bins_count_every_object_once_and_say_what_was_left_out():
+    sources = [
+        toy(0.0, 0.1, redshift=z, kind="ab"[z > 1]) for z in (0.1, 0.5, 0.5, 1.0, 3.0, np.nan)
+    ]
+    data = Dataset.from_sources([*sources, Source({"object_id": "y", "status": "constant"})])
+    settings = EnsembleSettings(bin_by="redshift", edges=(0.1, 0.3, 0.5, 1.0))
+    result = ensemble(data, settings)
+    assert result.rows["n"].tolist() == [1, 0, 3]
+    assert result.rows["bin_hi"].tolist() == [0.3, 0.5, 1.0]
+    assert np.isnan(result.rows["scale"][1])
+    assert sorted(result.notes.values()) == [1, 1, 1]
+    by_value = ensemble(data, EnsembleSettings(bin_by="kind")).rows
+    assert (by_value["bin"].tolist(), by_value["n"].tolist()) == (["a", "b"], [5, 1])
+    with pytest.raises(UsageError, match="no column"):
+        ensemble(data, replace(settings, bin_by="redshfit"))
+
+
+def test_unfitted_input_is_refused_and_empty_input_is_not():
+    with pytest.raises(RevmapError, match="rm-lagfit"):
+        ensemble(Dataset.from_sources([Source({"object_id": "x"})]))
+    assert ensemble(Dataset.from_sources([])).rows["n"].tolist() == [0]
