@@ -49,6 +49,17 @@ def correlate_lines(source: Source, inputs: LagInputs, settings: LagSettings) ->
     return [_correlate(source, continuum, line, settings) for line in inputs.lines]
 
 
+def correlogram(
+    continuum: LightCurve, line: LightCurve, lo: float, hi: float, settings: LagSettings
+) -> tuple[np.ndarray, np.ndarray]:
+    """Lags of both signs, and the method's correlation at them. Times must not repeat."""
+    cadence = min(float(np.median(np.diff(c.time))) for c in (continuum, line))
+    span = max(line.time[-1] - continuum.time[0], continuum.time[-1] - line.time[0])
+    lags = correlation.lag_nodes(lo, hi, cadence, span)
+    whole = [Trials.of(c.time, c.flux, detrend=settings.detrend) for c in (continuum, line)]
+    return lags, ESTIMATORS[settings.method](whole[0], whole[1], lags)[:, 0]
+
+
 def _standard(curve: LightCurve) -> LightCurve:
     scale = np.std(curve.flux) / _RMS
     scaled = LightCurve(curve.time, (curve.flux - curve.flux.mean()) / scale, curve.error / scale)
@@ -60,12 +71,8 @@ def _correlate(
 ) -> LineResult:
     curve, lo, hi = _standard(line.curve), line.prior.lo, line.prior.hi
     estimator, rng = ESTIMATORS[settings.method], source.rng(settings.seed, f"ccf {line.band}")
-    cadence = min(float(np.median(np.diff(c.time))) for c in (continuum, curve))
-    span = max(curve.time[-1] - continuum.time[0], continuum.time[-1] - curve.time[0])
-    lags = correlation.lag_nodes(lo, hi, cadence, span)
+    lags, observed = correlogram(continuum, curve, lo, hi, settings)
     searched = (lags >= lo) & (lags <= hi)
-    whole = [Trials.of(c.time, c.flux, detrend=settings.detrend) for c in (continuum, curve)]
-    observed = estimator(whole[0], whole[1], lags)[:, 0]
     peak = find_peak(lags, observed, searched)
     if math.isnan(peak.lag):
         raise ObjectError(
@@ -83,7 +90,7 @@ def _correlate(
             best = find_peak(lags, trial, ahead | ahead[::-1])
             side = best.lag if math.isnan(best.centroid) else best.centroid
             reverse.append(side <= 0 if hi > 0 else side >= 0)
-    nulls = _without_echo(continuum, curve, settings, rng)
+    nulls = _without_echo(continuum, curve, peak.lag, settings, rng)
     chance = np.concatenate([highest(estimator(*pair, lags[searched])) for pair in nulls])
 
     found = np.array(centroids)[np.isfinite(centroids)]
@@ -99,15 +106,15 @@ def _correlate(
         lag_hi95=hi95,
         lag_centroid=peak.centroid,
         peak_correlation=peak.height,
-        false_alarm=(1 + np.sum(chance >= highest(observed[searched]))) / (1 + len(chance)),
+        false_alarm=(1 + np.sum(chance >= peak.height)) / (1 + len(chance)),
         reversed_share=float(np.mean(reverse)),
         failed_share=1 - len(found) / len(centroids),
     )
     seen = [overlap(continuum.time, curve.time, Response("delta", at)) for at in (lag, 0.0)]
     raised = {"edge": lag_lo < lo or lag_hi > hi, "gap": seen[0] < _LEAST_OVERLAP * seen[1]}
     flags = [name for name, up in raised.items() if up]
-    broad = not settings.pure_line and (settings.line_fraction or source.number("line_fraction"))
-    verdict, reason = _judge(row, lo, hi, raised["gap"], settings.method == "iccf" and broad > 0)
+    diluted = settings.method == "iccf" and not settings.pure_line
+    verdict, reason = _judge(row, lo, hi, raised["gap"], diluted)
     row.update(verdict=verdict, flags=" ".join(flags))
     row["verdict_reason"] = "; ".join([reason, *(_FLAGS[name] for name in flags)])
 
@@ -121,15 +128,17 @@ def _judge(row: dict[str, Any], lo: float, hi: float, gap: bool, diluted: bool) 
         return "unconstrained", "curves with no echo can give as high a peak"
     if row["reversed_share"] > 1 - _WRONG_SIGN:
         return "suspect", "negative lags correlate better: the line band seems to lead"
+    if diluted:
+        return "suspect", "the band's continuum pulls the peak toward zero (or give --pure-line)"
+    if not lo <= row["lag"] <= hi:
+        return "suspect", "the peak is significant"
     if row["failed_share"] > _MOST_FAILED:
         return "unconstrained", "many resampled curves have no whole peak"
     if row["reversed_share"] > _WRONG_SIGN or row["lag_lo"] <= 0 <= row["lag_hi"]:
         return "unconstrained", "negative lags correlate almost as well"
     if row["lag_hi"] - row["lag_lo"] > max((hi - lo) / 2, abs(row["lag"])):
         return "unconstrained", "the resampled lags spread over most of the range"
-    if diluted:
-        return "suspect", "the band's own continuum pulls the peak toward zero lag"
-    if gap or not lo <= row["lag"] <= hi:
+    if gap:
         return "suspect", "the peak is significant"
     return "detected", "the peak beats both curves with no echo and negative lags"
 
@@ -156,12 +165,17 @@ def _resampled(
 
 
 def _without_echo(
-    continuum: LightCurve, line: LightCurve, settings: LagSettings, rng: np.random.Generator
+    continuum: LightCurve,
+    line: LightCurve,
+    lag: float,
+    settings: LagSettings,
+    rng: np.random.Generator,
 ) -> Iterator[tuple[Trials, Trials]]:
     """Pairs that vary as the data do, but hold no echo.
 
     For iccf, the real line meets unrelated continua. For ccf-acf, the line band is the
-    continuum with no delay, plus a walk of its own that is as large as what that leaves over.
+    continuum with no delay, plus a walk of its own: as large as the part of the real band that
+    neither the continuum nor its echo at `lag` explains.
     """
 
     def observe(curve: LightCurve, fit: StructureFit, flux: np.ndarray) -> Trials:
@@ -180,8 +194,13 @@ def _without_echo(
             yield observe(continuum, fit, walks(continuum.time, fit, size)), real
         return
     prompt, error = (np.interp(line.time, continuum.time, column) for column in continuum[1:])
-    gain = np.linalg.lstsq((prompt - prompt.mean())[:, None], line.flux)[0][0]
-    left = LightCurve(line.time, line.flux - gain * prompt, np.hypot(line.error, gain * error))
+    terms = np.column_stack([prompt, np.interp(line.time - lag, continuum.time, continuum.flux)])
+    terms -= terms.mean(0)
+    gains = np.linalg.lstsq(terms, line.flux)[0]
+    if gains[1] <= 0:  # not an echo
+        gains = np.append(np.linalg.lstsq(terms[:, :1], line.flux)[0], 0)
+    gain = gains.sum()
+    left = LightCurve(line.time, line.flux - terms @ gains, np.hypot(line.error, gain * error))
     rest = fit_structure(left, "drw")
     time, index = np.unique(np.concatenate([continuum.time, line.time]), return_inverse=True)
     for size in sizes:

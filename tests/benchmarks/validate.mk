@@ -1,0 +1,7 @@
+# make validate                 regenerate docs/validation.md's tables; fails if a target is missed
+# make validate VALIDATE=--all  with all of MacLeod's quasars, not a sample
+
+.PHONY: validate
+
+validate: $(INSTALLED)
+	"$(PYTHON)" -m tests.benchmarks.validate --data "$(DATA)" $(VALIDATE)

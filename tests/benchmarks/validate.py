@@ -1,0 +1,62 @@
+"""Regenerate the tables of docs/validation.md. Exits 1 if a target is missed."""
+
+import argparse
+import os
+import platform
+import re
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from revmap_cli.commands.common import BLAS_VARIABLES
+from revmap_cli.formats.output import atomic_output
+
+PAGE = Path(__file__).parents[2] / "docs" / "validation.md"
+
+
+def replace_block(page, name, text):
+    """Put `text` between the page's <!-- name --> and <!-- end --> marks."""
+    block = re.compile(rf"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
+    page, count = block.subn(lambda match: f"{match[1]}{text.strip()}\n{match[2]}", page)
+    if count != 1:
+        sys.exit(f"validate: the page must have one <!-- {name} --> block, not {count}")
+    return page
+
+
+def main():
+    os.environ.update(dict.fromkeys(BLAS_VARIABLES, "1"))
+    os.environ.pop("REVMAP_PRESET", None)
+    from tests.benchmarks.comparisons import SECTIONS, Bench
+
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, required=True, help="the folder of real data")
+    parser.add_argument("--all", action="store_true", help="all of MacLeod's quasars")
+    parser.add_argument("--only", nargs="+", choices=SECTIONS, help="just these sections")
+    parser.add_argument("--page", type=Path, default=PAGE, help="the page to update")
+    args = parser.parse_args()
+    if not (args.data / "lags").is_dir():
+        sys.exit(f"validate: {args.data} lacks the real data; set REVMAP_DATA to their folder")
+
+    missed = []
+    with tempfile.TemporaryDirectory() as scratch:
+        bench = Bench(args.data, Path(scratch), None if args.all else 1500)
+        for name in args.only or SECTIONS:
+            start = time.process_time()
+            text, targets = SECTIONS[name](bench)
+            for what, met in targets:
+                text += f"\n\nTarget {'met' if met else '**missed**'}: {what}."
+                missed += [] if met else [what]
+            seconds = time.process_time() - start
+            machine = f"{platform.machine()}, Python {platform.python_version()}"
+            text += f"\n\n*{seconds:.0f} CPU seconds on one core ({machine}).*"
+            print(f"## {name}\n\n{text}\n", flush=True)
+            page = replace_block(args.page.read_text(encoding="utf-8"), name, text)
+            with atomic_output(args.page) as file:
+                file.write(page.encode())
+    if missed:
+        sys.exit("\n".join(f"validate: missed: {what}" for what in missed))
+
+
+if __name__ == "__main__":
+    main()
