@@ -32,14 +32,15 @@ _STRONG, _SIGMAS, _LEAST_RESPONSE = 3.0, 3.0, 0.25
 class Controls(NamedTuple):
     """`ln_bayes` is against no line and `ln_asymmetry` against negative lags. `sigma` is the
     model-free asymmetry at the fitted scale, and `reversed_sigma` the strongest the wrong way
-    round at any scale (0 if that way fits worse). `wildest` holds the largest share of one object in the two evidences."""
+    round at any scale (0 if that way fits worse). `wildest` holds the largest share of one
+    object in the two evidences."""
 
     ln_bayes: float
     ln_asymmetry: float
     sigma: float
     reversed_sigma: float
     wildest: tuple[float, float]
-    count: int
+    objects: int
 
 
 class Combined(NamedTuple):
@@ -69,23 +70,25 @@ def _judge(controls: Controls, at_edge: bool, response: float) -> tuple[str, str
     bayes = controls.ln_bayes - max(controls.wildest[0], 0)
     asymmetry = controls.ln_asymmetry - max(controls.wildest[1], 0)
     # n objects cannot exceed sqrt(n) sigma.
-    needed = min(_SIGMAS, 0.7 * math.sqrt(controls.count))
+    needed = min(_SIGMAS, 0.7 * math.sqrt(controls.objects))
     backwards = controls.reversed_sigma
     if backwards > _SIGMAS + 0.5:
         reason = f"the line band leads the continuum band, at {backwards:.1f} sigma"
         return "suspect", f"{reason}; no echo does that", -np.inf
     signed = controls.sigma * abs(controls.sigma)
-    odds = min(controls.ln_bayes, controls.ln_asymmetry, signed / 2 - 1)
+    odds = min(controls.ln_bayes, signed / 2) - _STRONG - 1
     if response < _LEAST_RESPONSE:
         odds = min(odds, -_STRONG)
     if controls.ln_bayes < _STRONG:
         return "unconstrained", "no signal: no line fits about as well, or better", odds
+    if controls.sigma > _SIGMAS and controls.ln_asymmetry < _STRONG:
+        return "suspect", "the line band lags, but a delay within the disc could do that", odds
     if controls.sigma < 0 or controls.ln_asymmetry < 0:
         return "suspect", "a line improves the fit, but no less at negative lags", odds
     if controls.sigma < needed or controls.ln_asymmetry < _STRONG:
         return "unconstrained", "negative lags fit almost as well", odds
     if min(bayes, asymmetry) < _STRONG:
-        return "unconstrained", "the signal rests on one object", min(bayes, asymmetry)
+        return "unconstrained", "the signal rests on one object", min(bayes, asymmetry) - _STRONG
     if response < _LEAST_RESPONSE:
         return "suspect", f"the echo is only {response:.0%} of the predicted line", odds
     if at_edge:
@@ -168,7 +171,7 @@ def hierarchical(sample: Sample) -> Combined:
     }
     ranges["scatter"] = np.hypot(np.exp(ranges["scatter"]), population.LEAST_SCATTER)
     ranges["response"] = np.exp(ranges["response"])
-    others = {}
+    others: dict[str, float] = {}
     for name in HYPER[:3]:
         others |= dict(zip((f"{name}_lo", name, f"{name}_hi"), ranges[name], strict=True))
     for name, centre, width in zip(HYPER[3:], PRIOR.mean[2:], PRIOR.sigma[2:], strict=True):

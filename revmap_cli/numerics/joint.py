@@ -10,11 +10,12 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtrs
+from scipy.special import ndtr, ndtri
 
 from revmap_cli.numerics.echo import EchoModel
 from revmap_cli.numerics.gaussian import LN_2PI
 from revmap_cli.numerics.lagscan import Profile, best_fit
-from revmap_cli.numerics.posterior import ln_sum
+from revmap_cli.numerics.posterior import LEVELS, ln_sum
 from revmap_cli.numerics.transfer import Response, echo_continuum, echo_echo
 from revmap_cli.numerics.verdict import LagPosterior
 
@@ -99,7 +100,6 @@ def joint_lags(
     The target is the product of the single-line posteriors times the lines' coupling. It is
     sampled in each posterior's normal scores, where that product is a unit normal.
     """
-    from scipy.special import ndtr
     from scipy.stats import multivariate_normal
 
     size = len(profiles)
@@ -120,3 +120,20 @@ def joint_lags(
         spread = np.cov(scores.T, aweights=soft, ddof=0) + 0.1 * np.eye(size)
         proposals.append(multivariate_normal(np.average(scores, 0, soft), 1.2 * spread))
     return lags, weight
+
+
+def core_covariance(draws: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's 16th, 50th and 84th percentiles, and the covariance of the posterior's core.
+
+    A faint alias far from the peak would swamp the plain covariance. So the widths are half the
+    68% ranges, and the correlations are those of the normal scores.
+    """
+    ranges, scores = [], np.empty_like(draws)
+    for row, score in zip(draws, scores, strict=True):
+        order = np.argsort(row)
+        share = np.cumsum(weight[order]) - weight[order] / 2
+        ranges.append(np.interp(LEVELS, share, row[order]))
+        score[order] = ndtri(np.clip(share, 1e-6, 1 - 1e-6))
+    spread = np.cov(scores, aweights=weight, ddof=0) + 1e-12 * np.eye(len(draws))
+    scale = np.ptp(ranges, axis=1) / 2 / np.sqrt(spread.diagonal())
+    return np.array(ranges), spread * np.outer(scale, scale)

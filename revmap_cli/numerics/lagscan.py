@@ -107,7 +107,7 @@ class LagScan:
         nodes = model.nodes(response, tabulate=smooth)
         prior, ln_spectra = self.prior_at(np.concatenate([lag, -lag]))
         if near is not None:
-            start = np.vstack(near.mode[:, np.abs(near.lag - lag[:, None]).argmin(1)])
+            start = near.mode[:, np.abs(near.lag - lag[:, None]).argmin(1)].reshape(2 * count, -1)
         else:
             start = np.where(model.pure_line, prior.mean, self.null.mode)
             start[:, 1] = prior.mean[:, 1]

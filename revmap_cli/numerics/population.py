@@ -39,7 +39,7 @@ HYPER = ("scatter", "slope", "response", "shared", "trail", "blur", "fast", "slo
 _MEAN = np.array([math.log(0.22), 0, 0, 0, 0, 0, 0, 0, 0])
 # Either the two bands' continua agree in time, but for a margin that covers the model's own
 # errors, or the disc delays and smooths one of them. The evidence weighs the two.
-_SIGMA = np.array([[0.6, 0.5, 0.3, 1, 0.05, 0.15, 1, 1, 1], [0.6, 0.5, 0.3, 1, 3.0, 3.0, 1, 1, 1]])
+_SIGMA = np.array([[0.6, 0.5, 0.3, 1, 0.05, 0.15, 1, 1, 1], [0.6, 0.5, 0.3, 1, 2.0, 2.0, 1, 1, 1]])
 LN_DISC_ODDS = np.log([0.8, 0.2])
 _REACH = np.array([0.5, 0.3, 0.5, 1.5, 1.5, 1.5, 1, 1, 1])
 _REVERSAL = np.array([-1 if name == "trail" else 1 for name in HYPER])

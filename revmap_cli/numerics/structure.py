@@ -2,7 +2,8 @@
 
 The kernel's shape (gamma or tau) is scanned on a grid. At each node the amplitude and the extra
 white noise are marginalised. Priors are the paper's: 1/A up to 1 mag, and 1/(1 + gamma^2); for the
-damped walk, 1/sigma up to 1 mag and 1/tau.
+damped walk, 1/sigma up to 1 mag and 1/tau. The walk's fit also gives even odds to there being no
+extra noise; the power law's, which every lag fit pays for, leaves that second scan out.
 """
 
 from __future__ import annotations
@@ -144,44 +145,60 @@ def fit_structure(
     else:
         grid = np.linspace(math.log(TAU_RANGE[0]), math.log(TAU_RANGE[1]), 20)
         guess, fit_nodes = -variance / np.expm1(-pivot / np.exp(grid)), _drw_nodes
-    start = 0.5 * np.log(guess)[:, None]
+    amplitude = 0.5 * np.log(guess)[:, None]
+    starts = [amplitude] if model == "drw" or not extra_noise else []
     if extra_noise:
-        start = np.column_stack([start, np.full(len(grid), 0.5 * math.log(0.01 * white))])
-    peak = fit_nodes(widened, grid, start)
-    if not np.isfinite(peak.ln_evidence).all():
+        starts.append(
+            np.column_stack([amplitude, np.full(len(grid), 0.5 * math.log(0.01 * white))])
+        )
+    peaks = [fit_nodes(widened, grid, start) for start in starts]
+    ln_evidence = np.array([peak.ln_evidence for peak in peaks])
+    if not np.isfinite(ln_evidence).all():
         raise np.linalg.LinAlgError("the covariance is not positive definite")
 
     # With many epochs the posterior is narrower than the grid: scan again where the mass is.
-    if (closer := zoom(grid, peak.ln_evidence)) is not None:
-        peak, grid = fit_nodes(widened, closer, cubic(grid, peak.mode.T, closer).T), closer
-    outliers = int((widened.error > curve.error).sum())
-    return _summarise(model, grid, peak, outliers)
+    if (closer := zoom(grid, ln_sum(ln_evidence, 0))) is not None:
+        peaks = [fit_nodes(widened, closer, cubic(grid, peak.mode.T, closer).T) for peak in peaks]
+        grid = closer
+    return _summarise(model, grid, peaks, int((widened.error > curve.error).sum()))
 
 
-def _summarise(model: str, nodes: np.ndarray, peak: Peak, outliers: int) -> StructureFit:
+def _summarise(model: str, nodes: np.ndarray, peaks: list[Peak], outliers: int) -> StructureFit:
+    """`peaks` are equally probable models of the noise."""
     grid = subdivide(nodes, 8)
-    ln_density, mean, *ln_noise = cubic(nodes, np.vstack([peak.ln_evidence, peak.mode.T]), grid)
-    width = np.interp(grid, nodes, np.sqrt(peak.covariance[:, 0, 0]))
+    rows = [
+        (
+            peak.ln_evidence,
+            peak.mode[:, 0],
+            0.5 * np.log(peak.covariance[:, 0, 0]),
+            np.exp(peak.mode[:, 1:]).sum(1),
+        )
+        for peak in peaks
+    ]
+    ln_density, mean, ln_width, noise = np.hstack(list(cubic(nodes, np.array(rows), grid)))
+    width, axis = np.exp(ln_width), np.tile(grid, len(peaks))
     if model == "powerlaw":
-        ln_density = ln_density - np.log1p(grid**2)
+        ln_density = ln_density - np.log1p(axis**2)
     top = np.minimum(mean, 0.0)  # the amplitude's prior ends at 1 mag
-    best = np.argmax(ln_density - np.log(width) - 0.5 * ((mean - top) / width) ** 2)
+    best = np.argmax(ln_density - ln_width - 0.5 * ((mean - top) / width) ** 2)
     ln_allowed = log_ndtr(-mean / width)
     weight = np.exp(ln_density + ln_allowed - ln_sum(ln_density + ln_allowed))
 
     lo, median, hi = np.exp(mixture_percentiles(weight, mean, width, ceiling=0.0))
-    shape = np.array(estimate(grid, weight)._replace(map=grid[best]))
-    spread = np.cov([grid, top], aweights=weight, ddof=0) + np.diag([1e-12, weight @ width**2])
+    shares = weight.reshape(len(peaks), -1)
+    shape = np.array(estimate(grid, shares.sum(0))._replace(map=axis[best]))
+    spread = np.cov([axis, top], aweights=weight, ddof=0) + np.diag([1e-12, weight @ width**2])
+    likeliest = shares.sum(1).argmax()
     return StructureFit(
         Estimate(lo, median, hi, math.exp(top[best])),
         Estimate(*(shape if model == "powerlaw" else np.exp(shape))),
         spread[0, 1] / math.sqrt(spread[0, 0] * spread[1, 1]),
-        math.exp(weight @ ln_noise[0]) if ln_noise else 0.0,
+        max(weight @ noise, 0.0),
         outliers,
         grid,
-        weight,
-        mean,
-        width,
+        shares.sum(0),
+        mean.reshape(shares.shape)[likeliest],
+        width.reshape(shares.shape)[likeliest],
     )
 
 

@@ -18,8 +18,8 @@ from revmap_cli.numerics.posterior import (
 )
 from revmap_cli.numerics.transfer import Response
 
-# Odds of 20 to 1, asked of both controls.
-STRONG = 3.0
+# Odds of 12 to 1, asked of both controls. A few in 1,000 objects with no line pass.
+STRONG = 2.5
 # A posterior closer to its prior than this many nats has learned nothing.
 _LEAST_INFORMATION = 0.1
 # A response that meets the data less than this share of what a zero lag does lies in a gap.

@@ -82,6 +82,8 @@ def _fit_line(
         smooth = Interpolator(continuum, kernel, settings.detrend)
         strength = strength._replace(continuum=lambda t: 1 + smooth.mean(t) / MAG_PER_RELATIVE_FLUX)
     disc = line.expected if known and settings.extra_noise and not settings.pure_line else None
+    if not (known or settings.pure_line):
+        source.note("no lag_expected, so a delay within the disc may pass for a short lag")
     transfers = settings.transfers(fit=settings.pure_line or not known)
 
     def prepare(kernel: Kernel) -> LagScan:
@@ -134,8 +136,9 @@ def summarise(fit: Line) -> LineResult:
     if "white" in values and not model.pure_line:
         row["fraction_spread"] = scan.prior.sigma[1] / scan.prior.mean[1]
         prior = scan.prior_at(np.concatenate([profile.lag, -profile.lag]))[0]
-        nodes = (np.concatenate(a) for a in (profile.ln_gaussian, profile.mode, profile.covariance))
+        mode, covariance = np.concatenate(profile.mode), np.concatenate(profile.covariance)
+        nodes = moments.pack(profile.ln_gaussian.ravel(), mode, covariance, prior)
         null = moments.pack(np.zeros(1), scan.null.mode, scan.null.covariance, scan.prior)
-        packed = np.vstack([null, moments.pack(*nodes, prior=prior)])
+        packed = np.vstack([null, nodes])
         tables["moments"] = {"moment": packed.ravel().astype(np.float32)}
     return LineResult(row, tables)

@@ -4,7 +4,7 @@ import numpy as np
 
 from revmap_cli.dataset import Source, Table, concat_tables
 from revmap_cli.numerics import mcmc
-from revmap_cli.numerics.joint import JointModel, joint_lags
+from revmap_cli.numerics.joint import JointModel, core_covariance, joint_lags
 from revmap_cli.numerics.posterior import LEVELS, Estimate
 from revmap_cli.stages.lag_grid import LineResult
 from revmap_cli.stages.lag_settings import LagSettings
@@ -46,7 +46,8 @@ def add_mcmc(
         source.tables["chains"] = concat_tables(kept)
     if len(fits) > 1:
         draws = np.array([samples["lag"].ravel() for samples in chains.samples])
-        source.tables["covariances"] = _covariances(names, np.cov(draws))
+        even = np.full(draws.shape[1], 1 / draws.shape[1])
+        source.tables["covariances"] = _covariances(names, core_covariance(draws, even)[1])
 
 
 def add_joint(
@@ -63,14 +64,12 @@ def add_joint(
     effective = 1 / (weight @ weight)
     if not effective >= _FEWEST_EFFECTIVE:
         source.note("the joint lags rest on few samples (see joint_samples); try --method mcmc")
-    for column, result in zip(lags.T, results, strict=True):
-        order = np.argsort(column)
-        share = np.cumsum(weight[order]) - weight[order] / 2
-        lo, median, hi = np.interp(LEVELS, share, column[order])
+    ranges, covariance = core_covariance(lags.T, weight)
+    for (lo, median, hi), result in zip(ranges, results, strict=True):
         result.row.update(
             lag_joint=median, lag_joint_lo=lo, lag_joint_hi=hi, joint_samples=effective
         )
-    source.tables["covariances"] = _covariances(names, np.cov(lags.T, aweights=weight, ddof=0))
+    source.tables["covariances"] = _covariances(names, covariance)
 
 
 def _covariances(names: list[str], covariance: np.ndarray) -> Table:

@@ -7,7 +7,7 @@ import numpy as np
 
 from revmap_cli.astro.masses import line_fwhm, log_mass
 from revmap_cli.columns import LAG_RESULTS, LAG_TABLES
-from revmap_cli.dataset import Dataset, Source, concat_tables, table_from_rows, table_length
+from revmap_cli.dataset import Dataset, Source, Table, concat_tables, table_from_rows, table_length
 from revmap_cli.stages import lag_grid
 from revmap_cli.stages.each import for_each
 from revmap_cli.stages.lag_inputs import LagInputs, LineInput, lag_inputs
@@ -34,7 +34,8 @@ def _fit_object(source: Source, settings: LagSettings) -> None:
         source.meta["redshift"] = settings.redshift
     inputs = lag_inputs(source, settings)
     results = _fit(source, inputs, settings)
-    rows, tables = [], {}
+    rows = []
+    tables: dict[str, Table] = {}
     for line, result in zip(inputs.lines, results, strict=True):
         rows.append(_row(source, inputs.band, line, result.row, settings))
         for name, table in result.tables.items():

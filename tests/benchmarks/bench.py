@@ -1,0 +1,247 @@
+"""Measure speed as ratios within one run, for docs/speed.md. Needs an idle machine."""
+
+import argparse
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from revmap_cli.commands.common import BLAS_VARIABLES
+from revmap_cli.commands.main import TOOLS
+from revmap_cli.dataset import Dataset, Source
+from revmap_cli.formats.stream import read_dataset, write_dataset
+from tests.benchmarks.study import DOCS, Targets, environment, markdown, publish, sh
+
+PAGE = DOCS / "speed.md"
+HERE = Path(__file__).parent
+IMPORTS = "python -c 'import numpy, scipy.linalg, h5py, typer'"
+
+
+class Cost(NamedTuple):
+    wall: float
+    cpu: float
+    megabytes: float
+
+
+class Bench(Targets):
+    def __init__(self, args, folder):
+        super().__init__()
+        self.args, self.folder = args, folder
+        self.sh("rm-mock -n 400 --realistic -j 2 -o survey.h5")
+
+    def sh(self, command):
+        return sh(command, self.folder)
+
+    def cost(self, command):
+        """Of the whole pipeline; the memory is that of its largest process."""
+        # A child's peak memory starts at its parent's, so a small process does the measuring.
+        probe = (
+            "import resource, subprocess, sys, time; start = time.perf_counter();"
+            "subprocess.run(['bash', '-o', 'pipefail', '-c', sys.argv[1]], check=True,"
+            "stdout=subprocess.DEVNULL); used = resource.getrusage(resource.RUSAGE_CHILDREN);"
+            "print(time.perf_counter() - start, used.ru_utime + used.ru_stime, used.ru_maxrss / 1024)"
+        )
+        done = subprocess.run(
+            [sys.executable, "-c", probe, command],
+            cwd=self.folder,
+            env=environment(),
+            capture_output=True,
+        )
+        if done.returncode:
+            sys.exit(f"failed: {command}\n{done.stderr.decode()}")
+        return Cost(*map(float, done.stdout.split()))
+
+    def fastest(self, commands, repeats=7):
+        """Wall times, taken in turn so that all the commands meet the same machine."""
+        return np.min([[self.cost(c).wall for c in commands] for _ in range(repeats)], 0)
+
+    def mock(self, name, objects, epochs, options=""):
+        """Objects with exactly this many epochs a band, in ten seasons."""
+        rng, sources = np.random.default_rng(0), []
+        for k in range(objects):
+            mjd = np.sort(365.25 * rng.integers(0, 10, epochs) + rng.uniform(0, 90, epochs))
+            table = {"band": np.repeat(["g", "i"], epochs), "mjd": np.append(mjd, mjd + 0.002)}
+            table |= {"flux": rng.normal(100, 1, 2 * epochs), "flux_err": np.full(2 * epochs, 2.0)}
+            sources.append(
+                Source({"object_id": str(k), "lag_expected": 90.0}, {"photometry": table})
+            )
+        write_dataset(Dataset.from_sources(sources), self.folder / "template.h5")
+        self.sh(f"rm-mock template.h5 --realistic {options} -o {name}")
+
+
+def recipe(bench):
+    for objects, epochs in ((400, 60), (6, 600)):
+        bench.mock("exact.h5", objects, epochs)
+        baseline = f"python {HERE}/recipe.py exact.h5"
+        before = float(bench.sh(baseline))
+        ours = bench.cost("rm-sffit exact.h5 | rm-lagfit").cpu / objects
+        theirs = (before + float(bench.sh(baseline))) / 2
+        case = f"`rm-sffit` + `rm-lagfit`, {objects} objects, {epochs} epochs a band"
+        found = f"**{theirs / ours:.0f}×**: {1000 * ours:.0f} ms an object against {theirs:.0f} s"
+        bench.check(case, "200× the recipe", found, theirs / ours >= 200)
+    parts = (f"rm-lagfit survey.h5 --shard {k}/2 > /dev/null &" for k in (1, 2))
+    commands = [f"rm-lagfit survey.h5 survey.h5 -j {j}" for j in (1, 2)] + [
+        " ".join(parts) + " wait"
+    ]
+    one, two, apart = bench.fastest(commands, 2)
+    bench.check("`-j 2`, 800 objects", "1.8× `-j 1`", f"{one / two:.2f}×", one / two >= 1.8)
+    bench.note(
+        "two separate processes on 400 objects",
+        "the machine's own limit",
+        f"{one / 2 / apart:.2f}×",
+    )
+
+
+def start(bench):
+    helps = ["python -c 'import typer'", *(f"rm-{name} --help" for name in TOOLS)]
+    times = bench.fastest(helps, 3)
+    worst = times[1:].max() / times[0]
+    bench.check("`--help`, slowest tool", "3× `import typer`", f"{worst:.2f}×", worst <= 3)
+    bench.sh("rm-sffit survey.h5 -j 2 -o sf.h5")
+    replicate(bench, "sf.h5", 100_000, "many.h5")
+    commands = [IMPORTS, "rm-lagfit sf.h5 --id mock000007", "rm-lagfit many.h5 --id mock000007_200"]
+    base, *ours = bench.fastest(commands)
+    for objects, ratio in zip(("400", "100,000"), np.array(ours) / base, strict=True):
+        case = f"`rm-lagfit --id`, file of {objects}"
+        bench.check(case, "1.6× the libraries' import", f"{ratio:.2f}×", ratio <= 1.6)
+
+
+def replicate(bench, name, count, output):
+    """Copies of a file's objects under new ids, through the streaming writer."""
+    dataset = read_dataset(bench.folder / name)
+    ids = dataset.rows["object_id"]
+
+    def copies():
+        for k in range(count // len(dataset)):
+            copy = dataset.take(slice(None))
+            copy.rows["object_id"] = np.char.add(ids, f"_{k}")
+            yield copy
+
+    write_dataset(copies(), bench.folder / output)
+
+
+def walk(bench):
+    from revmap_cli.stages.sffit import SfSettings, sffit
+
+    times = {}
+    for epochs in (100, 1000, 10_000):
+        bench.mock("long.h5", 4, epochs)
+        dataset, begin = read_dataset(bench.folder / "long.h5"), time.process_time()
+        sffit(dataset, SfSettings(model="drw"))
+        times[epochs] = (time.process_time() - begin) / 4
+    power = np.log10(times[10_000] / times[1000])
+    found = ", ".join(f"{1000 * t:.0f} ms" for t in times.values()) + f": as n^{power:.2f}"
+    bench.check("DRW fit of 100, 1,000 and 10,000 epochs", "linear", found, power < 1.2)
+
+
+def scaling(bench):
+    bench.sh("rm-mock -n 400 --realistic --catalogue catalogue.csv -o curves.h5")
+    bench.sh(
+        "rm-crossmatch curves.h5 -c catalogue.csv -o matched.h5; rm-lagfit survey.h5 -j 2 -o lags.h5"
+    )
+    stages = {
+        "rm-clean": ("curves.h5", ""),
+        "rm-crossmatch": ("curves.h5", "-c catalogue.csv"),
+        "rm-select": ("matched.h5", ""),
+        "rm-cat": ("lags.h5", ""),
+        "rm-ensemble": ("lags.h5", ""),
+    }
+    if bench.args.full:
+        stages |= {"rm-sffit": ("survey.h5", "-j 2"), "rm-lagfit": ("survey.h5", "-j 2")}
+    for tool, (name, options) in stages.items():
+        costs = []
+        for count in (10_000, 100_000):
+            replicate(bench, name, count, "many.h5")
+            costs.append(bench.cost(f"cat many.h5 | {tool} {options} | cat"))
+        small, large = costs
+        found = f"{small.cpu:.0f} s and {large.cpu:.0f} s; {small.megabytes:.0f} and {large.megabytes:.0f} MB"
+        met = large.cpu < 12.5 * small.cpu and large.megabytes < 1000
+        bench.check(f"`{tool}` in a pipe, 10,000 and 100,000 objects", "linear; 1 GB", found, met)
+
+
+def peers(bench):
+    cases = {
+        "celerite2": ("DRW fit", 100, "", "rm-sffit --model drw"),
+        "eztaox": (
+            "pure-line lag",
+            3,
+            "--pure-line",
+            "rm-lagfit --pure-line --model drw --transfer delta",
+        ),
+    }
+    for peer, (what, count, options, ours) in cases.items():
+        bench.mock("peer.h5", 100, 60, options)
+        arrays = []
+        for source in list(read_dataset(bench.folder / "peer.h5"))[: count + 1]:
+            table = source.tables["photometry"]
+            columns = table["mjd"], table["flux"] / 100 - 1, table["flux_err"] / 100
+            arrays.append([*columns, table["band"] == "i"])
+        np.savez(bench.folder / "peer.npz", *arrays)
+        theirs = float(bench.sh(f"{bench.args.peers} {HERE}/peers.py {peer} peer.npz"))
+        ours = (bench.cost(f"{ours} peer.h5").cpu - bench.cost(f"{ours} peer.h5 --id 0").cpu) / 99
+        found = f"{theirs / ours:.1f}×: {1000 * ours:.0f} ms against {1000 * theirs:.0f} ms"
+        bench.note(f"{what}, 60 epochs, against {peer}", "", found)
+
+
+def survey(bench):
+    """Stripe 82 stage by stage, and what Rubin would cost."""
+    data = bench.args.data / "stripe82"
+    stages = [
+        f"rm-clean {data}/QSO_S82.tar.gz",
+        f"rm-crossmatch -c {data}/DB_QSO_S82.dat -c {data}/s82_shen2011_partial.csv",
+        "rm-select",
+        "rm-sffit",
+        "rm-lagfit",
+        "rm-ensemble --bin-by line",
+    ]
+    rows, total = [], 0
+    for k, stage in enumerate(stages):
+        cost = bench.cost(f"{stage} {f's{k - 1}.h5' if k else ''} -j 2 -o s{k}.h5")
+        copy = bench.cost(f"rm-cat s{k}.h5 -o copy.h5").wall
+        size = (bench.folder / f"s{k}.h5").stat().st_size / 1e6
+        cells = (f"{value:.0f}" for value in (cost.wall, cost.cpu, cost.megabytes, size))
+        rows.append([f"`{stage.split()[0]}`", *cells, f"{copy:.1f}"])
+        total += cost.wall
+    header = ["stage", "wall s", "CPU s", "memory MB", "output MB", "s to read and write it"]
+    bench.sh("rm-mock -n 40 --cadence rubin --realistic -o rubin.h5")
+    fit = "rm-lagfit rubin.h5 -o fitted.h5"
+    start_up = bench.cost(f"{fit} --id mock000001").cpu
+    each = (bench.cost(fit).cpu - start_up) / 39
+    size = (bench.folder / "fitted.h5").stat().st_size / 40
+    return (
+        f"{markdown(header, rows)}\n\nIn all, {total / 60:.1f} minutes.\n\n"
+        f"A Rubin-like quasar (150 epochs in each of two bands) costs {each:.2f} CPU seconds to fit "
+        f"and {size / 1000:.0f} kB to store, light curves included. So 10⁷ of them need "
+        f"**{each * 1e7 / 3600:,.0f} core-hours** and **{size * 1e7 / 1e9:.0f} GB**."
+    )
+
+
+def main():
+    parts = {part.__name__: part for part in (recipe, start, walk, peers, scaling, survey)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, required=True)
+    parser.add_argument("--peers", type=os.path.abspath, required=True, help="their Python")
+    parser.add_argument("--only", nargs="+", choices=parts)
+    parser.add_argument("--full", action="store_true", help="fit 100,000 objects too: an hour")
+    args = parser.parse_args()
+    os.environ.update(dict.fromkeys(BLAS_VARIABLES, "1"))
+    machine = f"*{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}.*"
+    with tempfile.TemporaryDirectory() as folder:
+        bench = Bench(args, Path(folder))
+        for name in args.only or parts:
+            if name == "survey" and not args.data.is_dir():
+                print("bench: Stripe 82 is skipped, as the real data are absent", file=sys.stderr)
+                continue
+            text = parts[name](bench) or bench.take()
+            publish(PAGE, name, f"{text}\n\n{machine}" if name == "recipe" else text)
+    bench.finish()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,103 @@
+"""Tabulate the results of examples/stripe82, for docs/stripe82.md."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from revmap_cli.formats.stream import read_dataset
+from revmap_cli.stages.ensemble import TABLES, EnsembleSettings, ensemble
+from tests.benchmarks.study import DOCS, interval, markdown, publish
+
+PAGE = DOCS / "stripe82.md"
+# Hernitschek et al. 2015, sections 5 and 6: objects in range, well sampled, kept, and the scale.
+PAPER = {
+    (0.225, 0.291): (43, 35, 29, 1.6),
+    (0.555, 0.592): (118, 69, 68, 1.7),
+    (0.592, 0.7): ("746 with the next", "290 with the next", 111, 1.6),
+    (0.7, 0.846): ("", "", 115, 1.7),
+}
+FEWEST, MOST = 10, 700
+
+
+def preset(folder):
+    matched, fitted = (read_dataset(folder / name, ()).rows for name in ("matched.h5", "lags.h5"))
+    bins = {
+        (row.meta["bin_lo"], row.meta["bin_hi"]): row.meta
+        for row in read_dataset(folder / "ensemble.csv")
+    }
+    rows = []
+    for (lo, hi), theirs in PAPER.items():
+        row = bins[lo, hi]
+        last = hi == max(PAPER)[1]
+        inside = (matched["redshift"] >= lo) & (
+            (matched["redshift"] < hi) | (last & (matched["redshift"] == hi))
+        )
+        ours = inside.sum(), row["n"] + row["n_culled"], row["n"], interval(row)
+        cells = (f"{a} [{b}]" if b else a for a, b in zip(ours, theirs, strict=True))
+        rows.append([f"{lo}–{hi}", *cells, f"{row['asymmetry_sigma']:+.1f}σ", row["verdict"]])
+    header = ["redshift", "in range", "fitted", "kept", "scale", "asymmetry", "verdict"]
+    return (
+        f"Of {len(matched['status']):,} light curves, {np.isfinite(matched['redshift']).sum():,} are "
+        f"matched [9,120 of 9,156] and {np.sum(fitted['status'] == 'ok')} fitted [394].\n\n"
+        + markdown(header, rows)
+    )
+
+
+def groups(dataset):
+    """Objects that share a pair of bands, split by redshift where there are many."""
+    rows = dataset.rows
+    pairs = np.char.add(np.char.add(rows["line_band"], " on "), rows["continuum_band"])
+    for pair in np.unique(pairs[rows["status"] == "ok"]):
+        index = np.flatnonzero((pairs == pair) & (rows["status"] == "ok"))
+        index = index[np.argsort(rows["redshift"][index], kind="stable")]
+        for part in np.array_split(index, -(-len(index) // MOST)):
+            yield pair, dataset.take(part)
+
+
+def default(folder):
+    rows, counts = [], []
+    for line in ("Halpha", "Hbeta", "Hgamma", "MgII", "CIV"):
+        dataset = read_dataset(folder / f"lags-{line}.h5", TABLES)
+        if not len(dataset) or "verdict" not in dataset.rows:
+            continue
+        verdicts, small = dataset.rows["verdict"], 0
+        for pair, part in sorted(groups(dataset), key=lambda group: group[1].rows["redshift"][0]):
+            if len(part) < FEWEST:
+                small += len(part)
+                continue
+            (row,) = (source.meta for source in ensemble(part, EnsembleSettings()))
+            redshift, fraction = part.rows["redshift"], np.median(part.rows["line_fraction"])
+            sigma = -row["reversed_sigma"] if row["reversed_sigma"] > 2 else row["asymmetry_sigma"]
+            scale = interval(row) if row["scale_hi"] < 10 * row["scale_lo"] else "—"
+            rows.append(
+                [line, pair, f"{redshift[0]:.2f}–{redshift[-1]:.2f}", row["n"], f"{fraction:.2f}"]
+                + [
+                    f"{row['ln_bayes']:.0f}",
+                    f"{sigma:+.1f}σ",
+                    f"{row['trail']:+.2f}",
+                    scale,
+                    row["verdict"],
+                ]
+            )
+        tally = (np.sum(verdicts == verdict) for verdict in ("detected", "suspect"))
+        counts.append([line, np.sum(verdicts != ""), *tally, small])
+    header = [
+        "line",
+        "bands",
+        "redshift",
+        "n",
+        "e/s",
+        "ln_bayes",
+        "asymmetry",
+        "trail",
+        "scale",
+        "verdict",
+    ]
+    each = ["line", "objects fitted", "detected", "suspect", f"in groups under {FEWEST}, not shown"]
+    return f"{markdown(header, rows)}\n\n{markdown(each, counts)}"
+
+
+if __name__ == "__main__":
+    publish(PAGE, "preset", preset(Path(sys.argv[1]) / "paper"))
+    publish(PAGE, "default", default(Path(sys.argv[1]) / "default"))

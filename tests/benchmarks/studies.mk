@@ -1,0 +1,26 @@
+# make calibrate   the mock and control study of docs/calibration.md; fails if a target is missed
+# make stripe82    both analyses of Stripe 82, and the tables of docs/stripe82.md
+# make bench       the speed ratios of docs/speed.md; needs an idle machine
+# Pass options as CALIBRATE="--seed 7" or BENCH="--only recipe".
+
+STRIPE82 := $(abspath build/stripe82)
+EXAMPLE = $(MAKE) -C examples/stripe82 DATA="$(DATA)/stripe82" OUT="$(STRIPE82)"
+PEERS := .venv-peers
+
+.PHONY: calibrate stripe82 bench
+
+calibrate: $(INSTALLED)
+	$(EXAMPLE) "$(STRIPE82)/default/matched.h5"
+	"$(PYTHON)" -m tests.benchmarks.calibrate "$(STRIPE82)/default/matched.h5" $(CALIBRATE)
+
+stripe82: $(INSTALLED)
+	$(EXAMPLE) paper default
+	"$(PYTHON)" -m tests.benchmarks.stripe82 "$(STRIPE82)"
+
+$(PEERS)/.installed:
+	$(PYTHON3) -m venv $(PEERS)
+	$(PEERS)/bin/python -m pip install --quiet celerite2 eztaox scipy
+	touch $@
+
+bench: $(INSTALLED) $(PEERS)/.installed
+	"$(PYTHON)" -m tests.benchmarks.bench --data "$(DATA)" --peers $(PEERS)/bin/python $(BENCH)
