@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import gc
 import os
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -17,6 +18,7 @@ from revmap_cli.plots.names import ALIASES, FORMATS, KINDS
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from revmap_cli.astro.filters import Filter
     from revmap_cli.dataset import Dataset
     from revmap_cli.plots.options import Options
 
@@ -34,6 +36,8 @@ TABLES = (
     *("recovery", "spectrum", "spectra", "posteriors"),
 )
 PLACEHOLDER = "{id}"
+# Columns of the tables whose `lag` is a node or a sample.
+_NODES = {"ln_like", "ln_posterior", "correlation", "recovered"}
 
 
 @tool("plot", EXAMPLES, without=("table", "workers"))
@@ -89,8 +93,8 @@ def command(
     overview, and an ensemble gets its scale against bin. Only a lag or scale whose verdict is
     'detected' is drawn filled, or quoted.
 
-    A figure of one object is drawn for every object if the output is a PDF or has {id} in its
-    name; otherwise for the first.
+    The kinds from 'object' to 'correlogram' show one object: the first, or every one if the
+    output is a PDF or has {id} in its name.
     """
     kind = _kind(kind)
     run.inputs_or_stdin()  # With no input, the usage comes before any other complaint.
@@ -116,7 +120,7 @@ def command(
         each = _each(run, batches, kind, options, keep_failed=True)
         save.save_pages((figure for _, figure in each), output, dpi)
     else:
-        figure = draw.figure(batches, kind, options, run.say)
+        figure = draw.figure(_counted(run, batches), kind, options, run.say)
         # Read on: a cut stream is an error, and the tool before this one must not lose its pipe.
         for _ in batches:
             pass
@@ -168,7 +172,7 @@ def _options(run: Run, band: str | None, line: str | None, files: list[str] | No
     from revmap_cli.presets import settings_for
     from revmap_cli.stages.sffit import SfSettings
 
-    filters = {}
+    filters: Mapping[str, Filter] = {}
     if files:
         from revmap_cli.formats.filter_files import read_filters
 
@@ -184,12 +188,23 @@ def _batches(run: Run, failed: Counter[str]) -> Iterator[Dataset]:
     for batch in run.read(TABLES):
         count += len(batch)
         if batch.kind == "objects":
+            if "lag" in batch.rows and "verdict" not in batch.rows and _NODES & set(batch.rows):
+                raise RevmapError(
+                    "the input is one table of trial lags, not of fitted ones; "
+                    "give the whole output, without --table"
+                )
             failed.update(s for s in batch.rows["status"].tolist() if s not in ("ok", ""))
         yield batch
     if not count and (missing := run.selection.missing):
         from revmap_cli.runner.selection import some
 
         raise RevmapError(f"nothing to draw; id not found: {some(missing)}")
+
+
+def _counted(run: Run, batches: Iterator[Dataset]) -> Iterator[Dataset]:
+    for batch in batches:
+        yield batch
+        run.progress.advance(len(batch))
 
 
 def _each(
@@ -209,6 +224,8 @@ def _each(
             if keep_failed:
                 yield source.id, style.message_figure(style.plain(source.id), f"Not drawn: {error}")
         run.progress.advance(1)
+        if count % 20 == 0:
+            gc.collect()  # A figure is a cycle of megabytes, and the tools collect only rarely.
     if not count and keep_failed:
         yield "", style.message_figure("", "The dataset is empty.")
     if reasons and reasons.total() == count:

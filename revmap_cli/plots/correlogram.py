@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from revmap_cli.astro.luminosity import positive
 from revmap_cli.dataset import Source, Table
 from revmap_cli.errors import ObjectError
 from revmap_cli.numerics import correlation
@@ -19,8 +20,8 @@ def _draw_curve(ax: Axes, values: Source, table: Table, name: str) -> None:
     ax.axvline(0, color=style.PALE, lw=0.8, zorder=0)
     ax.plot(lag, height, color="black", label=name, gid="correlation")
     if (behind := lag <= 0).sum() > 1:
-        look = {"color": style.RED, "label": "control: −lag, mirrored", "gid": "negative"}
-        ax.plot(-lag[behind], height[behind], "--", **look)
+        label = "control: −lag, mirrored"
+        ax.plot(-lag[behind], height[behind], "--", color=style.RED, label=label, gid="negative")
     searched = values.number("lag_range_min"), values.number("lag_range_max")
     ax.margins(x=0)
     limits = ax.get_xlim()
@@ -47,7 +48,7 @@ def _draw_computed(ax: Axes, values: Source, options: Options) -> None:
     curves = [correlation.merge_repeats(bands.checked_curve(values, name)) for name in names]
     first, second = (correlation.Trials.of(curve.time, curve.flux) for curve in curves)
     span = min(np.ptp(curve.time) for curve in curves)
-    wanted = [values.number("lag_range_max"), 4 * values.number("lag_expected")]
+    wanted = [values.number("lag_range_max"), 4 * positive(values.meta, "lag_expected")]
     reach = min(next((1.5 * lag for lag in wanted if lag > 0), span / 3), 0.7 * span)
     lag = np.linspace(-reach, reach, 401)
     cross, own = (correlation.iccf(first, other, lag)[:, 0] for other in (second, first))

@@ -22,12 +22,12 @@ def _bin_name(row: Source) -> str:
     return style.line_label(name)
 
 
-def bin_heading(row: Source) -> str:
+def bin_heading(row: Source, between: str = ": ") -> str:
     column = row.text("bin_by")
     name = (
         _bin_name(row) if column in ("", "line") else f"{style.plain(column, 20)} {_bin_name(row)}"
     )
-    return f"{name} (n = {row.number('n'):,.0f}): {_result(row)}"
+    return f"{name} (n = {row.number('n'):,.0f}){between}{_result(row)}"
 
 
 def _result(row: Source) -> str:
@@ -62,12 +62,14 @@ def _draw_bins(ax: Axes, bins: list[Source], x: list[float], spans: bool) -> Non
             dashes = "-" if verdict == "detected" else ":"
             ax.vlines(place, lo, hi, color=look["color"], ls=dashes, gid=f"{verdict} interval")
             if spans:
-                ends = row.number("bin_lo"), row.number("bin_hi")
-                ax.hlines(scale, *ends, color=look["color"], ls=dashes, lw=0.6)
+                edges = row.number("bin_lo"), row.number("bin_hi")
+                ax.hlines(scale, *edges, color=look["color"], ls=dashes, lw=0.6)
             ax.plot(place, scale, ls="none", ms=6, label=label, gid=verdict, **look)
             label = None
+    known = np.sort(np.array(x, float)[np.isfinite(x)])
+    apart = (np.diff(known) >= np.ptp(known) / _MOST_LABELLED).all()
     for row, place in zip(bins, x, strict=True):
-        if len(bins) <= _MOST_LABELLED and math.isfinite(place):
+        if apart and math.isfinite(place):
             count = f"n = {row.number('n'):,.0f}" if len(bins) < 6 else f"{row.number('n'):.0f}"
             where = ax.get_xaxis_transform()
             ax.text(place, 0.035, count, transform=where, ha="center", fontsize=7, color=style.GREY)
@@ -146,6 +148,9 @@ def posteriors(sample: Sample) -> Figure:
         table, verdict = row.tables["posteriors"], row.text("verdict")
         x, density = table["scale"], table["density"]
         colour = {"detected": style.BLUE, "suspect": style.RED}.get(verdict, "black")
+        if row.text("method") == "hierarchical":
+            flat = np.full(len(x), 1 / np.ptp(np.log10(x)))
+            left.fill_between(x, flat, color=style.PALE, lw=0, label="prior", gid="prior")
         left.plot(x, density, color=colour, label="posterior", gid="posterior")
         if verdict == "detected":
             inside = np.geomspace(row.number("scale_lo"), row.number("scale_hi"), 100)
@@ -158,4 +163,5 @@ def posteriors(sample: Sample) -> Figure:
         ln_like = np.array([table["ln_like"], table["ln_like_negative"]], float)
         draw_control(right, x, ln_like, row, logarithmic=True)
         right.set_xlabel(_scale_label(row))
+        style.legend(right)
     return figure

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from revmap_cli.astro.luminosity import positive
 from revmap_cli.dataset import Source, Table
 from revmap_cli.errors import ObjectError
 from revmap_cli.numerics.sampling import gap_histogram
@@ -55,7 +56,7 @@ def gaps(source: Source, options: Options) -> Figure:
     if not (len(first) and len(second) and second[-1] > first[0]):
         raise ObjectError("few_epochs", "it has no gaps between epochs")
     table = source.tables.get("recovery", {})
-    reach = min(max(_REACH, 2 * np.nan_to_num(values.number("lag_expected"))), np.ptp(first) / 2)
+    reach = min(np.fmax(_REACH, 2 * positive(values.meta, "lag_expected")), np.ptp(first) / 2)
     reach = max(reach, 1.05 * table["lag"].max()) if table else reach or second[-1] - first[0]
     edges = np.linspace(0, reach, 61)
     figure = style.new_figure(style.COLUMN + 1, 4.8, title(source))
@@ -76,6 +77,6 @@ def gaps(source: Source, options: Options) -> Figure:
         top.set_xlabel("Gap, observed frame [d]")
         top.tick_params(labelbottom=True)
     else:
-        made = "" if table else f": only {_MOCKS} a lag; rm-forecast makes more"
-        bottom.set_title(f"Mocks on these epochs and errors{made}")
+        made = "" if table else f" ({_MOCKS} at each lag; rm-forecast makes more)"
+        bottom.set_title(f"Mocks on these epochs{made}")
     return figure

@@ -63,7 +63,13 @@ def draw_control(
     words = [f"{value:.1f} over {name}" for name, value in odds.items() if math.isfinite(value)]
     if words:
         ax.set_title(f"ln evidence: {', '.join(words)}".replace("-", "−"), fontsize=7.5, pad=3)
-    style.legend(ax, handlelength=1.8)
+
+
+def _by_size(fit: FittedLine) -> tuple[np.ndarray, np.ndarray]:
+    """The profile against |lag|. A range of both signs would show each peak twice, mirrored."""
+    if (ahead := fit.lag >= 0).sum() > 1:
+        return fit.lag[ahead], fit.ln_like[:, ahead]
+    return -fit.lag[::-1], fit.ln_like[::-1, ::-1]
 
 
 def draw_line(figure: FigureBase, line: Line) -> None:
@@ -72,11 +78,12 @@ def draw_line(figure: FigureBase, line: Line) -> None:
         left, right = figure.subplots(1, 2)
         fit = line.fit
         draw_posterior(left, line, fit)
-        draw_control(right, fit.lag, fit.ln_like, line.values, fit.prior.centre is not None)
-        for span in ((fit.lag[0], fit.prior.lo), (fit.prior.hi, fit.lag[-1])):
-            if span[1] > span[0]:  # The scan reaches beyond the prior.
-                right.axvspan(*span, color="#F0F0F0", lw=0, zorder=0)
-        right.set_xlabel(style.label("lag"))
+        draw_control(right, *_by_size(fit), line.values, fit.prior.centre is not None)
+        if fit.lag[0] < fit.prior.lo:  # The scan reaches beyond the prior.
+            span = fit.prior.lo, fit.prior.hi
+            right.axvspan(*span, color="#F0F0F0", lw=0, zorder=0, label="the prior's range")
+        style.legend(right, handlelength=1.8, ncols=2, columnspacing=1, fontsize=7)
+        right.set_xlabel("|Lag|, observed frame [d]")
     elif table := line.rows("correlograms"):
         draw_correlogram(figure.add_subplot(), line, table)
     else:

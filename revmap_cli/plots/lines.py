@@ -7,6 +7,7 @@ from typing import NamedTuple
 from matplotlib.axes import Axes
 
 from revmap_cli.astro.lines import known_line
+from revmap_cli.astro.luminosity import number, positive
 from revmap_cli.dataset import Source, Table, table_length, take_rows
 from revmap_cli.errors import ObjectError
 from revmap_cli.plots import style
@@ -35,8 +36,8 @@ class Line(NamedTuple):
     @property
     def lag(self) -> tuple[float, float, float]:
         """The estimate, then its lower and upper bounds."""
-        number = self.values.number
-        return number("lag"), number("lag_lo"), number("lag_hi")
+        middle, lo, hi = map(self.values.number, ("lag", "lag_lo", "lag_hi"))
+        return middle, lo, hi
 
     def rows(self, name: str) -> Table:
         """This line's rows of a child table; empty if it has none."""
@@ -50,7 +51,10 @@ class Line(NamedTuple):
         name, band = style.line_label(self.name), style.plain(self.values.text("line_band"), 24)
         name = f"{name} in {band}" if band and band != self.name else name
         result = f"lag {style.interval(*self.lag)} d" if self.detected else "no lag is measured"
-        reason = style.wrapped(self.values.text("verdict_reason"), width)
+        remarks = [self.values.text("verdict_reason")]
+        if self.values.number("mcmc_converged") == 0:
+            remarks.append("emcee has not converged")
+        reason = style.wrapped("; ".join(filter(None, remarks)), width)
         return f"{name or 'Line'}: {style.plain(self.verdict)}, {result}\n{reason}".strip()
 
 
@@ -87,13 +91,13 @@ def required_lines(source: Source, options: Options) -> list[Line]:
 
 
 def title(source: Source) -> str:
-    redshift = source.number("redshift")
+    redshift = number(source.meta, "redshift")
     return style.plain(source.id) + (f"   z = {redshift:.3f}" if math.isfinite(redshift) else "")
 
 
 def mark_known_lags(ax: Axes, values: Source) -> None:
     """The expected lag, and a mock's true one."""
-    if math.isfinite(expected := values.number("lag_expected")):
+    if math.isfinite(expected := positive(values.meta, "lag_expected")):
         ax.axvline(expected, color=style.GREY, ls=":", lw=1, label="expected", gid="expected")
-    if math.isfinite(true := values.number("true_lag")):
+    if math.isfinite(true := number(values.meta, "true_lag")):
         ax.axvline(true, color=style.GREEN, ls="-.", label=f"true, {true:.4g} d", gid="true")

@@ -30,7 +30,7 @@ def _scatter(ax: Axes, rows: Table, x: str, y: str, log: str = "", **labels: str
         ax.plot(across[own], up[own], marker, label=style.line_label(name), **look)
     style.log_axes(ax, log if known.any() else "")
     ax.set(**{"xlabel": style.label(x), "ylabel": style.label(y)} | labels)
-    style.legend(ax, markerscale=3.8 / style.crowd(int(known.sum()))["markersize"])
+    style.legend(ax)
 
 
 def _histogram(ax: Axes, rows: Table, column: str, label: str) -> None:
@@ -80,7 +80,7 @@ def _candidates(sample: Sample) -> Iterator[Callable[[Axes], None]]:
 
     def scatter(x: str, y: str, log: str = "", **labels: str) -> Iterator[Callable[[Axes], None]]:
         if has(objects, x, y):
-            yield partial(_scatter, rows=objects, x=x, y=y, log=log, **labels)
+            yield lambda ax: _scatter(ax, objects, x, y, log, **labels)
 
     for column in ("true_lag", "lag_expected"):
         if has(rows, "lag", column) and np.isfinite(positive(rows, column)).any():
@@ -120,7 +120,9 @@ def overview(sample: Sample) -> Figure:
     if not sample.statuses["ok"]:
         status = sample.statuses.most_common(1)[0][0]
         heading += ", all failed\n" + style.wrapped(f"{status}: {sample.reasons[status]}", 60)
-    drawers = [*list(_candidates(sample))[: _PANELS - 1], partial(_outcomes, sample=sample)]
+    drawers = list(_candidates(sample))[:_PANELS]
+    if not drawers or sample.statuses["ok"] < sample.count or has(sample.rows, "lag"):
+        drawers[_PANELS - 1 :] = [partial(_outcomes, sample=sample)]
     axes = style.panels(len(drawers), 2, heading)
     for ax, draw in zip(axes, drawers, strict=True):
         draw(ax)

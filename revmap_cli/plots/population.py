@@ -1,11 +1,13 @@
 """The lags of many objects: against expectation, on the R-L plane, and over the sampling."""
 
 import math
+from itertools import cycle
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from revmap_cli.astro.lines import LINES
 from revmap_cli.astro.relations import RELATIONS, get_relation
 from revmap_cli.dataset import Dataset, Source, Table, take_rows
 from revmap_cli.errors import ObjectError
@@ -16,6 +18,7 @@ from revmap_cli.plots.ensemble import bin_heading
 from revmap_cli.plots.sample import GAP_EDGES, Sample, numbers, positive, texts
 
 _MOST_PANELS = 12
+# Drawn for every line, beside the relation that is each line's default.
 _DRAWN_RELATIONS = ("kaspi", "bentz", "shen2024")
 
 
@@ -34,8 +37,13 @@ def _draw_lags(ax: Axes, rows: Table, x: np.ndarray, divisor: np.ndarray | float
     style.by_verdict(ax, x, lag, texts(rows, "verdict"), (lo, hi))
     if (np.isfinite(lag) & np.isfinite(x)).any():
         style.log_axes(ax, "y")
+    remarks = []
+    # Such lags trace the relation behind their prior, and would pass for a confirmation of it.
+    if ((texts(rows, "verdict") == "unconstrained") & np.isfinite(numbers(rows, "ln_bayes"))).any():
+        remarks.append("unconstrained lags lean on their prior")
     if below := int((numbers(rows, "lag") <= 0).sum()):
-        ax.set_title(f"{below:,} at or below zero", loc="right", fontsize=7, color=style.GREY)
+        remarks.append(f"{below:,} not above zero, so not shown")
+    ax.set_title("\n".join(remarks), loc="right", fontsize=7, color=style.GREY)
 
 
 def draw_against(ax: Axes, rows: Table, column: str) -> None:
@@ -43,10 +51,10 @@ def draw_against(ax: Axes, rows: Table, column: str) -> None:
     x = positive(rows, column)
     _draw_lags(ax, rows, x)
     ends = np.array([np.nanmin(x) / 1.3, np.nanmax(x) * 1.3])
-    ax.plot(ends, ends, "k--", lw=0.8, label="equal", zorder=1)
+    ax.plot(ends, ends, "k--", lw=0.8, label="equal")
     style.log_axes(ax, "xy")
     ax.set(xlabel=style.label(column), ylabel="Fitted lag, observed frame [d]")
-    style.legend(ax, loc="upper left")
+    style.legend(ax, loc="upper left", fontsize=6.5)
 
 
 def draw_in_order(ax: Axes, rows: Table) -> None:
@@ -68,21 +76,22 @@ def draw_controls(ax: Axes, rows: Table) -> None:
             getattr(ax, f"set_{name}scale")("symlog", linthresh=10)
             getattr(ax, f"{name}axis").set_major_formatter("{x:g}")
     ax.set(xlabel="ln evidence over no line", ylabel="ln evidence over negative lags")
-    style.legend(ax, loc="upper left")
+    style.legend(ax, fontsize=6.5)
 
 
 def draw_plane(ax: Axes, rows: Table) -> None:
     x, stretch = numbers(rows, "log_l5100"), 1 + numbers(rows, "redshift")
     _draw_lags(ax, rows, x, np.where(stretch > 0, stretch, np.nan))
     ends = np.array([np.nanmin(x) - 0.2, np.nanmax(x) + 0.2])
-    for name, dashes in zip(_DRAWN_RELATIONS, style.DASHES, strict=False):
+    own = [LINES[line].relation for line in np.unique(texts(rows, "line")) if line in LINES]
+    for name, dashes in zip(dict.fromkeys([*_DRAWN_RELATIONS, *own]), cycle(style.DASHES)):
         relation = RELATIONS[name]
         radius = [relation.lag({"log_l5100": log_l, "redshift": 0.0}) for log_l in ends]
-        ax.plot(ends, radius, "k", ls=dashes, lw=0.8, label=relation.reference, gid=name, zorder=1)
+        ax.plot(ends, radius, "k", ls=dashes, lw=0.8, label=relation.reference, gid=name)
     style.log_axes(ax, "y")
     ax.set(xlabel=style.label("log_l5100"), ylabel="BLR size c·τ, rest frame [light days]")
     lo, hi = ax.get_ylim()
-    ax.set_ylim(lo, hi * (hi / lo) ** 0.2)
+    ax.set_ylim(lo, hi * (hi / lo) ** 0.25)
     style.legend(ax, loc="upper left", ncols=2, fontsize=6.5, columnspacing=1)
 
 
@@ -96,9 +105,7 @@ def plane(sample: Sample) -> Figure:
     groups = [(name, rows) for name, rows in _by_line(sample.rows) if has(rows, *needed)]
     if not groups:
         raise ObjectError("", "no object has a lag, a redshift and log_l5100")
-    heading = "Size against luminosity. A lag that is not detected mostly repeats its prior."
     axes = style.panels(min(len(groups), _MOST_PANELS), 2, height=3.2)
-    style.figure_of(axes).suptitle(heading, fontsize=8)
     for ax, (name, rows) in zip(axes, groups, strict=False):
         draw_plane(ax, rows)
         ax.set_title(name)
@@ -116,7 +123,9 @@ def ratios(sample: Sample) -> Figure:
         _draw_lags(ax, rows, numbers(rows, column), positive(rows, "lag_expected"))
         ax.axhline(1, color="black", ls="--", lw=0.8)
         ax.set(xlabel=style.label(column), ylabel="Lag / expected lag")
-        style.legend(ax)
+        lo, hi = ax.get_ylim()
+        ax.set_ylim(lo, hi * (hi / lo) ** 0.2 if lo > 0 else hi)
+        style.legend(ax, loc="upper left", ncols=2, fontsize=6.5)
     return style.figure_of(axes)
 
 
@@ -134,26 +143,29 @@ def draw_window(ax: Axes, sample: Sample, rows: Table, bin_row: Source | None = 
         ("true", positive(rows, "true_lag"), style.GREEN, "-."),
         ("detected", detected, style.BLUE, "-"),
     ]
-    if bin_row is not None and bin_row.text("verdict") == "detected":
+    found = bin_row is not None and bin_row.text("verdict") == "detected"
+    if bin_row is not None:
         scaled = bin_row.number("scale") * _predicted(rows, bin_row.text("relation"))
-        series.append(("scaled", scaled, style.RED, "--"))
+        series.append(("scaled", scaled, style.RED if found else style.GREY, "--"))
     series = [entry for entry in series if np.isfinite(entry[1]).any()]
     used = GAP_EDGES[np.flatnonzero(np.append(gaps > 0, False) | np.append(False, gaps > 0))]
     ends = np.concatenate([used, *(entry[1] for entry in series), [1.0, 10.0]])
     ax.set_xlim(max(np.nanmin(ends), min(1.0, np.nanmax(ends) / 1000)), np.nanmax(ends))
-    ax.set_ylim(0, 1.3 * (rate[GAP_EDGES[1:] > ax.get_xlim()[0]].max() or 1))
+    ax.set_ylim(0, 1.45 * (rate[GAP_EDGES[1:] > ax.get_xlim()[0]].max() or 1))
     if not series:
+        ax.set_xlabel("Gap between epochs, observed frame [d]")
         return
     twin, edges = ax.twinx(), np.logspace(-1, 5, 49)
     twin.fill_between([], [], color=style.PALE, label="epoch gaps")
     for name, lags, colour, dashes in series:
         counts = np.histogram(lags[np.isfinite(lags)], edges)[0]
-        label = "relation × scale" if name == "scaled" else f"{name} lags"
+        scale = "relation × scale" if found else "× scale, not detected"
+        label = scale if name == "scaled" else f"{name} lags"
         twin.stairs(counts, edges, color=colour, ls=dashes, lw=1.2, label=label, gid=name)
-    twin.set_ylim(0, 1.4 * twin.get_ylim()[1])
+    twin.set_ylim(0, 1.45 * twin.get_ylim()[1])
     twin.set_ylabel("Lags per bin")
     twin.locator_params(axis="y", integer=True)
-    style.legend(twin, loc="upper left", ncols=2, columnspacing=1)
+    style.legend(twin, loc="upper left", ncols=2, columnspacing=1, fontsize=6.5)
 
 
 def _predicted(rows: Table, relation: str) -> np.ndarray:
@@ -181,7 +193,8 @@ def _members(rows: Table, bin_row: Source, bins: list[Source]) -> Table:
 def window(sample: Sample) -> Figure:
     """One panel a line or, given an ensemble too, one a bin."""
     groups: list[tuple[str, Table, Source | None]] = [
-        (bin_heading(row), _members(sample.rows, row, sample.bins), row) for row in sample.bins
+        (bin_heading(row, "\n"), _members(sample.rows, row, sample.bins), row)
+        for row in sample.bins
     ] or [(name or "No line", rows, None) for name, rows in _by_line(sample.rows)]
     groups = [group for group in groups if sample.mean_gaps(group[1]) is not None]
     if not groups:

@@ -25,11 +25,19 @@ _METADATA: dict[str, dict[str, Any]] = {
 _LONGEST_NAME = 150
 
 
+def _settled(figure: Figure) -> Figure:
+    """Laid out once and for all, which spares savefig a whole trial drawing."""
+    if (engine := figure.get_layout_engine()) is not None:
+        engine.execute(figure)
+        figure.set_layout_engine(None)
+    return figure
+
+
 def save(figure: Figure, path: str | os.PathLike[str] | None, format: str, dpi: int = DPI) -> None:
     """None is stdout."""
     image = io.BytesIO()
     with style.styled():
-        figure.savefig(image, format=format, dpi=dpi, metadata=_METADATA[format])
+        _settled(figure).savefig(image, format=format, dpi=dpi, metadata=_METADATA[format])
     with atomic_output(path) as output:
         output.write(image.getbuffer())
 
@@ -45,7 +53,7 @@ def save_pages(figures: Iterable[Figure], path: str | None, dpi: int = DPI) -> N
                 file = stack.enter_context(unnamed_file())
         with style.styled(), PdfPages(file, metadata=_METADATA["pdf"]) as pages:
             for figure in figures:
-                pages.savefig(figure, dpi=dpi)
+                pages.savefig(_settled(figure), dpi=dpi)
         if file is not output:
             file.seek(0)
             shutil.copyfileobj(file, output)

@@ -32,10 +32,10 @@ def _mark_lines(ax: Axes, redshift: float, chosen: str) -> None:
         at = feature.wavelength * (1 + redshift)
         if feature.kind == "broad" and lo < at < hi and name != "HeI":
             weight = "bold" if name == chosen else "normal"
-            ax.axvline(at, 0, 0.87, color=style.GREY, ls=":", lw=0.6, gid=name)
+            ax.axvline(at, 0, 0.84, color=style.GREY, ls=":", lw=0.6, gid=name)
             label = _NAMES.get(name) or style.line_label(name)
             ax.text(
-                at, 0.88, label, transform=where, ha="center", rotation=90, weight=weight, size=7
+                at, 0.85, label, transform=where, ha="center", rotation=90, weight=weight, size=7
             )
 
 
@@ -60,10 +60,12 @@ def spectrum(source: Source, options: Options) -> Figure:
         ax.set_ylabel("Flux per wavelength [relative]")
     ax.plot(wavelength, flux, color="black" if table else style.GREY, lw=0.7, gid="spectrum")
     if np.isfinite(table.get("flux_line", np.nan)).any():
-        ax.plot(wavelength, table["flux_line"], color=style.RED, lw=1, label="line fit", gid="fit")
-        ax.legend(loc="upper right", bbox_to_anchor=(1, 0.86))
+        ax.plot(
+            wavelength, table["flux_line"], color=style.RED, lw=1, label="fitted lines", gid="fit"
+        )
+        ax.legend(loc="upper right", bbox_to_anchor=(1, 0.83))
     top = np.nanmax(flux, initial=0) or 1.0
-    ax.set(xlim=(lo, hi), ylim=(0, 1.2 * top))
+    ax.set(xlim=(lo, hi), ylim=(0, 1.25 * top))
     if redshift >= 0:
         _mark_lines(ax, redshift, source.text("line"))
     roles = {source.text("continuum_band"): "continuum", source.text("line_band"): "line"}

@@ -1,7 +1,7 @@
 """The structure function: its parameters' posterior, and what pairs of epochs show directly."""
 
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -18,7 +18,8 @@ from revmap_cli.plots.options import Options
 from revmap_cli.plots.process import main_band, process, refit, relative_band
 from revmap_cli.stages import bands
 
-PAIR_EDGES = np.logspace(-0.5, 4.25, 20)
+# No edge is at one day, where it would split the pairs of successive nights.
+PAIR_EDGES = np.logspace(-0.375, 4.375, 20)
 _MOST_PAIRED = 1500
 _FEWEST_PAIRS = 3
 # The paper's intervals, widest first: the share of the posterior, and the bar's thickness.
@@ -61,7 +62,9 @@ def posterior(source: Source, options: Options) -> Figure:
         ends = 0.5 + share * np.array([-0.5, 0.5])
         across = to_shape(percentiles(shape, density.sum(0), ends))
         up = np.exp(percentiles(amplitude, density.sum(1), ends))
-        look = {"color": style.BLUE, "lw": thickness, "solid_capstyle": "butt"}
+        if share < 0.9:  # As the table has it: over all noise models, not only the likeliest.
+            across, up = (np.array([e.lo, e.hi]) for e in (fit.shape, fit.amplitude))
+        look: dict[str, Any] = {"color": style.BLUE, "lw": thickness, "solid_capstyle": "butt"}
         along_x, along_y = ax.get_xaxis_transform(), ax.get_yaxis_transform()
         label = f"{share:.0%} interval"
         ax.plot(across, [0.04] * 2, transform=along_x, label=label, gid=f"x{share:.0%}", **look)
@@ -85,8 +88,9 @@ def posterior(source: Source, options: Options) -> Figure:
         fontsize=7.5,
     )
     ax.set(xlabel=style.label(f"sf_{name}"), ylabel=f"Amplitude {symbols[0]} [mag]")
-    style.legend(ax, loc="upper center", ncols=2)
-    return style.figure_of([ax])
+    figure = style.figure_of([ax])
+    figure.legend(loc="outside lower center", ncols=4, frameon=False, columnspacing=1)
+    return figure
 
 
 class Pairs(NamedTuple):

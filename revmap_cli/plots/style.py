@@ -40,6 +40,7 @@ _RC: dict[Any, Any] = {
     "font.size": 8.5,
     "axes.titlesize": 8.5,
     "axes.titlelocation": "left",
+    "axes.titley": 1.0,  # Searching for a title's height is a tenth of the drawing time.
     "axes.formatter.useoffset": False,
     "axes.formatter.limits": (-5, 7),
     "figure.titlesize": 9.5,
@@ -97,7 +98,7 @@ def plain(text: str, most: int = 60) -> str:
 
 
 def wrapped(text: str, width: int) -> str:
-    return textwrap.fill(plain(text, 400), width)
+    return textwrap.fill(plain(text, 400), width, break_on_hyphens=False)
 
 
 def line_label(name: str) -> str:
@@ -157,8 +158,11 @@ def message_figure(title: str, text: str) -> Figure:
 
 
 def legend(ax: Axes, **options: Any) -> None:
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(**options)
+    if not ax.get_legend_handles_labels()[0]:
+        return
+    for handle in ax.legend(**options).get_lines():
+        if handle.get_markersize() < 3.5:  # A crowd's marks are too faint to be told apart.
+            handle.set(markersize=3.5, alpha=1)
 
 
 class _LogLabels(ticker.Formatter):
@@ -170,7 +174,7 @@ class _LogLabels(ticker.Formatter):
         decades, digit = math.log10(hi / lo), f"{x:e}"[0]
         shown = "1" if decades > 2.6 else "13" if decades > 1.7 else "125"
         if decades < 0.9:
-            shown = "123456789" if decades < 0.45 else "12346"
+            shown = "123456789" if decades < 0.45 else "12357"
         return f"{x:g}" if digit in shown else ""
 
 

@@ -87,17 +87,19 @@ def triangle(source: Source, options: Options) -> Figure:
             fill_contours=True,
             max_n_ticks=4,
             contour_kwargs={"linewidths": 0.8},
+            contourf_kwargs={"colors": [(colour, alpha) for alpha in (0, 0.2, 0.5)]},
         )
     finally:
         logging.disable(logging.NOTSET)
     for i, j in zip(*np.tril_indices(len(names)), strict=True):
         ax, x, y = axes[i, j], names[j], names[i]
-        ax.tick_params(labelrotation=0, labelbottom=i == len(names) - 1)
+        ax.tick_params(labelbottom=i == len(names) - 1)
         if x == "lag" and logarithmic:
             limits = ax.get_xlim()
             style.log_axes(ax, "x")
             ax.set_xlim(limits)
             ax.tick_params(which="minor", labelbottom=i == len(names) - 1)
+        ax.tick_params(which="both", labelrotation=0)
         if math.isfinite(truth.get(x, math.nan)):
             ax.axvline(truth[x], color=style.GREEN, ls="-.", lw=1, label="true", gid="true")
         if i > j:
