@@ -25,6 +25,7 @@ _FALSE_ALARM = 0.01
 # Odds of 20 to 1 on the sign of the lag, as the likelihood asks.
 _WRONG_SIGN = 0.05
 _NULL_TRIALS = 400
+_FEWEST_TRIALS = 50
 _MOST_FAILED = 0.2
 _LEAST_OVERLAP = 0.1
 # Trials go in blocks of about this many fluxes, which bounds the memory.
@@ -45,6 +46,8 @@ def correlate_lines(source: Source, inputs: LagInputs, settings: LagSettings) ->
         source.note("without --pure-line, iccf gives the delay of the whole band, not of its line")
     if settings.method == "ccf-acf" and settings.pure_line:
         source.note("ccf-acf takes out a continuum that a --pure-line lacks; iccf suits it better")
+    if settings.trials < _FEWEST_TRIALS:
+        source.note(f"with fewer than {_FEWEST_TRIALS} --trials, the errors and verdict are rough")
     continuum = _standard(inputs.continuum)
     return [_correlate(source, continuum, line, settings) for line in inputs.lines]
 
