@@ -14,6 +14,9 @@ from revmap_cli.numerics.lagscan import LagScan, Profile, best_fit, resample
 from revmap_cli.numerics.transfer import Transfer
 from revmap_cli.numerics.verdict import LagPosterior
 
+# A shorter chain cannot measure its own autocorrelation time, and reports one near zero.
+_FEWEST_STEPS = 200
+
 
 class Line(NamedTuple):
     """A line's grid fit. With several `transfers`, the width is sampled over their range."""
@@ -109,5 +112,6 @@ def sample(
         samples[-1]["lag"] = target.prior.to_lag(samples[-1]["lag"])
     # Written so that a NaN time, from a walker that never moved, fails.
     converged = steps >= 10 * longest and steps * walkers >= 200 * longest
+    converged = converged and steps >= _FEWEST_STEPS
     acceptance = float(sampler.acceptance_fraction.mean())
     return Chains(samples, sampler.get_log_prob(discard=burn), acceptance, longest, converged)

@@ -137,14 +137,15 @@ def fit_structure(
     """`curve` is in magnitudes, or in relative flux scaled to them."""
     widened, sigma, tau, white = widen_outliers(curve, extra_noise)
     # Start every node where it matches the rough walk, at the gaps that the data measure best.
-    pivot = math.sqrt(tau * max(np.mean(np.diff(curve.time)), 1e-3)) / 2
+    pivot = math.sqrt(tau * max(float(np.diff(curve.time).mean()), 1e-3)) / 2
     variance = -(sigma**2) * math.expm1(-pivot / tau)
     if model == "powerlaw":
         grid = np.linspace(0.02, min(max_gamma, 1.98), 9)
-        guess, fit_nodes = 2 * variance / (pivot / YEAR) ** grid, _powerlaw_nodes
+        guess = 2 * variance / (pivot / YEAR) ** grid
     else:
         grid = np.linspace(math.log(TAU_RANGE[0]), math.log(TAU_RANGE[1]), 20)
-        guess, fit_nodes = -variance / np.expm1(-pivot / np.exp(grid)), _drw_nodes
+        guess = -variance / np.expm1(-pivot / np.exp(grid))
+    fit_nodes = _powerlaw_nodes if model == "powerlaw" else _drw_nodes
     amplitude = 0.5 * np.log(guess)[:, None]
     starts = [amplitude] if model == "drw" or not extra_noise else []
     if extra_noise:

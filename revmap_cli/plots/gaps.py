@@ -54,7 +54,7 @@ def gaps(source: Source, options: Options) -> Figure:
     values = lines[0].values if lines else source
     first, second = (time[np.isfinite(time)] for time in epoch_pair(values, options))
     if not (len(first) and len(second) and second[-1] > first[0]):
-        raise ObjectError("few_epochs", "it has no gaps between epochs")
+        raise ObjectError("too_few_epochs", "it has no gaps between epochs")
     table = source.tables.get("recovery", {})
     reach = min(np.fmax(_REACH, 2 * positive(values.meta, "lag_expected")), np.ptp(first) / 2)
     reach = max(reach, 1.05 * table["lag"].max()) if table else reach or second[-1] - first[0]

@@ -120,7 +120,7 @@ def draw_pairs(ax: Axes, pairs: Pairs) -> np.ndarray:
     """Returns a grid over the gaps drawn."""
     used = pairs.number >= _FEWEST_PAIRS
     if not used.any():
-        raise ObjectError("few_epochs", "too few epochs to bin their pairs")
+        raise ObjectError("too_few_epochs", "too few epochs to bin their pairs")
     gap, change, square, noise = (part[used] / pairs.number[used] for part in pairs[1:])
     excess = np.sqrt(np.where(square > noise, square - noise, np.nan))
     ax.plot(gap, excess, "ko", label="rms change, less the errors: √V", gid="excess", zorder=3)

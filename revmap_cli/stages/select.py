@@ -202,7 +202,7 @@ def _choose(
     if len(counts) < 2:
         raise ObjectError("no_band", f"needs two bands, but has {', '.join(curves) or 'none'}")
     if (fewest := min(counts[:2])) < _FEWEST_EPOCHS:
-        raise ObjectError("few_epochs", f"one of the two bands has only {fewest} epochs")
+        raise ObjectError("too_few_epochs", f"one of the two bands has only {fewest} epochs")
     if fewest < settings.min_epochs:
         raise ObjectError("cut_epochs", f"a band has {fewest} epochs, under {settings.min_epochs}")
     if len(named) == 2 and (wish.line or not bands or wish.line_band not in bands):

@@ -45,7 +45,8 @@ class Bench(Targets):
             "import resource, subprocess, sys, time; start = time.perf_counter();"
             "subprocess.run(['bash', '-o', 'pipefail', '-c', sys.argv[1]], check=True,"
             "stdout=subprocess.DEVNULL); used = resource.getrusage(resource.RUSAGE_CHILDREN);"
-            "print(time.perf_counter() - start, used.ru_utime + used.ru_stime, used.ru_maxrss / 1024)"
+            "cpu = used.ru_utime + used.ru_stime;"
+            "print(time.perf_counter() - start, cpu, used.ru_maxrss / 1024)"
         )
         done = subprocess.run(
             [sys.executable, "-c", probe, command],
@@ -142,9 +143,8 @@ def walk(bench):
 
 def scaling(bench):
     bench.sh("rm-mock -n 400 --realistic --catalogue catalogue.csv -o curves.h5")
-    bench.sh(
-        "rm-crossmatch curves.h5 -c catalogue.csv -o matched.h5; rm-lagfit survey.h5 -j 2 -o lags.h5"
-    )
+    bench.sh("rm-crossmatch curves.h5 -c catalogue.csv -o matched.h5")
+    bench.sh("rm-lagfit survey.h5 -j 2 -o lags.h5")
     stages = {
         "rm-clean": ("curves.h5", ""),
         "rm-crossmatch": ("curves.h5", "-c catalogue.csv"),
@@ -160,7 +160,8 @@ def scaling(bench):
             replicate(bench, name, count, "many.h5")
             costs.append(bench.cost(f"cat many.h5 | {tool} {options} | cat"))
         small, large = costs
-        found = f"{small.cpu:.0f} s and {large.cpu:.0f} s; {small.megabytes:.0f} and {large.megabytes:.0f} MB"
+        found = f"{small.cpu:.0f} s and {large.cpu:.0f} s; "
+        found += f"{small.megabytes:.0f} and {large.megabytes:.0f} MB"
         met = large.cpu < 12.5 * small.cpu and large.megabytes < 1000
         bench.check(f"`{tool}` in a pipe, 10,000 and 100,000 objects", "linear; 1 GB", found, met)
 
@@ -216,8 +217,8 @@ def survey(bench):
     size = (bench.folder / "fitted.h5").stat().st_size / 40
     return (
         f"{markdown(header, rows)}\n\nIn all, {total / 60:.1f} minutes.\n\n"
-        f"A Rubin-like quasar (150 epochs in each of two bands) costs {each:.2f} CPU seconds to fit "
-        f"and {size / 1000:.0f} kB to store, light curves included. So 10⁷ of them need "
+        f"A Rubin-like quasar (150 epochs in each of two bands) costs {each:.2f} CPU seconds "
+        f"to fit and {size / 1000:.0f} kB to store, light curves included. So 10⁷ of them need "
         f"**{each * 1e7 / 3600:,.0f} core-hours** and **{size * 1e7 / 1e9:.0f} GB**."
     )
 

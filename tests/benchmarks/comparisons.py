@@ -15,6 +15,7 @@ from revmap_cli.formats.stream import read_dataset
 from revmap_cli.numerics.correlation import find_peak
 from revmap_cli.stages.lag_classical import ESTIMATORS, correlogram
 from revmap_cli.stages.lag_settings import LagSettings
+from tests.benchmarks.study import markdown
 
 CAMPAIGN = ("--pure-line", "--lag-range", 1, 60)
 METHODS = {"default": (), "ICCF": ("--method", "iccf")}
@@ -66,11 +67,6 @@ class Bench:
         season = ("--mjd-range", row["t_min"], row["t_max"]) if row["t_min"] else ()
         files = {"cont": row["cont_file"], "line": row["line_file"]}
         return self.clean(row["object"], files, *season)
-
-
-def markdown(head, rows):
-    lines = [head, ["---"] * len(head), *rows]
-    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
 
 
 def lines_of(source):
@@ -170,7 +166,7 @@ def javelin_mixed(bench):
 
 def good_drw_fits(data):
     """MacLeod's log sigma (mag / sqrt yr) and log tau (days) by id, where their fit is good."""
-    ids = np.loadtxt(data / "stripe82" / "DB_QSO_S82.dat", usecols=0, dtype=int)
+    ids = np.loadtxt(data / "stripe82" / "DB_QSO_S82.dat", usecols=0).astype(int)
     fits = np.loadtxt(data / "stripe82" / "s82drw_r.dat")
     log_tau, log_sigma, edge, like, noise, infinite = fits[:, [7, 8, 13, 14, 15, 16]].T
     good = (log_sigma > -10) & (edge == 0) & (like - noise > 2) & (like - infinite > 0.05)

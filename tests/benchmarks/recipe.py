@@ -14,8 +14,8 @@ from revmap_cli.formats.stream import read_dataset
 
 
 def ln_like(covariance, values, trend):
-    factor = cho_factor(covariance)
-    solved = cho_solve(factor, np.column_stack([values, trend]))
+    factor = cho_factor(covariance, check_finite=False)
+    solved = cho_solve(factor, np.column_stack([values, trend]), check_finite=False)
     gram, cross = trend.T @ solved[:, 1:], trend.T @ solved[:, 0]
     chi2 = values @ solved[:, 0] - cross @ np.linalg.solve(gram, cross)
     return -0.5 * (chi2 + np.linalg.slogdet(gram)[1]) - np.log(np.diag(factor[0])).sum()
@@ -28,9 +28,10 @@ def seconds_for(source, budget):
     years, n = np.concatenate([first.time, second.time]) / 365.25, len(first.time)
     gaps, is_line = years[:, None] - years, np.arange(len(years)) >= n
     trend = np.column_stack([~is_line, is_line, ~is_line * years, is_line * years])
+    ceiling = np.ptp(years) ** 0.8
 
     def kernel(dt):
-        return 0.2**2 * (np.ptp(years) ** 0.8 - 0.5 * np.abs(dt) ** 0.8)
+        return 0.2**2 * (ceiling - 0.5 * np.abs(dt) ** 0.8)
 
     def continuum():
         return ln_like(kernel(gaps[:n, :n]) + np.diag(noise[:n]), values[:n], trend[:n, :1])

@@ -38,8 +38,8 @@ def preset(folder):
         rows.append([f"{lo}–{hi}", *cells, f"{row['asymmetry_sigma']:+.1f}σ", row["verdict"]])
     header = ["redshift", "in range", "fitted", "kept", "scale", "asymmetry", "verdict"]
     return (
-        f"Of {len(matched['status']):,} light curves, {np.isfinite(matched['redshift']).sum():,} are "
-        f"matched [9,120 of 9,156] and {np.sum(fitted['status'] == 'ok')} fitted [394].\n\n"
+        f"Of {len(matched['status']):,} light curves, {np.isfinite(matched['redshift']).sum():,} "
+        f"are matched [9,120 of 9,156] and {np.sum(fitted['status'] == 'ok')} fitted [394].\n\n"
         + markdown(header, rows)
     )
 

@@ -7,14 +7,17 @@ import pytest
 
 from tests.benchmarks import comparisons
 from tests.benchmarks.comparisons import CAMPAIGN, Bench, tension
-from tests.benchmarks.validate import PAGE, replace_block
+from tests.benchmarks.study import publish
+from tests.benchmarks.validate import PAGE
 
 
-def test_the_page_has_a_block_for_each_section():
+def test_the_page_has_a_block_for_each_section(tmp_path):
     marks = re.findall(r"<!-- (\w+) -->", PAGE.read_text(encoding="utf-8"))
     assert marks == [mark for name in comparisons.SECTIONS for mark in (name, "end")]
     page = "a\n<!-- x -->\nold\n<!-- end -->\n<!-- y -->\nkept\n<!-- end -->"
-    assert replace_block(page, "x", r"\new") == page.replace("old", r"\new")
+    (tmp_path / "page.md").write_text(page)
+    publish(tmp_path / "page.md", "x", r"\new")
+    assert (tmp_path / "page.md").read_text() == page.replace("old", r"\new")
 
 
 def test_tension_takes_the_errors_that_face_each_other():

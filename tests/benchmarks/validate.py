@@ -3,25 +3,15 @@
 import argparse
 import os
 import platform
-import re
 import sys
 import tempfile
 import time
 from pathlib import Path
 
 from revmap_cli.commands.common import BLAS_VARIABLES
-from revmap_cli.formats.output import atomic_output
+from tests.benchmarks.study import DOCS, publish
 
-PAGE = Path(__file__).parents[2] / "docs" / "validation.md"
-
-
-def replace_block(page, name, text):
-    """Put `text` between the page's <!-- name --> and <!-- end --> marks."""
-    block = re.compile(rf"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
-    page, count = block.subn(lambda match: f"{match[1]}{text.strip()}\n{match[2]}", page)
-    if count != 1:
-        sys.exit(f"validate: the page must have one <!-- {name} --> block, not {count}")
-    return page
+PAGE = DOCS / "validation.md"
 
 
 def main():
@@ -50,10 +40,7 @@ def main():
             seconds = time.process_time() - start
             machine = f"{platform.machine()}, Python {platform.python_version()}"
             text += f"\n\n*{seconds:.0f} CPU seconds on one core ({machine}).*"
-            print(f"## {name}\n\n{text}\n", flush=True)
-            page = replace_block(args.page.read_text(encoding="utf-8"), name, text)
-            with atomic_output(args.page) as file:
-                file.write(page.encode())
+            publish(args.page, name, text)
     if missed:
         sys.exit("\n".join(f"validate: missed: {what}" for what in missed))
 

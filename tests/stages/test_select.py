@@ -135,7 +135,7 @@ def test_cuts_drop_and_failures_travel(choose):
         quasar("no_redshift", math.nan),
         quasar("bad_redshift", 19.5),
         quasar("no_band", 0.8, "g"),
-        quasar("few_epochs", 0.8, time=SEASONS[:2]),
+        quasar("too_few_epochs", 0.8, time=SEASONS[:2]),
         quasar("no_filter", 0.8, "ab"),
         quasar("no_luminosity", 0.8, log_l5100=math.nan, flux_kind="difference"),
         quasar("bad_value", 0.8, lag_expected=-5.0),
