@@ -40,14 +40,14 @@ def test_gnu_parallel_gives_the_same_lags(sh):
 
 
 def test_a_mock_survey_and_its_catalogue_go_through_the_tools(sh):
-    sh("rm-mock -n 30 --line-fraction 0.4 --scale 0.5 --catalogue cat.csv -o curves.csv")
+    sh("rm-mock -n 120 --line-fraction 0.4 --scale 0.5 --catalogue cat.csv -o curves.csv")
     assert "lag_expected" not in sh("head -1 curves.csv").stdout
     done = sh(
         "rm-clean curves.csv | rm-crossmatch -c cat.csv | rm-select | rm-sffit | rm-lagfit |"
         "rm-ensemble -f csv"
     )
     (row,) = table(done)
-    assert (row["n"], row["verdict"]) == ("30", "detected")
+    assert (row["n"], row["verdict"]) == ("120", "detected")
     assert float(row["scale"]) == pytest.approx(0.5, rel=0.3)
 
 
