@@ -11,6 +11,9 @@ from scipy.linalg.lapack import dpttrf, dpttrs
 
 from revmap_cli.numerics.gaussian import LN_2PI, trend_columns
 
+# Sets are taken a few at a time, so that their arrays stay in the processor's cache.
+_CACHED = 12_000
+
 
 def _system(
     time: np.ndarray, columns: np.ndarray, noise: np.ndarray, sigma: np.ndarray, tau: np.ndarray
@@ -42,13 +45,21 @@ def ln_likelihood(
 ) -> np.ndarray:
     """ln density of the contrasts, for m sets of sigma, tau and noise variances (m, n)."""
     trend = np.linalg.qr(trend_columns(time, detrend))[0]
-    _, diagonal, beside, right = _system(time, np.vstack([trend.T, values]), noise, sigma, tau)
+    columns, size = np.vstack([trend.T, values]), max(1, _CACHED // len(time))
+    parts = (slice(first, first + size) for first in range(0, len(tau), size))
+    return np.concatenate([_ln_density(time, columns, noise[k], sigma[k], tau[k]) for k in parts])
+
+
+def _ln_density(
+    time: np.ndarray, columns: np.ndarray, noise: np.ndarray, sigma: np.ndarray, tau: np.ndarray
+) -> np.ndarray:
+    _, diagonal, beside, right = _system(time, columns, noise, sigma, tau)
     pivots, _, solved = _solve(diagonal, beside, right)
     gram = right.transpose(1, 0, 2) @ solved.transpose(1, 2, 0)
     trend_gram, cross = gram[:, :-1, :-1], gram[:, :-1, -1:]
     chi2 = gram[:, -1, -1] - (cross * np.linalg.solve(trend_gram, cross)).sum((1, 2))
     ln_det = np.log(pivots).sum(1) + np.linalg.slogdet(trend_gram)[1]
-    return -0.5 * (chi2 + ln_det + (len(time) - detrend - 1) * LN_2PI)
+    return -0.5 * (chi2 + ln_det + (len(time) - len(columns) + 1) * LN_2PI)
 
 
 def pulls(
