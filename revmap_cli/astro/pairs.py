@@ -95,10 +95,11 @@ def cleanest_partner(bands: Mapping[str, Band], band: str) -> str:
     return min(others, key=rank, default="")
 
 
-def null_pair(bands: Mapping[str, Band], line: str, share: float) -> Pair | None:
+def null_pair(bands: Mapping[str, Band], line: str, share: float, redder: bool) -> Pair | None:
     """The best-measured two bands that are free of `line`, whose share elsewhere is `share`.
 
-    Bands that are clean of every broad line come first; the bluer of the two plays the line band.
+    Bands that are clean of every broad line come first. The `redder` of the two plays the line
+    band, or the bluer: the disc delays red light, so a control must keep the real pair's order.
     """
 
     def dirt(names: Iterable[str]) -> float:
@@ -111,7 +112,7 @@ def null_pair(bands: Mapping[str, Band], line: str, share: float) -> Pair | None
         and band.content.broad <= USABLE * share
         and band.content.rest_wavelength > FEATURES["Lyalpha"].wavelength
     }
-    order = sorted(free, key=lambda name: free[name].content.rest_wavelength)
+    order = sorted(free, key=lambda name: free[name].content.rest_wavelength, reverse=redder)
     pair = min(
         itertools.combinations(order, 2),
         key=lambda two: (dirt(two) > CLEAN * share, noise(free[two[0]], free[two[1]])),

@@ -181,6 +181,8 @@ def hierarchical(sample: Sample) -> Combined:
 
     at_edge = bool(whole[[0, -1]].max() > whole.max() - 0.5)
     verdict, reason, odds = _judge(controls, at_edge, others["response"])
+    if verdict == "detected" and others["disc_probability"] > 0.9 and others["trail"] > 0:
+        reason += "; the line band's continuum lags too, which may bias the scale"
     real = 0.5 + 0.5 * math.tanh(odds / 2)
     full = np.union1d(subdivide(SCALES, 5), grid)
     signal = np.interp(full, grid, weight.sum(0), left=0, right=0)

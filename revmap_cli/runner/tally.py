@@ -41,7 +41,7 @@ class Tally:
 
     def note_lines(self) -> list[str]:
         return [
-            f"{note} ({counted(count, self.noun)})" if count else note
+            f"{note} ({counted(count, 'object')})" if count else note
             for note, count in self.notes.items()
         ]
 

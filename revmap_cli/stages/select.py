@@ -255,7 +255,9 @@ def _null_pair(source: Source, pair: Pair, bands: Mapping[str, Band], min_epochs
         raise ObjectError("no_filter", "--null-pair needs a known line, and the bands' curves")
     share = max(band.content.shares[pair.line] for band in bands.values())
     others = {n: b for n, b in bands.items() if b.epochs >= min_epochs and n != pair.line_band}
-    null = pairs.null_pair(others, pair.line, max(share, pairs.MIN_SHARE))
+    colours = [bands[name].content.rest_wavelength for name in pair[1:] if name in bands]
+    redder = len(colours) == 2 and colours[0] > colours[1]
+    null = pairs.null_pair(others, pair.line, max(share, pairs.MIN_SHARE), redder)
     if null is None:
         raise ObjectError(
             "cut_line", f"no two bands are free of {pair.line} and other strong lines"

@@ -151,6 +151,7 @@ def limits(study):
     }
     for name, options in variants.items():
         study.note(name, "", interval(study.fit(f"{base} {options}")[1]))
+    study.note("fitted with `--model drw`", "", interval(study.fit(base, "--model drw")[1]))
     averaged, row = study.fit(base, "--sf-uncertainty")
     widths = [(lags.rows["lag_hi"] - lags.rows["lag_lo"]) / 2 for lags in (plain, averaged)]
     shift = np.nanpercentile(np.abs(averaged.rows["lag"] - plain.rows["lag"]) / widths[0], [50, 99])

@@ -1,13 +1,14 @@
 """Tabulate the results of examples/stripe82, for docs/stripe82.md."""
 
 import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
 
 from revmap_cli.formats.stream import read_dataset
 from revmap_cli.stages.ensemble import TABLES, EnsembleSettings, ensemble
-from tests.benchmarks.study import DOCS, interval, markdown, publish
+from tests.benchmarks.study import DOCS, interval, markdown, publish, sh
 
 PAGE = DOCS / "stripe82.md"
 # Hernitschek et al. 2015, sections 5 and 6: objects in range, well sampled, kept, and the scale.
@@ -18,6 +19,14 @@ PAPER = {
     (0.7, 0.846): ("", "", 115, 1.7),
 }
 FEWEST, MOST = 10, 700
+FALSE_CLAIMS = [
+    ("r", "g", 0.76, 0.93, 0.05),
+    ("r", "g", 0.76, 0.93, 0.2),
+    ("i", "r", 1.15, 1.3, 0.06),
+    ("i", "g", 1.15, 1.3, 0.06),
+    ("z", "r", 1.7, 1.83, 0.06),
+    ("i", "g", 2.05, 2.3, 0.06),
+]
 
 
 def preset(folder):
@@ -98,6 +107,24 @@ def default(folder):
     return f"{markdown(header, rows)}\n\n{markdown(each, counts)}"
 
 
+def controls(matched):
+    """Claim Mg II in a redder band that does not hold it, where a delay in the disc mimics it."""
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        for line_band, continuum, lo, hi, fraction in FALSE_CLAIMS:
+            claim = f"--line MgII --line-band {line_band} --continuum {continuum}"
+            claim += f" --redshift-range {lo} {hi} --line-fraction {fraction}"
+            sh(f"rm-select {matched} {claim} | rm-lagfit -j 2 -o lags.h5", Path(folder))
+            (row,) = (s.meta for s in ensemble(read_dataset(Path(folder, "lags.h5"), TABLES)))
+            rows.append(
+                [f"{line_band} on {continuum}", f"{lo}–{hi}", fraction, row["n"], row["n_detected"]]
+                + [f"{row['asymmetry_sigma']:+.1f}σ", f"{row['verdict']}: {row['verdict_reason']}"]
+            )
+    header = ["bands", "redshift", "claimed e/s", "n", "detected", "asymmetry", "the bin's verdict"]
+    return markdown(header, rows)
+
+
 if __name__ == "__main__":
+    publish(PAGE, "controls", controls(Path(sys.argv[1]).resolve() / "default" / "matched.h5"))
     publish(PAGE, "preset", preset(Path(sys.argv[1]) / "paper"))
     publish(PAGE, "default", default(Path(sys.argv[1]) / "default"))

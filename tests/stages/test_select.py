@@ -161,6 +161,12 @@ def test_controls(choose):
     assert choose(sources[:1], "--line MgII --line-band i --continuum r") == []
 
 
+def test_null_pair_keeps_the_order_of_colours(choose):
+    sources = [quasar("q", 1.75)]
+    real, null = (choose(sources, f"--line MgII {more}")[0] for more in ("", "--null-pair"))
+    assert (pair(real), pair(null)) == ("MgII i r", "MgII z r")
+
+
 def test_own_narrow_band(choose, tmp_path):
     (tmp_path / "nb.txt").write_text("659 0\n660 1\n720 1\n721 0\n")
     (found,) = choose([quasar("q", 0.05, ["z", "nb"])], "--filter nb=nb.txt")
