@@ -162,9 +162,8 @@ def test_controls(choose):
 
 
 def test_null_pair_keeps_the_order_of_colours(choose):
-    sources = [quasar("q", 1.75)]
-    real, null = (choose(sources, f"--line MgII {more}")[0] for more in ("", "--null-pair"))
-    assert (pair(real), pair(null)) == ("MgII i r", "MgII z r")
+    sources = [quasar(b, 1.75, "griz", line="MgII", line_band="i", continuum_band=b) for b in "rz"]
+    assert [pair(null) for null in choose(sources, "--null-pair")] == ["MgII z r", "MgII r z"]
 
 
 def test_own_narrow_band(choose, tmp_path):
