@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from revmap_cli.columns import TABLES
 from revmap_cli.errors import RevmapError, UsageError
-from revmap_cli.formats.output import check_writable, is_stream, printable
+from revmap_cli.formats.output import check_writable, holds_data, is_stream, printable
 from revmap_cli.presets import PRESETS
 from revmap_cli.runner.progress import Progress
 
@@ -252,15 +252,20 @@ class Run:
             stored = spool.finish()
             stored.history.append(self._step(settings))
             self._check_table(stored)
-            destination.write(stored, layout, columns)
+            all_failed = 0 < tally.failed == tally.total and not viewing
+            # A mistyped band fails every object, and must not cost the results of an earlier run.
+            spared = all_failed and holds_data(destination.path)
+            if not spared:
+                destination.write(stored, layout, columns)
         if self._checkpoint is not None and self._checkpoint.reused:
             self.say(f"resumed: {counted(self._checkpoint.reused, 'object')} from the checkpoint")
         for line in tally.note_lines():
             self.say(line)
         self._report_selection()
-        if tally.failed and (self.strict or (tally.failed == tally.total and not viewing)):
+        if all_failed or (tally.failed and self.strict):
             self.status = 1
-            self.warn(f"error: {tally}; {tally.example()}")
+            kept = f"; {destination.path} is left as it was" if spared else ""
+            self.warn(f"error: {tally}; {tally.example()}{kept}")
         else:
             self.say(str(tally))
 

@@ -54,6 +54,13 @@ def is_stream(path: str | None) -> bool:
     return not (stat.S_ISREG(mode) or stat.S_ISDIR(mode))
 
 
+def holds_data(path: str | None) -> bool:
+    """Whether an output is a file that already has something in it."""
+    if path is None or is_stream(path):
+        return False
+    return os.path.isfile(path) and os.path.getsize(path) > 0
+
+
 def is_terminal(path: str | None) -> bool:
     descriptor = _descriptor(path)
     return path == "/dev/tty" if descriptor is None else os.isatty(descriptor)

@@ -102,5 +102,6 @@ def write_terminal(
     for part in table_parts(stored, name):
         output.writelines(map(line, zip(*(_spelled(part, n) for n in shown), strict=True)))
     if hidden := len(useful.keys() - shown):
-        footer = f"({hidden} more columns: -f csv shows all, and -o FILE.h5 saves them)"
+        more = f"{hidden} more column{'s' * (hidden > 1)}"
+        footer = f"({more}: -f csv shows all, and -o FILE.h5 saves them)"
         output.write((textwrap.fill(footer, room) + "\n").encode())

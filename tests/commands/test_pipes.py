@@ -53,6 +53,17 @@ def test_a_full_disk_is_one_line_and_damages_nothing(sh, tmp_path, line):
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [before]
 
 
+def test_a_run_in_which_all_fail_replaces_no_file(sh, tmp_path):
+    sh("rm-mock -n 2 -o old.h5")
+    before = (tmp_path / "old.h5").read_bytes()
+    done = sh("rm-lagfit old.h5 --line-band typo -o old.h5", status=1)
+    assert "old.h5 is left as it was" in done.stderr
+    assert (tmp_path / "old.h5").read_bytes() == before
+    sh("rm-lagfit old.h5 --line-band typo -o new.h5", status=1)
+    assert set(read_dataset(tmp_path / "new.h5").rows["status"]) == {"no_band"}
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["a.h5", "new.h5", "old.h5"]
+
+
 def test_a_terminal_gets_a_table_or_the_usage(tmp_path, tool_env):
     status, shown = on_terminal(["rm-cat", "a.h5"], tmp_path, tool_env)
     assert status == 0
