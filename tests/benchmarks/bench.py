@@ -3,6 +3,7 @@
 import argparse
 import os
 import platform
+import re
 import subprocess
 import sys
 import tempfile
@@ -223,6 +224,12 @@ def survey(bench):
     )
 
 
+def processor():
+    info = Path("/proc/cpuinfo")
+    name = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    return name[1] if name else platform.machine()
+
+
 def main():
     parts = {part.__name__: part for part in (recipe, start, walk, peers, scaling, survey)}
     parser = argparse.ArgumentParser(description=__doc__)
@@ -232,7 +239,7 @@ def main():
     parser.add_argument("--full", action="store_true", help="fit 100,000 objects too: an hour")
     args = parser.parse_args()
     os.environ.update(dict.fromkeys(BLAS_VARIABLES, "1"))
-    machine = f"*{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}.*"
+    machine = f"*{os.cpu_count()} cores, {processor()}, Python {platform.python_version()}.*"
     with tempfile.TemporaryDirectory() as folder:
         bench = Bench(args, Path(folder))
         for name in args.only or parts:
