@@ -65,7 +65,9 @@ def asymmetry_sigma(total: np.ndarray, squares: np.ndarray) -> np.ndarray:
     return total / np.sqrt(np.maximum(squares, 1e-12))
 
 
-def _judge(controls: Controls, at_edge: bool, response: float) -> tuple[str, str, float]:
+def _judge(
+    controls: Controls, at_edge: bool, response: float, scale: float
+) -> tuple[str, str, float]:
     """The verdict, its reason, and ln odds that the scale describes an echo."""
     bayes = controls.ln_bayes - max(controls.wildest[0], 0)
     asymmetry = controls.ln_asymmetry - max(controls.wildest[1], 0)
@@ -91,6 +93,9 @@ def _judge(controls: Controls, at_edge: bool, response: float) -> tuple[str, str
         return "unconstrained", "the signal rests on one object", min(bayes, asymmetry) - _STRONG
     if response < _LEAST_RESPONSE:
         return "suspect", f"the echo is only {response:.0%} of the predicted line", odds
+    # Real pairs of bands with no line echo at 0.1 to 0.2 of the line's lag, the redder behind.
+    if scale < 1 / CUT:
+        return "suspect", "the lags are as short as delays within the disc", np.inf
     if at_edge:
         return "suspect", "the scale piles up at the edge of its range", np.inf
     return "detected", "an echo beats both no line and negative lags", np.inf
@@ -180,7 +185,7 @@ def hierarchical(sample: Sample) -> Combined:
     others["trust"] = trust
 
     at_edge = bool(whole[[0, -1]].max() > whole.max() - 0.5)
-    verdict, reason, odds = _judge(controls, at_edge, others["response"])
+    verdict, reason, odds = _judge(controls, at_edge, others["response"], 10 ** grid[node])
     if verdict == "detected" and others["disc_probability"] > 0.9 and others["trail"] > 0:
         reason += "; the line band's continuum lags too, which may bias the scale"
     real = 0.5 + 0.5 * math.tanh(odds / 2)
@@ -235,6 +240,6 @@ class Product:
         count = self.kept + self.culled
         controls = Controls(forward, forward - backward, sigma, max(-sigma, 0.0), wildest, count)
         at_edge = bool(density[[0, -1]].max() > 0.6 * density.max())
-        verdict, reason, _ = _judge(controls, at_edge, 1.0)
+        verdict, reason, _ = _judge(controls, at_edge, 1.0, 10 ** grid[density.argmax()])
         scale = Estimate(*10 ** np.array(estimate(grid, density)))
         return Combined(scale, {"scatter": 0.0}, controls, verdict, reason, grid, density, ln_like)

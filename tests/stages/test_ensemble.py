@@ -95,6 +95,13 @@ def test_a_line_band_that_leads_is_suspect():
     assert "leads" in row["verdict_reason"]
 
 
+@pytest.mark.parametrize(("scale", "verdict"), [(0.17, "suspect"), (0.35, "detected")])
+def test_lags_as_short_as_the_discs_are_suspect(scale, verdict):
+    measured = np.random.default_rng(4).normal(np.log10(scale), 0.1, 50)
+    row = combine([toy(value, 0.08) for value in measured])
+    assert (row["verdict"], row["scale"]) == (verdict, pytest.approx(scale, rel=0.1))
+
+
 def test_changing_the_relation_needs_no_refit(doubled):
     scale = combine(doubled)["scale"]
     assert combine(doubled, relation="bentz")["scale"] == pytest.approx(scale)
