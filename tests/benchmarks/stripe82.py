@@ -31,10 +31,16 @@ FALSE_CLAIMS = [
 
 def preset(folder):
     matched, fitted = (read_dataset(folder / name, ()).rows for name in ("matched.h5", "lags.h5"))
-    bins = {
-        (row.meta["bin_lo"], row.meta["bin_hi"]): row.meta
-        for row in read_dataset(folder / "ensemble.csv")
-    }
+    edges = ",".join(map(str, sorted({edge for pair in PAPER for edge in pair})))
+    sh(
+        "export REVMAP_PRESET=paper; rm-cat sf.h5 --reverse-time | rm-lagfit -j 2 |"
+        f"rm-ensemble --bin-by redshift --edges {edges} -o reversed.csv",
+        folder,
+    )
+    bins, mirrored = (
+        {(row.meta["bin_lo"], row.meta["bin_hi"]): row.meta for row in read_dataset(folder / name)}
+        for name in ("ensemble.csv", "reversed.csv")
+    )
     rows = []
     for (lo, hi), theirs in PAPER.items():
         row = bins[lo, hi]
@@ -44,8 +50,10 @@ def preset(folder):
         )
         ours = inside.sum(), row["n"] + row["n_culled"], row["n"], interval(row)
         cells = (f"{a} [{b}]" if b else a for a, b in zip(ours, theirs, strict=True))
-        rows.append([f"{lo}–{hi}", *cells, f"{row['asymmetry_sigma']:+.1f}σ", row["verdict"]])
-    header = ["redshift", "in range", "fitted", "kept", "scale", "asymmetry", "verdict"]
+        checks = interval(mirrored[lo, hi]), f"{row['asymmetry_sigma']:+.1f}σ", row["verdict"]
+        rows.append([f"{lo}–{hi}", *cells, *checks])
+    header = ["redshift", "in range", "fitted", "kept", "scale"]
+    header += ["time reversed", "asymmetry", "verdict"]
     return (
         f"Of {len(matched['status']):,} light curves, {np.isfinite(matched['redshift']).sum():,} "
         f"are matched [9,120 of 9,156] and {np.sum(fitted['status'] == 'ok')} fitted [394].\n\n"
