@@ -91,7 +91,7 @@ def recipe(bench):
     commands = [f"rm-lagfit survey.h5 survey.h5 -j {j}" for j in (1, 2)] + [
         " ".join(parts) + " wait"
     ]
-    one, two, apart = bench.fastest(commands, 2)
+    one, two, apart = bench.fastest(commands, 4)
     bench.check("`-j 2`, 800 objects", "1.8× `-j 1`", f"{one / two:.2f}×", one / two >= 1.8)
     bench.note(
         "two separate processes on 400 objects",

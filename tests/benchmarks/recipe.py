@@ -11,6 +11,7 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from revmap_cli.formats.stream import read_dataset
+from revmap_cli.runner.memory import keep_freed_memory
 
 
 def ln_like(covariance, values, trend):
@@ -55,5 +56,6 @@ def seconds_for(source, budget):
 
 
 if __name__ == "__main__":
+    keep_freed_memory()  # As our tools do; without it the recipe is half as slow again.
     sources = list(read_dataset(sys.argv[1]))[:20]
     print(np.mean([seconds_for(source, 2 / len(sources)) for source in sources]))
