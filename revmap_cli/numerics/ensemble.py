@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ from revmap_cli.numerics.posterior import (
 SCALES = np.linspace(-1, 1, 21)
 PRODUCT_GRID = np.linspace(-math.log10(CUT), math.log10(CUT), 241)
 _STRONG, _SIGMAS, _LEAST_RESPONSE = 3.0, 3.0, 0.25
+_PILOT = 1000
 
 
 class Controls(NamedTuple):
@@ -101,9 +103,20 @@ def _judge(
     return "detected", "an echo beats both no line and negative lags", np.inf
 
 
-def _scan(sample: Sample, sign: int, trust: float) -> tuple[np.ndarray, Peak, np.ndarray]:
+def _pilot(sample: Sample, sign: int, trust: float, count: int) -> np.ndarray | None:
+    """A start for a large sample, from a part of it: the climb is longer the more objects pull."""
+    if (stride := count // _PILOT) < 3:
+        return None
+    part = list(islice(sample(), 0, None, stride))
+    weight = count / sum(len(members.x) for members in part)
+    return fit_nodes(lambda: part, sign, trust, SCALES, weight=weight).mode
+
+
+def _scan(
+    sample: Sample, sign: int, trust: float, count: int
+) -> tuple[np.ndarray, Peak, np.ndarray]:
     """The scales that hold the mass, the fit at each, and ln evidence on the whole of SCALES."""
-    grid, peak = SCALES, fit_nodes(sample, sign, trust, SCALES)
+    grid, peak = SCALES, fit_nodes(sample, sign, trust, SCALES, _pilot(sample, sign, trust, count))
     whole = ln_sum(peak.ln_evidence, 0)
     if (closer := zoom(grid, whole)) is not None:
         start = cubic(grid, peak.mode.transpose(0, 2, 1), closer).transpose(0, 2, 1)
@@ -153,8 +166,8 @@ def _wildest(sample: Sample, trust: float, best: float, hyper: np.ndarray) -> tu
 def hierarchical(sample: Sample) -> Combined:
     """Every object enters. As far as the signal is in doubt, the scale falls back on its prior."""
     sigmas, backwards, trust, count = _unlearned(sample)
-    grid, peak, whole = _scan(sample, 0, trust)
-    other_grid, other_peak, mirrored = _scan(sample, 1, trust)
+    grid, peak, whole = _scan(sample, 0, trust, count)
+    other_grid, other_peak, mirrored = _scan(sample, 1, trust, count)
     null = float(ln_sum(fit_nodes(sample, None, trust, np.zeros(1)).ln_evidence.ravel()))
     evidence = _ln_evidence(grid, peak)
     weight = np.exp(peak.ln_evidence - peak.ln_evidence.max())

@@ -150,8 +150,12 @@ def fit_nodes(
     trust: float,
     log_scale: np.ndarray,
     start: np.ndarray | None = None,
+    weight: float = 1.0,
 ) -> Peak:
-    """Marginalise HYPER at each scale. The result's arrays start with (2 disc models, scales)."""
+    """Marginalise HYPER at each scale. The result's arrays start with (2 disc models, scales).
+
+    Each object counts `weight` times.
+    """
     count = len(log_scale)
     scales = np.tile(log_scale, 2)
 
@@ -166,7 +170,8 @@ def fit_nodes(
             total += scores.sum(1)
             outer += scores.transpose(0, 2, 1) @ scores
             number += len(members.x)
-        return Slope(value, gradient, outer - total[:, None] * total[..., None] / (number + 1))
+        outer -= total[:, None] * total[..., None] / (number + 1)
+        return Slope(weight * value, weight * gradient, weight * outer)
 
     prior = Prior(_MEAN, np.repeat(_SIGMA, count, axis=0), _REACH)
     first = np.tile(_MEAN, (2 * count, 1)) if start is None else np.vstack(list(start))

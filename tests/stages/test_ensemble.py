@@ -130,3 +130,13 @@ def test_unfitted_input_is_refused_and_empty_input_is_not():
     with pytest.raises(RevmapError, match="rm-lagfit"):
         ensemble(Dataset.from_sources([Source({"object_id": "x"})]))
     assert ensemble(Dataset.from_sources([])).rows["n"].tolist() == [0]
+
+
+def test_starting_from_a_part_of_the_sample_changes_no_result(doubled, monkeypatch):
+    cold = combine(doubled)
+    monkeypatch.setattr("revmap_cli.stages.ensemble._CHUNK", 10)
+    monkeypatch.setattr("revmap_cli.numerics.ensemble._PILOT", 30)
+    warm = combine(doubled)
+    assert warm["ln_bayes"] != cold["ln_bayes"]
+    for name in ("scale", "scale_lo", "scale_hi", "ln_bayes", "ln_asymmetry"):
+        assert warm[name] == pytest.approx(cold[name], rel=0.01)
