@@ -59,9 +59,12 @@ class Bench(Targets):
             sys.exit(f"failed: {command}\n{done.stderr.decode()}")
         return Cost(*map(float, done.stdout.split()))
 
-    def fastest(self, commands, repeats=7):
+    def rounds(self, commands, repeats):
         """Wall times, taken in turn so that all the commands meet the same machine."""
-        return np.min([[self.cost(c).wall for c in commands] for _ in range(repeats)], 0)
+        return np.array([[self.cost(c).wall for c in commands] for _ in range(repeats)])
+
+    def fastest(self, commands, repeats=7):
+        return self.rounds(commands, repeats).min(0)
 
     def mock(self, name, objects, epochs, options=""):
         """Objects with exactly this many epochs a band, in ten seasons."""
@@ -91,8 +94,11 @@ def recipe(bench):
     commands = [f"rm-lagfit survey.h5 survey.h5 -j {j}" for j in (1, 2)] + [
         " ".join(parts) + " wait"
     ]
-    one, two, apart = bench.fastest(commands, 4)
-    bench.check("`-j 2`, 800 objects", "1.8× `-j 1`", f"{one / two:.2f}×", one / two >= 1.8)
+    rounds = bench.rounds(commands, 8)
+    one, two, apart = rounds.min(0)
+    each = rounds[:, 0] / rounds[:, 1]
+    found = f"{one / two:.2f}×; single rounds {each.min():.2f}–{each.max():.2f}×"
+    bench.check("`-j 2`, 800 objects, fastest of 8", "1.8× `-j 1`", found, one / two >= 1.8)
     bench.note(
         "two separate processes on 400 objects",
         "the machine's own limit",
