@@ -10,8 +10,8 @@ from revmap_cli.astro.filters import Filter, check_survey, get_filter
 from revmap_cli.columns.echo import RESULT_COLUMNS, RESULT_TABLES
 from revmap_cli.dataset import Dataset, Source, Table, concat_tables
 from revmap_cli.errors import ObjectError, UsageError
-from revmap_cli.numerics.allband.scores import LAGS, echo_scores
-from revmap_cli.numerics.allband.symmetric import fit_symmetric, merge
+from revmap_cli.numerics.scores.scores import LAGS, echo_scores
+from revmap_cli.numerics.scores.symmetric import fit_symmetric, merge
 from revmap_cli.stages.each import for_each
 from revmap_cli.stages.multiband import MultiBand, usable_bands
 

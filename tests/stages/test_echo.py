@@ -7,8 +7,8 @@ from revmap_cli.astro.filters import Filter
 from revmap_cli.astro.restframe import ECHO_LINES, band_weights, line_spectrum, plain_line
 from revmap_cli.dataset import Dataset, Source, take_rows
 from revmap_cli.formats.stream import read_dataset
-from revmap_cli.numerics.allband.responses import Shape, beyond_phase, project, transform
-from revmap_cli.numerics.allband.sums import unpack
+from revmap_cli.numerics.stack.responses import Shape, beyond_phase, project, transform
+from revmap_cli.numerics.stack.sums import unpack
 from revmap_cli.stages.echo import EchoSettings, echo, stored_scores
 from revmap_cli.stages.mock import blanks
 from revmap_cli.stages.mock.allband import LINE_SCALES, AllBandSettings, mock_all_bands

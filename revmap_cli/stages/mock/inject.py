@@ -9,8 +9,8 @@ from revmap_cli.astro.relations import get_relation
 from revmap_cli.astro.restframe import ADDED_EW
 from revmap_cli.dataset import Dataset, Source
 from revmap_cli.errors import UsageError
-from revmap_cli.numerics.allband.conditional import draw_continuum
-from revmap_cli.numerics.allband.symmetric import fit_symmetric, merge
+from revmap_cli.numerics.scores.conditional import draw_continuum
+from revmap_cli.numerics.scores.symmetric import fit_symmetric, merge
 from revmap_cli.numerics.simulation import allband, mocks
 from revmap_cli.stages.each import for_each
 from revmap_cli.stages.mock import check_positive

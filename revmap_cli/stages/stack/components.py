@@ -9,7 +9,7 @@ import numpy as np
 from revmap_cli.astro.lines import Feature
 from revmap_cli.astro.relations import get_relation
 from revmap_cli.dataset import Source, table_from_rows
-from revmap_cli.numerics.allband.population import Fit
+from revmap_cli.numerics.stack.population import Fit
 from revmap_cli.stages.stack import verdict
 from revmap_cli.stages.stack.controls import Trial
 from revmap_cli.stages.stack.model import LONGEST_LAG, Model, resolved

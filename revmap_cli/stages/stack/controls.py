@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from revmap_cli.astro.restframe import forest_transmission, plain_line
-from revmap_cli.numerics.allband.population import Fit, Sums
-from revmap_cli.numerics.allband.responses import FORMS
-from revmap_cli.numerics.allband.sums import without_band
+from revmap_cli.numerics.stack.population import Fit, Sums
+from revmap_cli.numerics.stack.responses import FORMS
+from revmap_cli.numerics.stack.sums import without_band
 from revmap_cli.stages.stack.continuum import Recipe
 from revmap_cli.stages.stack.model import (
     FREE_SLOPE,

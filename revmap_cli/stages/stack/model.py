@@ -10,10 +10,10 @@ import numpy as np
 
 from revmap_cli.astro.lines import Feature
 from revmap_cli.astro.restframe import STEP, line_spectrum
-from revmap_cli.numerics.allband import population
-from revmap_cli.numerics.allband.population import Continuum, Echo, Fit, Prior, Sums
-from revmap_cli.numerics.allband.responses import FORMS, Shape
-from revmap_cli.numerics.allband.sums import scaled
+from revmap_cli.numerics.stack import population
+from revmap_cli.numerics.stack.population import Continuum, Echo, Fit, Prior, Sums
+from revmap_cli.numerics.stack.responses import FORMS, Shape
+from revmap_cli.numerics.stack.sums import scaled
 from revmap_cli.stages.stack.continuum import LEARNED, Recipe, families, instrument
 from revmap_cli.stages.stack.sample import Cells, Sample, bentz_size
 

@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from revmap_cli.numerics.allband.modes import Likelihood, Modes, sweeps
-from revmap_cli.numerics.allband.symmetric import Symmetric, pull_changes
+from revmap_cli.numerics.scores.modes import Likelihood, Modes, sweeps
+from revmap_cli.numerics.scores.symmetric import Symmetric, pull_changes
 
 LAGS = np.array([1.0, 2.5, 6.0, 15.0, 40.0, 100.0, 250.0, 600.0])  # rest-frame days
 # Modes this faint leave the covariance as it is, yet their gradients give the traces.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from revmap_cli.numerics.allband.modes import Likelihood
-from revmap_cli.numerics.allband.symmetric import Symmetric
+from revmap_cli.numerics.scores.modes import Likelihood
+from revmap_cli.numerics.scores.symmetric import Symmetric
 from revmap_cli.numerics.simulation.allband import walk
 from revmap_cli.numerics.simulation.mocks import Series
 

@@ -6,11 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import quad
 
-from revmap_cli.numerics.allband import symmetric
-from revmap_cli.numerics.allband.conditional import draw_continuum
-from revmap_cli.numerics.allband.modes import Likelihood
-from revmap_cli.numerics.allband.scores import LAGS, echo_scores
 from revmap_cli.numerics.curve import LightCurve
+from revmap_cli.numerics.scores import symmetric
+from revmap_cli.numerics.scores.conditional import draw_continuum
+from revmap_cli.numerics.scores.modes import Likelihood
+from revmap_cli.numerics.scores.scores import LAGS, echo_scores
 
 WAVELENGTHS = np.array([3600.0, 4700, 6200, 7500, 8900, 9700])
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from revmap_cli.numerics.allband.responses import Shape, beyond_phase, project, transform
-from revmap_cli.numerics.allband.scores import LAGS
+from revmap_cli.numerics.scores.scores import LAGS
+from revmap_cli.numerics.stack.responses import Shape, beyond_phase, project, transform
 
 BROAD = Shape(0.8, 0.2)  # the response at each of the continuum's lags
 _LN10 = math.log(10)

@@ -15,9 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from revmap_cli.numerics.allband.modes import Epochs, Likelihood, Modes, sweeps
 from revmap_cli.numerics.curve import LightCurve
 from revmap_cli.numerics.robust import outlier_variance
+from revmap_cli.numerics.scores.modes import Epochs, Likelihood, Modes, sweeps
 
 FAST, SLOW, VISIT = 40.0, 400.0, 0.05
 # The typical value of each parameter, and its prior's width in ln. The three that follow

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from revmap_cli.numerics.allband.scores import LAGS
+from revmap_cli.numerics.scores.scores import LAGS
 
 FREQUENCIES = np.geomspace(4e-4, 1.0, 26)  # radians per rest-frame day
 # About a survey's information per ln frequency: few cycles at one end, noise at the other.

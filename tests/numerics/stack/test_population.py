@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from revmap_cli.numerics.allband import sums
-from revmap_cli.numerics.allband.population import Sums
-from revmap_cli.numerics.allband.responses import FREQUENCIES, Shape, project, transform
-from revmap_cli.numerics.allband.scores import LAGS
+from revmap_cli.numerics.scores.scores import LAGS
 from revmap_cli.numerics.simulation import allband, mocks
+from revmap_cli.numerics.stack import sums
+from revmap_cli.numerics.stack.population import Sums
+from revmap_cli.numerics.stack.responses import FREQUENCIES, Shape, project, transform
 from revmap_cli.numerics.transfer import Response
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from revmap_cli.numerics.allband.population import Sums
-from revmap_cli.numerics.allband.scores import LAGS
+from revmap_cli.numerics.scores.scores import LAGS
+from revmap_cli.numerics.stack.population import Sums
 
 # An object counts as at most this many of those at the sample's upper quartile of information.
 MOST_INFORMATION = 10.0

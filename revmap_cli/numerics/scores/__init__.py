@@ -1,0 +1,1 @@
+"""All bands of one object, reduced to echo scores (rm-echo)."""

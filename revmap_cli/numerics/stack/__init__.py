@@ -1,0 +1,1 @@
+"""The model of a whole sample, fitted to its summed echo scores (rm-stack)."""
