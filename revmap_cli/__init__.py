@@ -9,7 +9,7 @@ Each tool is a function of the same name, with its options as keywords:
 Data come from `from_arrays`, `from_table` and `read`, and go out by `write` or as tables.
 """
 
-from revmap_cli import _moved
+from revmap_cli import _released
 
 __version__ = "0.1.0"
 
@@ -43,4 +43,4 @@ def __dir__() -> list[str]:
     return sorted({*globals(), *__all__})
 
 
-_moved.install()
+_released.install()

@@ -121,7 +121,7 @@ class _Bin:
                 fit = combine.hierarchical(self._members, self._mean("share"))
             row |= fit.scale.columns("scale")
             advice = f"; {_ALL_BANDS}" * self.has_more_bands
-            row |= {"verdict": fit.verdict, "verdict_reason": fit.reason + advice}
+            row |= {"verdict": str(fit.verdict), "verdict_reason": fit.reason + advice}
             row |= {"ln_bayes": fit.controls.ln_bayes, "ln_asymmetry": fit.controls.ln_asymmetry}
             row["asymmetry_sigma"] = fit.controls.sigma
             row["reversed_sigma"] = fit.controls.reversed_sigma

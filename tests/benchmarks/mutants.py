@@ -17,7 +17,8 @@ REVIEW, ENSEMBLE = "tests/stages/test_lag_review.py", "tests/stages/test_ensembl
 
 # In these functions, every condition is dropped in turn, and every part of a compound one.
 RULES = {
-    "numerics/twoband/verdict.py": (("flagged", "_controls", "judge", "against_disc"), OBJECT),
+    "numerics/verdicts.py": (("flagged",), OBJECT),
+    "numerics/twoband/verdict.py": (("_controls", "judge", "against_disc"), OBJECT),
     "numerics/twoband/bin_verdict.py": (("systematic", "judge_bin", "_other_light"), BIN),
     "stages/lagfit/review.py": (("review",), REVIEW),
 }
@@ -36,7 +37,7 @@ EDITS = [
     ("stages/lagfit/grid.py", "line.expected if disc else None", "None", ENSEMBLE, "delayed"),
     ("stages/ensemble.py", 'self._mean("share")', "math.nan", ENSEMBLE, "delayed"),
     ("stages/lagfit/review.py", "own.pivot < other", "own.pivot > other", REVIEW, "bluer"),
-    ("stages/lagfit/__init__.py", "SEEMS_TO_LEAD in", "'?' in", REVIEW, "swapped"),
+    ("stages/lagfit/__init__.py", 'has("leads")', 'has("?")', REVIEW, "swapped"),
 ]
 
 

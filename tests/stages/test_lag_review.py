@@ -10,6 +10,7 @@ from revmap_cli.commands.main import load
 from revmap_cli.dataset import Dataset, Source, concat_tables
 from revmap_cli.formats.stream import read_dataset
 from revmap_cli.numerics.twoband import rivals
+from revmap_cli.numerics.verdicts import detected
 from revmap_cli.stages.lagfit import LagSettings, lagfit
 from revmap_cli.stages.lagfit.inputs import lag_inputs
 from revmap_cli.stages.lagfit.review import review
@@ -80,13 +81,14 @@ def test_a_long_broad_band_lag_beats_the_disc():
 )
 def test_a_cross_correlation_must_clear_the_disc_too(short, lag, verdict):
     settings = LagSettings(method="ccf-acf", lag_expected=40.0, extra_noise=False)
-    row = {"verdict": "detected", "verdict_reason": "", "flags": "", "lag": lag, "lag_lo": lag - 4}
+    row = {"lag": lag, "lag_lo": lag - 4}
     table = short.tables["photometry"]
     third = {name: column[:9] for name, column in table.items()} | {"band": np.full(9, "z")}
     for parts in ([table], [table, third]):
         source = Source({"sf_flags": "sf_gamma"}, {"photometry": concat_tables(parts)})
-        review(source, lag_inputs(short, settings).lines[0], None, found := dict(row), settings)
-        assert (found["verdict"], "sf_edge" in found["flags"]) == (verdict, False)
+        line = lag_inputs(short, settings).lines[0]
+        found = review(source, line, None, dict(row), detected("echo", ""), settings)
+        assert (found.verdict, "sf_edge" in found.flags) == (verdict, False)
         advised = len(parts) > 1 and verdict != "detected"
         assert ("rm-bandfit" in source.text("notes")) == advised
 

@@ -10,7 +10,8 @@ from revmap_cli.numerics.bandfit.echoes import LineScan
 from revmap_cli.numerics.bandfit.model import LN2
 from revmap_cli.numerics.transfer import Transfer
 from revmap_cli.numerics.twoband.lagprior import LagPrior
-from revmap_cli.numerics.twoband.verdict import STRONG, LagPosterior, Verdict, judge
+from revmap_cli.numerics.twoband.verdict import STRONG, LagPosterior, judge
+from revmap_cli.numerics.verdicts import Grade, Verdict
 
 # A line that adds more than this to its band, over the next band, is beyond any diffuse continuum.
 _UNMISTAKABLE = 0.4
@@ -37,7 +38,7 @@ class LineEvidence(NamedTuple):
 
     @property
     def leads(self) -> bool:
-        return self.posterior.ln_asymmetry < -STRONG and self.verdict.verdict == "suspect"
+        return self.posterior.ln_asymmetry < -STRONG and self.verdict.verdict == Grade.SUSPECT
 
     @property
     def favoured(self) -> bool:
@@ -67,7 +68,7 @@ def weigh(
     # One other wavelength cannot show that the late light is sharp in wavelength, as a line's is.
     apart = np.log(np.sort(wavelength[np.isfinite(wavelength)]))
     lone = (np.diff(apart) > 0.05).sum() < 2 and np.ptp(shares) < _UNMISTAKABLE
-    if ln_disc >= STRONG and posterior.ln_asymmetry >= STRONG and found.verdict != "suspect":
+    if ln_disc >= STRONG and posterior.ln_asymmetry >= STRONG and found.verdict != Grade.SUSPECT:
         reason = ""
         if lone:
             reason = "but two bands cannot tell a line from diffuse continuum; add a third"
@@ -75,8 +76,7 @@ def weigh(
             reason = "but diffuse continuum in all bands explains it as well as a line in one"
         if reason:
             reason = f"late light beats the disc alone, {reason}"
-            found = Verdict("unconstrained", reason, [*found.flags, "diffuse"])
-    if found.verdict == "detected":
-        reason = "an echo beats the disc alone, diffuse continuum, and negative lags"
-        found = Verdict("detected", "; ".join([reason, *found.reason.split("; ")[1:]]), found.flags)
+            found = found.flagged("diffuse", Grade.UNCONSTRAINED, always=True, words=reason)
+    if found.detected:
+        found = found.reworded("an echo beats the disc alone, diffuse continuum, and negative lags")
     return LineEvidence(profile, posterior, ln_disc, ln_disc - diffuse, found)

@@ -11,6 +11,7 @@ from revmap_cli.numerics.bandfit.draws import Draws
 from revmap_cli.numerics.bandfit.likelihood import Likelihood
 from revmap_cli.numerics.posterior import LEVELS
 from revmap_cli.numerics.twoband.verdict import STRONG
+from revmap_cli.numerics.verdicts import Verdict, detected, suspect, unconstrained
 
 # A lag is detected if no more than this share of its posterior lies across 0: 2.5 sigma.
 _ACROSS_ZERO = 0.006
@@ -26,8 +27,7 @@ _UNCONVERGED = 1.0
 class BandVerdict(NamedTuple):
     """`sound` is whether the band's own timing can be trusted, whatever the reference's."""
 
-    verdict: str
-    reason: str
+    verdict: Verdict
     sound: bool
     own_share: float
     ln_asymmetry: float
@@ -71,49 +71,51 @@ def _ln_asymmetry(fit: ContinuumFit, band: int, reference: int) -> float:
     return Likelihood(pair, terms).value - Likelihood(pair._replace(time=-pair.time), terms).value
 
 
-def _fault(fit: ContinuumFit, draws: Draws, b: int, own_share: float) -> tuple[str, str] | None:
-    """What is wrong with a band's own timing: a verdict, and words that follow "it"."""
+def _fault(fit: ContinuumFit, b: int, own_share: float) -> Verdict | None:
+    """What is wrong with a band's own timing, in words that follow "it"."""
     state = fit.state
     if not fit.follows[b]:
-        return "unconstrained", "shares no clear variation with the other bands, within --max-lag"
+        words = "shares no clear variation with the other bands, within --max-lag"
+        return unconstrained("unrelated", words)
     if state.shortfall > _UNCONVERGED:
-        return "suspect", "is from a fit that did not converge; try --detrend, or fewer bands"
+        words = "is from a fit that did not converge; try --detrend, or fewer bands"
+        return suspect("unconverged", words)
     if abs(state.values["median"][b]) > 0.9 * state.model.max_lag:
-        return "suspect", "lies at the end of the lags searched; raise --max-lag"
+        return suspect("edge", "lies at the end of the lags searched; raise --max-lag")
     if (rival := fit.rivals.get(b)) and rival.ln_odds > _RIVAL:
-        return (
-            "suspect",
-            f"also fits at a second lag, {rival.offset:+.2g} d from this one; see --max-lag",
-        )
+        words = f"also fits at a second lag, {rival.offset:+.2g} d from this one; see --max-lag"
+        return suspect("second_peak", words)
     if own_share > _MOST_OWN:
-        return "suspect", f"varies mostly on its own ({own_share:.0%}), so no one lag describes it"
+        words = f"varies mostly on its own ({own_share:.0%}), so no one lag describes it"
+        return suspect("own_variability", words)
     return None
 
 
 def judge_bands(fit: ContinuumFit, draws: Draws, reference: int) -> list[BandVerdict]:
     """`draws` are against the `reference`."""
     shares = _own_shares(fit)
-    faults = [_fault(fit, draws, b, share) for b, share in enumerate(shares)]
+    faults = [_fault(fit, b, share) for b, share in enumerate(shares)]
     verdicts = []
     for b, fault in enumerate(faults):
         lags = draws.median[:, b]
         lo, middle, hi = np.quantile(lags, LEVELS)
         asymmetry = np.nan if b == reference else _ln_asymmetry(fit, b, reference)
         if b == reference:
-            verdict, reason = "unconstrained", "the reference: its lag is 0 by definition"
-            reason += f"; it {fault[1]}" if fault else ""
+            found = unconstrained("reference", "the reference: its lag is 0 by definition")
+            if fault:
+                found = found.noting(fault.checks[0].name, f"it {fault.reason}")
         elif fault:
-            verdict, reason = fault[0], f"it {fault[1]}"
+            found = fault.reworded(f"it {fault.reason}")
         elif other := faults[reference]:
-            verdict, reason = other[0], f"the reference {other[1]}; choose another --reference"
+            found = other.reworded(f"the reference {other.reason}; choose another --reference")
         elif min((lags > 0).mean(), (lags < 0).mean()) > _ACROSS_ZERO:
-            verdict = "unconstrained"
-            reason = f"it may have no lag: lag_median is {middle:.2g} +- {(hi - lo) / 2:.2g} d"
+            words = f"it may have no lag: lag_median is {middle:.2g} +- {(hi - lo) / 2:.2g} d"
+            found = unconstrained("zero", words)
         elif asymmetry < STRONG:
-            verdict = "unconstrained"
-            reason = "time run backwards fits about as well: it may be only smoother, not later"
+            words = "time run backwards fits about as well: it may be only smoother, not later"
+            found = unconstrained("symmetric", words)
         else:
-            verdict = "detected"
-            reason = f"it {'follows' if lo > 0 else 'leads'} the reference, at one clear lag"
-        verdicts.append(BandVerdict(verdict, reason, fault is None, float(shares[b]), asymmetry))
+            words = f"it {'follows' if lo > 0 else 'leads'} the reference, at one clear lag"
+            found = detected("lag", words)
+        verdicts.append(BandVerdict(found, fault is None, float(shares[b]), asymmetry))
     return verdicts

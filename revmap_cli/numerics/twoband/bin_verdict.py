@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from revmap_cli.numerics.twoband.echo import DISC_LAGS
 from revmap_cli.numerics.twoband.verdict import DISC_REACH
+from revmap_cli.numerics.verdicts import Verdict, detected, suspect, unconstrained
 
 _STRONG, _SIGMAS, _SIGMAS_BACKWARDS = 3.0, 3.0, 3.5
 _LEAST_RESPONSE = 0.25
@@ -32,7 +33,7 @@ class Controls(NamedTuple):
     objects: int
 
 
-class Echo(NamedTuple):
+class FittedScale(NamedTuple):
     """What was fitted: the best `scale`, and the `shortest` that is within its error.
 
     `share` is the lines' expected e/s, or NaN for pure lines. `trail` is the share of the line
@@ -54,38 +55,42 @@ class Echo(NamedTuple):
         return math.hypot(SHAPE_ERROR, math.log10(1 + stray) if self.share > 0 else 0.0)
 
 
-def judge_bin(controls: Controls, echo: Echo) -> tuple[str, str, float]:
-    """The verdict, its reason, and ln odds that the scale describes an echo."""
+def judge_bin(controls: Controls, echo: FittedScale) -> tuple[Verdict, float]:
+    """The verdict, and ln odds that the scale describes an echo."""
     bayes = controls.ln_bayes - max(controls.wildest[0], 0)
     asymmetry = controls.ln_asymmetry - max(controls.wildest[1], 0)
     # n objects cannot exceed sqrt(n) sigma.
     needed = min(_SIGMAS, 0.7 * math.sqrt(controls.objects))
     if controls.reversed_sigma > _SIGMAS_BACKWARDS:
         reason = f"the line band leads the continuum band, at {controls.reversed_sigma:.1f} sigma"
-        return "suspect", f"{reason}; no echo does that", -math.inf
+        return suspect("leads", f"{reason}; no echo does that"), -math.inf
     signed = controls.sigma * abs(controls.sigma)
     odds = min(controls.ln_bayes, signed / 2) - _STRONG - 1
     if echo.response < _LEAST_RESPONSE:
         odds = min(odds, -_STRONG)
     if controls.ln_bayes < _STRONG:
-        return "unconstrained", "no signal: no line fits about as well, or better", odds
+        reason = "no signal: a model without the line fits as well as one with it, or better"
+        return unconstrained("no_line", reason), odds
     if controls.sigma > _SIGMAS and controls.ln_asymmetry < _STRONG:
-        return "suspect", "the line band lags, but a delay within the disc could do that", odds
+        return suspect(
+            "disc", "the line band lags, but a delay within the disc could do that"
+        ), odds
     if controls.sigma < 0 or controls.ln_asymmetry < 0:
-        return "suspect", "a line improves the fit, but no less at negative lags", odds
+        return suspect("symmetric", "a line improves the fit, but no less at negative lags"), odds
     if controls.sigma < needed or controls.ln_asymmetry < _STRONG:
-        return "unconstrained", "negative lags fit almost as well", odds
-    if min(bayes, asymmetry) < _STRONG:
-        return "unconstrained", "the signal rests on one object", min(bayes, asymmetry) - _STRONG
+        return unconstrained("symmetric", "negative lags fit almost as well"), odds
+    if (rest := min(bayes, asymmetry)) < _STRONG:
+        return unconstrained("one_object", "the signal rests on one object"), rest - _STRONG
     if echo.response < _LEAST_RESPONSE:
-        return "suspect", f"the echo is only {echo.response:.0%} of the predicted line", odds
-    doubt = _other_light(echo)
-    if doubt or echo.at_edge:
-        return "suspect", doubt or "the scale piles up at the edge of its range", math.inf
-    return "detected", "an echo beats both no line and negative lags", math.inf
+        return suspect("faint", f"the echo is only {echo.response:.0%} of the predicted line"), odds
+    if doubt := _other_light(echo):
+        return suspect("other_light", doubt), math.inf
+    if echo.at_edge:
+        return suspect("edge", "the scale piles up at the edge of its range"), math.inf
+    return detected("echo", "an echo beats both no line and negative lags"), math.inf
 
 
-def _other_light(echo: Echo) -> str:
+def _other_light(echo: FittedScale) -> str:
     """Why a real echo may not be the line's."""
     if echo.shortest < DISC_REACH:
         return "the lags are as short as delays within the disc"

@@ -20,7 +20,7 @@ from revmap_cli.numerics.posterior import (
     zoom,
 )
 from revmap_cli.numerics.twoband import population
-from revmap_cli.numerics.twoband.bin_verdict import SHAPE_ERROR, Controls, Echo, judge_bin
+from revmap_cli.numerics.twoband.bin_verdict import SHAPE_ERROR, Controls, FittedScale, judge_bin
 from revmap_cli.numerics.twoband.lagprior import CUT, SIGMA_DEX
 from revmap_cli.numerics.twoband.parameters import PRIORS
 from revmap_cli.numerics.twoband.population import (
@@ -164,7 +164,7 @@ def hierarchical(sample: Sample, share: float = math.nan) -> Combined:
     others["disc_probability"] = weight[1].sum() / weight.sum()
     others["trust"] = trust
 
-    echo = Echo(
+    echo = FittedScale(
         10 ** grid[node],
         10 ** estimate(grid, weight.sum(0)).lo,
         bool(whole[[0, -1]].max() > whole.max() - 0.5),
@@ -174,16 +174,18 @@ def hierarchical(sample: Sample, share: float = math.nan) -> Combined:
         _most_trail(peak),
     )
     others["scale_sys"] = echo.systematic
-    verdict, reason, odds = judge_bin(controls, echo)
-    if verdict == "detected" and others["disc_probability"] > 0.9 and others["trail"] > 0:
-        reason += "; the line band's continuum lags too, which may bias the scale"
+    found, odds = judge_bin(controls, echo)
+    if found.detected and others["disc_probability"] > 0.9 and others["trail"] > 0:
+        found = found.noting(
+            "trail", "the line band's continuum lags too, which may bias the scale"
+        )
     real = 0.5 + 0.5 * math.tanh(odds / 2)
     full = np.union1d(subdivide(SCALES, 5), grid)
     signal = np.interp(full, grid, weight.sum(0), left=0, right=0)
     density = real * signal / (signal @ cell_widths(full)) + (1 - real) / np.ptp(SCALES)
     ln_like = np.array([cubic(SCALES, curve, full) for curve in (whole, mirrored)]) - null
     scale = Estimate(*10 ** np.array(estimate(full, density)))
-    return Combined(scale, others, controls, verdict, reason, full, density, ln_like)
+    return Combined(scale, others, controls, found.verdict, found.reason, full, density, ln_like)
 
 
 class Product:
@@ -230,8 +232,10 @@ class Product:
         controls = Controls(forward, forward - backward, sigma, max(-sigma, 0.0), wildest, count)
         at_edge = bool(density[[0, -1]].max() > 0.6 * density.max())
         scale = Estimate(*10 ** np.array(estimate(grid, density)))
-        verdict, reason, _ = judge_bin(controls, Echo(scale.map, scale.lo, at_edge))
+        found, _ = judge_bin(controls, FittedScale(scale.map, scale.lo, at_edge))
         # How far the repeated prior has pulled the scale from the likelihood's peak.
         pull = grid[ln_like[0].argmax()] - math.log10(scale.median)
         others = {"scatter": 0.0, "scale_sys": math.hypot(SHAPE_ERROR, pull)}
-        return Combined(scale, others, controls, verdict, reason, grid, density, ln_like)
+        return Combined(
+            scale, others, controls, found.verdict, found.reason, grid, density, ln_like
+        )

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from revmap_cli.numerics.posterior import (
@@ -17,6 +15,7 @@ from revmap_cli.numerics.posterior import (
 )
 from revmap_cli.numerics.transfer import Response
 from revmap_cli.numerics.twoband.lagprior import LagPrior
+from revmap_cli.numerics.verdicts import Grade, Verdict, detected, suspect, unconstrained
 
 # Odds of 12 to 1, asked of both controls. A few in 1,000 objects with no line pass.
 STRONG = 2.5
@@ -29,20 +28,6 @@ _LEAST_OVERLAP = 0.1
 DISC_REACH = 0.25
 # Odds of 4.5 to 1 on the line, against a disc that is free to imitate it.
 OVER_DISC = 1.5
-
-SEEMS_TO_LEAD = "the line band seems to lead"
-FLAGS = {
-    "prior_only": "the posterior is only the prior",
-    "edge": "the posterior piles up at the edge of the lag range (widen --lag-range)",
-    "beyond": "lags outside the prior's range fit far better (give a wider --lag-range)",
-    "gap": "the lag falls in a seasonal gap",
-    "negative": "a line that leads is no echo (are the bands swapped?)",
-    "disc": "a delay within the disc could explain the lag",
-    "unconverged": "the chain has not converged (raise --steps, or use --method grid)",
-    "ill_conditioned": "the fit is ill-conditioned (check the errors, or use --bin-nightly)",
-    "misfit": "the data scatter far beyond their errors (check them, or give --extra-noise)",
-    "sf_edge": "the structure function peaks on the edge of its prior (try another --model)",
-}
 
 
 class LagPosterior:
@@ -114,35 +99,20 @@ def overlap(continuum: np.ndarray, line: np.ndarray, response: Response) -> floa
     return float((arrived[0] - arrived[1]).sum(1).mean())
 
 
-class Verdict(NamedTuple):
-    verdict: str
-    reason: str
-    flags: list[str]
-
-    def flagged(self, flag: str, demotion: str = "", always: bool = False) -> Verdict:
-        """With one more flag. A `demotion` replaces `detected`, or `always` any verdict."""
-        flags = [*self.flags, flag]
-        if not (demotion and (always or self.verdict == "detected")):
-            return Verdict(self.verdict, f"{self.reason}; {FLAGS[flag]}", flags)
-        # What overturned the verdict comes first, and the old reason no longer holds.
-        earlier = (FLAGS[name] for name in self.flags)
-        return Verdict(demotion, "; ".join([FLAGS[flag], *earlier]), flags)
-
-
 def _controls(posterior: LagPosterior) -> Verdict:
     bayes, asymmetry = posterior.ln_bayes, posterior.ln_asymmetry
     if bayes >= STRONG and not posterior.estimate.median > 0:
-        return Verdict("suspect", "the lag is negative", []).flagged("negative")
+        return suspect("sign", "the lag is negative").flagged("negative")
     if asymmetry < -STRONG and bayes - asymmetry > STRONG and posterior.prior.hi > 0:
-        return Verdict("suspect", f"negative lags fit better: {SEEMS_TO_LEAD}", [])
+        return suspect("leads", "negative lags fit better: the line band seems to lead")
     if bayes < STRONG:
         reason = "the data prefer no line" if bayes < -STRONG else "no line fits about as well"
-        return Verdict("unconstrained", reason, [])
+        return unconstrained("no_line", reason)
     if asymmetry < 0:
-        return Verdict("suspect", "a line improves the fit, but no less at negative lags", [])
+        return suspect("symmetric", "a line improves the fit, but no less at negative lags")
     if asymmetry < STRONG:
-        return Verdict("unconstrained", "negative lags fit almost as well", [])
-    return Verdict("detected", "an echo beats both no line and negative lags", [])
+        return unconstrained("symmetric", "negative lags fit almost as well")
+    return detected("echo", "an echo beats both no line and negative lags")
 
 
 def judge(
@@ -151,16 +121,16 @@ def judge(
     """`continuum` and `line` are the epochs; `response` is the fitted one."""
     found = _controls(posterior)
     if posterior.at_edge:
-        found = found.flagged("edge", "suspect")
+        found = found.flagged("edge", Grade.SUSPECT)
     elif posterior.ln_beyond > STRONG and posterior.ln_bayes >= STRONG:
-        found = found.flagged("beyond", "suspect")
+        found = found.flagged("beyond", Grade.SUSPECT)
     if posterior.information < _LEAST_INFORMATION:
-        found = found.flagged("prior_only", "unconstrained")
+        found = found.flagged("prior_only", Grade.UNCONSTRAINED)
     least = _LEAST_OVERLAP * overlap(continuum, line, Response("delta", 0.0))
     if overlap(continuum, line, Response("delta", response.lag)) < least:
         # A broad response centred in a gap is still measured, by its wings.
         unseen = overlap(continuum, line, response) < least
-        found = found.flagged("gap", "suspect" if unseen else "")
+        found = found.flagged("gap", Grade.SUSPECT if unseen else None)
     return found
 
 
@@ -172,4 +142,4 @@ def against_disc(found: Verdict, ln_odds: float, bluer: bool = False) -> Verdict
     """
     if ln_odds >= (0 if bluer else OVER_DISC):
         return found
-    return found.flagged("disc", "unconstrained" if ln_odds >= 0 else "suspect")
+    return found.flagged("disc", Grade.UNCONSTRAINED if ln_odds >= 0 else Grade.SUSPECT)

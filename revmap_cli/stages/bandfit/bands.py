@@ -11,6 +11,7 @@ from revmap_cli.numerics.bandfit.continuum import ContinuumFit
 from revmap_cli.numerics.bandfit.draws import Draws
 from revmap_cli.numerics.bandfit.verdict import BandVerdict, judge_bands
 from revmap_cli.numerics.posterior import LEVELS
+from revmap_cli.numerics.verdicts import unconstrained
 from revmap_cli.stages.bandfit.inputs import BandInputs
 
 _MOST_MODEL_EPOCHS, _POSTERIOR_BINS = 500, 30
@@ -104,8 +105,7 @@ def band_rows(source: Source, found: Measured) -> list[dict[str, Any]]:
         rows.append(
             row
             | {
-                "verdict": verdict.verdict,
-                "verdict_reason": verdict.reason,
+                **verdict.verdict.columns(),
                 "lag_rest": row["lag"] / (1 + inputs.redshift),
                 "transfer_width": values["width"][b],
                 "ln_asymmetry": verdict.ln_asymmetry,
@@ -119,9 +119,7 @@ def band_rows(source: Source, found: Measured) -> list[dict[str, Any]]:
             }
         )
     for name, why in inputs.left_out.items():
-        rows.append(
-            {"band": name, "verdict": "unconstrained", "verdict_reason": f"left out: {why}"}
-        )
+        rows.append({"band": name} | unconstrained("left_out", f"left out: {why}").columns())
     return rows
 
 

@@ -9,7 +9,6 @@ from revmap_cli.astro.masses import size_and_mass
 from revmap_cli.astro.widths import KINDS, line_key
 from revmap_cli.columns import LAG_RESULTS, LAG_TABLES, TABLES
 from revmap_cli.dataset import Dataset, Source, Table, concat_tables, table_from_rows, table_length
-from revmap_cli.numerics.twoband.verdict import SEEMS_TO_LEAD
 from revmap_cli.stages.each import for_each
 from revmap_cli.stages.lagfit import grid as lag_grid
 from revmap_cli.stages.lagfit.inputs import LagInputs, LineInput, lag_inputs
@@ -55,7 +54,7 @@ def _fit_object(source: Source, settings: LagSettings) -> None:
     rows = []
     tables: dict[str, Table] = {}
     for line, result in zip(inputs.lines, results, strict=True):
-        rows.append(_row(source, inputs.band, line, result.row, settings))
+        rows.append(_row(source, inputs.band, line, result, settings))
         for name, table in result.tables.items():
             # Moments follow the order of the lags table; a name on each number would swamp them.
             label = {} if name == "moments" else {"line": np.full(table_length(table), line.name)}
@@ -81,9 +80,12 @@ def _fit(source: Source, inputs: LagInputs, settings: LagSettings) -> list[lag_g
         from revmap_cli.stages.lagfit.classical import correlate_lines
 
         results = correlate_lines(source, inputs, settings)
-        for line, result in zip(inputs.lines, results, strict=True):
-            review(source, line, None, result.row, settings)
-        return results
+        return [
+            result._replace(
+                verdict=review(source, line, None, result.row, result.verdict, settings)
+            )
+            for line, result in zip(inputs.lines, results, strict=True)
+        ]
     fits = lag_grid.fit_lines(source, inputs, settings)
     results = [lag_grid.summarise(fit) for fit in fits]
     if settings.method == "mcmc" or len(fits) > 1 or settings.samples:
@@ -96,18 +98,24 @@ def _fit(source: Source, inputs: LagInputs, settings: LagSettings) -> list[lag_g
             add_joint(source, names, fits, results, settings.seed)
         if settings.samples:
             add_draws(source, names, fits, results, settings)
-    for line, fit, result in zip(inputs.lines, fits, results, strict=True):
-        review(source, line, fit, result.row, settings)
-    return results
+    return [
+        result._replace(verdict=review(source, line, fit, result.row, result.verdict, settings))
+        for line, fit, result in zip(inputs.lines, fits, results, strict=True)
+    ]
 
 
 def _row(
-    source: Source, continuum: str, line: LineInput, fit: dict[str, Any], settings: LagSettings
+    source: Source,
+    continuum: str,
+    line: LineInput,
+    result: lag_grid.LineResult,
+    settings: LagSettings,
 ) -> dict[str, Any]:
     """The line's row of the lags table: the fit, and what follows from it."""
     source.number("redshift")  # text in this column is an error, not a missing value
+    fit = result.row | result.verdict.columns(flags=True)
     lag = fit["lag_lo"], fit["lag"], fit["lag_hi"]
-    leads = SEEMS_TO_LEAD in fit["verdict_reason"]
+    leads = result.verdict.has("leads")
     sized = size_and_mass(source.meta, line.name, lag, settings.masses(), line.band, leads)
     for note in sized.notes:
         source.note(note)

@@ -16,6 +16,7 @@ from revmap_cli.numerics.posterior import LEVELS
 from revmap_cli.numerics.steps import Steps
 from revmap_cli.numerics.transfer import Response
 from revmap_cli.numerics.twoband.verdict import overlap
+from revmap_cli.numerics.verdicts import Verdict, detected, suspect, unconstrained
 from revmap_cli.stages.lagfit.grid import LineResult
 from revmap_cli.stages.lagfit.inputs import LagInputs, LineInput
 from revmap_cli.stages.lagfit.settings import LagSettings
@@ -34,11 +35,6 @@ _BLOCK = 250_000
 # Curves are put at this rms, in magnitudes, where the structure function's priors are mild.
 _RMS = 0.1
 _SAME_VISIT = 0.02  # days
-
-_FLAGS = {
-    "edge": "the lag reaches beyond the edge of the lag range",
-    "gap": "the lag falls in a seasonal gap",
-}
 
 
 def correlate_lines(source: Source, inputs: LagInputs, settings: LagSettings) -> list[LineResult]:
@@ -123,41 +119,44 @@ def _correlate(
         failed_share=1 - len(found) / len(centroids),
     )
     seen = [overlap(continuum.time, curve.time, Response("delta", at)) for at in (lag, 0.0)]
-    raised = {"edge": lag_lo < lo or lag_hi > hi, "gap": seen[0] < _LEAST_OVERLAP * seen[1]}
-    flags = [name for name, up in raised.items() if up]
-    diluted = settings.method == "iccf" and not settings.pure_line
-    verdict, reason = _judge(row, lo, hi, raised["gap"], diluted)
-    row.update(verdict=verdict, flags=" ".join(flags))
-    row["verdict_reason"] = "; ".join([reason, *(_FLAGS[name] for name in flags)])
+    gap = seen[0] < _LEAST_OVERLAP * seen[1]
+    verdict = _judge(row, lo, hi, gap, settings.method == "iccf" and not settings.pure_line)
+    if lag_lo < lo or lag_hi > hi:
+        verdict = verdict.flagged("edge", words="the lag reaches beyond the edge of the lag range")
+    if gap:
+        verdict = verdict.flagged("gap")
+    row |= verdict.columns(flags=True)
 
     reach = 1.5 * np.nanmax(np.abs([lo, hi, peak.start, peak.stop]))
     shown = np.isfinite(observed) & (np.abs(lags) <= reach)
     table = {"lag": lags[shown], "correlation": observed[shown]}
     nearest = np.searchsorted((lags[shown][1:] + lags[shown][:-1]) / 2, found)
     table["centroid_share"] = np.bincount(nearest, minlength=shown.sum()) / len(centroids)
-    return LineResult(row, {"correlograms": table})
+    return LineResult(row, {"correlograms": table}, verdict)
 
 
-def _judge(row: dict[str, Any], lo: float, hi: float, gap: bool, diluted: bool) -> tuple[str, str]:
+def _judge(row: dict[str, Any], lo: float, hi: float, gap: bool, diluted: bool) -> Verdict:
     if row["false_alarm"] > _FALSE_ALARM:
-        return "unconstrained", "curves with no echo can give as high a peak"
+        return unconstrained("chance", "curves with no echo can give as high a peak")
     if row["reversed_share"] > 1 - _WRONG_SIGN:
-        return "suspect", "negative lags correlate better: the line band seems to lead"
+        return suspect("leads", "negative lags correlate better: the line band seems to lead")
     if row["lag_hi"] < 0:
-        return "suspect", "the line band leads, which no echo does: are the bands swapped?"
+        return suspect("sign", "the line band leads, which no echo does: are the bands swapped?")
     if diluted:
-        return "suspect", "the band's continuum pulls the peak toward zero (or give --pure-line)"
+        return suspect(
+            "diluted", "the band's continuum pulls the peak toward zero (or give --pure-line)"
+        )
     if not lo <= row["lag"] <= hi:
-        return "suspect", "the peak is significant"
+        return suspect("range", "the peak is significant")
     if row["failed_share"] > _MOST_FAILED:
-        return "unconstrained", "many resampled curves have no whole peak"
+        return unconstrained("no_peak", "many resampled curves have no whole peak")
     if row["reversed_share"] > _WRONG_SIGN or row["lag_lo"] <= 0:
-        return "unconstrained", "negative lags correlate almost as well"
+        return unconstrained("symmetric", "negative lags correlate almost as well")
     if row["lag_hi"] - row["lag_lo"] > max((hi - lo) / 2, abs(row["lag"])):
-        return "unconstrained", "the resampled lags spread over most of the range"
+        return unconstrained("spread", "the resampled lags spread over most of the range")
     if gap:
-        return "suspect", "the peak is significant"
-    return "detected", "the peak beats both curves with no echo and negative lags"
+        return suspect("unseen", "the peak is significant")
+    return detected("echo", "the peak beats both curves with no echo and negative lags")
 
 
 def _blocks(trials: int, *curves: LightCurve) -> list[int]:

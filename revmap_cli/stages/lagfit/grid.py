@@ -20,6 +20,7 @@ from revmap_cli.numerics.twoband.mcmc import ScannedLine
 from revmap_cli.numerics.twoband.parameters import FRACTION, PARAMETERS
 from revmap_cli.numerics.twoband.solvers import echo_model
 from revmap_cli.numerics.twoband.verdict import LagPosterior, judge
+from revmap_cli.numerics.verdicts import Verdict, unconstrained
 from revmap_cli.stages import bands, sffit
 from revmap_cli.stages.lagfit.inputs import LagInputs, LineInput
 from revmap_cli.stages.lagfit.settings import LagSettings
@@ -30,6 +31,7 @@ class LineResult(NamedTuple):
 
     row: dict[str, Any]
     tables: dict[str, Table]
+    verdict: Verdict = unconstrained("unjudged", "no control was run")
 
 
 def fit_lines(source: Source, inputs: LagInputs, settings: LagSettings) -> list[ScannedLine]:
@@ -121,9 +123,7 @@ def summarise(fit: ScannedLine) -> LineResult:
         **lag.columns("lag"),
         "ln_bayes": posterior.ln_bayes,
         "ln_asymmetry": posterior.ln_asymmetry,
-        "verdict": verdict.verdict,
-        "verdict_reason": verdict.reason,
-        "flags": " ".join(verdict.flags),
+        **verdict.columns(flags=True),
         "transfer": response.shape,
         "transfer_width": 0.0 if response.shape == "delta" else response.width,
         "gain": values["gain"],
@@ -154,4 +154,4 @@ def summarise(fit: ScannedLine) -> LineResult:
         null = moments.pack(np.zeros(1), scan.null.mode, scan.null.covariance, scan.prior)
         packed = np.vstack([null, nodes])
         tables["moments"] = {"moment": packed.ravel().astype(np.float32)}
-    return LineResult(row, tables)
+    return LineResult(row, tables, verdict)

@@ -11,7 +11,8 @@ from revmap_cli.numerics.kernels import Kernel
 from revmap_cli.numerics.transfer import Transfer
 from revmap_cli.numerics.twoband import rivals
 from revmap_cli.numerics.twoband.mcmc import ScannedLine
-from revmap_cli.numerics.twoband.verdict import DISC_REACH, Verdict, against_disc
+from revmap_cli.numerics.twoband.verdict import DISC_REACH, against_disc
+from revmap_cli.numerics.verdicts import Grade, Verdict
 from revmap_cli.stages.lagfit.grid import prepare
 from revmap_cli.stages.lagfit.inputs import LineInput
 from revmap_cli.stages.lagfit.settings import LagSettings
@@ -27,22 +28,22 @@ def review(
     line: LineInput,
     fit: ScannedLine | None,
     row: dict[str, Any],
+    found: Verdict,
     settings: LagSettings,
-) -> None:
-    """Amend the row's verdict, reason and flags. A cross-correlation has no `fit`."""
-    found = Verdict(row["verdict"], row["verdict_reason"], row["flags"].split())
+) -> Verdict:
+    """What stands of the verdict that was `found`. A cross-correlation has no `fit`."""
     if fit is not None and fit.ill_conditioned:
-        found = found.flagged("ill_conditioned", "suspect", always=True)
-    if fit is not None and found.verdict == "detected":
+        found = found.flagged("ill_conditioned", Grade.SUSPECT, always=True)
+    if fit is not None and found.detected:
         miss = rivals.misfit(fit.scan, fit.profile, row["transfer"], row["lag"])
         if not miss < _WORST_MISFIT:
-            found = found.flagged("misfit", "suspect")
+            found = found.flagged("misfit", Grade.SUSPECT)
     if row.get("mcmc_converged") == 0:
-        found = found.flagged("unconverged", "suspect")
+        found = found.flagged("unconverged", Grade.SUSPECT)
     if fit is not None and source.text("sf_flags"):
-        moved = found.verdict == "detected" and _moves(source, line, fit, row, settings)
-        found = found.flagged("sf_edge", "suspect" if moved else "")
-    if found.verdict == "detected" and not settings.pure_line:
+        moved = found.detected and _moves(source, line, fit, row, settings)
+        found = found.flagged("sf_edge", Grade.SUSPECT if moved else None)
+    if found.detected and not settings.pure_line:
         longest = row["disc_limit"] = DISC_REACH * _line_lag(source, line)
         if fit is None:
             odds = math.inf if row["lag_lo"] > longest else 0.0 if row["lag"] > longest else -1.0
@@ -51,7 +52,7 @@ def review(
         found = against_disc(found, odds, _is_bluer(source, line, settings))
         if "disc" in found.flags and len(source.bands) > 2:
             source.note("with three bands or more, rm-bandfit can part a line from the disc")
-    row.update(verdict=found.verdict, verdict_reason=found.reason, flags=" ".join(found.flags))
+    return found
 
 
 def _is_bluer(source: Source, line: LineInput, settings: LagSettings) -> bool:

@@ -18,7 +18,7 @@ def test_a_lag_needs_a_converged_fit_and_the_support_of_the_timing():
     def verdict(points, shortfall):
         other = State(state.model, points, state.theta)
         other.shortfall = shortfall
-        return judge_bands(fit._replace(state=other), draws, anchor)[1 - anchor]
+        return judge_bands(fit._replace(state=other), draws, anchor)[1 - anchor].verdict
 
     assert verdict(state.points, 0.0).verdict == "detected"
     assert "did not converge" in verdict(state.points, 5.0).reason

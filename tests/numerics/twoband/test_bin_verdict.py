@@ -2,10 +2,10 @@ import math
 
 import pytest
 
-from revmap_cli.numerics.twoband.bin_verdict import Controls, Echo, judge_bin
+from revmap_cli.numerics.twoband.bin_verdict import Controls, FittedScale, judge_bin
 
 SOUND = Controls(20.0, 20.0, 6.0, 0.0, (2.0, 2.0), 400)
-CLEAN = Echo(1.0, 0.9, share=0.1)
+CLEAN = FittedScale(1.0, 0.9, share=0.1)
 FIRM, DOUBTED = True, False
 
 
@@ -44,12 +44,12 @@ def test_each_rule(change, verdict, words, interval):
         part._replace(**{k: v for k, v in change.items() if k in part._fields})
         for part in (SOUND, CLEAN)
     )
-    found, reason, odds = judge_bin(controls, echo)
-    assert (found, words in reason, odds > 0) == (verdict, True, interval)
+    found, odds = judge_bin(controls, echo)
+    assert (found.verdict, words in found.reason, odds > 0) == (verdict, True, interval)
 
 
 def test_the_systematic_error_grows_with_the_light_that_is_not_the_lines():
-    assert CLEAN.systematic == Echo(1.0, 0.9, response=2.0, most_trail=0.2).systematic == 0.1
+    assert CLEAN.systematic == FittedScale(1.0, 0.9, response=2.0, most_trail=0.2).systematic == 0.1
     doubled = math.hypot(0.1, math.log10(2))
     assert CLEAN._replace(response=2.0).systematic == pytest.approx(doubled)
     assert CLEAN._replace(response=0.5, most_trail=0.1).systematic == pytest.approx(doubled)

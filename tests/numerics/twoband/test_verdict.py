@@ -4,7 +4,8 @@ from scipy.stats import truncnorm
 
 from revmap_cli.numerics.transfer import Response
 from revmap_cli.numerics.twoband.lagprior import LagPrior
-from revmap_cli.numerics.twoband.verdict import LagPosterior, Verdict, against_disc, judge
+from revmap_cli.numerics.twoband.verdict import LagPosterior, against_disc, judge
+from revmap_cli.numerics.verdicts import Grade, detected, unconstrained
 
 LAGS = np.geomspace(10, 1000, 201)
 SEASONS = (365 * np.arange(6)[:, None] + np.arange(0, 80, 4.0)).ravel()
@@ -42,7 +43,7 @@ def test_verdicts(forward, backward, share, verdict, flags, words):
     lag = posterior.estimate.median
     response = Response("sawtooth" if share else "delta", lag, share * lag)
     found = judge(posterior, SEASONS, SEASONS, response)
-    assert (found.verdict, found.flags) == (verdict, flags)
+    assert (found.verdict, list(found.flags)) == (verdict, flags)
     assert words in found.reason
 
 
@@ -56,7 +57,7 @@ def judged(lag, forward, backward, prior):
 def test_a_negative_lag_is_never_an_echo(longest):
     lag = np.linspace(-30, longest, 121)
     posterior, found = judged(lag, 20 - (lag + 8) ** 2, 0, LagPrior(-30, longest))
-    assert (found.verdict, found.flags) == ("suspect", ["negative"])
+    assert (found.verdict, list(found.flags)) == ("suspect", ["negative"])
     assert longest > 0 or posterior.ln_asymmetry < -10
 
 
@@ -76,12 +77,12 @@ def test_no_line_is_not_said_to_lead():
 def test_a_better_lag_outside_the_prior_overturns_one_inside(inside, outside, verdict):
     forward = np.maximum(peak(100, inside), peak(14, outside))
     found = judged(LAGS, forward, 0, LagPrior.around(100))[1]
-    assert (found.verdict, found.flags) == (verdict, ["beyond"] * (verdict == "suspect"))
+    assert (found.verdict, list(found.flags)) == (verdict, ["beyond"] * (verdict == "suspect"))
 
 
 def test_an_echo_at_every_lag_alike_measures_no_lag():
     found = judged(LAGS, 10, 0, LagPrior.around(100))[1]
-    assert (found.verdict, found.flags) == ("unconstrained", ["prior_only"])
+    assert (found.verdict, list(found.flags)) == ("unconstrained", ["prior_only"])
 
 
 def test_a_lag_a_rounding_error_from_the_edge_warns_of_nothing():
@@ -95,14 +96,14 @@ def test_a_lag_a_rounding_error_from_the_edge_warns_of_nothing():
     ("odds", "verdict"), [(1.6, "detected"), (1.4, "unconstrained"), (-0.1, "suspect")]
 )
 def test_the_line_must_beat_the_disc(odds, verdict):
-    found = against_disc(Verdict("detected", "an echo", []), odds)
+    found = against_disc(detected("echo", "an echo"), odds)
     assert (found.verdict, "disc" in found.flags) == (verdict, verdict != "detected")
     assert ("an echo" in found.reason) == (verdict == "detected")
-    bluer = against_disc(Verdict("detected", "an echo", []), odds, bluer=True)
+    bluer = against_disc(detected("echo", "an echo"), odds, bluer=True)
     assert bluer.verdict == ("suspect" if odds < 0 else "detected")
 
 
 def test_a_flag_overturns_only_a_detection_unless_nothing_can_be_trusted():
-    weak = Verdict("unconstrained", "no signal", [])
-    assert weak.flagged("unconverged", "suspect").verdict == "unconstrained"
-    assert weak.flagged("ill_conditioned", "suspect", always=True).verdict == "suspect"
+    weak = unconstrained("no_line", "no signal")
+    assert weak.flagged("unconverged", Grade.SUSPECT).verdict == "unconstrained"
+    assert weak.flagged("ill_conditioned", Grade.SUSPECT, always=True).verdict == "suspect"

@@ -1,4 +1,8 @@
-"""Modules of release 0.1 that now live elsewhere. Their old names import the same module."""
+"""What exists only so that code written for an earlier release still runs. Nothing else imports it.
+
+A module that has moved is imported by its old name through `MOVED`. Where its contents changed too,
+the old name leads to a module in this package, which offers the old contents on top of the new.
+"""
 
 import sys
 from importlib import import_module
@@ -25,10 +29,11 @@ MOVED = {
     **_each("formats.", "readers.", "catalogue_names catalogues filter_files spectra"),
     **_each(
         *("numerics.", "numerics.twoband."),
-        "echo ensemble joint lagprior lagscan line_strength mcmc moments population verdict",
+        "echo ensemble joint lagprior lagscan line_strength mcmc moments population",
     ),
     **_each("numerics.", "numerics.continuum.", "drw outliers structure"),
     **_each("numerics.", "numerics.simulation.", "cadences mocks"),
+    **_each("numerics.", "_released.", "verdict"),
     "numerics.correlation": "numerics.classical.correlation",
     "numerics.predict": "numerics.continuum.interpolation",
     "numerics.sampling": "numerics.epoch_gaps",
