@@ -10,6 +10,7 @@ COLUMNS: dict[str, Column] = {
     "true_scale": Column("", "simulated scale"),
     "true_line_fraction": Column("", "simulated line fraction"),
     "true_amplitude": Column("mag", "simulated sf_amplitude"),
+    "true_log_l5100": Column("dex(erg/s)", "simulated log_l5100, before an error was added"),
     "true_gamma": Column("", "simulated sf_gamma"),
     "true_tau": Column("d", "simulated sf_tau"),
 }

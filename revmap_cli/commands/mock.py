@@ -48,6 +48,16 @@ def _line_scales(given: list[str]) -> tuple[tuple[str, float], ...]:
         raise UsageError("--line-scale takes LINE=NUMBER, such as MgII=1.8") from None
 
 
+def _line_tails(given: list[str]) -> tuple[tuple[str, float, float], ...]:
+    from revmap_cli.astro.restframe import echo_line_name
+
+    try:
+        parts = [text.replace("=", ",").split(",") for text in given]
+        return tuple((echo_line_name(line), float(a), float(b)) for line, a, b in parts)
+    except ValueError:
+        raise UsageError("--line-tail takes LINE=SHARE,FACTOR, such as CIV=0.4,12") from None
+
+
 def _plan(run: Run) -> tuple[Callable[..., Any], Any]:
     """The work and its settings: two bands, all bands, or a line injected into all bands."""
     from revmap_cli.stages import mock
@@ -73,7 +83,7 @@ def _plan(run: Run) -> tuple[Callable[..., Any], Any]:
         unfit = "needs --all-bands, or --inject with --wavelength"
     given.pop("all_bands", None)
     options: dict[str, Any] = dict(untidy) if given.pop("realistic", False) else {}
-    lists = {"line_band": tuple, "line_scale": _line_scales}
+    lists = {"line_band": tuple, "line_scale": _line_scales, "line_tail": _line_tails}
     for name, value in given.items():
         field = name + "s" * (name in lists)
         if field not in {entry.name for entry in fields(kind)}:
@@ -228,6 +238,18 @@ def command(
     ] = None,
     ew: Annotated[
         float | None, _number("ANGSTROM", "That line's rest equivalent width. Default 60.")
+    ] = None,
+    line_tail: Annotated[
+        list[str] | None,
+        Option(
+            metavar="LINE=SHARE,FACTOR",
+            help="All bands: put this share of a line's response in a tail, whose lag is FACTOR "
+            "times that of the rest; repeatable.",
+        ),
+    ] = None,
+    luminosity_error: Annotated[
+        float | None,
+        _number("DEX", "All bands: add this error to the recorded log_l5100. Default 0."),
     ] = None,
 ) -> None:
     """Simulate light curves whose lags are known, or add a known echo to real ones.

@@ -26,7 +26,8 @@ LINE_SCALES = {"Lyalpha": 0.3, "CIV": 0.4, "CIII": 0.7, "MgII": 1.2, "Hbeta": 0.
 REALISTIC = {"iron": 1.0, "host": 1.0, "response_slope": -0.2, "outliers": 0.005}
 _IRON_SCALE = 1.8
 _DISC_DAYS = 2.0  # a thin disc's delay at 2500 A, for log L5100 = 45
-_LONGEST = 4000.0  # observed days of delay that are simulated
+# Observed days of delay that are simulated, without and with a tail.
+_LONGEST, _LONGEST_TAIL = 4000.0, 16_000.0
 
 
 def _plateaus(*stretches: tuple[float, float, float]) -> np.ndarray:
@@ -52,7 +53,9 @@ class AllBandSettings:
     `disc` is its delay over a thin disc's; `diffuse` the diffuse continuum over the disc at the
     Balmer edge, and `diffuse_scale` its lag over Bentz's. `iron` and `host` are 1 for a typical
     quasar. `response_slope` is d log response / d log L5100. `iron_spectrum` replaces the iron's
-    ratio to the continuum, on the grid of astro.restframe.
+    ratio to the continuum, on the grid of astro.restframe. Each of `line_tails` is a line, the
+    share of its response that is in a tail, and the tail's lag over that of the rest.
+    `luminosity_error` is added to the recorded log L5100, in dex.
     """
 
     cadence: str = "stripe82"
@@ -83,6 +86,8 @@ class AllBandSettings:
     separate_nights: bool = False
     seed: int = 0
     iron_spectrum: tuple[float, ...] = field(default=(), repr=False)
+    line_tails: tuple[tuple[str, float, float], ...] = ()
+    luminosity_error: float = 0.0
 
     def __post_init__(self) -> None:
         check_choice("--cadence", self.cadence, tuple(POPULATIONS))
@@ -91,11 +96,15 @@ class AllBandSettings:
         for line, scale in self.line_scales:
             check_choice("--line-scale", line, tuple(ECHO_LINES))
             check_positive("line_scale", scale)
+        for line, share, factor in self.line_tails:
+            check_choice("--line-tail", line, tuple(ECHO_LINES))
+            if not (0 < share < 1 and 1 < factor < 1000):
+                raise UsageError("--line-tail needs a share from 0 to 1, and a factor of 1 to 1000")
         for name in ("scale", "width", "diffuse_scale", "amplitude", "tau", "colour_tau", "error"):
             check_positive(name, getattr(self, name))
         for name in ("scatter", "response", "disc", "diffuse", "iron", "host"):
             check_positive(name, getattr(self, name), or_zero=True)
-        for name in ("colour", "extra_noise", "outliers"):
+        for name in ("colour", "extra_noise", "outliers", "luminosity_error"):
             check_positive(name, getattr(self, name), or_zero=True)
         if self.gamma is not None and not 0 < self.gamma < 2:
             raise UsageError("--gamma must be between 0 and 2")
@@ -123,7 +132,8 @@ def _simulate(source: Source, settings: AllBandSettings) -> None:
     if settings.separate_nights:
         times = [np.sort(time + rng.integers(-6, 7, len(time))) for time in times]
     responses, shares = _echoes(source, bands, settings, rng)
-    reach = min(max(map(mocks.response_reach, responses)), _LONGEST)
+    longest = _LONGEST_TAIL if settings.line_tails else _LONGEST
+    reach = min(max(map(mocks.response_reach, responses)), longest)
     driver = _driver(source, bands.redshift, np.concatenate(times), reach, settings, rng)
     rest = bands.wavelengths / (1 + bands.redshift)
     gains = (rest / 2500) ** rng.normal(-0.6, 0.15) * rng.lognormal(0, 0.03, len(rest))
@@ -143,6 +153,10 @@ def _simulate(source: Source, settings: AllBandSettings) -> None:
         band = np.full(len(flux), name)
         parts.append({"band": band, "mjd": times[b], "flux": mean * flux, "flux_err": mean * error})
     source.tables = {"photometry": concat_tables(parts)}
+    if settings.luminosity_error:
+        source.meta["true_log_l5100"] = bands.log_l5100
+        source.meta["log_l5100"] = rng.normal(bands.log_l5100, settings.luminosity_error)
+        source.meta["log_l5100_source"] = "given"
 
 
 def _echoes(
@@ -170,6 +184,10 @@ def _echoes(
     iron = np.array(settings.iron_spectrum) if settings.iron_spectrum else _IRON
     spectra = np.vstack([response * _LINES, settings.iron * iron]) * strengths[:, None]
     spectra = np.vstack([spectra, settings.diffuse * _DIFFUSE])
+    for line, share, factor in settings.line_tails:
+        k = list(ECHO_LINES).index(line)
+        spectra, lags = np.vstack([spectra, share * spectra[k]]), np.append(lags, factor * lags[k])
+        spectra[k] *= 1 - share
     weights = np.vstack(
         [restframe.band_weights(curve, np.array([bands.redshift])) for curve in bands.filters]
     )
