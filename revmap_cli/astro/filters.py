@@ -24,7 +24,7 @@ def _speclite(group: str, bands: str) -> dict[str, str | Nodes]:
 
 # fmt: off
 # Piecewise-linear fits to the ZTF filters (Bellm et al. 2019), good to 5% of the peak everywhere.
-_ZTF: dict[str, str | Nodes] = {
+_ZTF_GLASS: dict[str, Nodes] = {
     "g": ((4080, 0), (4106, .04), (4131, .25), (4158, .83), (4210, .96), (4435, .95), (4615, .98),
           (5397, .97), (5447, .89), (5479, .13), (5510, 0)),
     "r": ((5600, 0), (5630, .06), (5645, .24), (5668, .82), (5755, .98), (6325, .95), (6490, .99),
@@ -32,13 +32,31 @@ _ZTF: dict[str, str | Nodes] = {
     "i": ((7010, 0), (7100, .05), (7155, .18), (7190, .34), (7255, .90), (7290, .99), (8660, 1),
           (8695, .88), (8760, .25), (8800, .07), (8880, 0)),
 }
+# The quantum efficiency of ZTF's CCDs with the multi-layer coating, which SVO's curves also use:
+# QE/e2v_ztf_multi2.csv in https://github.com/ZwickyTransientFacility/ztf_information
+ZTF_DETECTOR: Nodes = ((4000, .895), (4150, .925), (4350, .924), (4700, .901), (5250, .884),
+                       (5700, .891), (6300, .902), (6650, .898), (7000, .875), (7300, .838),
+                       (7600, .780), (8000, .671), (8500, .498), (9000, .316))
+# The missions' published response functions, to about 5% of the peak.
+_TESS: Nodes = ((5800, 0), (6000, .89), (6400, .93), (8600, 1), (9000, .96), (9400, .82),
+                (9800, .60), (10400, .16), (10800, .05), (11200, 0))
+_KEPLER: Nodes = ((4200, 0), (4400, .59), (5000, .86), (5800, .99), (6800, .89), (8000, .65),
+                  (8800, .34), (9020, 0))
 # fmt: on
+
+
+def _times(one: Nodes, other: Nodes) -> Nodes:
+    """The product of two curves, over the range of the first."""
+    grid = sorted({x for x, _ in (*one, *other) if one[0][0] <= x <= one[-1][0]})
+    product = np.interp(grid, *zip(*one, strict=True)) * np.interp(grid, *zip(*other, strict=True))
+    return tuple(zip(grid, product.tolist(), strict=True))
+
 
 # Each band is the name of a curve that speclite ships, or its own nodes.
 SURVEYS: dict[str, dict[str, str | Nodes]] = {
     "sdss": _speclite("sdss2010", "u g r i z"),
     "lsst": _speclite("lsst2023", "u g r i z y"),
-    "ztf": _ZTF,
+    "ztf": {band: _times(glass, ZTF_DETECTOR) for band, glass in _ZTF_GLASS.items()},
     "panstarrs": _speclite("panstarrs", "g r i z y w"),
     "decam": {"u": "decam2014-u", **_speclite("decamDR1", "g r i z Y")},
     "hsc": _speclite("hsc2017", "g r i z y"),
@@ -46,10 +64,14 @@ SURVEYS: dict[str, dict[str, str | Nodes]] = {
     "bessell": _speclite("bessell", "U B V R I"),
     "asassn": {"g": "sdss2010-g", "V": "bessell-V"},
     "atlas": {"c": _box(4200, 6500), "o": _box(5600, 8200)},
+    "wise": _speclite("wise2010", "W1 W2 W3 W4"),
+    "2mass": _speclite("twomass", "J H Ks"),
+    "tess": {"TESS": _TESS},
+    "kepler": {"Kp": _KEPLER},
 }
 _ALIASES = {
     **{"rubin": "lsst", "ps1": "panstarrs", "des": "decam", "johnson": "bessell"},
-    **{"stripe82": "sdss", "s82": "sdss"},
+    **{"stripe82": "sdss", "s82": "sdss", "neowise": "wise", "k2": "kepler"},
 }
 
 

@@ -2,7 +2,14 @@ import numpy as np
 import pytest
 
 from revmap_cli.astro import pairs
-from revmap_cli.astro.filters import SURVEYS, Filter, band_filters, get_filter, survey_bands
+from revmap_cli.astro.filters import (
+    SURVEYS,
+    ZTF_DETECTOR,
+    Filter,
+    band_filters,
+    get_filter,
+    survey_bands,
+)
 from revmap_cli.astro.lines import FEATURES, LINES
 from revmap_cli.astro.shares import content, share_per_angstrom
 from revmap_cli.astro.sky import SkyIndex
@@ -21,13 +28,19 @@ def test_curves_match_speclites_own_reader():
                 assert ours == pytest.approx(theirs.response, abs=1e-6), name
 
 
+def test_ztf_curves_hold_the_detector():
+    # The pivot wavelengths of Palomar/ZTF at the SVO Filter Profile Service.
+    pivots = [get_filter("ztf", band).pivot for band in "gri"]
+    assert pivots == pytest.approx([4783.5, 6417.1, 7867.4], abs=8)
+
+
 @pytest.mark.parametrize("band", "gri")
 def test_ztf_nodes_follow_the_published_curves(data, band):
-    full, ours = (
-        read_filter(str(data / "templates" / f"ZTF_{band}.csv"))[0],
-        get_filter("ztf", band),
-    )
-    assert abs(ours(full.wavelength) - full.response / full.response.max()).max() < 0.05
+    glass = read_filter(str(data / "templates" / f"ZTF_{band}.csv"))[0]
+    detector = np.interp(glass.wavelength, *np.transpose(ZTF_DETECTOR))
+    full = Filter(band, glass.wavelength, glass.response / glass.response.max() * detector)
+    ours = get_filter("ztf", band)
+    assert abs(ours(full.wavelength) - full.response).max() < 0.05
     assert ours.pivot == pytest.approx(full.pivot, rel=2e-3)
     for z in np.arange(0, 3, 0.02):
         assert content(ours, z).broad == pytest.approx(content(full, z).broad, abs=0.003)
