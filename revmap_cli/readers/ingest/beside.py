@@ -12,7 +12,7 @@ from collections import Counter
 import numpy as np
 
 from revmap_cli.errors import RevmapError
-from revmap_cli.readers.ingest.epochs import Series
+from revmap_cli.readers.surveys.record import Series
 from revmap_cli.readers.tables import RawTable
 from revmap_cli.readers.tables.table import distinct, squash
 from revmap_cli.readers.tables.values import is_missing

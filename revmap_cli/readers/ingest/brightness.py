@@ -9,7 +9,7 @@ import numpy as np
 from revmap_cli.astro.magnitudes import ab_to_flux, mag_to_flux, vega_offset
 from revmap_cli.errors import RevmapError
 from revmap_cli.readers.ingest.column_names import unit_in_name
-from revmap_cli.readers.ingest.epochs import Channel, Epochs, Export, Series
+from revmap_cli.readers.ingest.epochs import Channel, Epochs
 from revmap_cli.readers.ingest.naming import BAND_ORDER
 from revmap_cli.readers.ingest.options import ReadOptions
 from revmap_cli.readers.ingest.units import (
@@ -19,6 +19,7 @@ from revmap_cli.readers.ingest.units import (
     microjanskys,
     systems_in,
 )
+from revmap_cli.readers.surveys.record import Export, Series
 from revmap_cli.readers.surveys.registry import survey_of
 from revmap_cli.readers.tables import RawTable
 from revmap_cli.readers.units import factor_between, is_blank, is_logarithm, unit_in_words

@@ -16,7 +16,6 @@ from revmap_cli.readers.ingest.bands import name_as_asked
 from revmap_cli.readers.ingest.blocks import divide, doubt_stacked
 from revmap_cli.readers.ingest.brightness import to_ab
 from revmap_cli.readers.ingest.convert import to_epochs
-from revmap_cli.readers.ingest.epochs import Export
 from revmap_cli.readers.ingest.identify import Identifier
 from revmap_cli.readers.ingest.naming import parse_file_name
 from revmap_cli.readers.ingest.options import ReadOptions
@@ -28,6 +27,7 @@ from revmap_cli.readers.ingest.vectors import one_epoch_a_row
 from revmap_cli.readers.ingest.walk import File
 from revmap_cli.readers.positions import split_columns
 from revmap_cli.readers.surveys import javelin, registry, rubin, sdss
+from revmap_cli.readers.surveys.record import Export
 from revmap_cli.readers.tables import RawTable, read_chunks
 from revmap_cli.readers.tables.files import LimitError
 from revmap_cli.readers.tables.table import squash

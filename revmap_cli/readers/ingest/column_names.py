@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 
 from revmap_cli.columns import describe
-from revmap_cli.readers.ingest.epochs import Series
 from revmap_cli.readers.ingest.naming import band_of_word
 from revmap_cli.readers.ingest.units import microjanskys
+from revmap_cli.readers.surveys.record import Series
 from revmap_cli.readers.tables import RawTable
 
 ERROR_WORDS = ("err", "error", "unc", "uncertainty", "sigma", "sig", "e")

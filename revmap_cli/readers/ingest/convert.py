@@ -12,11 +12,12 @@ from revmap_cli.errors import RevmapError
 from revmap_cli.readers.ingest import brightness
 from revmap_cli.readers.ingest.beside import marked
 from revmap_cli.readers.ingest.column_names import other_side
-from revmap_cli.readers.ingest.epochs import Channel, Epochs, Export, Series
+from revmap_cli.readers.ingest.epochs import Channel, Epochs
 from revmap_cli.readers.ingest.options import ReadOptions
 from revmap_cli.readers.ingest.roles import Roles
 from revmap_cli.readers.ingest.times import check_time_unit, is_placeholder, read_times, time_axis
 from revmap_cli.readers.ingest.units import is_any_magnitude, systems_in
+from revmap_cli.readers.surveys.record import Export, Series
 from revmap_cli.readers.surveys.registry import survey_name, survey_of
 from revmap_cli.readers.tables import RawTable
 from revmap_cli.readers.tables.table import distinct

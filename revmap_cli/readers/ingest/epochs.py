@@ -8,12 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from revmap_cli.readers.surveys.record import Export, Series
 from revmap_cli.readers.tables import RawTable
 from revmap_cli.readers.tables.table import distinct
 from revmap_cli.readers.tables.values import is_missing
-
-__all__ = ["CODES", "REASONS", "REASON_NAMES", "Channel", "Epochs", "Export", "Series"]
 
 # Why an epoch is removed. An epoch gets the first reason that applies; its code is its place + 1.
 REASONS = {

@@ -10,12 +10,12 @@ import numpy as np
 
 from revmap_cli.errors import UsageError
 from revmap_cli.formats.csv_cells import unguard
-from revmap_cli.readers.ingest.epochs import Export
 from revmap_cli.readers.ingest.grouping import Objects, Sky, group_medians
 from revmap_cli.readers.ingest.naming import FileName
 from revmap_cli.readers.ingest.options import ReadOptions
 from revmap_cli.readers.ingest.roles import Roles
 from revmap_cli.readers.positions import read_position, read_split_position, split_columns
+from revmap_cli.readers.surveys.record import Export
 from revmap_cli.readers.tables import RawTable
 from revmap_cli.readers.tables.table import distinct
 from revmap_cli.readers.tables.values import warn_mangled_ids

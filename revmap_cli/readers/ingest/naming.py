@@ -6,6 +6,8 @@ import re
 from pathlib import PurePosixPath
 from typing import NamedTuple
 
+from revmap_cli.astro.band_names import identify
+
 # From blue to red. Bands that are all in this list are put in this order.
 BAND_ORDER = ("u", "U", "B", "g", "BP", "c", "V", "G", "r", "R", "o", "w", "i", "RP", "I", "z", "y")
 _WORDS = re.compile(
@@ -84,10 +86,10 @@ def could_be_object(word: str) -> bool:
 
 
 def blue_to_red(bands: list[str]) -> dict[str, float] | None:
-    """A key to sort by; None unless every band is known. Beside M2, W1 and W2 are Swift's."""
+    """A key to sort by; None unless every band is known."""
     places: dict[str, float] = {}
-    for band in bands:
-        name = f"UV{band}" if "M2" in bands and band in ("W1", "W2", "M2") else band
+    for band, identity in identify(bands).items():
+        name = f"UV{band}" if identity.family == "uvot" and band in ("W1", "W2", "M2") else band
         if re.fullmatch(r"\d{4,5}A?", name):
             places[band] = float(name.rstrip("A"))
         elif place := _PLACES.get(name) or (len(name) > 2 and _PLACES.get(name.upper())):

@@ -9,12 +9,12 @@ from revmap_cli.columns import describe
 from revmap_cli.errors import RevmapError
 from revmap_cli.readers.ingest import beside
 from revmap_cli.readers.ingest.column_names import ERROR_WORDS, error_of, unit_in_name, wide_series
-from revmap_cli.readers.ingest.epochs import Export, Series
 from revmap_cli.readers.ingest.options import ReadOptions
 from revmap_cli.readers.ingest.positional import split_columns
 from revmap_cli.readers.ingest.telescopes import telescope_columns
 from revmap_cli.readers.ingest.times import choose_time
 from revmap_cli.readers.ingest.units import is_any_magnitude, microjanskys
+from revmap_cli.readers.surveys.record import Export, Series
 from revmap_cli.readers.tables import RawTable
 
 # Letter case, spaces and underscores do not count. Earlier names win.

@@ -8,7 +8,7 @@ from typing import IO
 import numpy as np
 
 from revmap_cli.errors import RevmapError
-from revmap_cli.readers.ingest.epochs import Export
+from revmap_cli.readers.surveys.record import Export
 from revmap_cli.readers.tables import RawTable
 from revmap_cli.readers.tables.decode import head_text, text_blocks
 

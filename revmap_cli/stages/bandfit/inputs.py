@@ -68,6 +68,8 @@ def band_inputs(
             f"no wavelength for {', '.join(unknown)}, so the disc's law goes without; "
             "give --wavelength BAND=ANGSTROM"
         )
+    for note in dict.fromkeys(filter(None, (known[name].note for name in names))):
+        source.note(f"{note} (else give --wavelength BAND=ANGSTROM)")
     if any("assumed" in known[name].source for name in names):
         source.note("filter curves were assumed from the bands' names (see --filters)")
     return BandInputs(
