@@ -11,7 +11,7 @@ Data come from `from_arrays`, `from_table` and `read`, and go out by `write` or 
 
 from revmap_cli import _released
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _TOOLS = (
     *("clean", "intercal", "crossmatch", "select", "sffit", "lagfit", "ensemble"),

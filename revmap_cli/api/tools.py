@@ -50,6 +50,10 @@ _OUTPUTS = {
     },
     "table": {"format": "csv, aastex or mrt. By default the suffix of `output` decides."},
 }
+_AX = (
+    "ax: Your own matplotlib Axes to draw on; for a kind with several panels, a list of as many. "
+    "The figure's size, fonts and saving are then yours."
+)
 _REPEATS = {
     "May be repeated": "One or many",
     "Repeat it": "Give one",
@@ -88,6 +92,7 @@ def _docstring(tool: str) -> str:
     description = reworded(load(tool).description.replace("\b\n", ""), tool)
     arguments = [f"data, *more: {_INPUTS.get(tool, _DATA)}"]
     arguments += [f"{_head(k)}: {_meaning(tool, k)}" for k in keywords(tool).values()]
+    arguments += [_AX] * (tool == "plot")
     return "\n\n".join(
         [
             description,
@@ -107,13 +112,20 @@ def _signature(tool: str) -> inspect.Signature:
         )
         for name, k in keywords(tool).items()
     ]
+    if tool == "plot":
+        options.append(Parameter("ax", Parameter.KEYWORD_ONLY, default=None))
     data = Parameter("data", Parameter.POSITIONAL_OR_KEYWORD, default=None)
     return inspect.Signature([data, Parameter("more", Parameter.VAR_POSITIONAL), *options])
 
 
 def function(tool: str) -> Callable[..., Any]:
     def run(data: Any = None, *more: Any, **options: Any) -> Any:
-        return call(tool, more if data is None else (data, *more), options)
+        inputs = more if data is None else (data, *more)
+        if tool == "plot" and (ax := options.pop("ax", None)) is not None:
+            from revmap_cli.api.axes import plot_on
+
+            return plot_on(ax, inputs, options)
+        return call(tool, inputs, options)
 
     run.__name__ = run.__qualname__ = tool
     run.__module__, run.__doc__ = "revmap_cli", _docstring(tool)

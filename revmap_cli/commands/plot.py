@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 EXAMPLES = [
     ("An overview of a sample", "rm-plot lags.h5 -o lags.png"),
     ("One object: light curves, lag posterior and control", "rm-plot lags.h5 --id 70 -o 70.png"),
+    ("A figure for a paper", "rm-plot lags.h5 --id 70 --kind lag --paper -o figure1.pdf"),
     ("A report to send to a collaborator", "rm-plot lags.h5 -o report.html"),
     ("A PDF with one page for each object", "rm-plot lags.h5 --pages -o objects.pdf"),
     ("A triangle plot for each object", "rm-plot lags.h5 --kind triangle -o 'triangle_{id}.svg'"),
@@ -70,6 +71,14 @@ def command(
             "width was recovered from a virial mass. Neither tests a relation.",
         ),
     ] = False,
+    paper: Annotated[
+        bool,
+        typer.Option(
+            "--paper",
+            help="Draw for a journal: no titles, footers or advice, serif type, and the width of "
+            "one column (3.4 in) or of the page (7.1 in).",
+        ),
+    ] = False,
     dpi: Annotated[
         int, typer.Option("--dpi", metavar="N", min=30, max=1200, help="Dots per inch.")
     ] = 200,
@@ -109,8 +118,8 @@ def command(
     run.inputs_or_stdin()  # With no input, the usage comes before any other complaint.
     format = _format(output, format, pages)
     entry, files = KINDS[kind], PLACEHOLDER in (output or "")
-    if format == "html" and (kind != "auto" or pages):
-        raise UsageError("a report chooses its own figures; leave out --kind and --pages")
+    if format == "html" and (kind != "auto" or pages or paper):
+        raise UsageError("a report chooses its own figures; leave out --kind, --pages and --paper")
     if (pages or files) and not entry.one:
         raise UsageError(f"--kind {kind} is one figure of all objects, not one for each")
     if not files:
@@ -120,7 +129,7 @@ def command(
     from revmap_cli.plots import draw, save
 
     options, failed = _options(run, band, line, filter_files), Counter[str]()
-    options = replace(options, include_unconstrained=include_unconstrained)
+    options = replace(options, include_unconstrained=include_unconstrained, paper=paper)
     batches = _batches(run, failed)
     stack, batches = draw.is_stack(batches)
     drawn = None  # For a caller in Python.

@@ -75,7 +75,7 @@ def bands(source: Source, options: Options) -> Figure:
             f"{row['verdict']}: {row['verdict_reason']}"
             for row in lines
         ]
-        figure.supxlabel("\n".join(style.wrapped(text, 155) for text in said), size=6.5)
+        style.footer(figure, "\n".join(style.wrapped(text, 155) for text in said))
     return figure
 
 

@@ -79,17 +79,18 @@ def _draw_computed(ax: Axes, values: Source, options: Options) -> None:
     _draw_curve(ax, values, {"lag": lag, "correlation": cross}, "ICCF")
     ax.plot(lag, own, color=style.SKY, lw=0.9, label="continuum's ACF", gid="acf", zorder=1)
     pair = " against ".join(style.plain(name, 24) for name in reversed(names))
-    ax.set_title(f"{pair}; rm-lagfit --method iccf measures a lag from this")
+    style.name_panel(ax, pair, "; rm-lagfit --method iccf measures a lag from this")
     _legend(ax)
 
 
 def correlogram(source: Source, options: Options) -> Figure:
     lines = lines_of(source, options) or [DrawnLine(source, None)]
-    figure = style.new_figure(style.PAGE, 0.4 + 2.7 * len(lines), title(source))
-    for ax, line in zip(figure.subplots(len(lines), squeeze=False)[:, 0], lines, strict=True):
+    height = 0.4 + 2.7 * len(lines)
+    axes = style.stacked(len(lines), style.PAGE, height, title(source), sharex=False)
+    for ax, line in zip(axes, lines, strict=True):
         if table := line.rows("correlograms"):
             draw_correlogram(ax, line, table)
-            ax.set_title(line.heading(85))
+            style.name_panel(ax, line.result(), line.heading(85).removeprefix(line.result()))
         else:
             _draw_computed(ax, line.values, options)
-    return figure
+    return style.figure_of(axes)

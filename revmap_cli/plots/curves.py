@@ -103,8 +103,14 @@ def _role(source: Source, band: str, line: DrawnLine | None) -> str:
 def draw_bands(
     figure: FigureBase, source: Source, options: Options, names: list[str], lines: list[DrawnLine]
 ) -> None:
-    shown = names[:MOST_BANDS]
-    axes = figure.subplots(len(shown), sharex=True, squeeze=False)[:, 0]
+    axes = figure.subplots(min(len(names), MOST_BANDS), sharex=True, squeeze=False)[:, 0]
+    _draw_on(list(axes), source, options, names, lines)
+
+
+def _draw_on(
+    axes: list[Axes], source: Source, options: Options, names: list[str], lines: list[DrawnLine]
+) -> None:
+    shown = names[: len(axes)]
     fits: dict[str, Process] = {}
     for i, (ax, band) in enumerate(zip(axes, shown, strict=True)):
         colour = style.COLOURS[i]
@@ -121,12 +127,12 @@ def draw_bands(
             if line and line.detected and continuum and (echo := echo_model(continuum, line)):
                 ax.plot(*echo, "k--", lw=0.8, gid="echo")
                 remark += "; dashed: the fitted echo model"
-        ax.set_title(_role(source, band, line), pad=3)
+        style.name_panel(ax, _role(source, band, line))
         ax.set_title(remark, loc="right", fontsize=7, color=style.GREY, pad=3)
         ax.margins(x=0.01)
     hidden = len(names) - len(shown)
     more = f"   ({hidden} more bands: see --band)" if hidden else ""
-    axes[-1].set_xlabel(style.time_label(source) + more)
+    axes[-1].set_xlabel(style.time_label(source) + style.advice(more))
 
 
 def bands_height(names: list[str]) -> float:
@@ -137,22 +143,22 @@ def light_curves(source: Source, options: Options) -> Figure:
     lines = lines_of(source, options)
     if not (names := shown_bands(source, options, lines)):
         raise ObjectError("no_photometry", "it has no photometry")
-    figure = style.new_figure(style.PAGE, 0.4 + bands_height(names), title(source))
-    draw_bands(figure, source, options, names, lines)
-    return figure
+    count = min(len(names), MOST_BANDS)
+    axes = style.stacked(count, style.PAGE, 0.4 + bands_height(names), title(source))
+    _draw_on(axes, source, options, names, lines)
+    return style.figure_of(axes)
 
 
 def models(source: Source, options: Options) -> Figure:
     """The same epochs under each model of the structure function."""
     band = main_band(source, options)
     fits = [process(source, band, options, model) for model in KERNELS]
-    figure = style.new_figure(style.PAGE, 0.7 + 1.9 * len(fits), title(source))
-    axes = figure.subplots(len(fits), sharex=True, sharey=True)
+    axes = style.stacked(len(fits), style.PAGE, 0.7 + 1.9 * len(fits), title(source), sharey=True)
     for ax, fit, colour in zip(axes, fits, style.COLOURS, strict=False):
         draw_points(ax, source, band, "black")
         draw_process(ax, fit, colour, "mean ±1σ")
-        ax.set_title(f"{style.plain(band, 24)}: {fit.describe()}")
+        style.name_panel(ax, f"{style.plain(band, 24)}: {fit.describe()}")
         ax.margins(x=0.01)
         style.legend(ax)
     axes[-1].set_xlabel(style.time_label(source))
-    return figure
+    return style.figure_of(axes)

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from revmap_cli.dataset import Dataset, Source
 from revmap_cli.errors import ObjectError, RevmapError
 from revmap_cli.plots import style
+from revmap_cli.plots.finish import finished
 from revmap_cli.plots.names import AUTO, KINDS
 from revmap_cli.plots.options import Options
 from revmap_cli.plots.sample import Sample
@@ -53,8 +54,8 @@ def suited(source: Source, kind: str) -> str:
 
 def object_figure(source: Source, kind: str = "auto", options: Options | None = None) -> Figure:
     """Raises ObjectError if the object lacks what the kind needs."""
-    with style.styled():
-        return _drawer(KINDS[suited(source, kind)].one)(source, options or Options())
+    options = options or Options()
+    return finished(_drawer(KINDS[suited(source, kind)].one), source, options, paper=options.paper)
 
 
 def figure(
@@ -89,7 +90,7 @@ def _of_stack(batches: Iterator[Dataset], kind: str, options: Options) -> Figure
     if any(part.kind != "components" for part in parts):
         raise RevmapError(_ALONE)
     try:
-        return _drawer(path)(Dataset.concat(parts), options)
+        return finished(_drawer(path), Dataset.concat(parts), options, paper=options.paper)
     except ObjectError as error:
         raise RevmapError(f"cannot draw --kind {kind}: {error}") from None
 
@@ -139,8 +140,7 @@ def of_sample(sample: Sample, kind: str, say: Callable[[str], None] = lambda tex
         lack = _BINS_ONLY if sample.bins else "needs an ensemble; run rm-ensemble first"
         raise RevmapError(f"--kind {kind} {lack}")
     try:
-        with style.styled():
-            drawn = _drawer(path)(sample)
+        drawn = finished(_drawer(path), sample, paper=options.paper)
     except ObjectError as error:
         raise RevmapError(f"cannot draw --kind {kind}: {error}") from None
     for remark in sample.remarks:

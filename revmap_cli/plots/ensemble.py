@@ -142,7 +142,7 @@ def trends(sample: Sample) -> Figure:
         ax.margins(x=0.12)
         ax.set_xlabel(style.label(column))
         if binned := bins[0].text("bin_by"):
-            ax.set_title(f"Bins of {style.plain(binned, 24)}")
+            style.name_panel(ax, f"Bins of {style.plain(binned, 24)}")
     return style.figure_of(axes)
 
 
@@ -156,8 +156,10 @@ def posteriors(sample: Sample) -> Figure:
     figure = style.new_figure(style.PAGE, 2.6 * len(bins), heading)
     for part, row in zip(figure.subfigures(len(bins), squeeze=False)[:, 0], bins, strict=True):
         reason = style.wrapped(row.text("verdict_reason"), 110)
-        part.suptitle(f"{bin_heading(row)}\n{reason}", x=0.01, ha="left", fontsize=8.5)
+        style.heading(part, f"{bin_heading(row)}\n{reason}", x=0.01, ha="left", fontsize=8.5)
         left, right = part.subplots(1, 2, sharex=True)
+        if style.for_paper():
+            style.name_panel(left, bin_heading(row))
         table, verdict = row.tables["posteriors"], row.text("verdict")
         x, density = table["scale"], table["density"]
         colour = {"detected": style.BLUE, "suspect": style.RED}.get(verdict, "black")

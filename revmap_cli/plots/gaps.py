@@ -59,8 +59,7 @@ def gaps(source: Source, options: Options) -> Figure:
     reach = min(np.fmax(_REACH, 2 * positive(values.meta, "lag_expected")), np.ptp(first) / 2)
     reach = max(reach, 1.05 * table["lag"].max()) if table else reach or second[-1] - first[0]
     edges = np.linspace(0, reach, 61)
-    figure = style.new_figure(style.COLUMN + 1, 4.8, title(source))
-    top, bottom = figure.subplots(2, sharex=True)
+    top, bottom = style.stacked(2, style.COLUMN + 1, 4.8, title(source))
     counts = gap_histogram(first, edges, second)
     top.stairs(counts, edges, fill=True, color="#B5B5B5", gid="gaps")
     mark_known_lags(top, values)
@@ -79,4 +78,4 @@ def gaps(source: Source, options: Options) -> Figure:
     else:
         made = "" if table else f" ({_MOCKS} at each lag; rm-forecast makes more)"
         bottom.set_title(f"Mocks on these epochs{made}")
-    return figure
+    return style.figure_of([top])

@@ -63,7 +63,7 @@ def _draw_band(before: Axes, after: Axes, epochs: Table, rows: Table, order: lis
     hidden = len(handles) - MOST_NAMED
     before.legend(
         handles=handles[:MOST_NAMED],
-        title=f"{hidden} more: see --table telescopes" if hidden > 0 else None,
+        title=f"{hidden} more{style.advice(': see --table telescopes')}" if hidden > 0 else None,
         loc="upper left",
         bbox_to_anchor=(1.01, 1),
         borderaxespad=0,
@@ -91,11 +91,10 @@ def before_after(source: Source, options: Options) -> Figure:
         epochs, rows = (take_rows(each, each["band"] == band) for each in (photometry, table))
         _draw_band(before, after, epochs, rows, order)
         for ax, stage in ((before, "before"), (after, "after, with the full errors")):
-            ax.set_title(f"{style.plain(band, 24)}: {stage}", pad=3)
+            style.name_panel(ax, f"{style.plain(band, 24)}: {stage}")
             ax.set_ylabel(f"Flux [{unit}]")
             ax.margins(x=0.01, y=0.08)
     hidden = len(bands) - len(shown)
-    axes[-1].set_xlabel(
-        style.time_label(source) + (f"   ({hidden} more bands: see --band)" if hidden else "")
-    )
+    more = f"   ({hidden} more bands: see --band)" if hidden else ""
+    axes[-1].set_xlabel(style.time_label(source) + style.advice(more))
     return figure

@@ -7,8 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
 from revmap_cli.dataset import Source
+from revmap_cli.errors import ObjectError
 from revmap_cli.numerics.twoband.verdict import LagPosterior
-from revmap_cli.plots import curves, style
+from revmap_cli.plots import curves, style, target
 from revmap_cli.plots.correlogram import draw_correlogram
 from revmap_cli.plots.lines import DrawnLine, lines_of, mark_known_lags, required_lines, title
 from revmap_cli.plots.options import Options
@@ -94,12 +95,34 @@ def _by_size(fit: FittedLine) -> tuple[np.ndarray, np.ndarray]:
     return -fit.lag[::-1], fit.ln_like[::-1, ::-1]
 
 
+def _name(ax: Axes, line: DrawnLine) -> None:
+    """A paper has no heading, but must still say which line this is, and whether it was found."""
+    if style.for_paper():
+        style.name_panel(ax, line.result())
+
+
+def _on_given_axes(lines: list[DrawnLine]) -> Figure:
+    """One panel a line: its posterior, or its correlogram, without the control."""
+    axes = target.given_axes(len(lines))
+    for ax, line in zip(axes, lines, strict=True):
+        if line.fit is not None:
+            draw_posterior(ax, line, line.fit)
+        elif table := line.rows("correlograms"):
+            draw_correlogram(ax, line, table)
+        else:
+            raise ObjectError("no_profile", "it needs rm-lagfit's whole output, not one table")
+        ax.set_title("")
+        style.name_panel(ax, line.result())
+    return style.figure_of(axes)
+
+
 def draw_line(figure: FigureBase, line: DrawnLine) -> None:
-    figure.suptitle(line.heading(), x=0.01, ha="left", fontsize=8.5)
+    style.heading(figure, line.heading(), x=0.01, ha="left", fontsize=8.5)
     if line.fit is not None:
         left, right = figure.subplots(1, 2)
         fit = line.fit
         draw_posterior(left, line, fit)
+        _name(left, line)
         draw_control(right, *_by_size(fit), line.values, fit.prior.centre is not None)
         if fit.lag[0] < fit.prior.lo:  # The scan reaches beyond the prior.
             span = fit.prior.lo, fit.prior.hi
@@ -107,7 +130,8 @@ def draw_line(figure: FigureBase, line: DrawnLine) -> None:
         style.legend(right, handlelength=1.8, ncols=2, columnspacing=1, fontsize=7)
         right.set_xlabel("|Lag|, observed frame [d]")
     elif table := line.rows("correlograms"):
-        draw_correlogram(figure.add_subplot(), line, table)
+        draw_correlogram(ax := figure.add_subplot(), line, table)
+        _name(ax, line)
     else:
         reason = "The posterior is not in this input: give rm-lagfit's whole output, not one table."
         style.message(figure.add_subplot(), reason, 90)
@@ -115,6 +139,8 @@ def draw_line(figure: FigureBase, line: DrawnLine) -> None:
 
 def lag(source: Source, options: Options) -> Figure:
     lines = required_lines(source, options)
+    if target.current().axes:
+        return _on_given_axes(lines)
     figure = style.new_figure(style.PAGE, 0.3 + ROW_HEIGHT * len(lines), title(source))
     for part, line in zip(figure.subfigures(len(lines), squeeze=False)[:, 0], lines, strict=True):
         draw_line(part, line)

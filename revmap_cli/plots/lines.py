@@ -58,16 +58,19 @@ class DrawnLine(NamedTuple):
             table = take_rows(table, table["line"] == self.name)
         return table if table_length(table) else {}
 
-    def heading(self, width: int = 110) -> str:
-        """The verdict and its reason. Only a detection has its lag quoted."""
+    def result(self) -> str:
+        """The line and its verdict. Only a detection has its lag quoted."""
         name, band = style.line_label(self.name), style.plain(self.values.text("line_band"), 24)
         name = f"{name} in {band}" if band and band != self.name else name
         result = f"lag {style.interval(*self.lag)} d" if self.detected else "no lag is measured"
+        return f"{name or 'Line'}: {style.plain(self.verdict)}, {result}"
+
+    def heading(self, width: int = 110) -> str:
+        """The result, and the reason for it."""
         remarks = [self.values.text("verdict_reason")]
         if self.values.number("mcmc_converged") == 0:
             remarks.append("emcee has not converged")
-        reason = style.wrapped("; ".join(filter(None, remarks)), width)
-        return f"{name or 'Line'}: {style.plain(self.verdict)}, {result}\n{reason}".strip()
+        return f"{self.result()}\n{style.wrapped('; '.join(filter(None, remarks)), width)}".strip()
 
 
 def same_line(name: str, wanted: str) -> bool:

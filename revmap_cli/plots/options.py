@@ -19,6 +19,7 @@ class Options:
     structure: SfSettings = field(default_factory=SfSettings)
     filters: Mapping[str, Filter] = field(default_factory=dict)
     include_unconstrained: bool = False
+    paper: bool = False
 
     def after(self, history: list[dict[str, Any]]) -> "Options":
         """These options, with the priors of the fit that the history records."""

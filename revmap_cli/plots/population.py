@@ -142,7 +142,7 @@ def plane(sample: Sample) -> Figure:
     axes = style.panels(min(len(groups), _MOST_PANELS), 2, height=3.2)
     for ax, (name, rows) in zip(axes, groups, strict=False):
         draw_plane(ax, rows, everything)
-        ax.set_title(name)
+        style.name_panel(ax, name)
     if not everything and (left := _left_out(sample.rows)):
         sample.remarks.append(f"left out {left}; --include-unconstrained draws them, marked")
     return style.figure_of(axes)
@@ -242,7 +242,7 @@ def window(sample: Sample) -> Figure:
     axes = style.panels(min(len(groups), _MOST_PANELS), 2, heading)
     for ax, (name, rows, bin_row) in zip(axes, groups, strict=False):
         draw_window(ax, sample, rows, bin_row)
-        ax.set_title(name if bin_row else f"{name} (n = {len(rows['status']):,})")
+        style.name_panel(ax, name if bin_row else f"{name} (n = {len(rows['status']):,})")
     return style.figure_of(axes)
 
 

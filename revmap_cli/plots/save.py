@@ -28,7 +28,8 @@ _LONGEST_NAME = 150
 def _settled(figure: Figure) -> Figure:
     """Laid out once and for all, which spares savefig a whole trial drawing."""
     if (engine := figure.get_layout_engine()) is not None:
-        engine.execute(figure)
+        if figure not in style.LAID_OUT:
+            engine.execute(figure)
         figure.set_layout_engine(None)
     return figure
 

@@ -49,9 +49,10 @@ def spectrum(source: Source, options: Options) -> Figure:
     ends = [curve.samples[0][[0, -1]] for curve in filters.values()]
     ends += [table["wavelength"][[0, -1]]] if table else []
     lo, hi = (np.min(ends), np.max(ends)) if ends else (3500, 9500)
-    figure = style.new_figure(style.PAGE, 4.4 if filters else 3.5, title(source))
     ratios = (2.6, 1) if filters else (1,)
-    axes = figure.subplots(len(ratios), sharex=True, height_ratios=ratios, squeeze=False)[:, 0]
+    height = 4.4 if filters else 3.5
+    axes = style.stacked(len(ratios), style.PAGE, height, title(source), height_ratios=ratios)
+    figure = style.figure_of(axes)
     ax, below = axes[0], axes[-1]
     if table:
         wavelength, flux = table["wavelength"], table["flux_lambda"]
@@ -61,7 +62,7 @@ def spectrum(source: Source, options: Options) -> Figure:
         rest = wavelength / (1 + redshift)
         flux = np.where(rest > 912, composite(rest), np.nan)
         ax.set_title("No spectrum is attached: this is a model of a typical quasar at its redshift")
-        ax.set_ylabel("Flux per wavelength [relative]")
+        ax.set_ylabel("A typical quasar's flux per wavelength")
     ax.plot(wavelength, flux, color="black" if table else style.GREY, lw=0.7, gid="spectrum")
     if np.isfinite(table.get("flux_line", np.nan)).any():
         ax.plot(
@@ -79,7 +80,7 @@ def spectrum(source: Source, options: Options) -> Figure:
         below.set_title(style.wrapped(remark, 120), fontsize=7, color=style.GREY, pad=3)
     else:
         remark = "No band has a known filter curve; give one with --filter BAND=FILE"
-        figure.supxlabel(remark, fontsize=7, color=style.GREY)
+        style.footer(figure, remark)
     return figure
 
 

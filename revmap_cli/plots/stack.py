@@ -98,7 +98,7 @@ def continuum_delay(stack: Dataset, options: Options) -> Figure:
     title = (
         f"The continuum's delay, lines and iron aside, at log L5100 = {rows[0].number('pivot'):g}"
     )
-    ax = style.new_figure(style.PAGE, 3.8, title).add_subplot()
+    [ax] = style.stacked(1, style.PAGE, 3.8, title)
     for k, row in enumerate(rows):
         table = row.tables["continuum"]
         label = f"{_bin_label(row) or 'measured'}, at z = {table['redshift'][0]:.1f}"
@@ -159,7 +159,7 @@ def size_luminosity(stack: Dataset, options: Options) -> Figure:
             ax.plot(grid, lags, dashes, color="black", lw=0.8, label=label)
         style.log_axes(ax, "y")
         held = math.isnan(rows[0].number("slope"))
-        ax.set_title(style.line_label(line) + " (slope held)" * held)
+        style.name_panel(ax, style.line_label(line), " (slope held)" * held)
         ax.set(xlabel=style.label("log_l5100"), ylabel="Rest-frame lag [d]", ylim=(3, 3000))
         style.legend(ax, loc="upper left")
     return style.figure_of(axes)
@@ -189,9 +189,8 @@ def controls(stack: Dataset, options: Options) -> Figure:
             error = row.number("lag_stat")
             ax.axvspan(-error, error, color=style.PALE, alpha=0.6, lw=0, zorder=0)
         ax.axvline(0, color=style.GREY, lw=0.6)
-        ax.set_title(
-            f"{style.line_label(line)}: {', '.join(dict.fromkeys(r.text('verdict') for r in own))}"
-        )
+        verdicts = ", ".join(dict.fromkeys(row.text("verdict") for row in own))
+        style.name_panel(ax, f"{style.line_label(line)}: {verdicts}")
         ax.set(xlim=(-limit - 0.05, limit + 0.05), xticks=[-0.4, 0, 0.4])
     axes[0].set_yticks(range(len(names)), [style.plain(name) for name in names])
     axes[0].set_ylim(len(names), -1)

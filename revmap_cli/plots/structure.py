@@ -83,14 +83,13 @@ def posterior(source: Source, options: Options) -> Figure:
         ax.set_ylim(min(ax.get_ylim()[0], 0.9 * true[1]), max(ax.get_ylim()[1], 1.1 * true[1]))
     symbols = kind.amplitude_symbol, kind.parameter.symbol, f" {kind.parameter.unit}".rstrip()
     first, second = (style.interval(e.median, e.lo, e.hi) for e in (fit.amplitude, fit.shape))
-    ax.set_title(
+    style.name_panel(
+        ax,
         f"{style.plain(band, 24)}: {symbols[0]} = {first} mag, {symbols[1]} = {second}{symbols[2]}",
-        fontsize=7.5,
     )
     ax.set(xlabel=style.label(f"sf_{name}"), ylabel=f"Amplitude {symbols[0]} [mag]")
-    figure = style.figure_of([ax])
-    figure.legend(loc="outside lower center", ncols=4, frameon=False, columnspacing=1)
-    return figure
+    style.legend(ax, ncols=2, columnspacing=1)
+    return style.figure_of([ax])
 
 
 class Pairs(NamedTuple):

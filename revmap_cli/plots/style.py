@@ -1,21 +1,27 @@
 """How every figure looks: fonts, colours, labels, and the marks that tell verdicts apart."""
 
-import functools
 import math
 import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
+from weakref import WeakSet
 
 import matplotlib.style
 import numpy as np
-from matplotlib import font_manager, ticker
+from matplotlib import ticker
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, FigureBase
 
 from revmap_cli.columns import describe
 from revmap_cli.dataset import Source
+from revmap_cli.errors import UsageError
+from revmap_cli.formats.numbers import interval as interval
+from revmap_cli.plots import target
+from revmap_cli.plots.legends import legend as legend
+from revmap_cli.plots.typeset import formula as formula
+from revmap_cli.plots.typeset import glyphs
 
 # Okabe and Ito's palette. Nothing is told by colour alone: marks and dashes differ too.
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
@@ -30,7 +36,7 @@ VERDICTS: dict[str, dict[str, Any]] = {
     "detected": {"color": BLUE, "marker": "o"},
 }
 
-# A journal's page and column, in inches.
+# The widths of a wide figure and of a lone panel on the screen, in inches.
 PAGE, COLUMN = 7.2, 4.6
 # Above this many points, vector formats get them as an image, which keeps files small.
 MANY = 3000
@@ -62,6 +68,18 @@ _RC: dict[Any, Any] = {
     "svg.hashsalt": "revmap",
 }
 
+_PAPER_RC: dict[Any, Any] = {
+    "font.family": ["STIXGeneral", "DejaVu Sans"],
+    "mathtext.fontset": "stix",
+    "font.size": 9,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "axes.linewidth": 0.6,
+    "lines.linewidth": 1.0,
+}
+# Figures whose layout is up to date, which saving need not repeat.
+LAID_OUT: WeakSet[Figure] = WeakSet()
+
 # In this font, "ln" reads as "In".
 LN = "logₑ"
 
@@ -85,23 +103,23 @@ _LABELS = {
 @contextmanager
 def styled() -> Iterator[None]:
     """Draw and save inside this, so that no matplotlibrc changes the result."""
-    with matplotlib.style.context(["default", _RC]), warnings.catch_warnings():
+    paper, axes = target.current()
+    # On the caller's axes, the caller's fonts hold.
+    marks = {name: value for name, value in _RC.items() if name.startswith("lines.")}
+    sheets: list[Any] = [marks] if axes else ["default", _RC, _PAPER_RC if paper else {}]
+    with matplotlib.style.context(sheets), warnings.catch_warnings():
         # Both are about looks alone, and the user can do nothing about either.
         warnings.filterwarnings("ignore", "constrained_layout not applied")
         warnings.filterwarnings("ignore", "Attempting to set identical")
         yield
 
 
-@functools.cache
-def _glyphs() -> frozenset[int]:
-    return frozenset(font_manager.get_font(font_manager.findfont("DejaVu Sans")).get_charmap())
-
-
 def plain(text: str, most: int = 60) -> str:
     """The user's text for a label: what the font cannot show is spelled out, as in Python."""
     if len(text) > most:
         text = f"{text[: most // 2]}…{text[1 - most // 2 :]}"
-    return "".join(c if c.isprintable() and ord(c) in _glyphs() else ascii(c)[1:-1] for c in text)
+    known = glyphs("DejaVu Sans")
+    return "".join(c if c.isprintable() and ord(c) in known else ascii(c)[1:-1] for c in text)
 
 
 def wrapped(text: str, width: int) -> str:
@@ -128,24 +146,48 @@ def time_label(source: Source) -> str:
     return "Time [d]" if ((time < _MJDS[0]) | (time > _MJDS[1])).any() else "MJD [d]"
 
 
-def interval(middle: float, lo: float, hi: float) -> str:
-    """A value and its errors, rounded to two figures of the smaller error."""
-    step = min(hi - middle, middle - lo)
-    if not (0 < step < math.inf):
-        return f"{middle:.3g}"
-    places = min(max(0, 1 - math.floor(math.log10(step))), 6)
-    return f"{middle:.{places}f} (+{hi - middle:.{places}f} −{middle - lo:.{places}f})"
+def for_paper() -> bool:
+    return target.current().paper
+
+
+def advice(text: str) -> str:
+    """Words for the screen alone, as part of a label that a paper keeps."""
+    return "" if for_paper() else text
+
+
+def heading(figure: FigureBase, text: str, **look: Any) -> None:
+    """The title of a figure or of a part of one. A paper has a caption instead."""
+    if text and not for_paper():
+        figure.suptitle(text, **look)
+
+
+def footer(figure: FigureBase, text: str, **look: Any) -> None:
+    """Small print under a figure, which a paper leaves out."""
+    if text and not (for_paper() or target.current().axes):
+        figure.supxlabel(text, **{"fontsize": 7, "color": GREY} | look)
+
+
+def name_panel(ax: Axes, name: str, more: str = "") -> None:
+    """What tells this panel from the others. It is a title, but a paper keeps `name`."""
+    if for_paper():
+        ax.annotate(name, (0, 1), (0, 3), "axes fraction", "offset points", va="bottom", gid="name")
+    else:
+        ax.set_title(name + more, pad=3)
 
 
 def new_figure(width: float, height: float, title: str = "") -> Figure:
+    """A figure to lay out freely. `panels` and `stacked` can also draw on the caller's axes."""
+    if target.current().axes:
+        raise UsageError("ax: this figure lays out its own panels; leave out ax, or choose a kind")
     figure = Figure(figsize=(width, height), layout="constrained")
-    if title:
-        figure.suptitle(title)
+    heading(figure, title)
     return figure
 
 
 def panels(count: int, across: int, title: str = "", height: float = 2.7) -> list[Axes]:
     """A figure of `count` panels, as its axes."""
+    if given := target.given_axes(count):
+        return given
     across = min(across, count)
     down = math.ceil(count / across)
     width = COLUMN if across == 1 else PAGE / 2 * across
@@ -154,8 +196,17 @@ def panels(count: int, across: int, title: str = "", height: float = 2.7) -> lis
     return [figure.add_subplot(grid[divmod(i, across)]) for i in range(count)]
 
 
+def stacked(count: int, width: float, height: float, title: str = "", **grid: Any) -> list[Axes]:
+    """`count` panels, one above another on one x axis. `grid` goes to Figure.subplots."""
+    if given := target.given_axes(count):
+        return given
+    figure = new_figure(width, height, title)
+    grid.setdefault("sharex", True)
+    return list(figure.subplots(count, squeeze=False, **grid)[:, 0])
+
+
 def figure_of(axes: list[Axes]) -> Figure:
-    figure = axes[0].figure
+    figure = axes[0].figure.figure  # A subfigure's is the whole, and the whole's is itself.
     assert isinstance(figure, Figure)
     return figure
 
@@ -167,17 +218,9 @@ def message(ax: Axes, text: str, width: int = 50) -> None:
 
 
 def message_figure(title: str, text: str) -> Figure:
-    figure = new_figure(PAGE, 2, title)
-    message(figure.add_subplot(), text, 90)
-    return figure
-
-
-def legend(ax: Axes, **options: Any) -> None:
-    if not ax.get_legend_handles_labels()[0]:
-        return
-    for handle in ax.legend(**options).get_lines():
-        if handle.get_markersize() < 3.5:  # A crowd's marks are too faint to be told apart.
-            handle.set(markersize=3.5, alpha=1)
+    axes = list(target.current().axes) or stacked(1, PAGE, 2, title)
+    message(axes[0], text, 50 if for_paper() else 90)
+    return figure_of(axes)
 
 
 class _LogLabels(ticker.Formatter):

@@ -66,7 +66,9 @@ def triangle(source: Source, options: Options) -> Figure:
     truth = {"lag": line.values.number("true_lag")}
     truth["fraction"] = line.values.number("true_line_fraction")
     size = 1.6 + 1.6 * len(names)
-    figure = Figure(figsize=(size, size + 0.7))
+    above = 0.0 if style.for_paper() else 0.7  # for the heading
+    figure = style.new_figure(size, size + above)
+    figure.set_layout_engine(None)
     axes = figure.subplots(len(names), len(names))
     colour = style.BLUE if line.detected else style.GREY
     logarithmic = line.fit is not None and line.fit.prior.centre is not None
@@ -108,16 +110,16 @@ def triangle(source: Source, options: Options) -> Figure:
             ax.plot(best[x], best[y], "k+", ms=10, mew=1.3, label="maximum", gid="maximum")
             ax.set_ylabel(_LABELS[y] if j == 0 else "")
         ax.set_xlabel(_LABELS[x] if i == len(names) - 1 else "")
-    origin = "emcee's chain" if "chains" in source.tables else "Drawn from the grid"
+    origin = "emcee's chain\n" if "chains" in source.tables else "Drawn from the grid\n"
     more = f"\nOne of {len(lines)} lines; see --line" if len(lines) > 1 else ""
     axes[0, -1].legend(
         *axes[1, 0].get_legend_handles_labels(),
         loc="center",
-        title=f"{origin}\n68% and 95% regions{more}",
+        title=f"{style.advice(origin)}68% and 95% regions{style.advice(more)}",
         title_fontsize=7.5,
     )
-    margin = 0.7 / size
-    figure.subplots_adjust(margin, 0.55 / (size + 0.7), 0.97, 1 - 0.85 / (size + 0.7), 0.06, 0.06)
+    margin, top = 0.75 / size, 1 - (0.15 + above) / (size + above)
+    figure.subplots_adjust(margin, 0.6 / (size + above), 0.97, top, 0.06, 0.06)
     heading = f"{title(source)}\n{line.heading(int(15 * size))}"
-    figure.suptitle(heading, x=0.02, y=0.99, ha="left", fontsize=8.5)
+    style.heading(figure, heading, x=0.02, y=0.99, ha="left", fontsize=8.5)
     return figure

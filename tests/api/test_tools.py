@@ -34,7 +34,8 @@ def test_every_option_is_a_documented_keyword(tool):
     text = command.parser().make_context(tool, [], resilient_parsing=True).get_help()
     flags = re.findall(r"^  (?:-\w, )?--([\w-]+)", text.split("Options:")[1], re.MULTILINE)
     names = [flag.replace("-", "_") for flag in flags if flag not in ("help", "version")]
-    assert list(inspect.signature(function).parameters) == ["data", "more", *names]
+    own = ["ax"] * (tool == "plot")  # A command line has no axes to give.
+    assert list(inspect.signature(function).parameters) == ["data", "more", *names, *own]
     described = re.findall(
         r"^    (\w+)(?: \(.*?\))?: \S", function.__doc__.split("Returns:")[0], re.MULTILINE
     )
