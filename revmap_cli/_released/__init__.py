@@ -35,6 +35,7 @@ MOVED = {
     **_each("numerics.", "numerics.simulation.", "cadences mocks"),
     **_each("numerics.", "_released.", "verdict"),
     "numerics.correlation": "numerics.classical.correlation",
+    "numerics.robust": "numerics.gp.outliers",
     "numerics.predict": "numerics.continuum.interpolation",
     "numerics.sampling": "numerics.epoch_gaps",
     **_each("stages.lag_", "stages.lagfit.", "classical grid inputs samples settings"),

@@ -7,8 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
-from revmap_cli.numerics.bandfit.likelihood import Likelihood, Points, Terms
 from revmap_cli.numerics.curve import LightCurve
+from revmap_cli.numerics.gp.bands import BandLikelihood
+from revmap_cli.numerics.gp.modes import Modes, Points
 
 # A variance, in units of a band's own, that leaves a point with no weight.
 IGNORED = 1e5
@@ -61,8 +62,7 @@ class Campaign:
     ) -> Points:
         trends = np.zeros((len(time), self.count, self.detrend + 1))
         trends[np.arange(len(time)), band] = self.polynomials(time)
-        alone = np.full(len(time), -1)
-        return Points(time, band, value, variance, variance, alone, trends.reshape(len(time), -1))
+        return Points.of(time, band, value, variance, trends.reshape(len(time), -1))
 
     def _despiked(self, curve: LightCurve) -> LightCurve:
         """For first guesses only: the curve less its trend, with wild points pulled in."""
@@ -76,18 +76,18 @@ class Campaign:
         return LightCurve(time, flux - trend, curve.error)
 
     def with_blanks(
-        self, points: Points, terms: Terms, time: np.ndarray, band: np.ndarray
-    ) -> Likelihood:
+        self, points: Points, modes: Modes, time: np.ndarray, band: np.ndarray
+    ) -> BandLikelihood:
         """The likelihood with weightless points of value 0 appended, which the others predict."""
         blanks = self.placed(time, band, np.zeros(len(time)), np.full(len(time), IGNORED))
-        return Likelihood(Points(*map(np.concatenate, zip(points, blanks, strict=True))), terms)
+        return BandLikelihood(Points(*map(np.concatenate, zip(points, blanks, strict=True))), modes)
 
     def predict(
-        self, points: Points, terms: Terms, time: np.ndarray, band: np.ndarray
+        self, points: Points, modes: Modes, time: np.ndarray, band: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The model's flux and its error in these bands at these times."""
-        like = self.with_blanks(points, terms, time, band)
+        like = self.with_blanks(points, modes, time, band)
         pull, precision = like.pull[-len(time) :], like.precision[-len(time) :]
-        variance = np.maximum(1 / precision - IGNORED - terms.white[band], 0)
+        variance = np.maximum(1 / precision - IGNORED - modes.white[band], 0)
         scale = self.scale[band]
         return self.level[band] - scale * IGNORED * pull, scale * np.sqrt(variance)

@@ -8,9 +8,9 @@ import numpy as np
 
 from revmap_cli.numerics.bandfit.campaign import IGNORED, Campaign
 from revmap_cli.numerics.bandfit.model import BandModel, Values
-from revmap_cli.numerics.bandfit.scoring import State, climb, restricted
 from revmap_cli.numerics.bandfit.search import Search, choose_anchor, search
-from revmap_cli.numerics.robust import outlier_variance, settled
+from revmap_cli.numerics.bandfit.state import State, climb, restricted
+from revmap_cli.numerics.gp.outliers import outlier_variance, widen
 from revmap_cli.numerics.steps import counted
 
 # A band is searched again, against all the others, if this much of its mass lay off the peak.
@@ -114,7 +114,7 @@ def _search_again(campaign: Campaign, state: State, band: int) -> Search:
     points = points._replace(variance=np.where(points.band == band, IGNORED, points.variance))
     nodes = int(np.clip(3 * campaign.span / campaign.cadence, 200, 3000))
     time = np.linspace(-0.5, 0.5, nodes) * campaign.span
-    like = campaign.with_blanks(points, state.like.terms, time, np.full(nodes, anchor))
+    like = campaign.with_blanks(points, state.like.modes, time, np.full(nodes, anchor))
     return search(campaign, band, time, -IGNORED * like.pull[-nodes:], state.model.max_lag)
 
 
@@ -130,18 +130,14 @@ def _robust_climb(state: State) -> State:
 
 
 def _widen(state: State) -> State:
-    stated, band = state.points.stated, state.points.band
-    for _ in range(6):
-        added, pull, precision = (
-            state.points.variance - stated,
-            state.like.pull,
-            state.like.precision,
-        )
-        wanted = np.zeros_like(added)
+    def judge(state: State, added: np.ndarray) -> np.ndarray:
+        pull, precision, wanted = state.like.pull, state.like.precision, np.zeros_like(added)
         for b in range(len(state.model.noise)):
-            own = band == b
+            own = state.points.band == b
             wanted[own] = outlier_variance(pull[own], precision[own], added[own])
-        if settled(added, wanted):
-            break
-        state = State(state.model, state.points._replace(variance=stated + wanted), state.theta)
-    return state
+        return wanted
+
+    def refit(state: State, added: np.ndarray) -> State:
+        return State(state.model, state.points.widened(added), state.theta)
+
+    return widen(state, state.points.variance - state.points.stated, judge, refit, 6).fit

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from revmap_cli.numerics.bandfit.model import LN2, Echo
-from revmap_cli.numerics.bandfit.scoring import State, climb
+from revmap_cli.numerics.bandfit.state import State, climb
 from revmap_cli.numerics.posterior import cubic, subdivide
 from revmap_cli.numerics.steps import Steps
 

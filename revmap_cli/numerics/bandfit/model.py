@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from revmap_cli.numerics.bandfit.likelihood import Terms
+from revmap_cli.numerics.gp.modes import Modes
 
 LN2 = math.log(2)
 # An echo's stages, as shares of its lag. Its rms width is 0.59 of the lag, as for a thin shell.
@@ -151,12 +151,12 @@ class BandModel:
         freedom = np.sqrt(run / (run + trend**2))
         return _LEAST_TIME * self.cadence + trend * np.exp(freedom * values["ln_width"])
 
-    def terms(self, theta: np.ndarray) -> Terms:
-        return self._terms(self.unpack(theta))
+    def modes(self, theta: np.ndarray) -> Modes:
+        return self._modes(self.unpack(theta))
 
-    def slopes(self, theta: np.ndarray) -> Terms:
-        """The terms' derivatives by each parameter, exact by a complex step."""
-        return Terms(*(part.imag / _TINY for part in self.terms(_stepped(theta))))
+    def slopes(self, theta: np.ndarray) -> Modes:
+        """The modes' derivatives by each parameter, exact by a complex step."""
+        return Modes(*(part.imag / _TINY for part in self.modes(_stepped(theta))))
 
     def value_slopes(self, theta: np.ndarray) -> Values:
         """The same for the groups of `unpack`."""
@@ -189,7 +189,7 @@ class BandModel:
             total = total + late[..., None] * others.prod(-2, keepdims=True)
         return total
 
-    def _terms(self, values: Values) -> Terms:
+    def _modes(self, values: Values) -> Modes:
         count = len(self.noise)
         damping = self.cadence + np.exp(values["ln_damping"])
         smoothing = _LEAST_SMOOTHING * self.cadence + np.exp(values["ln_smoothing"])
@@ -218,7 +218,7 @@ class BandModel:
         sharing = np.zeros_like(width)
         if self.visits:
             sharing = 0.95 / (1 + np.exp(-values["shared"] - values["shared_by_band"]))
-        return Terms(
+        return Modes(
             values["median"] - LN2 * width,
             np.concatenate([rates, 1 / own_time], axis=-1),
             np.concatenate([left, own], axis=-1),

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from revmap_cli.numerics.bandfit.campaign import Campaign
+from revmap_cli.numerics.gp.celerite import Semiseparable
 from revmap_cli.numerics.posterior import cell_widths, ln_sum
-from revmap_cli.numerics.semiseparable import Semiseparable
 
 _NODES = 161
 # What the driver may leave unexplained, in the band's rms: a walk's amplitude, white noise, and

@@ -8,7 +8,8 @@ import numpy as np
 
 from revmap_cli.numerics.bandfit.continuum import ContinuumFit
 from revmap_cli.numerics.bandfit.draws import Draws
-from revmap_cli.numerics.bandfit.likelihood import Likelihood
+from revmap_cli.numerics.gp.bands import BandLikelihood
+from revmap_cli.numerics.gp.celerite import spread
 from revmap_cli.numerics.posterior import LEVELS
 from revmap_cli.numerics.twoband.verdict import STRONG
 from revmap_cli.numerics.verdicts import Verdict, detected, suspect, unconstrained
@@ -36,13 +37,13 @@ class BandVerdict(NamedTuple):
 def _own_shares(fit: ContinuumFit) -> np.ndarray:
     """The share of each band's variance about its trend, less noise, that is its own walk's."""
     state = fit.state
-    points, terms, pull = state.points, state.like.terms, state.like.pull
-    count, shares = len(terms.shift), []
+    points, modes, pull = state.points, state.like.modes, state.like.pull
+    count, shares = len(modes.shift), []
     for b in range(count):
         own = points.band == b
-        time, mode = points.time[own], len(terms.rates) - count + b
-        walk = terms.left[b, mode] ** 2 * _faded(time, terms.rates[mode], pull[own])
-        noise = (points.variance[own] + terms.white[b]) * pull[own]
+        time, mode = points.time[own], len(modes.rates) - count + b
+        walk = spread(modes.left[b, [mode]] ** 2, modes.rates[[mode]], time, pull[own], time)
+        noise = (points.variance[own] + modes.white[b]) * pull[own]
         parts = np.column_stack([walk, points.value[own] - noise - walk])
         trends = points.trends[own]
         mine, shared = (parts - trends @ np.linalg.lstsq(trends, parts)[0]).var(0)
@@ -50,25 +51,18 @@ def _own_shares(fit: ContinuumFit) -> np.ndarray:
     return np.array(shares)
 
 
-def _faded(time: np.ndarray, rate: float, values: np.ndarray) -> np.ndarray:
-    """sum_m exp(-rate |t_n - t_m|) values_m."""
-    from celerite2 import driver
-
-    ones, total = np.ones((len(time), 1)), values[:, None].copy()
-    for sweep in (driver.matmul_lower, driver.matmul_upper):
-        total = sweep(time, np.array([rate]), ones, ones, values[:, None].copy(), total)
-    return total[:, 0]
-
-
 def _ln_asymmetry(fit: ContinuumFit, band: int, reference: int) -> float:
     """How much better the fit describes these two bands than it does with time run backwards.
 
     A band that is merely smoother gets a wider response, and so a lag. Only timing can tell.
     """
-    points, terms = fit.state.points, fit.state.like.terms
+    points, modes = fit.state.points, fit.state.like.modes
     pair = points.take(np.flatnonzero(np.isin(points.band, (band, reference))))
     pair = pair._replace(trends=pair.trends[:, pair.trends.any(0)])
-    return Likelihood(pair, terms).value - Likelihood(pair._replace(time=-pair.time), terms).value
+    return (
+        BandLikelihood(pair, modes).value
+        - BandLikelihood(pair._replace(time=-pair.time), modes).value
+    )
 
 
 def _fault(fit: ContinuumFit, b: int, own_share: float) -> Verdict | None:

@@ -14,6 +14,7 @@ from scipy.special import log_ndtr
 
 from revmap_cli.numerics.continuum import drw
 from revmap_cli.numerics.curve import LightCurve
+from revmap_cli.numerics.gp.outliers import outlier_variance, settled
 from revmap_cli.numerics.kernels import KERNELS, DampedWalk, Kernel
 from revmap_cli.numerics.laplace import Peak
 from revmap_cli.numerics.posterior import (
@@ -25,7 +26,6 @@ from revmap_cli.numerics.posterior import (
     subdivide,
     zoom,
 )
-from revmap_cli.numerics.robust import outlier_variance, settled
 from revmap_cli.numerics.steps import Steps
 
 TAU_RANGE = DampedWalk.parameter.lo, DampedWalk.parameter.hi

@@ -16,7 +16,7 @@ import numpy as np
 from celerite2 import backprop
 from scipy.optimize import minimize
 
-from revmap_cli.numerics.robust import outlier_variance, settled
+from revmap_cli.numerics.gp.outliers import outlier_variance, settled
 from revmap_cli.numerics.semiseparable import Semiseparable
 
 MAD_TO_SIGMA = 1.4826

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from revmap_cli.numerics.curve import LightCurve
-from revmap_cli.numerics.robust import outlier_variance
+from revmap_cli.numerics.gp.outliers import outlier_variance
 from revmap_cli.numerics.scores.modes import Epochs, Likelihood, Modes, sweeps
 
 FAST, SLOW, VISIT = 40.0, 400.0, 0.05

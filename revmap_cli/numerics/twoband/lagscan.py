@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_ndtr
 
+from revmap_cli.numerics.gp.outliers import outlier_variance, settled
 from revmap_cli.numerics.laplace import Peak, Prior, Slope, marginalise
 from revmap_cli.numerics.posterior import cubic_weights, ln_sum, subdivide
-from revmap_cli.numerics.robust import outlier_variance, settled
 from revmap_cli.numerics.steps import Steps
 from revmap_cli.numerics.transfer import Response, Transfer
 from revmap_cli.numerics.twoband.lagprior import LagPrior

@@ -111,7 +111,7 @@ def band_rows(source: Source, found: Measured) -> list[dict[str, Any]]:
                 "ln_asymmetry": verdict.ln_asymmetry,
                 "own_share": verdict.own_share,
                 "extra_noise": math.exp(values["ln_white"][b]) * campaign.scale[b],
-                "visit_share": state.like.terms.shared[b] ** 2,
+                "visit_share": state.like.modes.shared[b] ** 2,
                 "n_epochs": len(inputs.curves[b].time),
                 "n_outliers": int((points.variance > points.stated)[points.band == b].sum()),
                 "in_disc_law": int(found.sound[b]),
@@ -129,7 +129,7 @@ def model_table(found: Measured) -> Table:
     count = int(np.clip(campaign.span / campaign.cadence, 150, _MOST_MODEL_EPOCHS))
     time = np.tile(np.linspace(-0.5, 0.5, count) * campaign.span, campaign.count)
     band = np.repeat(np.arange(campaign.count), count)
-    flux, error = campaign.predict(state.points, state.like.terms, time, band)
+    flux, error = campaign.predict(state.points, state.like.modes, time, band)
     names = np.array(found.inputs.names)[band]
     return {"band": names, "mjd": time + campaign.origin, "flux": flux, "flux_err": error}
 

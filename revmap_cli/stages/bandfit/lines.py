@@ -14,7 +14,7 @@ from revmap_cli.dataset import Source, Table
 from revmap_cli.numerics.bandfit import echoes
 from revmap_cli.numerics.bandfit.line_verdict import LineEvidence, LogUniform, weigh
 from revmap_cli.numerics.bandfit.model import STAGES, Echo
-from revmap_cli.numerics.bandfit.scoring import State, restricted
+from revmap_cli.numerics.bandfit.state import State, restricted
 from revmap_cli.numerics.twoband.lagprior import LagPrior
 from revmap_cli.stages.bandfit.inputs import BandInputs
 from revmap_cli.stages.bandfit.settings import BandSettings

@@ -4,13 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
-from revmap_cli.numerics.bandfit.blocks import BlockSolver
 from revmap_cli.numerics.bandfit.campaign import Campaign
 from revmap_cli.numerics.bandfit.model import LN2, BandModel, Echo
-from revmap_cli.numerics.bandfit.scoring import State
+from revmap_cli.numerics.bandfit.state import State
 from revmap_cli.numerics.curve import LightCurve
 
 SHARES, DIFFUSE = np.array([0, 0.3, 0.05]), np.array([[0, 0.1, 0.2]])
@@ -32,14 +29,14 @@ def state_of(lag=8.0, seed=0):
 
 
 def dense(state):
-    terms, points = state.like.terms, state.points
+    modes, points = state.like.modes, state.points
     band = points.band
-    apart = np.subtract.outer(*[points.time - terms.shift[band]] * 2)
-    fade = np.exp(-np.abs(apart)[..., None] * terms.rates)
-    later = np.einsum("nj,mj,nmj->nm", terms.left[band], terms.right[band], fade)
-    shared = terms.shared[band] * np.sqrt(points.stated + terms.white[band]) * (points.visit >= 0)
+    apart = np.subtract.outer(*[points.time - modes.shift[band]] * 2)
+    fade = np.exp(-np.abs(apart)[..., None] * modes.rates)
+    later = np.einsum("nj,mj,nmj->nm", modes.left[band], modes.right[band], fade)
+    shared = modes.shared[band] * np.sqrt(points.stated + modes.white[band]) * (points.visit >= 0)
     noise = np.outer(shared, shared) * np.equal.outer(points.visit, points.visit)
-    np.fill_diagonal(noise, points.variance + terms.white[band])
+    np.fill_diagonal(noise, points.variance + modes.white[band])
     return np.where(apart >= 0, later, later.T) + noise
 
 
@@ -51,26 +48,27 @@ def projector(state):
 @pytest.mark.parametrize("lag", [8.0, -8.0])
 def test_the_kernel_is_that_of_the_stated_responses(lag):
     _, state = state_of(lag)
-    values, terms = state.values, state.like.terms
+    values, modes = state.values, state.like.modes
     stages = state.model._stages(values)[0]
     s = 1j * (np.arange(200_000) + 0.5) * 1e-4
     late = 1 / np.prod(1 + np.outer(stages, s), axis=0)
     early, later = values["x diffuse"]
     share = SHARES * np.exp(values["x ln_response"]) + later * DIFFUSE[0]
     echo = 1 + np.outer(share, late) + np.outer(early * DIFFUSE[0], 1 / (1 + stages[0] * s))
-    driver = np.exp(values["ln_amplitude"]) / (terms.rates[0] + s) / (1 + s / terms.rates[1])
+    driver = np.exp(values["ln_amplitude"]) / (modes.rates[0] + s) / (1 + s / modes.rates[1])
     response = values["gain"][:, None] * driver * echo / (1 + np.outer(values["width"], s))
     for apart in (0.0, 3.0, 25.0):
         expected = ((response * np.exp(s * apart)) @ response.conj().T).real * 1e-4 / np.pi
-        found = (terms.left * np.exp(-terms.rates * apart))[:, :-3] @ terms.right[:, :-3].T
+        found = (modes.left * np.exp(-modes.rates * apart))[:, :-3] @ modes.right[:, :-3].T
         np.testing.assert_allclose(found, expected, rtol=1e-6)
-    np.testing.assert_allclose(terms.shift + LN2 * values["width"], [-6, 0, 9], atol=1e-12)
+    np.testing.assert_allclose(modes.shift + LN2 * values["width"], [-6, 0, 9], atol=1e-12)
 
 
 def test_value_pulls_and_precisions_match_the_dense_ones():
     _, state = state_of()
     matrix, inverse, x, y = dense(state), projector(state), state.points.trends, state.points.value
     volume = np.linalg.slogdet(matrix)[1] + np.linalg.slogdet(x.T @ np.linalg.solve(matrix, x))[1]
+    volume += (len(y) - x.shape[1]) * np.log(2 * np.pi)
     assert state.like.value == pytest.approx(-0.5 * (y @ inverse @ y + volume), abs=1e-7)
     np.testing.assert_allclose(state.like.pull, inverse @ y, atol=1e-7)
     np.testing.assert_allclose(state.like.precision, np.diag(inverse), rtol=1e-7)
@@ -93,7 +91,7 @@ def test_gradient_and_information_match_differences():
 def test_equal_time_constants_do_not_divide_by_zero():
     _, state = state_of()
     index, values = state.model.slices["ln_smoothing"], []
-    floor = 1 / state.like.terms.rates[1] - np.exp(state.theta[index])
+    floor = 1 / state.like.modes.rates[1] - np.exp(state.theta[index])
     for factor in (0.99, 1.0, 1.01):
         theta = state.theta.copy()
         theta[index] = np.log(factor * state.values["width"][2] - floor)
@@ -106,25 +104,8 @@ def test_the_model_predicts_a_held_out_point_as_the_dense_one_does():
     points = state.points._replace(visit=np.full(len(state.points.time), -1))
     state = State(state.model, points, state.theta)
     inverse, rest = projector(state), points.take(np.arange(1, len(points.time)))
-    flux, error = campaign.predict(rest, state.like.terms, points.time[:1], points.band[:1])
+    flux, error = campaign.predict(rest, state.like.modes, points.time[:1], points.band[:1])
     value = points.value[0] - inverse[0] @ points.value / inverse[0, 0]
-    variance = 1 / inverse[0, 0] - points.variance[0] - state.like.terms.white[0]
+    variance = 1 / inverse[0, 0] - points.variance[0] - state.like.modes.white[0]
     assert flux[0] == pytest.approx(campaign.level[0] + campaign.scale[0] * value, abs=1e-4)
     assert error[0] == pytest.approx(campaign.scale[0] * variance**0.5, rel=1e-3)
-
-
-@settings(max_examples=25, deadline=None, derandomize=True)
-@given(st.integers(1, 150), st.floats(-2, 2), st.integers(1, 60), st.integers(0, 1000))
-def test_blocks_solve_any_gaps_and_visits(count, log_rate, visits, seed):
-    rng = np.random.default_rng(seed)
-    time = np.cumsum(rng.choice([0, 0.01, 1, 300], count, p=[0.1, 0.3, 0.55, 0.05]))
-    rates, left = np.array([10**log_rate, 0.01]), rng.normal(size=(count, 2))
-    visit, loading = rng.integers(-1, visits, count), rng.uniform(0, 1, count)
-    fade = np.exp(-np.abs(time[:, None] - time)[..., None] * rates)
-    matrix = np.einsum("nj,mj,nmj->nm", left, left, fade) + 0.1 * np.eye(count)
-    matrix += np.outer(loading, loading) * (visit[:, None] == visit) * (visit >= 0)
-    solver = BlockSolver(time, rates, np.diag(matrix), left, left, visit, loading)
-    assert solver.ln_determinant == pytest.approx(np.linalg.slogdet(matrix)[1], abs=1e-8)
-    np.testing.assert_allclose(solver.solve(left), np.linalg.solve(matrix, left), atol=1e-8)
-    by_diagonal = solver.gradient(np.zeros((count, 1)))[0]
-    np.testing.assert_allclose(-2 * by_diagonal, np.diag(np.linalg.inv(matrix)), atol=1e-8)

@@ -3,7 +3,7 @@ import numpy as np
 from revmap_cli.numerics.bandfit.campaign import Campaign
 from revmap_cli.numerics.bandfit.continuum import fit_continuum
 from revmap_cli.numerics.bandfit.draws import draw
-from revmap_cli.numerics.bandfit.scoring import State
+from revmap_cli.numerics.bandfit.state import State
 from revmap_cli.numerics.bandfit.verdict import judge_bands
 from revmap_cli.numerics.curve import LightCurve
 from tests.benchmarks import bandfit_mocks as mocks

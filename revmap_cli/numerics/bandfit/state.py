@@ -1,19 +1,17 @@
-"""Find the posterior's peak by scoring, with quasi-Newton steps between the costlier ones."""
+"""The bands' posterior at one set of parameters, and the climb to its peak."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from revmap_cli.numerics.bandfit.likelihood import Likelihood, Points, Terms
 from revmap_cli.numerics.bandfit.model import BandModel, Values
-
-# The longest step, in sigmas of the prior, and how many steps share one information matrix.
-_LONGEST, _REFRESH = 1.5, 4
-_MOST_STEPS = 80
+from revmap_cli.numerics.gp import climb as gp
+from revmap_cli.numerics.gp.bands import BandLikelihood
+from revmap_cli.numerics.gp.modes import Modes, Points
 
 
 class State:
@@ -22,7 +20,7 @@ class State:
     def __init__(self, model: BandModel, points: Points, theta: np.ndarray) -> None:
         self.model, self.points, self.theta = model, points, theta
         self._prior_pull = model.precision @ (theta - model.centre)
-        self.like = Likelihood(points, model.terms(theta))
+        self.like = BandLikelihood(points, model.modes(theta))
         self.value = self.like.value - 0.5 * float(self._prior_pull @ (theta - model.centre))
         self.shortfall = np.inf
 
@@ -31,7 +29,7 @@ class State:
         return self.model.unpack(self.theta)
 
     @cached_property
-    def _slopes(self) -> Terms:
+    def _slopes(self) -> Modes:
         return self.model.slopes(self.theta)
 
     @cached_property
@@ -55,44 +53,12 @@ class State:
 
 def climb(state: State, tolerance: float = 0.03, curvature: np.ndarray | None = None) -> State:
     """Go uphill until less than `tolerance` is left to gain. `curvature` may be a similar fit's."""
-    age = 0 if curvature is None else 1
-    matrix = state.curvature if curvature is None else curvature
-    for _ in range(_MOST_STEPS):
-        step = np.linalg.solve(matrix, state.gradient)
-        state.shortfall = 0.5 * float(step @ state.gradient)
-        if state.shortfall < tolerance:
-            break
-        better = _advance(state, matrix, step)
-        if better is None and age == 0:
-            break
-        if better is None or age + 1 >= _REFRESH:
-            state = better or state
-            matrix, age = state.curvature, 0
-            continue
-        moved, turned = better.theta - state.theta, state.gradient - better.gradient
-        expected = matrix @ moved
-        if moved @ turned > 0.1 * (moved @ expected):
-            matrix = matrix + np.outer(turned, turned) / (moved @ turned)
-            matrix -= np.outer(expected, expected) / (moved @ expected)
-        state, age = better, age + 1
-    return state
-
-
-def _advance(state: State, matrix: np.ndarray, step: np.ndarray) -> State | None:
-    """A higher state. A step that fails is damped most along what the data least constrain."""
-    sigma, damping = state.model.sigma, 0.0
-    for _ in range(16):
-        if np.abs(step / sigma).max() <= _LONGEST:
-            try:
-                trial = State(state.model, state.points, state.theta + step)
-                if trial.value > state.value:
-                    return trial
-            except np.linalg.LinAlgError:
-                pass
-        damping = max(4 * damping, 1.0)
-        stiffer = matrix + damping * np.diag(sigma**-2 + 0.01 * np.diag(matrix))
-        step = np.linalg.solve(stiffer, state.gradient)
-    return None
+    at = partial(State, state.model, state.points)
+    top = gp.climb(
+        at, state, state.model.sigma, tolerance=tolerance, curvature=curvature, refresh=4
+    )
+    top.place.shortfall = top.shortfall
+    return top.place
 
 
 def restricted(state: State, bands: Sequence[int], tolerance: float = 0.1) -> State:

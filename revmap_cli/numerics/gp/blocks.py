@@ -1,11 +1,12 @@
 """A sum-of-exponentials covariance solved a block of epochs at a time, with its exact gradient.
 
 It is the matrix of `Semiseparable`, plus errors that the points of one visit share, which are no
-longer neighbours once each band is shifted by its lag. celerite2 cannot hold those, and its
-gradient (backprop.factor_rev, version 0.3.3) is wrong beyond four modes.
+longer neighbours once each band is shifted by its lag. celerite2 cannot hold those.
 """
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -56,6 +57,16 @@ def _slots(visit: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     np.add.at(opened, (last[spanning], slot[spanning]), -1)
     reads, writes = first[visit] < block, last[visit] > block
     return held & reads[..., None], held & writes[..., None], opened.cumsum(0)
+
+
+class BlockGradient(NamedTuple):
+    """A `likelihood.Gradient`."""
+
+    solved: np.ndarray
+    diagonal: np.ndarray
+    left: np.ndarray
+    right: np.ndarray
+    loading: np.ndarray
 
 
 class BlockSolver:
@@ -116,19 +127,22 @@ class BlockSolver:
     def _blocks(self, columns: np.ndarray) -> np.ndarray:
         return columns[self._index] * self._real[..., None]
 
-    def solve(self, columns: np.ndarray) -> np.ndarray:
-        """C^-1 columns."""
+    def forward(self, columns: np.ndarray) -> np.ndarray:
         values = self._blocks(columns)
-        values -= self._left @ _carry(self._through, self._weights.mT @ values)
-        values = self._inverse @ values
+        return (values - self._left @ _carry(self._through, self._weights.mT @ values))[self._real]
+
+    def weigh(self, columns: np.ndarray) -> np.ndarray:
+        return (self._inverse @ self._blocks(columns))[self._real]
+
+    def _back(self, columns: np.ndarray) -> np.ndarray:
+        values = self._blocks(columns)
         later = _carry(self._through.mT[::-1], (self._left.mT @ values)[::-1])[::-1]
-        return (values - self._weights @ later)[self._real]
+        return values - self._weights @ later
 
-    def gradient(self, solved: np.ndarray) -> tuple[np.ndarray, ...]:
-        """The derivatives of -(ln det C + tr Y' C^-1 Y) / 2, given `solved` = C^-1 Y.
+    def back(self, columns: np.ndarray) -> np.ndarray:
+        return self._back(columns)[self._real]
 
-        They are by `diagonal`, `left`, `right` and `loading`.
-        """
+    def gradient(self, weighed: np.ndarray) -> BlockGradient:
         left, weights, known = self._left, self._weights, self._known[:-1]
         direct = left.mT @ self._inverse @ left
         later = np.zeros_like(direct)
@@ -138,7 +152,7 @@ class BlockSolver:
         inverse = self._inverse + by_right @ weights.mT
         by_left = (inverse @ left - by_right @ self._fade) @ known
 
-        solved = self._blocks(solved)
+        solved = self._back(weighed)
         by_left += solved @ _carry(self._fade, self._right.mT @ solved).mT
         by_right += solved @ _carry(self._fade[::-1], (left.mT @ solved)[::-1])[::-1].mT
         within = solved @ solved.mT - inverse
@@ -150,4 +164,5 @@ class BlockSolver:
         by_left = by_left[..., :modes] * self._since + (below @ self._near_right) * self._fall
         by_right = by_right[..., :modes] * self._until + (below.mT @ self._near_left) / self._fall
         by_diagonal = 0.5 * np.einsum("kii->ki", within)
-        return tuple(by[self._real] for by in (by_diagonal, by_left, by_right, by_loading))
+        parts = solved, by_diagonal, by_left, by_right, by_loading
+        return BlockGradient(*(part[self._real] for part in parts))

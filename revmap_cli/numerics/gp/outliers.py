@@ -1,6 +1,11 @@
 """Keep outliers from dragging a fit, by widening their errors."""
 
+from collections.abc import Callable
+from typing import Generic, NamedTuple, TypeVar
+
 import numpy as np
+
+_Fit = TypeVar("_Fit")
 
 # A point is more likely an outlier than not beyond this many sigma.
 _THRESHOLD = 3.5
@@ -29,3 +34,30 @@ def outlier_variance(pull: np.ndarray, precision: np.ndarray, added: np.ndarray)
 def settled(before: np.ndarray, after: np.ndarray) -> bool:
     """Whether the same points are outliers."""
     return bool(np.array_equal(before > 0, after > 0))
+
+
+class Widened(NamedTuple, Generic[_Fit]):
+    """The last `fit`, the variance that it had `added`, and that which it would want next."""
+
+    fit: _Fit
+    added: np.ndarray
+    wanted: np.ndarray
+
+
+def widen(
+    fit: _Fit,
+    added: np.ndarray,
+    judge: Callable[[_Fit, np.ndarray], np.ndarray],
+    refit: Callable[[_Fit, np.ndarray], _Fit],
+    rounds: int,
+) -> Widened[_Fit]:
+    """Judge the outliers and refit, until the same points are outliers or `rounds` refits are made.
+
+    `judge` gives the variance to add to each point, for a fit and what was `added` to make it.
+    """
+    for left in range(rounds, -1, -1):
+        wanted = judge(fit, added)
+        if not left or settled(added, wanted):
+            break
+        fit, added = refit(fit, wanted), wanted
+    return Widened(fit, added, wanted)

@@ -1,0 +1,124 @@
+"""Climb to a posterior's peak by damped Newton steps, and say whether the climb got there.
+
+`laplace.marginalise` does the same for hundreds of tiny problems at once, as arrays.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Generic, NamedTuple, Protocol, TypeVar
+
+import numpy as np
+
+_MOST_TRIALS = 16
+
+
+class Place(Protocol):
+    """ln posterior at `theta`, its gradient, and a positive estimate of minus its Hessian.
+
+    The last two are asked only of places that the climb accepts, so they may be lazy.
+    """
+
+    @property
+    def theta(self) -> np.ndarray: ...
+    @property
+    def value(self) -> float: ...
+    @property
+    def gradient(self) -> np.ndarray: ...
+    @property
+    def curvature(self) -> np.ndarray: ...
+
+
+_Place = TypeVar("_Place", bound=Place)
+
+
+class Summit(NamedTuple, Generic[_Place]):
+    """Where a climb ended. One more `step` promises to gain `shortfall` in ln posterior."""
+
+    place: _Place
+    step: np.ndarray
+    shortfall: float
+    converged: bool
+
+
+def climb(
+    at: Callable[[np.ndarray], _Place],
+    start: _Place,
+    scale: np.ndarray,
+    *,
+    tolerance: float = 0.03,
+    longest: np.ndarray | float = 1.5,
+    bounds: tuple[np.ndarray, np.ndarray] | None = None,
+    curvature: np.ndarray | None = None,
+    refresh: int = 1,
+    most_steps: int = 80,
+) -> Summit[_Place]:
+    """Go uphill from `start` until less than `tolerance` is left to gain.
+
+    Args:
+        at: The place at some parameters. It may raise LinAlgError where there is none.
+        scale: Each parameter's rough range, such as its prior's sigma.
+        longest: The longest step, in units of `scale`.
+        bounds: The lowest and highest parameters allowed.
+        curvature: That of a similar fit, to start with.
+        refresh: How many steps share one curvature, with quasi-Newton updates between.
+    """
+    place, age = start, int(curvature is not None)
+    matrix = place.curvature if curvature is None else curvature
+    for left in range(most_steps, -1, -1):
+        step, shortfall = _newton(place, matrix, bounds)
+        if shortfall < tolerance or not left:
+            break
+        better = _advance(at, place, matrix, step, scale, longest, bounds)
+        if better is None and age == 0:
+            break
+        if better is None or age + 1 >= refresh:
+            place = place if better is None else better
+            matrix, age = place.curvature, 0
+            continue
+        moved, turned = better.theta - place.theta, place.gradient - better.gradient
+        expected = matrix @ moved
+        if moved @ turned > 0.1 * (moved @ expected):
+            matrix = matrix + np.outer(turned, turned) / (moved @ turned)
+            matrix -= np.outer(expected, expected) / (moved @ expected)
+        place, age = better, age + 1
+    return Summit(place, step, shortfall, bool(shortfall < tolerance))
+
+
+def _newton(
+    place: Place, matrix: np.ndarray, bounds: tuple[np.ndarray, np.ndarray] | None
+) -> tuple[np.ndarray, float]:
+    """The step and what it promises. A parameter that presses on its bound is held there."""
+    theta, gradient = place.theta, place.gradient
+    if bounds is not None:
+        held = np.where(gradient < 0, theta <= bounds[0], theta >= bounds[1])
+        if held.any():
+            matrix, gradient = matrix * ~held * ~held[:, None] + np.diag(held), gradient * ~held
+    step = np.linalg.solve(matrix, gradient)
+    return step, 0.5 * float(step @ gradient)
+
+
+def _advance(
+    at: Callable[[np.ndarray], _Place],
+    place: _Place,
+    matrix: np.ndarray,
+    step: np.ndarray,
+    scale: np.ndarray,
+    longest: np.ndarray | float,
+    bounds: tuple[np.ndarray, np.ndarray] | None,
+) -> _Place | None:
+    """A higher place. A step that fails is damped most along what the data least constrain."""
+    damping = 0.0
+    for _ in range(_MOST_TRIALS):
+        if (np.abs(step) <= longest * scale).all():
+            theta = place.theta + step
+            try:
+                trial = at(theta if bounds is None else theta.clip(*bounds))
+                if trial.value > place.value:
+                    return trial
+            except np.linalg.LinAlgError:
+                pass
+        damping = max(4 * damping, 1.0)
+        stiffer = matrix + damping * np.diag(scale**-2.0 + 0.01 * np.diag(matrix))
+        step = _newton(place, stiffer, bounds)[0]
+    return None
