@@ -29,11 +29,11 @@ MOVED = {
     **_each("formats.", "readers.", "catalogue_names catalogues filter_files spectra"),
     **_each(
         *("numerics.", "numerics.twoband."),
-        "echo ensemble joint lagprior lagscan line_strength mcmc moments population",
+        "ensemble joint lagprior lagscan line_strength mcmc moments population",
     ),
     **_each("numerics.", "numerics.continuum.", "drw outliers structure"),
     **_each("numerics.", "numerics.simulation.", "cadences mocks"),
-    **_each("numerics.", "_released.", "verdict"),
+    **_each("numerics.", "_released.", "echo lookup verdict"),
     "numerics.correlation": "numerics.classical.correlation",
     "numerics.robust": "numerics.gp.outliers",
     "numerics.predict": "numerics.continuum.interpolation",

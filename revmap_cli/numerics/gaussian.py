@@ -8,9 +8,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotri, dtrtri
 
+from revmap_cli.numerics.gp.likelihood import LN_2PI
 from revmap_cli.numerics.laplace import Slope
 
-LN_2PI = math.log(2 * math.pi)
 _STACK_ELEMENTS = 400_000
 # Up to this size, one stacked product beats LAPACK's triangle and its mirroring.
 _SMALL = 128

@@ -13,18 +13,13 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
+from revmap_cli.numerics.gp.modes import Modes
+
 if TYPE_CHECKING:
     from revmap_cli.numerics.curve import LightCurve
     from revmap_cli.numerics.laplace import Peak
 
 YEAR = 365.25
-
-
-class Modes(NamedTuple):
-    """The covariance sum_j variances[j] exp(-rates[j] |dt|). Some variances may be negative."""
-
-    variances: np.ndarray
-    rates: np.ndarray
 
 
 class Shape(NamedTuple):
@@ -196,7 +191,7 @@ class PowerLaw(Kernel):
         weights[0] = linear + bend
         weights[1] -= bend / ratio
         weights[-1] /= -math.expm1(-gamma * step)
-        return Modes(0.5 * self.amplitude**2 * weights, rates)
+        return Modes.of(0.5 * self.amplitude**2 * weights, rates)
 
     @classmethod
     def scanned(cls, max_gamma: float) -> Shape:
@@ -262,7 +257,7 @@ class DampedWalk(Kernel):
         return self.amplitude**2 * (halves[0] + halves[1] - 1)
 
     def modes(self, shortest: float, longest: float, ratio: float) -> Modes:
-        return Modes(np.array([self.amplitude**2]), np.array([1 / self.shape]))
+        return Modes.of(np.array([self.amplitude**2]), np.array([1 / self.shape]))
 
     def variance(self) -> float:
         return self.amplitude**2

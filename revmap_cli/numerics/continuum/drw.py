@@ -9,7 +9,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg.lapack import dpttrf, dpttrs
 
-from revmap_cli.numerics.gaussian import LN_2PI, trend_basis
+from revmap_cli.numerics.gaussian import trend_basis
+from revmap_cli.numerics.gp.likelihood import LN_2PI
 
 # Sets are taken a few at a time, so that their arrays stay in the processor's cache.
 _CACHED = 12_000

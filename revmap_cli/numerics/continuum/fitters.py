@@ -16,7 +16,9 @@ from revmap_cli.numerics.gaussian import (
     stacks,
     trend_basis,
 )
-from revmap_cli.numerics.kernels import Kernel, Modes
+from revmap_cli.numerics.gp.likelihood import Likelihood
+from revmap_cli.numerics.gp.modes import Modes
+from revmap_cli.numerics.kernels import Kernel
 from revmap_cli.numerics.laplace import Parameter, Peak, Prior, Slope, marginalise
 from revmap_cli.numerics.steps import counted
 
@@ -61,27 +63,26 @@ def fit_dense(kind: type[Kernel], curve: LightCurve, shapes: np.ndarray, start: 
 def fit_modes(kind: type[Kernel], curve: LightCurve, shapes: np.ndarray, start: np.ndarray) -> Peak:
     """In linear time, with exponentials in place of the kernel."""
     from revmap_cli.numerics.continuum.smooth import own_covariance
-    from revmap_cli.numerics.marginal import Marginal
-    from revmap_cli.numerics.mimic import fine_modes
+    from revmap_cli.numerics.exponentials import fine_modes
 
     trend, free = trend_basis(curve.time, 0), start.shape[1]
 
     def slope(point: np.ndarray, _: np.ndarray, unit: Modes) -> Slope:
         power, extra = np.exp(2 * point[0, 0]), np.exp(2 * point[0, 1:]).sum()
         noise = curve.error**2 + extra
-        modes = Modes(power * unit.variances, unit.rates)
+        modes = unit._replace(left=power * unit.left)
         try:
             solver = own_covariance(curve._replace(error=np.sqrt(noise)), modes)
-            fit = Marginal(solver, trend, curve.flux)
+            fit = Likelihood(solver, trend, curve.flux)
         except np.linalg.LinAlgError:
             return Slope(np.array([-np.inf]), np.zeros((1, free)), np.zeros((1, free, free)))
         # Scaling all of C by x adds (chi2 / x + n ln x) / -2, which gives the amplitude's part.
-        whole = fit.chi2 - (len(noise) - 1) - 2 * fit.by_diagonal @ noise
-        gradient = np.array([[whole, 2 * extra * fit.by_diagonal.sum()]])
+        whole = fit.chi2 - (len(noise) - 1) - 2 * fit.by.diagonal @ noise
+        gradient = np.array([[whole, 2 * extra * fit.by.diagonal.sum()]])
         spread = np.column_stack([curve.flux - noise * fit.pull, extra * fit.pull])
-        information = 2 * fit.products(spread[:, :free])
+        information = 2 * fit.inner(spread[:, :free])
         return bend_logarithms(
-            Slope(np.array([fit.ln_like]), gradient[:, :free], information[None]), 0
+            Slope(np.array([fit.value]), gradient[:, :free], information[None]), 0
         )
 
     # From the middle outward, each node starting where the last two point.
@@ -91,8 +92,8 @@ def fit_modes(kind: type[Kernel], curve: LightCurve, shapes: np.ndarray, start: 
         moves = [peaks[j].mode[0] - start[j] for j in (k + inward, k + 2 * inward) if j in peaks]
         first = start[k] + (2 * moves[0] - moves[-1] if moves else 0)
         amplitude = np.exp(first[0])
-        variances, rates = fine_modes(kind(amplitude, shapes[k]), curve)
-        unit = Modes(variances / amplitude**2, rates)
+        modes = fine_modes(kind(amplitude, shapes[k]), curve)
+        unit = modes._replace(left=modes.left / amplitude**2)
         peaks[k] = marginalise(partial(slope, unit=unit), first[None], _prior(free), 0.05, best)
         best = max(best, peaks[k].ln_evidence[0])
     return _joined(peaks[k] for k in range(len(shapes)))

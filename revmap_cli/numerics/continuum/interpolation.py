@@ -33,7 +33,7 @@ class Interpolator:
 
     def _smooth(self, values: np.ndarray) -> SmoothCurve:
         from revmap_cli.numerics.continuum.smooth import SmoothCurve
-        from revmap_cli.numerics.mimic import fine_modes
+        from revmap_cli.numerics.exponentials import fine_modes
 
         curve = self.curve._replace(flux=values)
         return SmoothCurve(curve, fine_modes(self.kernel, curve), self.detrend)

@@ -5,23 +5,13 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
-from celerite2 import driver
 
 from revmap_cli.numerics.curve import LightCurve
 from revmap_cli.numerics.gaussian import trend_basis, trend_columns
-from revmap_cli.numerics.kernels import Modes
-from revmap_cli.numerics.marginal import marginal_pull
-from revmap_cli.numerics.semiseparable import Semiseparable
+from revmap_cli.numerics.gp.celerite import Semiseparable, spread
+from revmap_cli.numerics.gp.likelihood import Likelihood
+from revmap_cli.numerics.gp.modes import Modes
 from revmap_cli.numerics.transfer import Response
-
-
-def spread(modes: Modes, epochs: np.ndarray, weights: np.ndarray, time: np.ndarray) -> np.ndarray:
-    """sum_m C(time - epochs[m]) weights[m], for sorted times."""
-    left = np.tile(modes.variances, (len(time), 1))
-    arguments = time, epochs, modes.rates, left, np.ones((len(epochs), len(modes.rates)))
-    column, total = np.array(weights[:, None], float), np.zeros((len(time), 1))
-    total = driver.general_matmul_lower(*arguments, column, total)
-    return driver.general_matmul_upper(*arguments, column, total)[:, 0]
 
 
 def own_covariance(curve: LightCurve, modes: Modes) -> Semiseparable:
@@ -40,13 +30,15 @@ class SmoothCurve:
     def __init__(self, curve: LightCurve, modes: Modes, detrend: int = 0) -> None:
         self.curve, self.modes, self.detrend = curve, modes, detrend
         trend = trend_basis(curve.time, detrend)
-        self.pull, best = marginal_pull(own_covariance(curve, modes), trend, curve.flux)
-        self._trend = np.linalg.solve(trend.T @ trend_columns(curve.time, detrend), best)
+        fit = Likelihood(own_covariance(curve, modes), trend, curve.flux)
+        self.pull = fit.pull
+        self._trend = np.linalg.solve(trend.T @ trend_columns(curve.time, detrend), fit.trend)
 
     def prompt(self, time: np.ndarray) -> np.ndarray:
         """The mean without its level and slope, at any times."""
         order, values = np.argsort(time), np.empty(len(time))
-        values[order] = spread(self.modes, self.curve.time, self.pull, time[order])
+        variances, rates = self.modes.variances[0], self.modes.rates
+        values[order] = spread(variances, rates, self.curve.time, self.pull, time[order])
         return values
 
     def mean(self, time: np.ndarray) -> np.ndarray:

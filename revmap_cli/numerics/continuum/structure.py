@@ -14,7 +14,7 @@ from scipy.special import log_ndtr
 
 from revmap_cli.numerics.continuum import drw
 from revmap_cli.numerics.curve import LightCurve
-from revmap_cli.numerics.gp.outliers import outlier_variance, settled
+from revmap_cli.numerics.gp.outliers import outlier_variance, widen
 from revmap_cli.numerics.kernels import KERNELS, DampedWalk, Kernel
 from revmap_cli.numerics.laplace import Peak
 from revmap_cli.numerics.posterior import (
@@ -64,18 +64,18 @@ def widen_outliers(curve: LightCurve, extra: bool = True) -> tuple[LightCurve, f
     are taken at their word, and none is widened.
     """
     tau = max(np.ptp(curve.time) / 4, 1e-3)
+
+    def refit(_: object, added: np.ndarray) -> tuple[float, ...]:
+        return _rough_walk(curve, curve.error**2 + added, tau, extra)
+
+    def judge(walk: tuple[float, ...], added: np.ndarray) -> np.ndarray:
+        noise = curve.error**2 + added + walk[1] ** 2
+        return outlier_variance(*drw.pulls(curve.time, curve.flux, noise, walk[0], tau), added)
+
     added = np.zeros(len(curve.time))
-    for _ in range(6):
-        noise = curve.error**2 + added
-        sigma, white = _rough_walk(curve, noise, tau, extra)
-        if not extra:
-            break
-        before = added
-        added = outlier_variance(
-            *drw.pulls(curve.time, curve.flux, noise + white**2, sigma, tau), added
-        )
-        if settled(before, added):
-            break
+    sigma, white = walk = refit(None, added)
+    if extra:
+        (sigma, white), _, added = widen(walk, added, judge, refit, 5)
     widened = np.where(added > 0, np.sqrt(curve.error**2 + added), curve.error)
     return curve._replace(error=widened), sigma, tau, white
 

@@ -85,6 +85,8 @@ class Likelihood:
     @cached_property
     def pull(self) -> np.ndarray:
         """P y."""
+        if "by" in vars(self):  # The gradient has it for nothing.
+            return self.by.solved[:, -1]
         return self.solver.back(self._weighed[:, -1:])[:, 0]
 
     @property

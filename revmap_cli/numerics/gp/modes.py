@@ -38,9 +38,14 @@ class Modes(NamedTuple):
         return cls(zero, rates, loads * variances, loads, zero if white is None else white, zero)
 
     @property
+    def variances(self) -> np.ndarray:
+        """What each mode adds to each band's variance: [band, j]."""
+        return self.left * self.right
+
+    @property
     def variance(self) -> np.ndarray:
         """Of each band, without the stated errors."""
-        return (self.left * self.right).sum(1) + self.white
+        return self.variances.sum(1) + self.white
 
 
 class Points(NamedTuple):

@@ -13,11 +13,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from celerite2 import backprop
 from scipy.optimize import minimize
 
-from revmap_cli.numerics.gp.outliers import outlier_variance, settled
-from revmap_cli.numerics.semiseparable import Semiseparable
+from revmap_cli.numerics.gp.celerite import Semiseparable, spread
+from revmap_cli.numerics.gp.likelihood import Likelihood
+from revmap_cli.numerics.gp.outliers import outlier_variance, widen
 
 MAD_TO_SIGMA = 1.4826
 # Noise below this share of the process's variance is lost to rounding.
@@ -27,11 +27,10 @@ _GAIN_PRIOR, _SHAPE_PRIOR = 1.5, np.array([5.0, 1.5, 2.5])
 _USUAL_SHAPE = np.log([1.0, 0.5, 0.005])
 # The cost of a unit of `excess`. It keeps noise that the data cannot show at zero.
 _EXCESS_COST = 0.25
-_STEP = 1e-4
 
 
 @dataclass(frozen=True)
-class Model:
+class SharedProcess:
     """The epochs, sorted by time, and the parameters. Times and fluxes are of order 1.
 
     `owner` numbers each epoch's telescope. `excess` is ln(1 + (extra noise / median error)^2),
@@ -48,7 +47,7 @@ class Model:
     excess: np.ndarray
     shape: np.ndarray
 
-    def of(self, telescopes: np.ndarray) -> Model:
+    def of(self, telescopes: np.ndarray) -> SharedProcess:
         """The same for a mask of the telescopes, which are numbered anew."""
         kept = telescopes[self.owner]
         owner = (np.cumsum(telescopes) - 1)[self.owner[kept]]
@@ -87,78 +86,40 @@ class Model:
         return self.error**2 + self.widened + (self.extra_variance + floor)[self.owner]
 
     @cached_property
-    def _matrix(self) -> tuple[np.ndarray, ...]:
+    def covariance(self) -> Semiseparable:
         amplitudes, rates = self.terms
         gain = self.gain[self.owner, None]
         diagonal = self.noise + amplitudes.sum() * gain[:, 0] ** 2
-        return self.time, rates, diagonal, gain * amplitudes, gain * np.ones(2)
+        return Semiseparable(self.time, rates, diagonal, gain * amplitudes, gain * np.ones(2))
 
     @cached_property
-    def covariance(self) -> Semiseparable:
-        return Semiseparable(*self._matrix)
+    def like(self) -> Likelihood:
+        return Likelihood(self.covariance, self.members, self.flux)
 
-    @cached_property
-    def _solved(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """C^-1 y, C^-1 X and X' C^-1 X, for X the `members`."""
-        solved = self.covariance.solve(np.column_stack([self.flux, self.members]))
-        return solved[:, 0], solved[:, 1:], self.members.T @ solved[:, 1:]
-
-    @cached_property
+    @property
     def levels(self) -> np.ndarray:
-        flux, _, gram = self._solved
-        return np.linalg.solve(gram, self.members.T @ flux)
-
-    @cached_property
-    def pull(self) -> np.ndarray:
-        """P y, for P the inverse covariance with the levels marginalised."""
-        flux, members, _ = self._solved
-        return flux - members @ self.levels
-
-    @cached_property
-    def precision(self) -> np.ndarray:
-        """The diagonal of P. That of C^-1 is the gradient of ln det C by C's own diagonal."""
-        matrix, count = self._matrix, len(self.time)
-        factor = backprop.factor_fwd(
-            *matrix, np.empty(count), np.empty((count, 2)), np.empty((count, 2, 2))
-        )
-        gradients = backprop.factor_rev(
-            *matrix, *factor, 1 / factor[0], np.zeros((count, 2)), *map(np.empty_like, matrix)
-        )
-        _, members, gram = self._solved
-        return gradients[2] - (members @ np.linalg.inv(gram) * members).sum(1)
-
-    @cached_property
-    def ln_likelihood(self) -> float:
-        """Up to a constant."""
-        ln_determinant = self.covariance.ln_determinant + np.linalg.slogdet(self._solved[2])[1]
-        return float(-0.5 * (self.flux @ self.pull + ln_determinant))
+        return self.like.trend
 
     def gradient(self) -> np.ndarray:
         """Of ln L, by `ln_gain`, `excess` and `shape`, end to end."""
-        by_noise = self.pull**2 - self.precision
-        by_gain = (self.pull * self.flux - 1 - self.noise * by_noise) @ self.members + 1
+        by, (amplitudes, rates), gain = self.like.by, self.terms, self.gain[self.owner]
+        by_noise = 2 * by.diagonal
+        by_gain = (self.like.pull * self.flux - 1 - self.noise * by_noise) @ self.members + 1
         by_excess = 0.5 * (by_noise @ self.members) * self.typical_error**2 * np.exp(self.excess)
-        by_times = [
-            (replace(self, shape=self.shape + step).ln_likelihood - self.ln_likelihood) / _STEP
-            for step in _STEP * np.eye(3)[1:]
-        ]
-        return np.concatenate([by_gain, by_excess, [by_gain.sum() / 2], by_times])
+        # By the ln of each amplitude and each rate. Rates enter as exp(-c t) and exp(c t).
+        by_amplitude = gain @ by.right + amplitudes * (gain**2 @ by.diagonal)
+        by_rate = rates * ((self.time * gain) @ (by.right - by.left * amplitudes))
+        whole, ratio = by_gain.sum() / 2, np.exp(self.shape[2])
+        by_ratio = whole * ratio / (1 - ratio) + by_amplitude[1] - by_rate[1]
+        return np.concatenate([by_gain, by_excess, [whole, whole - by_rate.sum(), by_ratio]])
 
     def predicted_by(self, telescopes: np.ndarray) -> np.ndarray:
         """The mean of f at every epoch, given the fluxes of a mask of the telescopes."""
         known = self.of(telescopes)
-        weights = np.zeros(len(self.time))
-        weights[telescopes[self.owner]] = known.pull * known.gain[known.owner]
-        amplitudes, rates = self.terms
-        left, right = np.tile(amplitudes, (len(weights), 1)), np.ones((len(weights), 2))
-        mean = amplitudes.sum() * weights
-        for half in (backprop.matmul_lower_fwd, backprop.matmul_upper_fwd):
-            space = np.zeros((len(weights), 1)), np.empty((len(weights), 2, 1))
-            mean = mean + half(self.time, rates, left, right, weights[:, None], *space)[0][:, 0]
-        return mean
+        return spread(*self.terms, known.time, known.like.pull * known.gain[known.owner], self.time)
 
 
-def maximise(model: Model, free_gain: np.ndarray) -> Model:
+def maximise(model: SharedProcess, free_gain: np.ndarray) -> SharedProcess:
     """The most probable parameters. Gains outside the mask `free_gain` stay as they are."""
     count = len(free_gain)
     epochs = model.members.sum(0)
@@ -176,14 +137,14 @@ def maximise(model: Model, free_gain: np.ndarray) -> Model:
     shape = [epochs.sum() / 20, 0, 0] + np.ones(3)
     unit = np.concatenate([1 + epochs * sharpness / 4, 1 + epochs / 4, shape]) ** -0.5
 
-    def at(point: np.ndarray) -> Model:
+    def at(point: np.ndarray) -> SharedProcess:
         ln_gain, excess, shape = np.split(point, [count, 2 * count])
         return replace(model, ln_gain=ln_gain, excess=excess, shape=shape)
 
     def objective(scaled: np.ndarray) -> tuple[float, np.ndarray]:
         point = scaled * unit
         trial, pull = at(point), weight * (point - centre)
-        value = 0.5 * pull @ (point - centre) + cost @ point - trial.ln_likelihood
+        value = 0.5 * pull @ (point - centre) + cost @ point - trial.like.value
         return value, (pull + cost - trial.gradient()) * unit
 
     found = minimize(
@@ -197,10 +158,10 @@ def maximise(model: Model, free_gain: np.ndarray) -> Model:
     return at(np.clip(found.x * unit, lowest, highest))
 
 
-def _widen_outliers(model: Model) -> np.ndarray:
+def _widen_outliers(model: SharedProcess, _: np.ndarray) -> np.ndarray:
     # A telescope's only epoch is spent on its level, and has no precision left.
-    precision = np.maximum(model.precision, 1e-9 / model.noise)
-    miss = model.pull / precision
+    precision = np.maximum(model.like.precision, 1e-9 / model.noise)
+    miss = model.like.pull / precision
     # Beside a gross outlier's added variance, the rest is lost to rounding.
     floor = model.error**2 + 1e-9 * model.widened
     variance = np.maximum(1 / precision - model.widened, floor)
@@ -218,14 +179,17 @@ def _widen_outliers(model: Model) -> np.ndarray:
     return outlier_variance(miss * precision, precision, model.widened)
 
 
-def fit(model: Model, free_gain: np.ndarray) -> Model:
+def fit(model: SharedProcess, free_gain: np.ndarray) -> SharedProcess:
     """`maximise`, in turn with widening the errors of outliers."""
-    for _ in range(6):
-        fitted = model = maximise(model, free_gain)
-        for _ in range(30):
-            before, model = model.widened, replace(model, widened=_widen_outliers(model))
-            if settled(before, model.widened):
-                break
-        if settled(fitted.widened, model.widened):
-            break
-    return model
+
+    def widened(model: SharedProcess, added: np.ndarray) -> SharedProcess:
+        return replace(model, widened=added)
+
+    def judge(model: SharedProcess, added: np.ndarray) -> np.ndarray:
+        return widen(model, added, _widen_outliers, widened, 29).wanted
+
+    def refit(model: SharedProcess, added: np.ndarray) -> SharedProcess:
+        return maximise(widened(model, added), free_gain)
+
+    model, _, wanted = widen(maximise(model, free_gain), model.widened, judge, refit, 5)
+    return widened(model, wanted)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from celerite2 import backprop
 
-from revmap_cli.numerics.semiseparable import Semiseparable
+from revmap_cli.numerics.gp.celerite import Semiseparable
 
 
 class Epochs(NamedTuple):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from revmap_cli.numerics.twoband.echo import DISC_LAGS
+from revmap_cli.numerics.twoband.model import DISC_LAGS
 from revmap_cli.numerics.twoband.verdict import DISC_REACH
 from revmap_cli.numerics.verdicts import Verdict, detected, suspect, unconstrained
 

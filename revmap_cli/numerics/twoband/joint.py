@@ -16,7 +16,7 @@ from revmap_cli.numerics.gaussian import LN_2PI
 from revmap_cli.numerics.posterior import LEVELS, ln_sum
 from revmap_cli.numerics.steps import counted
 from revmap_cli.numerics.transfer import Response, echo_continuum, echo_echo
-from revmap_cli.numerics.twoband.echo import EchoModel
+from revmap_cli.numerics.twoband.dense import DenseModel
 from revmap_cli.numerics.twoband.lagscan import Profile, best_fit
 from revmap_cli.numerics.twoband.model import MEANS, PARTS, PairModel
 from revmap_cli.numerics.twoband.verdict import LagPosterior
@@ -38,7 +38,7 @@ class JointModel:
 
     def __init__(self, models: Sequence[PairModel]) -> None:
         self.models, self.kernel = models, models[0].kernel
-        dense = [model for model in models if isinstance(model, EchoModel)]
+        dense = [model for model in models if isinstance(model, DenseModel)]
         self._solver = _Dense(dense) if len(dense) == len(models) else _Linear(models)
 
     def ln_like(self, responses: Sequence[Response], points: Sequence[np.ndarray]) -> float:
@@ -72,7 +72,7 @@ class _Linear:
 
 
 class _Dense:
-    def __init__(self, models: Sequence[EchoModel]) -> None:
+    def __init__(self, models: Sequence[DenseModel]) -> None:
         self.models, self.kernel = models, models[0].kernel
         self._edges = np.cumsum([0] + [len(model.values) for model in models])
         self._across = [_distinct(model.across) for model in models]

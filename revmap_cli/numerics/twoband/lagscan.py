@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_ndtr
 
-from revmap_cli.numerics.gp.outliers import outlier_variance, settled
+from revmap_cli.numerics.gp.outliers import outlier_variance, widen
 from revmap_cli.numerics.laplace import Peak, Prior, Slope, marginalise
 from revmap_cli.numerics.posterior import cubic_weights, ln_sum, subdivide
 from revmap_cli.numerics.steps import Steps
@@ -70,21 +70,25 @@ class LagScan:
 
     def _fit_null(self, rounds: int) -> Peak:
         """Fit with no line, and find the line band's outliers, which all lags then share."""
-        model, start = self.model, self.prior.mean[None]
+        model = self.model
         node, error = model.no_echo(), model.line.error
-        added = np.zeros(len(error))
-        for left in range(rounds, -1, -1):
+
+        def fit(start: np.ndarray) -> Peak:
             peak = marginalise(lambda point, _: model.slope(point, node), start, self.prior)
             if not np.isfinite(peak.ln_evidence[0]):
                 raise np.linalg.LinAlgError("the covariance is not positive definite")
-            if not left:
-                break
-            start = peak.mode
-            wanted = outlier_variance(*model.pulls(start, node), added)
-            if settled(added, wanted):
-                break
-            added = wanted
+            return peak
+
+        def judge(peak: Peak, added: np.ndarray) -> np.ndarray:
+            return outlier_variance(*model.pulls(peak.mode, node), added)
+
+        def refit(peak: Peak, added: np.ndarray) -> Peak:
             model.set_errors(np.sqrt(error**2 + added))
+            return fit(peak.mode)
+
+        peak, added = fit(self.prior.mean[None]), np.zeros(len(error))
+        if rounds:
+            peak, added, _ = widen(peak, added, judge, refit, rounds)
         self.outliers = int((added > 0).sum())
         return peak
 

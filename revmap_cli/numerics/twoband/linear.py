@@ -13,12 +13,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from revmap_cli.numerics.continuum.smooth import SmoothCurve, own_covariance, spread
-from revmap_cli.numerics.gaussian import bend_logarithms, trend_basis
-from revmap_cli.numerics.kernels import Modes
-from revmap_cli.numerics.laplace import Slope
-from revmap_cli.numerics.marginal import Marginal, ln_marginal, marginal_chi2
-from revmap_cli.numerics.mimic import (
+from revmap_cli.numerics.continuum.smooth import SmoothCurve, own_covariance
+from revmap_cli.numerics.exponentials import (
     POLE_STEP,
     Rational,
     coarse_modes,
@@ -26,6 +22,10 @@ from revmap_cli.numerics.mimic import (
     noise_scale,
     rational,
 )
+from revmap_cli.numerics.gaussian import bend_logarithms, trend_basis
+from revmap_cli.numerics.gp.celerite import spread
+from revmap_cli.numerics.gp.likelihood import Likelihood
+from revmap_cli.numerics.laplace import Slope
 from revmap_cli.numerics.transfer import Response
 from revmap_cli.numerics.twoband.merged import SOURCES, Merged, Stream
 from revmap_cli.numerics.twoband.model import (
@@ -102,7 +102,7 @@ class LinearModel(PairModel):
         self._modes = coarse_modes(kernel, np.ptp(continuum.time) / 2, continuum, line)
         # The merged series' ln L holds this, the continuum band's own.
         self._own = own_covariance(continuum, self._modes)
-        self._ln_known = ln_marginal(self._own, self._known.trend, np.zeros(len(continuum.time)))
+        self._ln_known = Likelihood(self._own, self._known.trend, 0 * continuum.time).value
         self._colours = np.array([colour.amplitude for colour in colour_kernels(kernel)])
         self._memory = noise_scale(kernel, continuum)
 
@@ -199,17 +199,17 @@ class LinearModel(PairModel):
         terms, merged = self.terms(point[None]), self._merged(node, len(point))
         means, residual, scales, white = self._unpack(terms, node)
         values, rows, time = merged.place([residual]), merged.rows[0], self.line.time
-        fit = Marginal(merged.solver(scales[None], white), merged.trend, values)
-        pull, by_diagonal = fit.pull[rows], fit.by_diagonal[rows]
+        fit = Likelihood(merged.solver(scales[None], white), merged.trend, values)
+        by_diagonal, pull = fit.by.diagonal[rows], fit.pull[rows]
 
         # Through the covariance: the gradient, and dC P y as in gaussian_slope.
         gradient, pushed = np.zeros(len(point)), np.zeros((len(point), len(time)))
         if len(point) > len(PAPER_PARAMETERS):
             for k, name in enumerate(_COLOURS):
-                scale, by_right = scales[SOURCES[name]], fit.by_right[rows, merged.first_colour + k]
+                scale, by_right = scales[SOURCES[name]], fit.by.right[rows, merged.first_colour + k]
                 gradient[PLACE[name]] = 2 * scale * (by_right.sum() + scale * by_diagonal.sum())
-                walk = Modes(np.array([2 * scale**2]), _COLOUR_RATES[[k]])
-                pushed[PLACE[name]] = spread(walk, time, pull, time)
+                walk = np.array([2 * scale**2]), _COLOUR_RATES[[k]]
+                pushed[PLACE[name]] = spread(*walk, time, pull, time)
             gradient[PLACE["white"]] = 2 * white * by_diagonal.sum()
             pushed[PLACE["white"]] = 2 * white * pull
         if abs(gain := point[GAIN]) > 1e-6:
@@ -225,23 +225,23 @@ class LinearModel(PairModel):
             for name in ("prompt", "echo"):
                 scales[SOURCES[name]] += _STEP * slopes[FRACTION, MEANS[name]]
             moved = merged.solver(scales[None], white)
-            gradient[FRACTION] = (ln_marginal(moved, merged.trend, values) - fit.ln_like) / _STEP
+            gradient[FRACTION] = (Likelihood(moved, merged.trend, values).value - fit.value) / _STEP
             change = moved.multiply(fit.pull) - values
             change = (change - merged.trend @ (merged.trend.T @ change)) * np.sqrt(0.5) / _STEP
             both[:, len(point) + FRACTION] = change
-            known = marginal_chi2(self._own, self._known.trend, np.delete(change, rows))
+            known = Likelihood(self._own, self._known.trend, np.delete(change, rows)).chi2
 
         gradient += shifts @ pull
         used, products = np.flatnonzero(both.any(0)), np.zeros((2 * len(point),) * 2)
-        products[np.ix_(used, used)] = fit.products(both[:, used])
+        products[np.ix_(used, used)] = fit.inner(both[:, used])
         products[FRACTION, FRACTION] -= known
         information = products[: len(point), : len(point)] + products[len(point) :, len(point) :]
-        return fit.ln_like - self._ln_known, gradient, information
+        return fit.value - self._ln_known, gradient, information
 
     def pulls(self, point: np.ndarray, node: LinearNodes) -> tuple[np.ndarray, np.ndarray]:
         merged = self._merged(node[0], point.shape[1])
         _, residual, scales, white = self._unpack(self.terms(point), node[0])
-        fit = Marginal(merged.solver(scales[None], white), merged.trend, merged.place([residual]))
+        fit = Likelihood(merged.solver(scales[None], white), merged.trend, merged.place([residual]))
         return fit.pull[merged.rows[0]], fit.precision[merged.rows[0]]
 
 
@@ -257,6 +257,6 @@ def _ln_joint(
     _, residuals, scales, white = zip(*unpacked, strict=True)
     try:
         solver = merged.solver(np.array(scales), np.array(white))
-        return ln_marginal(solver, merged.trend, merged.place(residuals))
+        return Likelihood(solver, merged.trend, merged.place(residuals)).value
     except np.linalg.LinAlgError:
         return -np.inf

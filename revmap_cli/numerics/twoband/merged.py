@@ -17,9 +17,9 @@ from typing import NamedTuple
 import numpy as np
 
 from revmap_cli.numerics.curve import LightCurve
-from revmap_cli.numerics.kernels import Modes
-from revmap_cli.numerics.mimic import Rational
-from revmap_cli.numerics.semiseparable import Semiseparable
+from revmap_cli.numerics.exponentials import Rational
+from revmap_cli.numerics.gp.celerite import Semiseparable
+from revmap_cli.numerics.gp.modes import Modes
 
 # What a band is the sum of. Each has a scale: s, e, and the colour walks' standard deviations.
 SOURCES = {name: k for k, name in enumerate(("prompt", "echo", "fast", "slow"))}
@@ -70,7 +70,7 @@ class Merged:
 
         The columns are the kernel's modes, each line's colour walks, then two for each pole.
         """
-        count, (variances, rates) = len(responses), modes
+        count, variances, rates = len(responses), modes.variances[0], modes.rates
         owner = np.repeat(np.arange(count), [len(response.poles) for response in responses])
         poles = np.concatenate([response.poles for response in responses])
         residues = np.concatenate([response.residues for response in responses])

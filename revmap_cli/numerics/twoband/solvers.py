@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from revmap_cli.numerics.curve import LightCurve
 from revmap_cli.numerics.kernels import Kernel
-from revmap_cli.numerics.twoband.echo import EchoModel
+from revmap_cli.numerics.twoband.dense import DenseModel
 from revmap_cli.numerics.twoband.model import PairModel
 
 # Two bands of this many epochs take as long one way as the other.
@@ -31,4 +31,4 @@ def echo_model(
         from revmap_cli.numerics.twoband.linear import LinearModel
 
         return LinearModel(continuum, line, kernel, detrend, pure_line, lag_expected)
-    return EchoModel(continuum, line, kernel, detrend, pure_line, lag_expected)
+    return DenseModel(continuum, line, kernel, detrend, pure_line, lag_expected)

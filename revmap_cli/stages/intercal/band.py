@@ -7,7 +7,7 @@ import numpy as np
 from revmap_cli.dataset import Source, Table
 from revmap_cli.errors import ObjectError
 from revmap_cli.numerics.curve import LightCurve
-from revmap_cli.numerics.intercal import ties
+from revmap_cli.numerics.intercal import scales as ties
 from revmap_cli.stages.intercal.settings import IntercalSettings
 
 REFERENCE, NONE = "reference", "none"

@@ -3,13 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from revmap_cli.numerics.intercal.process import Model
+from revmap_cli.numerics.intercal.process import SharedProcess
 
 
 @pytest.fixture
 def model():
     rng = np.random.default_rng(1)
-    return Model(
+    return SharedProcess(
         time=np.sort(rng.uniform(0, 1, 40).round(2)),  # some are repeated
         flux=rng.normal(size=40),
         error=rng.uniform(0.1, 0.3, 40),
@@ -41,9 +41,9 @@ def dense(model):
 
 def test_the_likelihood_and_its_pulls_match_the_dense_ones(model):
     ln_likelihood, inverse = dense(model)
-    assert model.ln_likelihood == pytest.approx(ln_likelihood, abs=1e-4)
-    assert model.pull == pytest.approx(inverse @ model.flux, abs=1e-4)
-    assert model.precision == pytest.approx(np.diag(inverse), abs=1e-4)
+    assert model.like.value == pytest.approx(ln_likelihood - 37 * np.log(2 * np.pi) / 2, abs=1e-4)
+    assert model.like.pull == pytest.approx(inverse @ model.flux, abs=1e-4)
+    assert model.like.precision == pytest.approx(np.diag(inverse), abs=1e-4)
 
 
 def test_the_gradient_matches_differences_of_the_dense_likelihood(model):

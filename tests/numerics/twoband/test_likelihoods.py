@@ -10,11 +10,12 @@ from revmap_cli.numerics.continuum.interpolation import Interpolator
 from revmap_cli.numerics.kernels import DampedWalk, PowerLaw
 from revmap_cli.numerics.transfer import SHAPES, Response, Transfer
 from revmap_cli.numerics.twoband import moments
-from revmap_cli.numerics.twoband.echo import EchoModel, Nodes, colour_kernels
+from revmap_cli.numerics.twoband.dense import DenseModel, Nodes
 from revmap_cli.numerics.twoband.joint import JointModel
 from revmap_cli.numerics.twoband.lagprior import LagPrior
 from revmap_cli.numerics.twoband.lagscan import LagScan
 from revmap_cli.numerics.twoband.line_strength import LineStrength
+from revmap_cli.numerics.twoband.model import colour_kernels
 from revmap_cli.numerics.twoband.verdict import LagPosterior
 from tests import dense
 
@@ -58,7 +59,7 @@ def noise_terms(line, kernel, point):
 @pytest.mark.parametrize("pure", [False, True])
 def test_grid_likelihood_is_the_dense_one(pair, kernel, shape, detrend, pure):
     continuum, line = pair
-    model, lags = EchoModel(continuum, line, kernel, detrend, pure), np.array([7.0, 130.0])
+    model, lags = DenseModel(continuum, line, kernel, detrend, pure), np.array([7.0, 130.0])
     nodes = model.nodes(Transfer(shape, 0.3).at(lags))
     for point, extras in ((FULL[:2], None), (FULL, [noise_terms(line, kernel, FULL)])):
         expected = [
@@ -75,7 +76,7 @@ def test_grid_likelihood_is_the_dense_one(pair, kernel, shape, detrend, pure):
 @pytest.mark.parametrize("kernel", KERNELS)
 @pytest.mark.parametrize("shape", SHAPES[1:])
 def test_tabulated_kernels_are_close_to_exact_ones(echoing, kernel, shape):
-    model, response = EchoModel(*echoing, kernel), Transfer(shape, 0.4).at(np.geomspace(1, 2e3, 9))
+    model, response = DenseModel(*echoing, kernel), Transfer(shape, 0.4).at(np.geomspace(1, 2e3, 9))
     points = np.tile(FULL, (18, 1))
     exact, fast = (model.slope(points, model.nodes(response, t)).value for t in (False, True))
     assert fast == pytest.approx(exact, abs=5e-3)
@@ -101,13 +102,13 @@ def test_mean_terms_are_regressions_on_the_interpolated_continuum(echoing):
         continuum, [line._replace(flux=line.flux - shift)], kernel, [scales(point)], [response], 0,
         [noise_terms(line, kernel, point)],
     )  # fmt: skip
-    model = EchoModel(continuum, line, kernel, lag_expected=expected_lag)
+    model = DenseModel(continuum, line, kernel, lag_expected=expected_lag)
     found = model.slope(np.tile(point, (2, 1)), model.nodes(response)).value[0]
     assert found == pytest.approx(expected, abs=2e-3)
 
 
 def test_gradient_matches_differences(echoing):
-    model = EchoModel(*echoing, KERNELS[0], lag_expected=60.0)
+    model = DenseModel(*echoing, KERNELS[0], lag_expected=60.0)
     node = Nodes(*(a[:1] for a in model.nodes(Response("sawtooth", 50.0, 20.0))))
     steps = 1e-5 * np.eye(8)
     values = [[model.slope((FULL + s * d)[None], node).value[0] for s in (1, -1)] for d in steps]
@@ -122,7 +123,7 @@ def test_joint_likelihood_of_two_lines_is_the_dense_one(pair, shape, pure):
     lines = [pair[1], dense.random_curve(np.random.default_rng(3), 25)]
     responses = [Response(shape, 40.0, 12.0), Response(shape, 90.0, 20.0)]
     points = [FULL, FULL + [0.2, 0.1, 0, 0, 0, 0.3, 0.3, 0.3]]
-    joint = JointModel([EchoModel(continuum, line, kernel, 1, pure) for line in lines])
+    joint = JointModel([DenseModel(continuum, line, kernel, 1, pure) for line in lines])
     extras = [noise_terms(line, kernel, p) for line, p in zip(lines, points, strict=True)]
     expected = dense.lines_given_continuum(
         continuum, lines, kernel, [scales(p, pure) for p in points], responses, 1, extras
@@ -172,7 +173,7 @@ def test_profile_is_the_dense_likelihood_integrated_over_gain_and_fraction(echoi
             ]
         )
 
-    scan = LagScan(EchoModel(continuum, line, KERNELS[0], 1), strength(), extra_noise=False)
+    scan = LagScan(DenseModel(continuum, line, KERNELS[0], 1), strength(), extra_noise=False)
     profile = scan.evaluate(np.array([20.0, 45.0]), Transfer("delta"))
     expected = np.array([[integral(20), integral(45)], [integral(-20), integral(-45)]]) - integral(
         0
@@ -182,7 +183,10 @@ def test_profile_is_the_dense_likelihood_integrated_over_gain_and_fraction(echoi
 
 @pytest.mark.parametrize("transfer", [Transfer("delta"), Transfer("sawtooth", 0.55)])
 def test_adaptive_grid_gives_the_posterior_of_a_fine_one(echoing, transfer):
-    scan, prior = LagScan(EchoModel(*echoing, KERNELS[0]), strength(0.3), True), LagPrior.around(50)
+    scan, prior = (
+        LagScan(DenseModel(*echoing, KERNELS[0]), strength(0.3), True),
+        LagPrior.around(50),
+    )
     profiles = scan.scan(prior, transfer), scan.evaluate(np.geomspace(12.5, 200, 300), transfer)
     quick, slow = (LagPosterior(p.lag, p.ln_like, prior) for p in profiles)
     assert quick.estimate[:3] == pytest.approx(slow.estimate[:3], rel=0.03)
@@ -190,7 +194,7 @@ def test_adaptive_grid_gives_the_posterior_of_a_fine_one(echoing, transfer):
 
 
 def test_moments_predict_a_refit_with_moved_priors(echoing):
-    scan = LagScan(EchoModel(*echoing, KERNELS[0], lag_expected=50.0), strength(0.3), True)
+    scan = LagScan(DenseModel(*echoing, KERNELS[0], lag_expected=50.0), strength(0.3), True)
     lag, transfer = np.array([40.0]), Transfer("sawtooth", 0.55)
     before = scan.evaluate(lag, transfer)
     packed = moments.pack(

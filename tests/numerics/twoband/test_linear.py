@@ -10,11 +10,11 @@ from revmap_cli.numerics.continuum import fitters, structure
 from revmap_cli.numerics.continuum.interpolation import Interpolator
 from revmap_cli.numerics.continuum.smooth import SmoothCurve
 from revmap_cli.numerics.curve import LightCurve
+from revmap_cli.numerics.exponentials import fine_modes
 from revmap_cli.numerics.kernels import DampedWalk, PowerLaw
-from revmap_cli.numerics.mimic import fine_modes
 from revmap_cli.numerics.simulation import mocks
 from revmap_cli.numerics.transfer import SHAPES, Response, Transfer, echo_continuum
-from revmap_cli.numerics.twoband.echo import EchoModel, same_visit
+from revmap_cli.numerics.twoband.dense import DenseModel, same_visit
 from revmap_cli.numerics.twoband.joint import JointModel
 from revmap_cli.numerics.twoband.lagprior import LagPrior
 from revmap_cli.numerics.twoband.lagscan import LagScan
@@ -41,13 +41,14 @@ def observe(kernel, pure, count=90, response=Response("sawtooth", 40.0, 20.0), s
 
 def both(kernel, pure, detrend=0, **options):
     curves = observe(kernel, pure, **options)
-    return [kind(*curves, kernel, detrend, pure, 50.0) for kind in (EchoModel, LinearModel)]
+    return [kind(*curves, kernel, detrend, pure, 50.0) for kind in (DenseModel, LinearModel)]
 
 
 @pytest.mark.parametrize("gamma", [0.05, 0.5, 1.0, 1.3, 1.9])
 def test_modes_mimic_a_power_law_and_are_a_covariance(gamma):
     kernel = PowerLaw(0.2, gamma)
-    variances, rates = kernel.modes(0.01, 1e5, 4.3)
+    modes = kernel.modes(0.01, 1e5, 4.3)
+    variances, rates = modes.variances[0], modes.rates
     gaps = np.geomspace(0.3, 3000, 50)
     # Near 2, V is mostly one random slope, whose variance no curve can measure to 5%.
     allowed = 0.05 if gamma > 1.8 else 0.015
@@ -154,7 +155,7 @@ def test_two_lines_are_coupled_as_in_the_dense_model(pure):
     second = second._replace(flux=second.flux + np.random.default_rng(5).normal(0, 0.01, 90))
     dense, mixed = (
         JointModel([a(continuum, first, kernel, 0, pure), b(continuum, second, kernel, 0, pure)])
-        for a, b in ((EchoModel, EchoModel), (EchoModel, LinearModel))
+        for a, b in ((DenseModel, DenseModel), (DenseModel, LinearModel))
     )
     arguments = responses, [POINT, POINT]
     assert abs(dense.ln_coupling(*arguments)) > 1
@@ -169,7 +170,7 @@ def test_a_scan_gives_the_dense_lag_outliers_and_moments(pure):
     line.flux[70] += 0.5
     scans = [
         LagScan(kind(continuum, line, kernel, 0, pure, 50.0), None if pure else STRENGTH, True)
-        for kind in (EchoModel, LinearModel)
+        for kind in (DenseModel, LinearModel)
     ]
     assert scans[0].outliers == scans[1].outliers >= 1
     profiles = [scan.scan(prior, Transfer("sawtooth", 0.55)) for scan in scans]
@@ -197,7 +198,7 @@ def test_a_power_law_is_fitted_as_the_dense_fitter_fits_it(monkeypatch, gamma, e
 
 def test_the_solver_is_chosen_by_size_and_long_curves_take_little_memory():
     kernel = KERNELS[1]
-    assert isinstance(echo_model(*observe(kernel, False, 60), kernel), EchoModel)
+    assert isinstance(echo_model(*observe(kernel, False, 60), kernel), DenseModel)
     curves = observe(kernel, False, 20_000)
     tracemalloc.start()
     model = echo_model(*curves, kernel, lag_expected=50.0)

@@ -4,7 +4,7 @@ import numpy as np
 
 from revmap_cli.numerics.transfer import Transfer
 from revmap_cli.numerics.twoband import mcmc
-from revmap_cli.numerics.twoband.echo import EchoModel
+from revmap_cli.numerics.twoband.dense import DenseModel
 from revmap_cli.numerics.twoband.lagprior import LagPrior
 from revmap_cli.numerics.twoband.lagscan import LagScan
 from revmap_cli.numerics.twoband.verdict import LagPosterior
@@ -20,7 +20,7 @@ def test_convergence_takes_fifty_autocorrelation_times():
 
 def test_a_short_chain_goes_on_until_it_converges(monkeypatch):
     monkeypatch.setattr(mcmc, "AUTOCORRELATION_TIMES", 12)  # The rule itself is tested above.
-    model = EchoModel(*observe(KERNELS[0], True, 30), KERNELS[0], pure_line=True)
+    model = DenseModel(*observe(KERNELS[0], True, 30), KERNELS[0], pure_line=True)
     scan, prior, transfer = LagScan(model, None, False), LagPrior(25, 55), Transfer("gaussian", 0.5)
     profile = scan.scan(prior, transfer)
     line = mcmc.ScannedLine(scan, [transfer], profile, LagPosterior(*profile[:2], prior))

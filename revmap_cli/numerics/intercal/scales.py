@@ -13,7 +13,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from revmap_cli.numerics.curve import LightCurve
-from revmap_cli.numerics.intercal.process import MAD_TO_SIGMA, Model, fit
+from revmap_cli.numerics.intercal.process import MAD_TO_SIGMA, SharedProcess, fit
 
 BOTH, SCALE, OFFSET = "both", "scale", "offset"
 FEWEST_EPOCHS = 4
@@ -148,7 +148,7 @@ class _Problem:
         self.span, unit = np.ptp(time), self.unit[owner]
         # The fit could not climb out of errors that are far too small, so it starts above them.
         steps = np.array([_spread(np.diff(c.flux)) if len(c.flux) > 2 else 0 for c in curves])
-        self.start = Model(
+        self.start = SharedProcess(
             time=(time[order] - time.min()) / self.span,
             flux=(flux[order] - self.centre[owner]) / unit,
             error=errors[order] / unit,
@@ -160,7 +160,7 @@ class _Problem:
             shape=np.log([3.0, 0.5, 0.005]),
         )
 
-    def bridges(self, model: Model, tied: np.ndarray, k: int) -> bool:
+    def bridges(self, model: SharedProcess, tied: np.ndarray, k: int) -> bool:
         """Whether telescope k observed near enough in time to those tied."""
         known = tied[model.owner]
         own, others = model.time[model.owner == k], model.time[known]
@@ -175,7 +175,7 @@ class _Problem:
         return _near(own, others, bridge) and (gap <= 2 * spacing or model.change(gap) <= allowed)
 
     def assumed_gains(
-        self, model: Model, pivot: np.ndarray, base: int = 0
+        self, model: SharedProcess, pivot: np.ndarray, base: int = 0
     ) -> dict[str, np.ndarray]:
         """Each ln g if it has no offset from telescope `base`, and if it has the same scale.
 
@@ -197,7 +197,9 @@ class _Problem:
         return int(np.lexsort((liking, sound, self.rules.total, np.isinf(liking)))[-1])
 
 
-def _shared(model: Model, known: np.ndarray, k: int, mean: np.ndarray) -> tuple[float, float]:
+def _shared(
+    model: SharedProcess, known: np.ndarray, k: int, mean: np.ndarray
+) -> tuple[float, float]:
     """The error of ln g from the variations that `known` telescopes predict for telescope k,
     and the value of f at which its level is best known."""
     both = known | (np.arange(len(known)) == k)
@@ -228,7 +230,7 @@ class _Ties(NamedTuple):
     pivot: np.ndarray
 
 
-def _grow(problem: _Problem, model: Model) -> _Ties:
+def _grow(problem: _Problem, model: SharedProcess) -> _Ties:
     """Tie telescopes outwards from the first: by both terms while any can be, then by level."""
     count, only = len(problem.curves), problem.rules.only
     ties = _Ties(np.array([BOTH] + [""] * (count - 1), "U6"), np.zeros(count))
@@ -250,7 +252,7 @@ def _grow(problem: _Problem, model: Model) -> _Ties:
             ties.fitted[k] = how
 
 
-def _covariance(model: Model, ties: _Ties, assumed_error: float) -> np.ndarray:
+def _covariance(model: SharedProcess, ties: _Ties, assumed_error: float) -> np.ndarray:
     """Of every ln g and then every level, against the first telescope's."""
     count = len(ties.fitted)
     # Only what the other telescopes foretell of its variations tells a telescope's gain.
@@ -265,13 +267,13 @@ def _covariance(model: Model, ties: _Ties, assumed_error: float) -> np.ndarray:
     return covariance
 
 
-def _calibrate(problem: _Problem, model: Model, ties: _Ties) -> Group:
+def _calibrate(problem: _Problem, model: SharedProcess, ties: _Ties) -> Group:
     """The last fit, of telescopes that are all tied."""
     reference = problem.reference(ties.fitted)
     base = reference if ties.fitted[reference] == BOTH else 0
     count, unit, first = len(ties.fitted), problem.unit, problem.unit[0]
 
-    def with_assumptions(model: Model) -> Model:
+    def with_assumptions(model: SharedProcess) -> SharedProcess:
         gains = problem.assumed_gains(model, ties.pivot, base)
         cases = [(ties.fitted == how) & np.isfinite(gains[how]) for how in gains]
         return replace(model, ln_gain=np.select(cases, list(gains.values()), model.ln_gain))
@@ -291,7 +293,7 @@ def _calibrate(problem: _Problem, model: Model, ties: _Ties) -> Group:
     k = model.owner
     scaled = scale[k] * (problem.centre[k] + unit[k] * model.flux)
     # An outlier's flux says nothing of how far the source was from the pivot.
-    scaled -= np.where(model.widened > 0, (scale * unit)[k] * model.noise * model.pull, 0)
+    scaled -= np.where(model.widened > 0, (scale * unit)[k] * model.noise * model.like.pull, 0)
     variance = covariance[k, k] * scaled**2 + 2 * covariance[k, count + k] * scaled
     variance += covariance[count + k, count + k]
     noise = np.sqrt(model.error**2 + model.widened + model.extra_variance[k])

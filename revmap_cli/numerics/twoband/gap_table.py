@@ -14,7 +14,7 @@ from revmap_cli.numerics.posterior import cubic_weights
 _CORE, _STEP = 0.5, 0.05
 
 
-class Lookup:
+class GapTable:
     """`grid` is symmetric about zero, so reversing a table reverses time."""
 
     def __init__(self, gaps: np.ndarray, reach: float) -> None:
@@ -27,8 +27,8 @@ class Lookup:
         self._matrix = csr_array((weights.T.ravel(), columns, starts), (gaps.size, len(even)))
 
     @classmethod
-    def pair(cls, first: np.ndarray, second: np.ndarray) -> tuple[Lookup, Lookup]:
-        """Two lookups on one grid."""
+    def pair(cls, first: np.ndarray, second: np.ndarray) -> tuple[GapTable, GapTable]:
+        """Two tables on one grid."""
         reach = max(np.abs(first).max(), np.abs(second).max())
         return cls(first, reach), cls(second, reach)
 

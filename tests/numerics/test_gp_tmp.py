@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from revmap_cli.numerics.semiseparable import Semiseparable
+from revmap_cli.numerics.gp.celerite import Semiseparable
 
 
 @given(st.integers(1, 40), st.integers(1, 14), st.integers(0, 1000))

@@ -19,23 +19,19 @@ from revmap_cli.numerics.gaussian import (
     whitener,
 )
 from revmap_cli.numerics.laplace import Slope
-from revmap_cli.numerics.lookup import Lookup
 from revmap_cli.numerics.transfer import Response, echo_continuum, echo_echo
+from revmap_cli.numerics.twoband.gap_table import GapTable
 from revmap_cli.numerics.twoband.model import (
-    COLOUR_TIMESCALES,
     DISC_LAGS,
     MEANS,
     PARTS,
     SAME_VISIT,
     SHARED_UNIT,
     PairModel,
-    Terms,
     colour_kernels,
     disc_response,
 )
-from revmap_cli.numerics.twoband.parameters import PARAMETERS, PLACE
-
-__all__ = ["COLOUR_TIMESCALES", "PARAMETERS", "EchoModel", "Nodes", "Terms", "same_visit"]
+from revmap_cli.numerics.twoband.parameters import PLACE
 
 # The terms before these are the same at every lag.
 _ECHO, _CROSS = MEANS["echo"], PARTS["cross"]
@@ -58,7 +54,7 @@ class Nodes(NamedTuple):
         return Nodes(self.mean[index], self.covariances[index])
 
 
-class EchoModel(PairModel):
+class DenseModel(PairModel):
     """`means` and `shared` hold the MEANS and PARTS that all lags share."""
 
     def _prepare(self) -> None:
@@ -79,9 +75,9 @@ class EchoModel(PairModel):
         means[MEANS["prompt"]] = direct @ pull
         means[MEANS["shared"]] = SHARED_UNIT * same_visit(self.across) @ pull
         if self.lag_expected:
-            lag, lookup = self.lag_expected * np.array(DISC_LAGS)[:, None], self._lookups[0]
-            near, far = echo_continuum(kernel, disc_response(lag), lookup.grid)
-            parts = lookup(0.5 * np.array([near - near[::-1], far + far[::-1]]))
+            lag, table = self.lag_expected * np.array(DISC_LAGS)[:, None], self._tables[0]
+            near, far = echo_continuum(kernel, disc_response(lag), table.grid)
+            parts = table(0.5 * np.array([near - near[::-1], far + far[::-1]]))
             means[[MEANS["trail"], MEANS["blur"]]] = parts.reshape(2, *direct.shape) @ pull
             means[MEANS["blur"]] -= means[MEANS["prompt"]]
         self.means = means @ basis.matrix
@@ -93,8 +89,8 @@ class EchoModel(PairModel):
         self.shared[PARTS["prompt"]] -= self.link @ self.link.T
 
     @cached_property
-    def _lookups(self) -> tuple[Lookup, Lookup]:
-        return Lookup.pair(self.across, self.within)
+    def _tables(self) -> tuple[GapTable, GapTable]:
+        return GapTable.pair(self.across, self.within)
 
     def set_errors(self, error: np.ndarray) -> None:
         super().set_errors(error)
@@ -109,7 +105,7 @@ class EchoModel(PairModel):
         lag = np.reshape(response.lag, (-1, 1))
         response = Response(response.shape, lag, np.reshape(response.width, (-1, 1)))
         if tabulate:
-            across, within = self._lookups
+            across, within = self._tables
             cross = echo_continuum(kernel, response, across.grid)
             links = across(np.vstack([cross, cross[:, ::-1]]))
             half = echo_echo(kernel, response, response, within.grid[len(within.grid) // 2 :])

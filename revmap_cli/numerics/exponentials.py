@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from revmap_cli.numerics.curve import LightCurve
-from revmap_cli.numerics.kernels import Kernel, Modes
+from revmap_cli.numerics.gp.modes import Modes
+from revmap_cli.numerics.kernels import Kernel
 from revmap_cli.numerics.transfer import Response
 
 # Each pair of poles follows a response this much further in frequency, times its last delay.
