@@ -5,5 +5,6 @@ from revmap_cli.numerics.twoband.dense import *
 from revmap_cli.numerics.twoband.dense import DenseModel
 from revmap_cli.numerics.twoband.model import *
 from revmap_cli.numerics.twoband.parameters import PARAMETERS
+from revmap_cli.numerics.visits import PAIRED_EXPOSURES
 
-EchoModel = DenseModel
+EchoModel, SAME_VISIT = DenseModel, PAIRED_EXPOSURES

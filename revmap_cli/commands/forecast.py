@@ -6,6 +6,7 @@ from typer import Option
 from revmap_cli.commands.common import Run, tool
 from revmap_cli.commands.sffit import BinNightly
 from revmap_cli.errors import UsageError
+from revmap_cli.numerics.shapes import FITTED
 from revmap_cli.presets import settings_for
 
 EXAMPLES = [
@@ -73,7 +74,7 @@ def command(
     transfer: Annotated[
         str | None,
         Option(
-            metavar="delta|gaussian|tophat|sawtooth",
+            metavar="|".join(FITTED),
             help="The response, simulated and fitted. Default sawtooth; delta in the paper preset.",
         ),
     ] = None,

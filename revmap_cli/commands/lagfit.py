@@ -6,6 +6,7 @@ from typer import Option
 from revmap_cli.commands.common import Run, tool
 from revmap_cli.commands.mass_options import Fwhm, SigmaLine, VirialFactor, WidthLine
 from revmap_cli.commands.sffit import BinNightly, MaxGamma
+from revmap_cli.numerics.shapes import FITTED
 from revmap_cli.presets import settings_for
 
 EXAMPLES = [
@@ -85,7 +86,7 @@ def command(
     transfer: Annotated[
         str | None,
         Option(
-            metavar="delta|gaussian|tophat|sawtooth",
+            metavar="|".join(FITTED),
             help="Shape of the line's response; the lag is its mean. Default sawtooth; delta in "
             "the paper preset.",
         ),

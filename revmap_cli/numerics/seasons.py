@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from revmap_cli.numerics.visits import nightly_gaps
+
 _YEAR = 365.25
 # A gap this long always ends a season. One between the two does so only in a run of over a year.
 _SURE_GAP, _LEAST_GAP = 100.0, 20.0
@@ -14,8 +16,7 @@ def find_seasons(*times: np.ndarray) -> list[tuple[float, float]]:
     time = np.unique(np.concatenate(times))
     if not len(time):
         return []
-    gaps = np.diff(time)
-    nightly = gaps[gaps > 0.3]
+    gaps, nightly = np.diff(time), nightly_gaps(time)
     # Where there are few nights a year, the median step is itself a break.
     cadence = float(np.quantile(nightly, 0.3)) if len(nightly) else 0.0
     seasons, runs = [], [(0, len(time) - 1)]

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from revmap_cli.numerics.kernels import Kernel
+from revmap_cli.numerics.shapes import FITTED
 
 # A piecewise polynomial of unit variance, as terms c (t - edge)_+^(order - 1) / (order - 1)!.
 Pieces = dict[tuple[float, int], float]
@@ -23,7 +24,7 @@ _PIECES: dict[str, Pieces] = {
     "sawtooth": {(-_SAW / 3, 1): 2 / _SAW, (-_SAW / 3, 2): -1 / 9, (2 * _SAW / 3, 2): 1 / 9},
 }
 _SKEWNESS = {"tophat": 0.0, "sawtooth": 2 * math.sqrt(2) / 5}
-SHAPES = ("delta", "gaussian", *_PIECES)
+SHAPES = FITTED
 
 
 def _bell(step: float = 0.5) -> Pieces:

@@ -10,17 +10,16 @@ from numpy.polynomial.legendre import legvander
 from revmap_cli.numerics.curve import LightCurve
 from revmap_cli.numerics.gp.bands import BandLikelihood
 from revmap_cli.numerics.gp.modes import Modes, Points
+from revmap_cli.numerics.visits import LONGEST_VISIT, visit_cadence
 
 # A variance, in units of a band's own, that leaves a point with no weight.
 IGNORED = 1e5
-# The longest visit, in days: a pass through all of a telescope's filters.
-_VISIT = 0.06
 
 
 def _visits(time: np.ndarray) -> np.ndarray:
     """A number for each point's visit; -1 for a point taken alone."""
     order = np.argsort(time, kind="stable")
-    ends = np.searchsorted(time[order], time[order] + _VISIT)
+    ends = np.searchsorted(time[order], time[order] + LONGEST_VISIT)
     visit, first = np.full(len(time), -1), 0
     while first < len(time):
         if ends[first] > first + 1:
@@ -42,16 +41,14 @@ class Campaign:
             [max(c.flux.std(), 0.5 * np.median(c.error)) for c in self.smooth], float
         )
         self.noise = np.array([np.median(curve.error) for curve in curves]) / self.scale
-        steps = [np.diff(curve.time) for curve in curves]
-        # Exposures of one visit are not the cadence.
-        self.cadence = min(float(np.median(s[s >= 0.1 * s.mean()])) for s in steps)
+        self.cadence = min(visit_cadence(curve.time) for curve in curves)
         time, flux, error = (np.concatenate(column) for column in zip(*curves, strict=True))
         band = np.repeat(np.arange(self.count), [len(curve.time) for curve in curves])
         scale = self.scale[band]
         self.points = self.placed(
             time - self.origin, band, (flux - self.level[band]) / scale, (error / scale) ** 2
         )
-        if self.cadence > _VISIT:
+        if self.cadence > LONGEST_VISIT:
             self.points = self.points._replace(visit=_visits(time))
 
     def polynomials(self, time: np.ndarray) -> np.ndarray:

@@ -25,13 +25,13 @@ from revmap_cli.numerics.twoband.model import (
     DISC_LAGS,
     MEANS,
     PARTS,
-    SAME_VISIT,
     SHARED_UNIT,
     PairModel,
     colour_kernels,
     disc_response,
 )
 from revmap_cli.numerics.twoband.parameters import PLACE
+from revmap_cli.numerics.visits import PAIRED_EXPOSURES
 
 # The terms before these are the same at every lag.
 _ECHO, _CROSS = MEANS["echo"], PARTS["cross"]
@@ -41,7 +41,7 @@ def same_visit(dt: np.ndarray) -> np.ndarray:
     """1 where a line epoch (row) and a continuum epoch are each other's nearest, within minutes."""
     gap = np.abs(dt)
     nearest = (gap == gap.min(0)) & (gap == gap.min(1, keepdims=True))
-    return (nearest & (gap < SAME_VISIT)).astype(float)
+    return (nearest & (gap < PAIRED_EXPOSURES)).astype(float)
 
 
 class Nodes(NamedTuple):

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from revmap_cli.numerics.visits import nightly_cadence
+
 # The paper's exp(-x^2 / log10 2) for x = log10(lag / expected), cut at a factor of 4.
 SIGMA_DEX = math.sqrt(math.log10(2) / 2)
 CUT = 4.0
@@ -53,7 +55,5 @@ class LagPrior(NamedTuple):
 def range_from_sampling(continuum: np.ndarray, line: np.ndarray) -> LagPrior:
     """From half the continuum's cadence to a third of the time that both bands cover."""
     overlap = min(continuum[-1], line[-1]) - max(continuum[0], line[0])
-    gaps = np.diff(continuum)
-    nightly = gaps[gaps > 0.3]
-    cadence = np.median(nightly if len(nightly) > 3 else gaps[gaps > 0])
+    cadence = nightly_cadence(continuum)
     return LagPrior(float(min(cadence / 2, overlap / 30)), float(overlap / 3))

@@ -33,7 +33,6 @@ from revmap_cli.numerics.twoband.model import (
     DISC_LAGS,
     MEANS,
     PARTS,
-    SAME_VISIT,
     SHARED_UNIT,
     PairModel,
     Terms,
@@ -41,6 +40,7 @@ from revmap_cli.numerics.twoband.model import (
     disc_response,
 )
 from revmap_cli.numerics.twoband.parameters import FRACTION, GAIN, PAPER_PARAMETERS, PLACE
+from revmap_cli.numerics.visits import PAIRED_EXPOSURES
 
 _COLOURS = ("fast", "slow")
 _COLOUR_RATES = 1 / np.array(COLOUR_TIMESCALES)
@@ -71,7 +71,7 @@ def at_same_visit(line: np.ndarray, continuum: np.ndarray, values: np.ndarray) -
     (ours, back), (theirs, group) = (np.unique(t, return_inverse=True) for t in (line, continuum))
     partner = np.searchsorted((theirs[1:] + theirs[:-1]) / 2, ours)
     mutual = np.searchsorted((ours[1:] + ours[:-1]) / 2, theirs)[partner] == np.arange(len(ours))
-    close = np.abs(theirs[partner] - ours) < SAME_VISIT
+    close = np.abs(theirs[partner] - ours) < PAIRED_EXPOSURES
     return (np.bincount(group, values)[partner] * (mutual & close))[back]
 
 

@@ -22,7 +22,6 @@ from revmap_cli.numerics.twoband.parameters import FRACTION, GAIN, PAPER_PARAMET
 
 COLOUR_TIMESCALES = (40.0, 400.0)
 SHARED_UNIT = 0.01**2
-SAME_VISIT = 0.02
 # Where trail and blur act, as shares of the expected lag: disc sizes scale as the line region's.
 DISC_LAGS = (0.2, 0.8)
 

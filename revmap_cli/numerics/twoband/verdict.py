@@ -16,6 +16,7 @@ from revmap_cli.numerics.posterior import (
 from revmap_cli.numerics.transfer import Response
 from revmap_cli.numerics.twoband.lagprior import LagPrior
 from revmap_cli.numerics.verdicts import Grade, Verdict, detected, suspect, unconstrained
+from revmap_cli.numerics.visits import BETWEEN_NIGHTS, nightly_gaps
 
 # Odds of 12 to 1, asked of both controls. A few in 1,000 objects with no line pass.
 STRONG = 2.5
@@ -89,9 +90,8 @@ class LagPosterior:
 def overlap(continuum: np.ndarray, line: np.ndarray, response: Response) -> float:
     """The share of the echo, over all line epochs, that comes from within an observing season."""
     line = line[:: 1 + len(line) // 2000]  # so that the cost stays linear in the epochs
-    gaps = np.diff(continuum)
-    nightly = gaps[gaps > 0.3]
-    cadence = np.median(nightly) if len(nightly) else 0.3
+    gaps, nightly = np.diff(continuum), nightly_gaps(continuum)
+    cadence = np.median(nightly) if len(nightly) else BETWEEN_NIGHTS
     breaks = np.flatnonzero(gaps > max(8 * cadence, 0.3 * abs(float(response.lag))))
     starts = continuum[np.append(0, breaks + 1)] - cadence
     ends = continuum[np.append(breaks, -1)] + cadence

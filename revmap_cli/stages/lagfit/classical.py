@@ -17,6 +17,7 @@ from revmap_cli.numerics.steps import Steps
 from revmap_cli.numerics.transfer import Response
 from revmap_cli.numerics.twoband.verdict import overlap
 from revmap_cli.numerics.verdicts import Verdict, detected, suspect, unconstrained
+from revmap_cli.numerics.visits import PAIRED_EXPOSURES
 from revmap_cli.stages.lagfit.grid import LineResult
 from revmap_cli.stages.lagfit.inputs import LagInputs, LineInput
 from revmap_cli.stages.lagfit.settings import LagSettings
@@ -34,7 +35,6 @@ _LEAST_OVERLAP = 0.1
 _BLOCK = 250_000
 # Curves are put at this rms, in magnitudes, where the structure function's priors are mild.
 _RMS = 0.1
-_SAME_VISIT = 0.02  # days
 
 
 def correlate_lines(source: Source, inputs: LagInputs, settings: LagSettings) -> list[LineResult]:
@@ -53,6 +53,7 @@ def correlogram(
     continuum: LightCurve, line: LightCurve, lo: float, hi: float, settings: LagSettings
 ) -> tuple[np.ndarray, np.ndarray]:
     """Lags of both signs, and the method's correlation at them. Times must not repeat."""
+    # Every epoch is a knot of the interpolation, so here those within a night count too.
     cadence = min(float(np.median(np.diff(c.time))) for c in (continuum, line))
     span = max(line.time[-1] - continuum.time[0], continuum.time[-1] - line.time[0])
     lags = correlation.lag_nodes(lo, hi, cadence, span)
@@ -168,7 +169,7 @@ def _resampled(
     continuum: LightCurve, line: LightCurve, settings: LagSettings, rng: np.random.Generator
 ) -> Iterator[tuple[Trials, Trials]]:
     nearest = np.searchsorted((continuum.time[1:] + continuum.time[:-1]) / 2, line.time)
-    together = np.abs(continuum.time[nearest] - line.time) < _SAME_VISIT
+    together = np.abs(continuum.time[nearest] - line.time) < PAIRED_EXPOSURES
     for size in _blocks(settings.trials, continuum, line):
         counts = [correlation.draw_counts(len(c.time), size, rng) for c in (continuum, line)]
         if settings.method == "ccf-acf":

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from revmap_cli.astro.masses import MassRecipe
 from revmap_cli.astro.widths import Stated
 from revmap_cli.errors import UsageError
-from revmap_cli.numerics.transfer import SHAPES, Transfer
+from revmap_cli.numerics.shapes import FITTED, shape_name
+from revmap_cli.numerics.transfer import Transfer
 from revmap_cli.stages.sffit import DEFAULT_MODEL, SfSettings, check_choice
 
 MOST_SAMPLES = 1_000_000
@@ -58,7 +59,8 @@ class LagSettings:
 
     def __post_init__(self) -> None:
         check_choice("--method", self.method, METHODS)
-        check_choice("--transfer", self.transfer, SHAPES)
+        object.__setattr__(self, "transfer", shape_name(self.transfer))
+        check_choice("--transfer", self.transfer, FITTED)
         check_choice("--detrend", str(self.detrend), ("0", "1"))
         self.structure()
         self.masses()
