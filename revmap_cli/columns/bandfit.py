@@ -8,6 +8,7 @@ TABLES: Tables = {
         *("gain", "host_flux", "verdict"),
     ),
     "band_models": ("object_id", "band", "mjd", "flux", "flux_err"),
+    "band_residuals": ("object_id", "band", "mjd", "residual", "residual_err", "outlier"),
     "band_posteriors": ("object_id", "band", "quantile", "lag", "lag_median"),
 }
 SHOWN: Tables = {
@@ -19,6 +20,8 @@ SHOWN: Tables = {
 
 _OF_OBJECTS: dict[str, Column] = {
     "reference_band": text("band that the other bands' lags are measured against"),
+    "disc_verdict": text("detected if the lags grow with wavelength; suspect if they fall"),
+    "disc_verdict_reason": text("why the disc has that verdict"),
     "disc_wavelength": Column("Angstrom", "the observed wavelength w0 in the disc's law"),
     "disc_size": Column("d", "a in lag = a ((wavelength / w0)^(4/3) - 1), observed frame"),
     "disc_size_rest": Column("d", "disc_size in the rest frame"),
@@ -41,6 +44,11 @@ COLUMNS: dict[str, Column] = {
     "variable_flux": Column("uJy", "mean flux less host_flux: the variable light's spectrum"),
     "own_share": Column("", "share of the band's variance that no other band has"),
     "visit_share": Column("", "share of the band's noise variance that is common to a visit"),
+    "band_kind": text("disc; or xray, dust or apart, which are fitted after the disc's bands"),
+    "residual": Column("uJy", "flux less the fitted light curve, in the unit of flux"),
+    "outlier": Column("", "1 if the fit widened this epoch's error"),
+    "chi2": Column("", "sum of squared residuals over the stated errors, outliers apart"),
+    "dof": Column("", "epochs in chi2, less the freedom that the fitted light curve used"),
     "in_disc_law": Column("", "1 if the band was used for the disc's law"),
     "lines_removed": text("lines that were fitted apart, and so are not in the band's lag"),
     "wavelength_source": text("where wavelength came from"),

@@ -112,6 +112,30 @@ def command(
         bool,
         Option("--by-season", help="Fit each observing season alone, as an object such as x_s3."),
     ] = False,
+    segment: Annotated[
+        float | None,
+        Option(
+            metavar="DAYS",
+            help="Cut the campaign into segments of this length, and fit each alone, as an "
+            "object such as x_s3.",
+        ),
+    ] = None,
+    in_disc: Annotated[
+        list[str] | None,
+        Option(
+            metavar="BAND",
+            help="Treat this band as the disc's, although it lies beyond 1 micron in the rest "
+            "frame, where we expect dust; repeatable.",
+        ),
+    ] = None,
+    quick: Annotated[
+        bool,
+        Option(
+            "--quick",
+            help="Skip lag_centroid, the slow parts, and the tables timescales and responses. "
+            "No other number changes.",
+        ),
+    ] = False,
     samples: Annotated[
         int | None,
         Option(metavar="N", help="Store N posterior samples of every lag, in the table samples."),

@@ -29,3 +29,18 @@ def find_seasons(*times: np.ndarray) -> list[tuple[float, float]]:
         else:
             seasons.append((float(time[first]), float(time[last])))
     return seasons
+
+
+def find_segments(time: np.ndarray, length: float) -> list[tuple[float, float]]:
+    """The first and last epoch of each run of `length` days. Each starts at an epoch.
+
+    The last may be up to a quarter longer, so that no scrap is left over.
+    """
+    time, segments, first = np.unique(time), [], 0
+    while first < len(time):
+        stop = max(int(np.searchsorted(time, time[first] + length)), first + 1)
+        if time[-1] - time[first] < 1.25 * length:
+            stop = len(time)
+        segments.append((float(time[first]), float(time[stop - 1])))
+        first = stop
+    return segments

@@ -77,5 +77,5 @@ TABLES = (
     *("photometry", "lags", "profiles", "chains", "correlograms"),
     *("recovery", "spectrum", "spectra", "posteriors", "telescopes"),
     *("controls", "continuum", "sizes", "masses"),
-    *("bands", "band_models", "band_posteriors"),
+    *("bands", "band_models", "band_posteriors", "band_residuals", "timescales", "responses"),
 )

@@ -3,24 +3,28 @@
 import numpy as np
 
 from revmap_cli.dataset import Dataset, Source, take_rows
-from revmap_cli.numerics.seasons import find_seasons
+from revmap_cli.numerics.seasons import find_seasons, find_segments
 
 
-def split_seasons(dataset: Dataset) -> Dataset:
-    """Season 3 of `x` becomes `x_s3`. A failed object, or one with no epochs, stays as it is."""
+def split_seasons(dataset: Dataset, length: float | None = None) -> Dataset:
+    """Season 3 of `x` becomes `x_s3`. A failed object, or one with no epochs, stays as it is.
+
+    With a `length` in days, segments of that length stand for the seasons.
+    """
     if dataset.kind != "objects":
         return dataset
-    result = Dataset.from_sources(part for source in dataset for part in _seasons(source))
+    result = Dataset.from_sources(part for source in dataset for part in _seasons(source, length))
     result.history = dataset.history
     return result
 
 
-def _seasons(source: Source) -> list[Source]:
+def _seasons(source: Source, length: float | None) -> list[Source]:
     table = source.tables.get("photometry")
     if not (source.ok and table) or source.text("season_of"):
         return [source]
     time, parts = table["mjd"], []
-    seasons = find_seasons(time[np.isfinite(time)])
+    known = time[np.isfinite(time)]
+    seasons = find_segments(known, length) if length else find_seasons(known)
     for number, (first, last) in enumerate(seasons, 1):
         # Epochs with no time go to every season, whose fit then reports them.
         own = take_rows(table, ~((time < first) | (time > last)))
@@ -31,6 +35,13 @@ def _seasons(source: Source) -> list[Source]:
         if "n_epochs" in meta:
             meta["n_epochs"] = len(own["mjd"])
         parts.append(part := Source(meta, source.tables | {"photometry": own}))
+        if len(seasons) == 1 and length:
+            part.note("--segment is longer than the light curves, so there is only one segment")
+        elif len(seasons) == 1:
+            part.note(
+                "--by-season found only one season, since no gap between epochs is long enough "
+                "(rm-bandfit's --segment DAYS, or rm-clean's --mjd-range, cuts one into parts)"
+            )
         if len(part.bands) == 1 < len(source.bands):
             reason = f"only {part.bands[0]} was observed in this season; use the other seasons"
             part.fail("no_band", reason)

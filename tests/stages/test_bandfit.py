@@ -118,13 +118,13 @@ def test_every_table_is_described_and_survives_a_file(disc, echo, tmp_path, suff
 
 
 def test_the_reference_only_moves_the_zero_and_a_far_lag_of_either_sign_is_found():
-    curves = changed(sharp({"a": 1, "c": 1, "d": 1}), "c", time=-19.0)
-    first, second = rows(fit(curves)), rows(fit(curves, reference="c"))
-    assert first["c"]["lag"] == pytest.approx(-19, abs=0.3) == -second["a"]["lag"]
-    assert "leads" in first["c"]["verdict_reason"]
+    curves = changed(sharp({"a": 1, "e": 1, "d": 1}), "e", time=-19.0)
+    first, second = rows(fit(curves)), rows(fit(curves, reference="e"))
+    assert first["e"]["lag"] == pytest.approx(-19, abs=0.3) == -second["a"]["lag"]
+    assert "leads" in first["e"]["verdict_reason"]
     assert first["d"]["verdict"] == "unconstrained"
-    assert np.isnan(first["c"]["wavelength"])
-    assert "--max-lag" in rows(fit(curves, max_lag=19.5))["c"]["verdict_reason"]
+    assert np.isnan(first["e"]["wavelength"])
+    assert "--max-lag" in rows(fit(curves, max_lag=19.5))["e"]["verdict_reason"]
 
 
 def test_outliers_understated_errors_and_a_trend_are_fitted():

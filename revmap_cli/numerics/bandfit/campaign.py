@@ -41,7 +41,8 @@ class Campaign:
             [max(c.flux.std(), 0.5 * np.median(c.error)) for c in self.smooth], float
         )
         self.noise = np.array([np.median(curve.error) for curve in curves]) / self.scale
-        self.cadence = min(visit_cadence(curve.time) for curve in curves)
+        self.cadences = np.array([visit_cadence(curve.time) for curve in curves])
+        self.cadence = float(self.cadences.min())
         time, flux, error = (np.concatenate(column) for column in zip(*curves, strict=True))
         band = np.repeat(np.arange(self.count), [len(curve.time) for curve in curves])
         scale = self.scale[band]

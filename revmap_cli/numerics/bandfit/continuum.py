@@ -38,8 +38,9 @@ class ContinuumFit(NamedTuple):
     rivals: dict[int, Rival]
 
 
-def fit_continuum(campaign: Campaign, max_lag: float) -> ContinuumFit:
-    anchor, cadence = choose_anchor(campaign), campaign.cadence
+def fit_continuum(campaign: Campaign, max_lag: float, anchor: int | None = None) -> ContinuumFit:
+    """Lags are searched against the `anchor`: by default, the band that best predicts the rest."""
+    anchor, cadence = choose_anchor(campaign) if anchor is None else anchor, campaign.cadence
     lead = campaign.smooth[anchor]
     searches = [
         search(campaign, b, lead.time, lead.flux / campaign.scale[anchor], max_lag)
@@ -69,7 +70,7 @@ def fit_continuum(campaign: Campaign, max_lag: float) -> ContinuumFit:
             rivals[b] = rival
         if found.ln_bayes < _PLAINLY_FOLLOWS:
             follows[b] = state.values["gain"][b] > 0 and _ln_follows(state, b) > _FOLLOWS
-    follows[anchor] = follows[others].any()
+    follows[anchor] = not others or follows[others].any()
     return ContinuumFit(state, follows, searches, rivals)
 
 

@@ -11,7 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from revmap_cli.numerics.bandfit.verdict import across_zero
 from revmap_cli.numerics.posterior import LEVELS
+from revmap_cli.numerics.twoband.verdict import STRONG
+from revmap_cli.numerics.verdicts import Verdict, detected, suspect, unconstrained
 
 _SLOPES = np.linspace(0.1, 4.0, 196)
 
@@ -20,7 +23,8 @@ class Law(NamedTuple):
     """`size`, `slope` and `excess` are each the 16th, 50th and 84th percentiles.
 
     `excess` is the extra lag of the bands at the Balmer edge. `scatter` is what had to be added
-    to each band's error, and `zero` the law's lag at the pivot.
+    to each band's error, and `zero` the law's lag at the pivot. `sign` is that of the size, or 0 if
+    that is in doubt.
     """
 
     size: np.ndarray
@@ -28,6 +32,7 @@ class Law(NamedTuple):
     excess: np.ndarray
     scatter: float
     zero: float
+    sign: int
 
 
 def _distinct(ratio: np.ndarray) -> int:
@@ -85,4 +90,25 @@ def fit_law(
         excess[0] if with_edge else LEVELS * np.nan,
         float(scatter),
         float(peak[0]),
+        0 if across_zero(drawn[:, 1]) else int(np.sign(size[1])),
     )
+
+
+def judge_disc(thin: Law | None, measured: int, asymmetry: np.ndarray) -> Verdict:
+    """For a law of fixed slope, fitted to bands of which so many are `measured`.
+
+    `asymmetry` is each band's ln evidence over time run backwards; NaN for the reference.
+    """
+    if thin is None:
+        words = "fewer than two of the disc's bands have both a sound lag and a known wavelength"
+        return unconstrained("too_few", words)
+    if thin.sign < 0:
+        words = "redder bands lead bluer ones, as if time ran backwards"
+        return suspect("reversed", f"{words}; check the times and the wavelengths")
+    if thin.sign == 0 or measured < 2:
+        return unconstrained("zero", "the lags do not clearly grow with wavelength")
+    if np.nansum(asymmetry) < STRONG:
+        words = "redder bands may be smoother without being later"
+        words += ", since the model fits nearly as well with time run backwards"
+        return unconstrained("symmetric", words)
+    return detected("law", "the lags grow with wavelength")

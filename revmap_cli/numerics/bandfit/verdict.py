@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from revmap_cli.numerics.bandfit.continuum import ContinuumFit
-from revmap_cli.numerics.bandfit.draws import Draws
 from revmap_cli.numerics.gp.bands import BandLikelihood
 from revmap_cli.numerics.gp.celerite import spread
 from revmap_cli.numerics.posterior import LEVELS
@@ -25,16 +24,21 @@ _MOST_OWN = 0.5
 _UNCONVERGED = 1.0
 
 
+class Timing(NamedTuple):
+    """What is wrong with a band's own timing, whatever the reference's; None if nothing is."""
+
+    fault: Verdict | None
+    own_share: float
+
+
 class BandVerdict(NamedTuple):
-    """`sound` is whether the band's own timing can be trusted, whatever the reference's."""
+    """`measured` is whether the lag is sound and well bounded, be it zero or not."""
 
     verdict: Verdict
-    sound: bool
-    own_share: float
-    ln_asymmetry: float
+    measured: bool
 
 
-def _own_shares(fit: ContinuumFit) -> np.ndarray:
+def own_shares(fit: ContinuumFit) -> np.ndarray:
     """The share of each band's variance about its trend, less noise, that is its own walk's."""
     state = fit.state
     points, modes, pull = state.points, state.like.modes, state.like.pull
@@ -51,7 +55,7 @@ def _own_shares(fit: ContinuumFit) -> np.ndarray:
     return np.array(shares)
 
 
-def _ln_asymmetry(fit: ContinuumFit, band: int, reference: int) -> float:
+def ln_asymmetry(fit: ContinuumFit, band: int, reference: int) -> float:
     """How much better the fit describes these two bands than it does with time run backwards.
 
     A band that is merely smoother gets a wider response, and so a lag. Only timing can tell.
@@ -66,10 +70,10 @@ def _ln_asymmetry(fit: ContinuumFit, band: int, reference: int) -> float:
 
 
 def _fault(fit: ContinuumFit, b: int, own_share: float) -> Verdict | None:
-    """What is wrong with a band's own timing, in words that follow "it"."""
+    """In words that follow "it"."""
     state = fit.state
     if not fit.follows[b]:
-        words = "shares no clear variation with the other bands, within --max-lag"
+        words = "shares no clear variation with the other bands at any lag within --max-lag"
         return unconstrained("unrelated", words)
     if state.shortfall > _UNCONVERGED:
         words = "is from a fit that did not converge; try --detrend, or fewer bands"
@@ -85,31 +89,41 @@ def _fault(fit: ContinuumFit, b: int, own_share: float) -> Verdict | None:
     return None
 
 
-def judge_bands(fit: ContinuumFit, draws: Draws, reference: int) -> list[BandVerdict]:
-    """`draws` are against the `reference`."""
-    shares = _own_shares(fit)
-    faults = [_fault(fit, b, share) for b, share in enumerate(shares)]
-    verdicts = []
-    for b, fault in enumerate(faults):
-        lags = draws.median[:, b]
-        lo, middle, hi = np.quantile(lags, LEVELS)
-        asymmetry = np.nan if b == reference else _ln_asymmetry(fit, b, reference)
-        if b == reference:
-            found = unconstrained("reference", "the reference: its lag is 0 by definition")
-            if fault:
-                found = found.noting(fault.checks[0].name, f"it {fault.reason}")
-        elif fault:
-            found = fault.reworded(f"it {fault.reason}")
-        elif other := faults[reference]:
-            found = other.reworded(f"the reference {other.reason}; choose another --reference")
-        elif min((lags > 0).mean(), (lags < 0).mean()) > _ACROSS_ZERO:
-            words = f"it may have no lag: lag_median is {middle:.2g} +- {(hi - lo) / 2:.2g} d"
-            found = unconstrained("zero", words)
-        elif asymmetry < STRONG:
-            words = "time run backwards fits about as well: it may be only smoother, not later"
-            found = unconstrained("symmetric", words)
-        else:
-            words = f"it {'follows' if lo > 0 else 'leads'} the reference, at one clear lag"
-            found = detected("lag", words)
-        verdicts.append(BandVerdict(found, fault is None, float(shares[b]), asymmetry))
-    return verdicts
+def timings(fit: ContinuumFit) -> list[Timing]:
+    return [Timing(_fault(fit, b, share), float(share)) for b, share in enumerate(own_shares(fit))]
+
+
+def judge_reference(own: Timing) -> BandVerdict:
+    found = unconstrained("reference", "the reference: its lag is 0 by definition")
+    if own.fault:
+        found = found.noting(own.fault.checks[0].name, f"it {own.fault.reason}")
+    return BandVerdict(found, own.fault is None)
+
+
+def across_zero(draws: np.ndarray) -> bool:
+    """Whether these draws leave the sign in doubt, at 2.5 sigma."""
+    return bool(min((draws >= 0).mean(), (draws <= 0).mean()) > _ACROSS_ZERO)
+
+
+def judge_lag(
+    lags: np.ndarray, asymmetry: float, own: Timing, reference: Timing, bound: float
+) -> BandVerdict:
+    """`lags` are draws against the reference. An error under `bound` makes a measurement."""
+    if own.fault:
+        return BandVerdict(own.fault.reworded(f"it {own.fault.reason}"), False)
+    if fault := reference.fault:
+        words = f"the reference {fault.reason}; choose another --reference"
+        return BandVerdict(fault.reworded(words), False)
+    lo, middle, hi = np.quantile(lags, LEVELS)
+    error = (hi - lo) / 2
+    value, tight = f"lag_median is {middle:.2g} +- {error:.2g} d", bool(error < bound)
+    if across_zero(lags):
+        words = "measured, and consistent with zero" if tight else "the data bound the lag poorly"
+        return BandVerdict(unconstrained("zero", f"{words}: {value}"), tight)
+    if asymmetry < STRONG:
+        tight = tight and asymmetry > 0
+        words = "it may be smoother than the reference without being later"
+        words += ", since the model fits nearly as well with time run backwards"
+        return BandVerdict(unconstrained("symmetric", "measured, but " * tight + words), tight)
+    words = f"it {'follows' if lo > 0 else 'leads'} the reference, at one clear lag"
+    return BandVerdict(detected("lag", words), True)

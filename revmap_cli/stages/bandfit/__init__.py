@@ -11,11 +11,8 @@ from revmap_cli.columns import TABLES
 from revmap_cli.columns.bandfit import RESULT_COLUMNS, RESULT_TABLES
 from revmap_cli.dataset import Dataset, Source, Table, concat_tables, table_from_rows
 from revmap_cli.errors import ObjectError
-from revmap_cli.numerics.bandfit.campaign import Campaign
-from revmap_cli.numerics.bandfit.continuum import fit_continuum
-from revmap_cli.numerics.bandfit.draws import draw
-from revmap_cli.stages.bandfit import bands
-from revmap_cli.stages.bandfit.disc import disc_columns
+from revmap_cli.stages.bandfit import bands, curves, groups
+from revmap_cli.stages.bandfit.disc import judged_disc
 from revmap_cli.stages.bandfit.inputs import band_inputs
 from revmap_cli.stages.bandfit.lines import FittedLine, fit_lines
 from revmap_cli.stages.bandfit.settings import BandSettings
@@ -26,8 +23,6 @@ from revmap_cli.stages.select.predict import forget_stale
 
 __all__ = ["BandSettings", "bandfit"]
 
-_DRAWS = 4000
-
 
 def bandfit(
     dataset: Dataset,
@@ -36,8 +31,8 @@ def bandfit(
 ) -> Dataset:
     """The disc's law, and the strongest line's results, go to the objects table."""
     settings = settings or BandSettings()
-    if settings.by_season:
-        dataset = split_seasons(dataset)
+    if settings.by_season or settings.segment:
+        dataset = split_seasons(dataset, settings.segment)
 
     def fit(source: Source) -> None:
         try:
@@ -66,28 +61,30 @@ def _fit_object(
     if settings.redshift is not None:
         source.meta["redshift"] = settings.redshift
     inputs = band_inputs(source, settings, own_filters)
-    campaign = Campaign(inputs.curves, settings.detrend)
-    fit = fit_continuum(campaign, settings.max_lag or campaign.span / 4)
-    state, lines = fit_lines(source, inputs, fit.state, fit.follows, settings)
-    fit = fit._replace(state=state)
-    draws = draw(fit, _DRAWS, source.rng(settings.seed, "bands"))
-    found = bands.measure(source, inputs, campaign, fit, draws, settings.reference)
+    main = groups.fit_main(source, inputs, settings)
+    lines: list[FittedLine] = []
+    state = main.fit.state
+    if len(main.bands) > 1:
+        state, lines = fit_lines(source, inputs.only(main.bands), state, main.fit.follows, settings)
+    found = bands.measure(source, inputs, main.ending_at(state), settings)
+    found, disc = judged_disc(source, found, settings)
 
     rows, reference = bands.band_rows(source, found), inputs.names[found.reference]
-    for row, b in zip(rows, range(len(inputs.names)), strict=False):
-        held = [name for name, echo in state.model.echoes.items() if echo.shares[b] > 0.01]
-        row["lines_removed"] = " ".join(held)
+    residuals, misfits = curves.residual_table(found)
+    for row, misfit in zip(rows, misfits, strict=False):
+        row |= misfit
     common = {"reference_band": reference} | season_columns(source)
     blank = dict.fromkeys(TABLES["bands"][1:])
     source.tables["bands"] = table_from_rows([blank | row | common for row in rows])
-    source.tables["band_models"] = bands.model_table(found)
+    source.tables["band_models"] = curves.model_table(found)
+    source.tables["band_residuals"] = residuals
     source.tables["band_posteriors"] = bands.posterior_table(found)
     if lines:
         source.tables["lags"] = table_from_rows([i.row | season_columns(source) for i in lines])
         source.tables["profiles"] = concat_tables([line.profile for line in lines])
         _show_line(source, lines)
     source.meta.update(reference_band=reference, n_bands=len(source.bands))
-    source.meta.update(disc_columns(source, found, settings))
+    source.meta.update(disc)
     if settings.samples:
         source.tables["samples"] = _samples(source, found, lines, settings)
 
@@ -105,7 +102,7 @@ def _samples(
 ) -> Table:
     """Rows of one sample number are a joint draw of the bands; each line's are its own."""
     count, rng = settings.samples, source.rng(settings.seed, "samples")
-    draws = draw(found.fit, 2 * count, rng)
+    draws = groups.draw_all(found.groups, 2 * count, lambda name: rng)
     tables = []
     for b, name in enumerate(found.inputs.names):
         mean, median = (lags[:count, b] - lags[:count, found.reference] for lags in draws[:2])

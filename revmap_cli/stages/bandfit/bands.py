@@ -1,35 +1,48 @@
 """The bands table: each band's lag against the reference, its verdict, and its host light."""
 
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from revmap_cli.dataset import Source, Table
-from revmap_cli.numerics.bandfit.campaign import Campaign
-from revmap_cli.numerics.bandfit.continuum import ContinuumFit
+from revmap_cli.numerics.bandfit import verdict as rules
 from revmap_cli.numerics.bandfit.draws import Draws
-from revmap_cli.numerics.bandfit.verdict import BandVerdict, judge_bands
+from revmap_cli.numerics.bandfit.verdict import BandVerdict, Timing
 from revmap_cli.numerics.posterior import LEVELS
 from revmap_cli.numerics.verdicts import unconstrained
+from revmap_cli.stages.bandfit.groups import Group, Groups, draw_all, fit_others, kinds
 from revmap_cli.stages.bandfit.inputs import BandInputs
+from revmap_cli.stages.bandfit.settings import BandSettings
 
-_MOST_MODEL_EPOCHS, _POSTERIOR_BINS = 500, 30
+DRAWS, _POSTERIOR_BINS = 4000, 30
+# A lag is measured if its error is under both of these: a share of the longest lag searched,
+# which makes it a fifth of its prior's width; and a number of cadences.
+_OF_RANGE, _CADENCES = 0.1, 3.0
 
 
 class Measured(NamedTuple):
-    """`draws` are against the `reference` band. `sound` bands may enter the disc's law."""
+    """`draws` are against the `reference` band. `kinds` are the words of the column band_kind."""
 
     inputs: BandInputs
-    campaign: Campaign
-    fit: ContinuumFit
+    groups: Groups
+    kinds: np.ndarray
     draws: Draws
     reference: int
+    timings: list[Timing]
+    asymmetry: list[float]
     verdicts: list[BandVerdict]
 
     @property
     def sound(self) -> np.ndarray:
-        return np.array([verdict.sound for verdict in self.verdicts]) & self.inputs.from_disc
+        """Whether each band enters the disc's law."""
+        trusted = np.array([timing.fault is None for timing in self.timings])
+        return trusted & self.inputs.from_disc & (self.kinds == "disc")
+
+    @property
+    def follows(self) -> np.ndarray:
+        return np.array([group.fit.follows[k] for group, k in self.groups.homes])
 
 
 def interval(name: str, values: np.ndarray) -> dict[str, float]:
@@ -38,28 +51,33 @@ def interval(name: str, values: np.ndarray) -> dict[str, float]:
     return {name: median, f"{name}_lo": lo, f"{name}_hi": hi}
 
 
-def measure(
-    source: Source,
-    inputs: BandInputs,
-    campaign: Campaign,
-    fit: ContinuumFit,
-    draws: Draws,
-    named: str,
-) -> Measured:
-    if named:
-        reference = inputs.names.index(named)
-    else:
-        reference = int(np.argmin(inputs.xrays + 2 * ~fit.follows))
-        if reference:
-            source.note(
-                f"the reference is {inputs.names[reference]}: bluer bands are X-rays, or do not "
-                "follow the rest (see --reference)"
-            )
+def measure(source: Source, inputs: BandInputs, main: Group, settings: BandSettings) -> Measured:
+    """Add the bands that are not in the `main` fit, and judge every lag."""
+    groups = fit_others(inputs, main, settings)
+    reference = inputs.names.index(settings.reference) if settings.reference else groups.base
+    if reference and not settings.reference:
+        source.note(
+            f"the reference is {inputs.names[reference]}: bluer bands are X-rays, or do not "
+            "follow the rest (see --reference)"
+        )
+    draws = draw_all(groups, DRAWS, partial(source.rng, settings.seed))
     draws = draws._replace(
         mean=draws.mean - draws.mean[:, [reference]],
         median=draws.median - draws.median[:, [reference]],
     )
-    return Measured(inputs, campaign, fit, draws, reference, judge_bands(fit, draws, reference))
+    timings = groups.timings()
+    asymmetry = [groups.ln_asymmetry(b, reference) for b in range(len(timings))]
+    verdicts = []
+    for b, (group, k) in enumerate(groups.homes):
+        other, j = groups.homes[reference]
+        cadence = max(group.campaign.cadences[k], other.campaign.cadences[j])
+        bound = min(_OF_RANGE * group.fit.state.model.max_lag, _CADENCES * cadence)
+        lag = draws.median[:, b], asymmetry[b], timings[b], timings[reference], bound
+        verdicts.append(
+            rules.judge_reference(timings[b]) if b == reference else rules.judge_lag(*lag)
+        )
+    named = kinds(inputs, main, settings)
+    return Measured(inputs, groups, named, draws, reference, timings, asymmetry, verdicts)
 
 
 def _fluxes(source: Source, found: Measured) -> dict[str, np.ndarray]:
@@ -68,20 +86,20 @@ def _fluxes(source: Source, found: Measured) -> dict[str, np.ndarray]:
     By the flux-flux method, a band is its host plus a fixed spectrum times the driver. The driver's
     zero is put where the first band runs out of light.
     """
-    campaign, state, gain = found.campaign, found.fit.state, found.draws.gain
-    mean = campaign.level + campaign.scale * state.like.trend[:: campaign.detrend + 1]
-    slope = gain * campaign.scale
+    groups, slope = found.groups, found.draws.gain
     level = np.array([curve.flux.mean() for curve in found.inputs.curves])
-    total = (level > 0.3 * campaign.scale) & (source.text("flux_kind") != "difference")
+    total = (level > 0.3 * groups.scale) & (source.text("flux_kind") != "difference")
     level = np.where(total, level, math.nan)
     if not total.all():
         source.note("a band has no total flux, so its gain and host light are empty")
     relative = slope / level
-    used = total & found.fit.follows & ~found.inputs.xrays
+    used = total & found.follows & ~found.inputs.xrays
     variable = np.full_like(slope, math.nan)
-    if used.sum() > 1:
+    setters = np.flatnonzero(used & np.isin(np.arange(len(used)), groups.main.bands))
+    if used.sum() > 1 and len(setters):
         # The fitted means share the driver's own, which is poorly known and cancels here.
-        first = np.flatnonzero(used)[np.argmin((mean / np.median(slope, axis=0))[used])]
+        mean = groups.means(np.median(slope, axis=0))
+        first = setters[np.argmin((mean / np.median(slope, axis=0))[setters])]
         host = mean - slope * (mean[first] / slope[:, [first]])
         variable[:, used] = (level - host)[:, used]
     return {
@@ -92,46 +110,41 @@ def _fluxes(source: Source, found: Measured) -> dict[str, np.ndarray]:
 
 
 def band_rows(source: Source, found: Measured) -> list[dict[str, Any]]:
-    inputs, campaign, state = found.inputs, found.campaign, found.fit.state
+    inputs, scale = found.inputs, found.groups.scale
     drawn = {"lag": found.draws.mean, "lag_median": found.draws.median} | _fluxes(source, found)
     levels = {name: np.quantile(values, LEVELS, axis=0) for name, values in drawn.items()}
     # Adding 0 turns -0 into 0; and the band that sets the host's zero has exactly none.
-    levels["host_flux"] = np.round(levels["host_flux"] / campaign.scale, 9) * campaign.scale + 0
-    values, points, rows = state.values, state.points, []
-    for b, (name, verdict) in enumerate(zip(inputs.names, found.verdicts, strict=True)):
-        row: dict[str, Any] = {"band": name, "wavelength": inputs.wavelength[b]}
+    levels["host_flux"] = np.round(levels["host_flux"] / scale, 9) * scale + 0
+    rows = []
+    for b, (group, k) in enumerate(found.groups.homes):
+        state = group.fit.state
+        values, points, echoes = state.values, state.points, state.model.echoes
+        row: dict[str, Any] = {"band": inputs.names[b], "wavelength": inputs.wavelength[b]}
         for column, level in levels.items():
             row |= interval(column, level[:, b])
         rows.append(
             row
             | {
-                **verdict.verdict.columns(),
+                **found.verdicts[b].verdict.columns(),
+                "measured": int(found.verdicts[b].measured),
+                "band_kind": str(found.kinds[b]),
                 "lag_rest": row["lag"] / (1 + inputs.redshift),
-                "transfer_width": values["width"][b],
-                "ln_asymmetry": verdict.ln_asymmetry,
-                "own_share": verdict.own_share,
-                "extra_noise": math.exp(values["ln_white"][b]) * campaign.scale[b],
-                "visit_share": state.like.modes.shared[b] ** 2,
+                "transfer_width": values["width"][k],
+                "ln_asymmetry": found.asymmetry[b],
+                "own_share": found.timings[b].own_share,
+                "extra_noise": math.exp(values["ln_white"][k]) * scale[b],
+                "visit_share": state.like.modes.shared[k] ** 2,
                 "n_epochs": len(inputs.curves[b].time),
-                "n_outliers": int((points.variance > points.stated)[points.band == b].sum()),
+                "n_outliers": int((points.variance > points.stated)[points.band == k].sum()),
                 "in_disc_law": int(found.sound[b]),
                 "wavelength_source": inputs.passbands[b].source,
+                "lines_removed": " ".join(n for n, e in echoes.items() if e.shares[k] > 0.01),
             }
         )
     for name, why in inputs.left_out.items():
-        rows.append({"band": name} | unconstrained("left_out", f"left out: {why}").columns())
+        verdict = unconstrained("left_out", f"left out: {why}")
+        rows.append({"band": name, "measured": 0} | verdict.columns())
     return rows
-
-
-def model_table(found: Measured) -> Table:
-    """The fitted light curves, on an even grid."""
-    campaign, state = found.campaign, found.fit.state
-    count = int(np.clip(campaign.span / campaign.cadence, 150, _MOST_MODEL_EPOCHS))
-    time = np.tile(np.linspace(-0.5, 0.5, count) * campaign.span, campaign.count)
-    band = np.repeat(np.arange(campaign.count), count)
-    flux, error = campaign.predict(state.points, state.like.modes, time, band)
-    names = np.array(found.inputs.names)[band]
-    return {"band": names, "mjd": time + campaign.origin, "flux": flux, "flux_err": error}
 
 
 def posterior_table(found: Measured) -> Table:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from revmap_cli.astro.dust import DUST_LIMIT
 from revmap_cli.astro.filters import Filter
 from revmap_cli.astro.shares import MAX_REDSHIFT
 from revmap_cli.astro.wavelengths import XRAY_LIMIT, Passband, passbands
@@ -42,6 +43,18 @@ class BandInputs(NamedTuple):
     @property
     def xrays(self) -> np.ndarray:
         return self.wavelength <= XRAY_LIMIT
+
+    @property
+    def infrared(self) -> np.ndarray:
+        """Whether each band lies where hot dust outshines the disc."""
+        return self.wavelength / (1 + np.nan_to_num(self.redshift)) > DUST_LIMIT
+
+    def only(self, bands: list[int]) -> "BandInputs":
+        return self._replace(
+            names=[self.names[b] for b in bands],
+            curves=[self.curves[b] for b in bands],
+            passbands=[self.passbands[b] for b in bands],
+        )
 
     @property
     def at_balmer_edge(self) -> np.ndarray:

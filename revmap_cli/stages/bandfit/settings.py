@@ -38,6 +38,9 @@ class BandSettings:
     by_season: bool = False
     samples: int = 0
     seed: int = 0
+    in_disc: tuple[str, ...] = ()
+    segment: float | None = None
+    quick: bool = False
 
     def __post_init__(self) -> None:
         if self.detrend not in (0, 1, 2):
@@ -52,6 +55,10 @@ class BandSettings:
             raise UsageError("give --line or --no-lines, not both")
         if self.max_lag is not None and not 0 < self.max_lag < math.inf:
             raise UsageError("--max-lag must be above 0")
+        if self.segment is not None and not 0 < self.segment < math.inf:
+            raise UsageError("--segment must be a length in days, above 0")
+        if self.segment and self.by_season:
+            raise UsageError("give --segment or --by-season, not both")
         if self.lag_range and not 0 <= self.lag_range[0] < self.lag_range[1] < math.inf:
             raise UsageError("--lag-range takes MIN, 0 or more, then a larger MAX, in days")
         limits = {

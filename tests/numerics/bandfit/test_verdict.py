@@ -4,7 +4,7 @@ from revmap_cli.numerics.bandfit.campaign import Campaign
 from revmap_cli.numerics.bandfit.continuum import fit_continuum
 from revmap_cli.numerics.bandfit.draws import draw
 from revmap_cli.numerics.bandfit.state import State
-from revmap_cli.numerics.bandfit.verdict import judge_bands
+from revmap_cli.numerics.bandfit.verdict import judge_lag, ln_asymmetry, timings
 from revmap_cli.numerics.curve import LightCurve
 from tests.benchmarks import bandfit_mocks as mocks
 
@@ -18,7 +18,9 @@ def test_a_lag_needs_a_converged_fit_and_the_support_of_the_timing():
     def verdict(points, shortfall):
         other = State(state.model, points, state.theta)
         other.shortfall = shortfall
-        return judge_bands(fit._replace(state=other), draws, anchor)[1 - anchor].verdict
+        changed, band = fit._replace(state=other), 1 - anchor
+        found, asymmetry = timings(changed), ln_asymmetry(changed, band, anchor)
+        return judge_lag(draws.median[:, band], asymmetry, found[band], found[anchor], 1).verdict
 
     assert verdict(state.points, 0.0).verdict == "detected"
     assert "did not converge" in verdict(state.points, 5.0).reason
