@@ -66,7 +66,7 @@ def mass(dataset: Dataset, stack: Dataset, settings: MassSettings | None = None)
     return for_each(dataset, lambda source: _weigh(source, relations, chosen))
 
 
-def _in_bin(source: Source, relation: Source) -> bool:
+def in_bin(source: Source, relation: Source) -> bool:
     column, lo, hi = relation.text("bin_by"), relation.number("bin_lo"), relation.number("bin_hi")
     if not column:
         return True
@@ -83,7 +83,7 @@ def _weigh(source: Source, relations: list[Source], settings: MassSettings) -> N
             "no_luminosity", "no log_l5100 from 42 to 48; add one with rm-crossmatch or rm-echo"
         )
     # On an edge the later bin wins, as it did in the stack.
-    mine = {row.text("component"): row for row in relations if _in_bin(source, row)}
+    mine = {row.text("component"): row for row in relations if in_bin(source, row)}
     if not mine:
         raise ObjectError("no_relation", "it lies in no bin of the stack that has a usable line")
     found = [row for one in mine.values() if (row := _line_mass(source, one, log_l, settings))]
@@ -104,10 +104,9 @@ def _weigh(source: Source, relations: list[Source], settings: MassSettings) -> N
         source.note(f"log_mbh_relation is marked {flag} in the table masses")
 
 
-def _line_mass(
-    source: Source, relation: Source, log_l: float, settings: MassSettings
-) -> dict[str, Any] | None:
-    line, table = relation.text("component"), relation.tables["sizes"]
+def size_at(relation: Source, log_l: float) -> tuple[float, float, float]:
+    """log10 of a line's rest-frame lag and of its 84th percentile, and its systematic error."""
+    table = relation.tables["sizes"]
     lag, top, spread = (
         float(np.interp(log_l, table["log_l5100"], values))
         for values in (
@@ -116,6 +115,13 @@ def _line_mass(
             table["lag_sys"],
         )
     )
+    return lag, top, spread
+
+
+def _line_mass(
+    source: Source, relation: Source, log_l: float, settings: MassSettings
+) -> dict[str, Any] | None:
+    line, (lag, top, spread) = relation.text("component"), size_at(relation, log_l)
     error = math.hypot(top - lag, 0.0 if math.isnan(spread) else spread, settings.scatter)
     factor, width = MassRecipe(settings.virial_factor).choose(source.meta, line)
     # Another line's width belongs to gas at another radius.
