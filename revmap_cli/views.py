@@ -5,22 +5,36 @@ from __future__ import annotations
 import html
 import importlib.util
 from collections import Counter
+from collections.abc import Container
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from revmap_cli import findings
 from revmap_cli.columns import SHOWN, TABLES, describe
 
 if TYPE_CHECKING:
     from revmap_cli.dataset import Dataset, Table
 
 _NOUNS = {"objects": "object", "ensemble": "bin", "components": "component"}
-# The tables that hold a fit's results, where the parent has only the first line's, or none.
-RESULTS = ("lags", "bands", "telescopes", "masses")
+# The tables that hold a fit's results, the latest stage's first.
+RESULTS = ("masses", "bands", "lags", "telescopes")
 OF_OBJECTS = (
     *("object_id", "status", "redshift", "log_l5100", "n_epochs", "line", "lag_expected"),
     *("true_lag", "sf_amplitude", "sf_gamma", "sf_tau", "reason"),
 )
+# The lags that we validate against the literature, and the columns that go with them.
+HEADLINES = ("lag_centroid", "lag_campaign")
+_HEADLINES = {
+    "bands": (
+        *("object_id", "band", "wavelength", "lag_centroid", "lag_centroid_lo", "lag_centroid_hi"),
+        *("lag", "lag_lo", "lag_hi", "measured", "verdict", "lag_median"),
+    ),
+    "components": (
+        *("component", "mean_log_l5100", "lag_campaign", "lag_campaign_lo", "lag_campaign_hi"),
+        *("lag_campaign_sys", "verdict", "sigma", "prior_share", "n"),
+    ),
+}
 _MOST_ROWS = 10
 
 
@@ -42,9 +56,13 @@ def summary(data: Dataset) -> str:
     status = data.rows.get("status", np.array([], str)).astype(str)
     if failed := counts(status[status != "ok"]):
         parts.append(f"failed: {failed}")
+    parts += (measured := findings.in_brief(data))
     judged = (table for table in (data.tables.get("lags", {}), data.rows) if "verdict" in table)
-    if verdicts := counts(next(judged, {"verdict": status[:0]})["verdict"]):
-        parts.append(verdicts)
+    verdicts = counts(next(judged, {"verdict": status[:0]})["verdict"])
+    if "bands" in data.tables and len(data) > 1:
+        parts.append(f"band lags: {counts(data.tables['bands'].get('verdict', status[:0]))}")
+    if verdicts and not (measured and verdicts == "1 detected"):
+        parts.append("lines: " * ("bands" in data.tables) + verdicts)
     if data.tables:
         parts.append(f"tables: {', '.join(data.tables)}")
     return f"<Dataset: {'; '.join(parts)}>"
@@ -77,9 +95,17 @@ def filled(column: np.ndarray) -> bool:
     return bool((column != "").any() if column.dtype.kind == "U" else (column == column).any())
 
 
+def leading(name: str, columns: Container[str]) -> tuple[str, ...]:
+    """A table's columns for a person, its headline first. Older files lack the headline."""
+    first = _HEADLINES.get(name, ("",))
+    own = SHOWN.get(name) or TABLES.get(name, ())
+    order = (*first, *own) if any(n in columns for n in HEADLINES if n in first) else own
+    return tuple(dict.fromkeys(order))
+
+
 def _html_table(data: Dataset, name: str) -> str:
     table = data.table(name)
-    wanted = OF_OBJECTS if name == "objects" else SHOWN.get(name) or TABLES.get(name, tuple(table))
+    wanted = OF_OBJECTS if name == "objects" else leading(name, table) or tuple(table)
     wanted = (*wanted, *(("verdict_reason",) if name != "objects" else ()))
     names = [n for n in dict.fromkeys(wanted) if n in table and filled(table[n])]
     rows = [
@@ -91,13 +117,14 @@ def _html_table(data: Dataset, name: str) -> str:
         rows.append("".join(f"<td>{cell}</td>" for cell in cells))
     return (
         f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"
-        f"<p><small><code>.to_astropy({html.escape(repr(name))})</code> has all "
+        f"<p><small>{html.escape(findings.key(name, names, data.rows))} "
+        f"<code>.to_astropy({html.escape(repr(name))})</code> has all "
         f"{length(table):,} × {len(table)} cells.</small></p>"
     )
 
 
 def as_html(data: Dataset) -> str:
-    names = [data.kind, *(name for name in RESULTS if name in data.tables)] if len(data) else []
+    names = [*(name for name in RESULTS if name in data.tables), data.kind] if len(data) else []
     tables = "".join(_html_table(data, name) for name in names)
     return f"<div><p><code>{html.escape(summary(data))}</code></p>{tables}</div>"
 

@@ -63,15 +63,17 @@ def _png(figure: Any) -> bytes:
 def _paper_table(text: str) -> Any:
     from astropy.table import Column, Table
 
-    from revmap_cli.stages.table import FIELDS
+    from revmap_cli.stages.table import fields_of
 
     names, *rows = csv.reader(io.StringIO(text, newline=""))
+    fields = fields_of(names)
     table = Table()
     for i, name in enumerate(names):
-        field = FIELDS.get(name.removesuffix("_minus").removesuffix("_plus"))
+        field = fields.get(name.removesuffix("_minus").removesuffix("_plus"))
         if field is None or field.decimals is None:
             table[name] = Column([row[i] for row in rows], dtype=str)
         else:
             numbers = [float(row[i] or math.nan) for row in rows]
-            table[name] = Column(numbers, unit=field.unit or None, format=f".{field.decimals}f")
+            digits = f".{field.decimals}f" if field.decimals >= 0 else ".4g"
+            table[name] = Column(numbers, unit=field.unit or None, format=digits)
     return table

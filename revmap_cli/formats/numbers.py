@@ -3,17 +3,22 @@
 import math
 
 
+def evened(above: float, below: float) -> tuple[float, float]:
+    """Two errors; their mean twice if they differ by under a tenth, which is mostly noise."""
+    if abs(above - below) < 0.1 * max(above, below):
+        return ((above + below) / 2,) * 2
+    return above, below
+
+
 def rounded(middle: float, lo: float, hi: float) -> tuple[str, str, str]:
     """The value, its upper error and its lower one, to two figures of the smaller error.
 
-    The errors are empty if there is no interval. They are the same text if they differ by under
-    a tenth, which is less than the noise of most percentiles.
+    The errors are empty if there is no interval.
     """
     above, below = hi - middle, middle - lo
     if not (0 < above < math.inf and 0 < below < math.inf):
         return f"{middle:.3g}" if abs(middle) < 1000 else f"{middle:.0f}", "", ""
-    if abs(above - below) < 0.1 * max(above, below):
-        above = below = (above + below) / 2
+    above, below = evened(above, below)
     places = min(max(0, 1 - math.floor(math.log10(min(above, below)))), 6)
     return f"{middle:z.{places}f}", f"{above:.{places}f}", f"{below:.{places}f}"
 

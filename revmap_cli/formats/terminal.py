@@ -4,21 +4,23 @@ from __future__ import annotations
 
 import shutil
 import textwrap
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import IO, Any
 
 import numpy as np
 
-from revmap_cli.columns import SHOWN, TABLES, describe
-from revmap_cli.dataset import Dataset, Table, concat_tables, table_length, take_rows
+from revmap_cli import findings, views
+from revmap_cli.columns import SHOWN, describe
+from revmap_cli.dataset import Dataset, Source, Table, concat_tables, table_length, take_rows
 from revmap_cli.formats.csv_write import table_columns, table_parts
+from revmap_cli.formats.numbers import rounded
 from revmap_cli.formats.output import printable
-from revmap_cli.formats.stored import Stored
+from revmap_cli.formats.stored import Stored, read_rows
 
 _LAG = ("line", "lag", "lag_lo", "lag_hi", "log_mbh", "verdict", "ln_bayes", "lag_expected")
-_DISC = ("object_id", "disc_size", "disc_size_lo", "disc_size_hi", "disc_beta", "disc_ratio")
+_DISC = ("disc_size", "disc_size_lo", "disc_size_hi", "disc_verdict", "disc_beta", "disc_ratio")
 _SELECTION = ("line_band", "continuum_band", "line_fraction", "redshift", "epochs")
 # When not all columns fit, these are kept first: the last stage's results, then what led to them.
 FAVOURITES = (
@@ -27,15 +29,13 @@ FAVOURITES = (
 )
 _ORDERS = {
     "lags": ("object_id", "status", *_LAG, "lag_rest", "flags", *_SELECTION),
-    "components": (
-        *("bin", "component", "lag_rest", "lag_rest_lo", "lag_rest_hi", "sigma", "verdict"),
-        *("scale", "response", "n", "lag_sys"),
-    ),
-    "ensemble": (*TABLES["ensemble"][:6], "verdict", "ln_bayes", "scatter"),
 }
 # Kept before all others, wherever they stand in the order.
-_VITAL = ("object_id", "component", "band", "telescope", "line", "lag", "verdict", "tie", "log_mbh")
-# A tool's main result, which is shown beneath the objects if they are few.
+_VITAL = (
+    *("object_id", "component", "band", "telescope", "line", "lag", "verdict", "tie", "log_mbh"),
+    *views.HEADLINES,
+)
+# A tool's main result, which is shown before the objects if they are few.
 _RESULTS = ("masses", "bands", "telescopes")
 FEW_OBJECTS = 20
 # These are in each object's own flux_unit.
@@ -103,9 +103,11 @@ class _Survey:
 
 
 def _preferred(table: str, survey: _Survey) -> Sequence[str]:
+    if table == "objects" and "reference_band" in survey.filled and "disc_size" in survey.filled:
+        return ("object_id", *["status"] * survey.failures, *_DISC, "reference_band", *_LAG)
     if table == "objects" and "lag" in survey.filled:
         table = "lags"
-    order = SHOWN.get(table) or _ORDERS.get(table) or TABLES.get(table, ())
+    order = _ORDERS.get(table) or views.leading(table, survey.filled)
     if len(survey.bins) > 1 and table != "ensemble":  # which shows its bins by their edges
         order = ("bin", *order)
     if table == "objects":
@@ -132,11 +134,32 @@ def _choose(
     return [name for name in wanted + others if name in chosen]
 
 
+def _with_errors(parts: Parts, names: Sequence[str]) -> tuple[Parts, list[str]]:
+    """Each interval in its value's own cell, for a table that must show several kinds of lag."""
+    stems = [n for n in names if n != "bin" and f"{n}_lo" in names and f"{n}_hi" in names]
+
+    def cell(middle: float, lo: float, hi: float) -> str:
+        value, above, below = rounded(middle, lo, hi)
+        errors = f" ± {above}" if above == below else f" +{above} -{below}"
+        return value + errors * bool(above) if middle == middle else ""
+
+    def folded() -> Iterator[Table]:
+        for part in parts():
+            ends = {
+                n: [part[n + e].tolist() for e in ("", "_lo", "_hi")] for n in stems if n in part
+            }
+            yield part | {n: np.array(list(map(cell, *v)), object) for n, v in ends.items()}
+
+    return folded, [n for n in names if not (n.endswith(("_lo", "_hi")) and n[:-3] in stems)]
+
+
 def _table_lines(
     parts: Parts, table: str, names: Sequence[str], columns: Sequence[str], room: int
-) -> tuple[Iterator[str], int]:
-    """A table's lines, and how many of its columns they leave out."""
+) -> tuple[Iterator[str], list[str], int]:
+    """A table's lines, the columns that they show, and how many they leave out."""
     asked = [name for name in columns if name in names]
+    if not asked and (table == "bands" or set(views.HEADLINES) & set(names)):
+        parts, names = _with_errors(parts, names)
     survey = _Survey.of(parts, asked or names)
     useful = [n for n in survey.widths if asked or n in survey.filled or not survey.filled]
     reasons = [name for name in useful if _is_reason(name)]
@@ -169,7 +192,7 @@ def _table_lines(
                     yield from _wrapped(why, room, INDENT)
                 last = why
 
-    return lines(), hidden
+    return lines(), shown, hidden
 
 
 def _wrapped(text: str, room: int, indent: str = "") -> list[str]:
@@ -189,6 +212,30 @@ def _with_each_line(block: Dataset) -> Table:
     )
 
 
+def _in_words(source: Source) -> Iterator[str]:
+    """What a fit of all bands found besides the bands' lags: the disc, dust, and then lines."""
+    if not source.ok:
+        yield f"{source.text('status')}: {source.text('reason')}"
+    bands = findings.lagging_bands(source)
+    yield findings.disc(source)
+    yield from (*findings.trends(bands), *map(findings.dust, bands))
+    lines = list(Dataset(source.tables["lags"])) if source.tables.get("lags") else []
+    yield from (findings.line(row) for row in lines if row.text("verdict") == "detected")
+    if missed := [row for row in lines if row.text("verdict") != "detected"]:
+        names = (
+            f"{findings.line_name(row.text('line'))} ({row.text('verdict')})" for row in missed
+        )
+        yield f"No lag is measured for {' or '.join(names)}; --table lags says why."
+
+
+def _campaigns(stored: Stored, room: int) -> Iterator[str]:
+    for source in (source for block in stored.blocks() for source in block):
+        prefix = f"{source.id}: " * (stored.length > 1)
+        if said := [printable(prefix + words) for words in _in_words(source) if words]:
+            yield ""
+            yield from (line for words in said for line in _wrapped(words, room))
+
+
 def write_terminal(
     stored: Stored, output: IO[bytes], table: str | None, columns: Sequence[str]
 ) -> None:
@@ -203,8 +250,16 @@ def write_terminal(
         # Not every fit copies its first line's lag to the object.
         each_line = "lags" in present
         results = [n for n in _RESULTS if n in present and (n != "telescopes" or not each_line)]
-        shown += results[:1] * (stored.length <= FEW_OBJECTS)
+        if results and stored.length <= FEW_OBJECTS:
+            shown = [results[0], *shown * (results[0] != "bands")]
+    in_words = shown == ["bands"] and not table
     stored.keep_tables(shown + ["lags"] * each_line)
+
+    told = {n: stored.rows[n] for n in (stored.key, *findings.KEYED) if n in stored.rows}
+    parent = read_rows(told, 0, stored.length)
+
+    def write(lines: Iterable[str]) -> None:
+        output.writelines(f"{line}\n".encode() for line in lines)
 
     for name in shown:
         names = table_columns(stored, name)
@@ -212,20 +267,20 @@ def write_terminal(
         if each_line and name == "objects":
             names = list(dict.fromkeys([*names, *stored.tables["lags"]]))
             parts = lambda: (_with_each_line(b) for b in stored.blocks() if len(b))  # noqa: E731
-        lines, left_out = _table_lines(parts, name, names, columns, room)
-        output.write(b"" if name == shown[0] else b"\n")
-        output.writelines(f"{line}\n".encode() for line in lines)
+        write([""] * (name != shown[0]))
+        if in_words and stored.length == 1:  # Its id stands above the table, to leave it room.
+            write(_wrapped(printable(str(parent["object_id"][0])), room))
+            names = [column for column in names if column != "object_id"]
+        lines, listed, left_out = _table_lines(parts, name, names, columns, room)
+        write(lines)
         hidden += left_out
-        if name == "bands" and each_line and "disc_size" in stored.rows:
-            objects = partial(table_parts, stored, "objects")
-            lines, _ = _table_lines(
-                objects, "objects", [n for n in _DISC if n in stored.rows], (), room
-            )
-            output.writelines(f"{line}\n".encode() for line in ("", *lines))
+        if key := findings.key("lags" if name == "objects" else name, listed, parent):
+            write(["", *_wrapped(printable(key), room)])
+    if in_words:
+        write(_campaigns(stored, room))
 
     hints = [f"{hidden} more column{'s' * (hidden > 1)}: -f csv shows all"] * bool(hidden)
     if not table and not columns and (others := [n for n in present if n not in shown]):
-        hints.append(f"--table shows {', '.join(map(printable, others))}")
+        hints.append(f"--table shows {', '.join(map(printable, ['objects'] * in_words + others))}")
     if hints:
-        footer = f"({'; '.join(hints)}; -o FILE.h5 saves everything)"
-        output.writelines(f"{line}\n".encode() for line in _wrapped(footer, room))
+        write(_wrapped(f"({'; '.join(hints)}; -o FILE.h5 saves everything)", room))

@@ -12,7 +12,14 @@ from matplotlib.path import Path
 from matplotlib.transforms import Bbox, ScaledTranslation
 
 _UPPER: tuple[Any, ...] = ("upper right", "upper left", "upper center")
-_PLACES = (*_UPPER, "lower right", "lower left", "lower center", "center right", "center left")
+_PLACES: tuple[Any, ...] = (
+    *_UPPER,
+    "lower right",
+    "lower left",
+    "lower center",
+    "center right",
+    "center left",
+)
 # Past this stretch of the y axis, the data would be squashed, and the legend goes under the panel.
 _MOST_STRETCH = 1.7
 _MARGIN = 0.015

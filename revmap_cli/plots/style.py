@@ -17,6 +17,7 @@ from matplotlib.figure import Figure, FigureBase
 from revmap_cli.columns import describe
 from revmap_cli.dataset import Source
 from revmap_cli.errors import UsageError
+from revmap_cli.findings import LINE_LABELS
 from revmap_cli.formats.numbers import interval as interval
 from revmap_cli.plots import target
 from revmap_cli.plots.legends import legend as legend
@@ -83,8 +84,6 @@ LAID_OUT: WeakSet[Figure] = WeakSet()
 # In this font, "ln" reads as "In".
 LN = "logₑ"
 
-_LINES = {"Halpha": "Hα", "Hbeta": "Hβ", "Hgamma": "Hγ", "MgII": "Mg II", "CIV": "C IV"}
-_LINES |= {"Lyalpha": "Lyα", "CIII": "C III]"}
 _LABELS = {
     "redshift": "Redshift",
     "log_l5100": "log₁₀ λL(5100 Å) [erg/s]",
@@ -127,7 +126,7 @@ def wrapped(text: str, width: int) -> str:
 
 
 def line_label(name: str) -> str:
-    return _LINES.get(name) or plain(name, 24)
+    return LINE_LABELS.get(name) or plain(name, 24)
 
 
 def label(column: str) -> str:

@@ -1,4 +1,5 @@
 # make tutorial       run docs/tutorial.md, and check its results
+# make latex          compile rm-table's AASTeX into build/latex; it needs texlive-publishers
 # make installcheck   install a wheel and a git URL outside the checkout, and run the tutorial with
 #                     each. It installs the last commit, on each of PYTHONS="python3.11 python3.14".
 
@@ -27,3 +28,7 @@ installcheck:
 bench: bench-plots
 bench-plots: $(INSTALLED)
 	"$(PYTHON)" -m tests.benchmarks.plots
+
+.PHONY: latex
+latex: $(INSTALLED)
+	"$(PYTHON)" -m tests.benchmarks.latex build/latex

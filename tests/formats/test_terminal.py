@@ -6,6 +6,7 @@ import pytest
 from revmap_cli.dataset import Dataset, Source, table_from_rows
 from revmap_cli.formats.spool import Spool
 from revmap_cli.formats.terminal import write_terminal
+from tests.results_support import campaign, stack
 
 REASON = "negative lags fit almost as well; the posterior is only the prior; the lag is in a gap"
 LINES = ("Halpha", "Hbeta", "Hgamma", "HeII")
@@ -48,7 +49,7 @@ def test_80_columns_hold_each_lines_lag_mass_verdict_and_reason(show):
         "log_mbh",
         "verdict",
     ]
-    rows = [line.split()[:3] for line in shown if line[0] in "1xy"]
+    rows = [line.split()[:3] for line in shown if line.startswith(("1", "x", "y"))]
     assert [row[1] for row in rows] == [*LINES, "-", "Halpha"]
     assert [row[2] for row in rows] == ["101.5", "102.5", "103.5", "104.5", "-", "101.5"]
     assert " ".join(line.strip() for line in shown[3:5]) == f"{REASON} 0"
@@ -74,12 +75,31 @@ def test_a_stack_shows_each_components_size_and_verdict(show):
     assert show([Source(row | {"bin": name}) for name in "ab"], "components")[0].startswith("bin ")
 
 
-def test_a_fit_of_all_bands_shows_its_lines_bands_and_disc(show):
-    source = fitted("x", LINES[:1])
-    source.meta.update(disc_size=0.5, disc_size_lo=0.25, disc_size_hi=0.75)
-    source.tables["bands"] = table_from_rows([{"band": "z", "lag": 1.5, "verdict": "detected"}])
-    rows = [line.split()[:4] for line in show([source]) if line.startswith("x")]
-    assert [row[1] for row in rows] == ["Halpha", "z", "0.5"]
+def test_a_campaign_leads_with_its_bands_and_disc(show):
+    shown = show(list(campaign()))
+    text = " ".join(shown)
+    assert shown[0] == "NGC 1" and shown[1].split()[2:4] == ["lag_centroid", "lag"]
+    assert "3.30 ± 0.50" in shown[5] and "4.00 +1.00 -0.50" in shown[5]
+    assert "observed frame, behind W2" in text and "τ₀ = 0.50 ± 0.25 d" in text
+    assert text.index("τ₀") < text.index("No lag is measured for Hα (unconstrained)")
+    assert "101" not in text
+
+    weak = campaign(disc_verdict="unconstrained", disc_verdict_reason="no band lags")
+    text = " ".join(show(list(weak)))
+    assert "No disc size is measured (unconstrained): no band lags." in text and "τ₀" not in text
+
+
+def test_a_stack_leads_with_the_campaign_lag_and_marks_an_extrapolation(show):
+    shown = show(list(stack()), "components")
+    assert shown[0].split()[:4] == [
+        "component",
+        "mean_log_l5100",
+        "lag_campaign",
+        "lag_campaign_sys",
+    ]
+    assert "31.0 ± 4.0" in shown[2] and "243" not in " ".join(shown)
+    older = " ".join(show(list(stack(campaign_lag=False)), "components"))
+    assert "243" in older and "log L5100 = 45. That is an extrapolation for Halpha." in older
 
 
 def test_a_few_objects_are_followed_by_their_telescopes(show):

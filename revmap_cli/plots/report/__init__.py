@@ -22,7 +22,7 @@ DPI = 130
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
 _OF_ROWS = {
     "ensemble": ("scale", "posteriors"),
-    "components": ("echo-spectrum", "rl", "controls", "continuum"),
+    "components": ("rl", "echo-spectrum", "controls", "continuum"),
 }
 
 
@@ -57,8 +57,13 @@ def _kinds(one: Dataset) -> list[str]:
     held = {name for name, counts in one.counts.items() if counts.any()}
     kinds = [kind for table, kind in AUTO.items() if table in held] or ["object"]
     if "bands" in held:
-        kinds = ["lag" if kind == "object" else kind for kind in kinds]
-        kinds[1:1] = ["disc", "flux-flux"]
+        found = "detected" in one.table("lags").get("verdict", ())
+        kinds = ["lag" if kind == "object" else kind for kind in kinds if kind != "object" or found]
+        kinds[1:1] = [
+            "disc",
+            *(n for n in ("timescales", "responses") if n in held & KINDS.keys()),
+            "flux-flux",
+        ]
     return kinds
 
 

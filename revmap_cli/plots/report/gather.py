@@ -15,6 +15,7 @@ from revmap_cli.plots.sample import Sample
 from revmap_cli.views import RESULTS
 
 EXAMPLES = 3
+KEPT = (*RESULTS, "timescales")
 
 
 def _strength(batch: Dataset) -> np.ndarray:
@@ -24,6 +25,10 @@ def _strength(batch: Dataset) -> np.ndarray:
         evidence = np.nan_to_num(lags.get("ln_bayes", 0.0))
         owner = np.repeat(np.arange(len(batch)), batch.counts["lags"])
         np.maximum.at(best, owner, np.where(lags["verdict"] == "detected", evidence, -np.inf))
+    if "verdict" in (bands := batch.tables.get("bands", {})):  # Each band counts as a little.
+        owner = np.repeat(np.arange(len(batch)), batch.counts["bands"])
+        found = np.bincount(owner, bands["verdict"] == "detected", len(batch))
+        best = np.fmax(best, np.where(found > 0, found, -np.inf))
     return best
 
 
@@ -44,7 +49,7 @@ class Gathered:
                 others.setdefault(batch.kind, []).append(batch)
                 continue
             self.sample.add(batch)
-            kept = {name: table for name, table in batch.tables.items() if name in RESULTS}
+            kept = {name: table for name, table in batch.tables.items() if name in KEPT}
             slim.append(replace(batch, tables=kept, history=[]))
             strength = _strength(batch)
             best += [(strength[i], batch.take([i])) for i in np.argsort(-strength)[:EXAMPLES]]

@@ -6,23 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from revmap_cli import views
+from revmap_cli import findings, views
 from revmap_cli.columns import SHOWN, TABLES, describe
-from revmap_cli.dataset import Table, table_length, take_rows
+from revmap_cli.dataset import Source, Table, table_length, take_rows
 from revmap_cli.plots import style
 from revmap_cli.plots.options import Options
-from revmap_cli.plots.report.gather import Gathered
+from revmap_cli.plots.report.gather import KEPT, Gathered
 from revmap_cli.plots.report.markup import Html, join, tag
 from revmap_cli.plots.sample import doubts
 
 # Beyond this a browser crawls, and the page is too large to mail.
 MOST_ROWS = 20_000
 _TITLES = {
-    "components": "Components of the echo",
+    "components": "Sizes of the lines",
     "controls": "Controls",
     "ensemble": "Bins",
-    "lags": "Lags of lines",
     "bands": "Lags of bands",
+    "lags": "Lags of lines",
+    "timescales": "Lags against timescale",
     "masses": "Masses from a stack's relation",
     "telescopes": "Telescopes",
 }
@@ -33,8 +34,14 @@ _COLUMNS = {
     ),
     "ensemble": ("bin", "n", "verdict", "scale", "scale_sys", "scatter", "slope", "ln_bayes"),
     "components": (
-        *("bin", "component", "n", "lag_rest", "lag_sys", "scale", "slope", "response", "sigma"),
+        *("bin", "component", "n", "mean_log_l5100", "lag_campaign", "lag_campaign_sys"),
+        *("prior_share", "sigma", "response", "slope", "lag_rest", "lag_sys"),
     ),
+    "bands": (
+        *("object_id", "band", "wavelength", "measured", "lag_centroid", "lag", "lag_median"),
+        *("dust_lag", "slow_share", "slow_lag", "chi2", "dof"),
+    ),
+    "timescales": ("object_id", "band", "period", "lag"),
     "controls": ("bin", *SHOWN["controls"]),
     "objects": views.OF_OBJECTS,
     "failed": ("object_id", "status", "reason"),
@@ -49,11 +56,15 @@ def _cell(name: str, row: dict[str, Any]) -> Html:
         return tag("td", value, class_="why" * name.endswith(("reason", "failure")))
     if not math.isfinite(value):
         return tag("td")
+    if name == "measured" and "band" in row:
+        return tag("td", "yes" if value else "no", data_v=f"{value:g}")
     lo, hi = (row.get(f"{name}{end}", math.nan) for end in ("_lo", "_hi"))
     if f"{name}_err" in row and not math.isfinite(lo):
         lo, hi = value - row[f"{name}_err"], value + row[f"{name}_err"]
     text, _, errors = style.interval(value, lo, hi).partition(" ")
-    parts = (text, tag("small", errors.strip("()"))) if errors else (views.spelled(name, value),)
+    parts = [text, tag("small", errors.strip("()"))] if errors else [views.spelled(name, value)]
+    if name == "lag_rest" and findings.extrapolated(Source(row)):
+        parts.append(tag("small", "extrapolated"))
     return tag("td", *parts, data_v=f"{value:.7g}")
 
 
@@ -73,18 +84,25 @@ def _names(kind: str, table: Table) -> list[str]:
     return [name for name in names if name in table and views.filled(table[name])]
 
 
+def _weak(row: dict[str, Any]) -> bool:
+    if "band" in row and findings.is_measured(Source(row)):
+        return False
+    return row.get("verdict") in ("unconstrained", "suspect")
+
+
 def _table(found: Gathered, kind: str, title: str, table: Table, remarks: Sequence[str]) -> Html:
     names, total = _names(kind, table), table_length(table)
-    if len(found.objects) == 1 and kind in views.RESULTS:
+    if len(found.objects) == 1 and kind in KEPT:
         names = [name for name in names if name not in ("object_id", "redshift", "log_l5100")]
+    parent = found.table("components") if kind == "components" else found.objects.rows
+    remarks = [findings.key(kind, names, parent), *remarks]
     if total > MOST_ROWS:
         remarks = [*remarks, f"These are the first {MOST_ROWS:,} of {total:,}; see rm-table."]
     columns = {name: column[:MOST_ROWS].tolist() for name, column in table.items()}
     rows = []
     for values in zip(*columns.values(), strict=True):
         row = dict(zip(columns, values, strict=True))
-        weak = row.get("verdict") in ("unconstrained", "suspect")
-        rows.append(tag("tr", *(_cell(name, row) for name in names), class_="weak" * weak))
+        rows.append(tag("tr", *(_cell(name, row) for name in names), class_="weak" * _weak(row)))
     head = tag("thead", tag("tr", *(_heading(found, name, table) for name in names)))
     return tag(
         "div",
@@ -119,7 +137,7 @@ def tables(found: Gathered, options: Options) -> Iterator[Html]:
         if table_length(table := found.table(kind)):
             table, remarks = _lags(table, options) if kind == "lags" else (table, [])
             if {"unconstrained", "suspect"} & set(table.get("verdict", np.array([])).tolist()):
-                remarks.insert(0, "Rows in grey italics are not measurements.")
+                remarks.insert(0, "Any row in grey italics is not a measurement.")
             parts.append(_table(found, kind, title, table, remarks))
     rows = found.objects.rows
     ok = np.isin(rows["status"], ("ok", ""))

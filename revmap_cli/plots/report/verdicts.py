@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from revmap_cli import findings as said
 from revmap_cli.astro.masses import mass_doubt
 from revmap_cli.dataset import Dataset, Source, Table, table_length
 from revmap_cli.plots import style
@@ -14,8 +15,9 @@ from revmap_cli.plots.report.gather import EXAMPLES, Gathered
 from revmap_cli.plots.report.markup import Html, prose, tag
 
 _MEANINGS = (
-    "Use a value only if it is detected. An unconstrained one is mostly its prior, and a suspect "
-    "one failed a control. Intervals are 68%."
+    "Quote a value only if it is detected or, for a band's lag, measured. The data do not fix an "
+    "unconstrained value, and a suspect one failed a test that a real echo passes. "
+    "Intervals are 68%."
 )
 _MOST_CARDS = 24
 _MOST_REASONS = 4
@@ -32,6 +34,7 @@ def _sentence(text: str) -> str:
 
 def _card(verdict: str, claim: str, *reasons: str) -> Html:
     kind = verdict if verdict in (*style.VERDICTS, "failed") else "plain"
+    kind = "detected" if verdict == "measured" else kind
     return tag(
         "div",
         tag("span", verdict, class_="badge"),
@@ -45,33 +48,17 @@ def _judged(row: Source, claim: str, *more: str) -> Html:
     return _card(row.text("verdict") or "no verdict", claim, reason, *more)
 
 
-def _value(row: Source, name: str, unit: str = "") -> str:
-    middle, lo, hi = (row.number(name + end) for end in ("", "_lo", "_hi"))
-    text = style.interval(middle, lo, hi).replace("-", "−")
-    return f"{text}{unit}" if math.isfinite(middle) else ""
-
-
-def _systematic(row: Source, name: str) -> str:
-    return f", with ±{row.number(name):.2f} dex systematic" if row.number(name) > 0 else ""
-
-
 def _rows(table: Table) -> list[Source]:
     return list(Dataset(table))
 
 
 def _lag(row: Source, prefix: str) -> Html:
-    line = prefix + (style.line_label(row.text("line")) or "The line")
     if row.text("verdict") != "detected":
-        return _judged(row, f"{line}: no lag is measured.")
-    claim = f"{line} lags the continuum by {_value(row, 'lag', ' days')}"
-    if rest := _value(row, "lag_rest"):
-        claim += f", or {rest} in the rest frame"
-    mass, remark = _value(row, "log_mbh"), ""
-    if mass and mass_doubt(row.meta):
-        remark = "No mass is quoted: the line's width was recovered from a virial mass."
-    elif mass:
-        claim += f". The mass is log(M/M☉) = {mass}{_systematic(row, 'log_mbh_sys')}"
-    return _judged(row, f"{claim}.", remark)
+        line = style.line_label(row.text("line")) or "The line"
+        return _judged(row, f"{prefix}{line}: no lag is measured.")
+    remark = "No mass is quoted: the line's width was recovered from a virial mass."
+    doubted = math.isfinite(row.number("log_mbh")) and bool(mass_doubt(row.meta))
+    return _judged(row, prefix + said.line(row), remark * doubted)
 
 
 def _by_verdict(table: Table, noun: str) -> Iterator[Html]:
@@ -88,36 +75,43 @@ def _by_verdict(table: Table, noun: str) -> Iterator[Html]:
 
 def _bands(one: Dataset, prefix: str) -> Iterator[Html]:
     [source] = one
-    reference = source.text("reference_band")
-    rows = [row for row in _rows(one.table("bands")) if row.text("band") != reference]
-    if found := [row for row in rows if row.text("verdict") == "detected"]:
-        lags = "; ".join(f"{row.text('band')}, {_value(row, 'lag')}" for row in found)
-        yield _card("detected", f"{prefix}Days behind band {reference}: {lags}.", _disc(source))
+    rows = said.lagging_bands(source)
+    measured = [row for row in rows if said.is_measured(row)]
+    if found := [row for row in measured if not said.dust(row)]:
+        name, words = said.band_lag(found)
+        lags = "; ".join(f"{row.text('band')}, {said.value(row, name)}" for row in found)
+        claim = f"{prefix}{words.capitalize()}s behind {source.text('reference_band')}, in observed"
+        zero = ", ".join(row.text("band") for row in found if row.text("verdict") != "detected")
+        remarks = [
+            *said.trends(found),
+            *map(said.slow_part, found),
+            zero and f"In {zero} the lag is well bounded, but is not told apart from zero.",
+        ]
+        yield _card("measured", f"{claim}-frame days: {lags}.", *remarks)
+    if disc := said.disc(source):
+        yield _card(source.text("disc_verdict") or "disc", prefix + disc)
+    for row in measured:
+        if dust := said.dust(row):
+            yield _card(row.text("verdict"), prefix + dust)
     for verdict in ("suspect", "unconstrained"):
-        if own := [row for row in rows if row.text("verdict") == verdict]:
+        if own := [r for r in rows if r.text("verdict") == verdict and not said.is_measured(r)]:
             names = ", ".join(row.text("band") for row in own)
             reasons = (f"{row.text('band')}: {row.text('verdict_reason')}" for row in own)
             yield _card(verdict, f"{prefix}No lag is measured in {names}.", *reasons)
 
 
-def _disc(source: Source) -> str:
-    if not (size := _value(source, "disc_size", " days")):
-        return ""
-    law = f"a [(λ / {source.number('disc_wavelength'):.0f} Å)^(4/3) − 1]"
-    ratio = _value(source, "disc_ratio")
-    return f"Fitted as {law}, a = {size}" + f", or {ratio} times a thin disc's" * bool(ratio) + "."
-
-
 def _telescopes(one: Dataset, prefix: str) -> Iterator[Html]:
     rows = _rows(one.table("telescopes"))
     loose = [row for row in rows if row.text("tie") == "none"]
-    claim = f"{len(rows) - len(loose)} of {len(rows)} light curves, one a telescope and band,"
+    claim = (
+        f"{len(rows) - len(loose)} of {len(rows)} light curves (one for each telescope and band)"
+    )
     reasons = [
         f"{row.text('telescope')} in {row.text('band')}: {row.text('tie_reason')}"
         for row in rows
         if row.text("tie_reason")
     ]
-    yield _card("calibration", f"{prefix}{claim} are on their band's one scale.", *reasons[:12])
+    yield _card("calibration", f"{prefix}{claim} are on a common scale.", *reasons[:12])
 
 
 def _bin(row: Source) -> Html:
@@ -127,7 +121,7 @@ def _bin(row: Source) -> Html:
         return _judged(row, f"{name}: no scale is measured.")
     relation = row.text("relation")
     against = "expected" if relation in ("", "expected") else f"that the relation {relation} gives"
-    scale = f"{_value(row, 'scale')} times those {against}{_systematic(row, 'scale_sys')}"
+    scale = f"{said.value(row, 'scale')} times those {against}{said.systematic(row, 'scale_sys')}"
     return _judged(row, f"{name}: the lags are {scale}.")
 
 
@@ -136,24 +130,25 @@ def _component(row: Source, binned: bool) -> Html:
     name += f" ({_counted(row.number('n'), 'object')})"
     if row.text("verdict") != "detected":
         return _judged(row, f"{name}: no size is measured.")
-    lag = f"{_value(row, 'lag_rest', ' days')} in the rest frame{_systematic(row, 'lag_sys')}"
-    where = f"At log L5100 = {row.number('pivot'):g}, " if row.number("pivot") > 0 else ""
-    response = _value(row, "response")
+    response = said.value(row, "response")
     strength = response and f"It responds with {response} of its expected strength."
-    return _judged(row, f"{where}{name} echoes after {lag}.", strength)
+    return _judged(row, f"{name} echoes after {said.size(row)}.", strength)
 
 
 def _objects(found: Gathered) -> Iterator[Html]:
     objects, lags = found.objects, found.table("lags")
     if len(objects) <= EXAMPLES:
         for i, name in enumerate(objects.rows["object_id"].tolist()):
-            prefix = f"{name}: " * (len(objects) > 1)
-            yield from (_lag(row, prefix) for row in _rows(lags) if row.id == name)
-            for table, describe in (("bands", _bands), ("telescopes", _telescopes)):
-                if table_length(objects.take([i]).table(table)):
-                    yield from describe(objects.take([i]), prefix)
+            prefix, one = f"{name}: " * (len(objects) > 1), objects.take([i])
+            if table_length(one.table("bands")):
+                yield from _bands(one, prefix)
+            lines = [row for row in _rows(lags) if row.id == name]
+            lines.sort(key=lambda row: row.text("verdict") != "detected")
+            yield from (_lag(row, prefix) for row in lines)
+            if table_length(one.table("telescopes")):
+                yield from _telescopes(one, prefix)
     else:
-        for table, noun in (("lags", "line lag"), ("bands", "band lag")):
+        for table, noun in (("bands", "band lag"), ("lags", "line lag")):
             if "verdict" in (rows := found.table(table)):
                 yield from _by_verdict(rows, noun)
     for status, count in found.sample.statuses.most_common():

@@ -1,14 +1,16 @@
-"""The table of results for a paper: one row for each object and line, in any of four formats."""
+"""Tables of results for a paper, in any of four formats."""
 
 from revmap_cli.stages.table.aastex import as_aastex
-from revmap_cli.stages.table.fields import FIELDS, Field, Results
+from revmap_cli.stages.table.fields import Field, Results
+from revmap_cli.stages.table.gather import READ, fields_of, gather, known_table
 from revmap_cli.stages.table.mrt import as_mrt
 from revmap_cli.stages.table.plain import as_csv, as_text
-from revmap_cli.stages.table.rows import results
+from revmap_cli.stages.table.rows import FIELDS, results
 from revmap_cli.stages.table.tex import escape_tex
 
 __all__ = [
     "FIELDS",
+    "READ",
     "SUFFIXES",
     "WRITERS",
     "Field",
@@ -18,6 +20,9 @@ __all__ = [
     "as_mrt",
     "as_text",
     "escape_tex",
+    "fields_of",
+    "gather",
+    "known_table",
     "results",
 ]
 

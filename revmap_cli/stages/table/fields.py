@@ -1,22 +1,28 @@
-"""The table's columns, and what every format says of them."""
+"""What a paper's table is made of, whatever it is about and whichever format it goes to."""
 
 import math
+import string
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from revmap_cli.astro.masses import SCATTER
-from revmap_cli.astro.relations import RELATIONS
-from revmap_cli.astro.widths import KINDS
 from revmap_cli.dataset import Table
+from revmap_cli.formats.numbers import evened
+
+# In place of a number of decimals, for a column that may be in any unit, such as a flux.
+ANY_SIZE = -1
+ERRORS = {"_minus": "Median less 16th percentile of", "_plus": "84th percentile less median of"}
+INTERVALS = "Values are medians, with errors to the 16th and 84th percentiles."
+ONLY_DETECTED = "Only a value whose verdict is “detected” is a measurement."
 
 
 class Field(NamedTuple):
     """`decimals` is None for text. A field with `errors` also has NAME_minus and NAME_plus.
 
-    One with no `head` has no column in AASTeX, where a note or another cell tells it.
+    One with no `head` has no column in AASTeX, where a note or another cell tells it. NAME_err is
+    printed as the error of NAME.
     """
 
     head: str
@@ -26,39 +32,45 @@ class Field(NamedTuple):
     errors: bool = False
 
 
-FIELDS = {
-    "object_id": Field("Object", "Object identifier"),
-    "line": Field("Line", "Emission line"),
-    "redshift": Field("$z$", "Redshift", "", 4),
-    "ew": Field("EW", "Rest-frame equivalent width of the broad line", "Angstrom", 1),
-    "fwhm": Field("FWHM", "FWHM of the broad line", "km/s", 0),
-    "log_l5100": Field(r"$\log L_{5100}$", "log of lambda L_lambda at 5100 A in erg/s", "", 2),
-    "r_relation": Field(r"$R_{\rm rel}/c$", "Rest-frame lag from the {} relation", "d", 1),
-    "lag": Field(r"$\tau$", "Observed-frame lag", "d", 1, True),
-    "r_blr": Field(r"$R_{\rm BLR}/c$", "Rest-frame lag: the BLR size in light days", "d", 1, True),
-    "log_mbh": Field(r"$\log M_{\rm BH}$", "log of black-hole mass in solar masses", "", 2, True),
-    "verdict": Field("Verdict", "Verdict: detected, unconstrained or suspect"),
-    "relation": Field("", "The relation behind r_relation"),
-    "fwhm_err": Field("", "Error of fwhm", "km/s", 0),
-    "sigma_line": Field(r"$\sigma_{\rm line}$", "Dispersion of the broad line", "km/s", 0),
-    "sigma_line_err": Field("", "Error of sigma_line", "km/s", 0),
-    "mass_width": Field("", "The width behind log_mbh: fwhm or sigma_line"),
-    "width_source": Field("", "Where that width came from"),
-    "virial_factor": Field("", "Virial factor f in log_mbh", "", 2),
-    "virial_factor_source": Field("", "Where that factor came from"),
-    "log_mbh_sys": Field("", "Further error of log_mbh, from f, in dex", "", 2),
-    "mass_doubt": Field("", "Why log_mbh is left out, or is no measurement"),
-}
-ERRORS = {"_minus": "Median less 16th percentile of", "_plus": "84th percentile less median of"}
-CAPTION = "Reverberation lags, broad-line region sizes and black-hole masses"
+class Mark(NamedTuple):
+    """A footnote to one cell."""
+
+    row: int
+    column: str
+    note: str
 
 
 class Results(NamedTuple):
-    """`left_out` counts the objects that have no lag, by their status."""
+    """`left_out` counts the objects that have no row, by their status.
+
+    `shown` are the columns of the printed table, and `vital` those that the narrowest terminal
+    keeps. `notes` are sentences, in Unicode, that every format but CSV prints.
+    """
 
     table: Table
     relation: str
     left_out: Counter[str]
+    fields: Mapping[str, Field] = {}
+    caption: str = ""
+    shown: Sequence[str] = ()
+    vital: Sequence[str] = ()
+    notes: Sequence[str] = ()
+    marks: Sequence[Mark] = ()
+
+
+class Printed(NamedTuple):
+    """A rounded value and its errors, all to be multiplied by ten to the `power`."""
+
+    value: str
+    above: str = ""
+    below: str = ""
+    power: int = 0
+
+
+def lettered(marks: Iterable[Mark]) -> dict[str, str]:
+    """A letter for each distinct note: a to z, then aa to zz."""
+    notes = dict.fromkeys(mark.note for mark in marks)
+    return {note: string.ascii_lowercase[i % 26] * (i // 26 + 1) for i, note in enumerate(notes)}
 
 
 def decimals(errors: Iterable[float], least: int) -> int:
@@ -67,34 +79,24 @@ def decimals(errors: Iterable[float], least: int) -> int:
     return min(max(least, -math.floor(math.log10(smallest))), 5)
 
 
-def relation_notes(table: Table) -> list[str]:
-    """Which relation each line is set beside."""
-    lines: dict[str, dict[str, None]] = {}
-    for line, name, lag in zip(table["line"], table["relation"], table["r_relation"], strict=True):
-        if lag > 0:
-            lines.setdefault(name, {})[line] = None
-    return [
-        f"The relation for {', '.join(own)} is {name}"
-        + (f" ({RELATIONS[name].reference})." if name in RELATIONS else ".")
-        for name, own in lines.items()
-    ]
-
-
-def mass_notes(table: Table) -> list[str]:
-    """One sentence for each virial factor behind a mass, and what the masses' errors hold."""
-    shown = np.isfinite(table["log_mbh"])
-    names = ("virial_factor", "mass_width", "virial_factor_source", "log_mbh_sys")
-    notes = [
-        f"Masses from {KINDS[kind]} take f = {factor:.3g}"
-        + (f" ({source})" if source else "")
-        + (f", which adds {error:.2f} dex (scatter: {SCATTER[kind][1]})." if error > 0 else ".")
-        for factor, kind, source, error in zip(*(table[n][shown] for n in names), strict=True)
-    ]
-    if notes:
-        notes.append("A mass's errors are those of the lag and, where it has one, the width.")
-    if ((table["mass_doubt"] != "") & ~shown).any():
-        notes.append(
-            "No mass is given for a lag that is not detected, nor for a width that was recovered "
-            "from a virial mass."
-        )
-    return list(dict.fromkeys(notes))
+def printed(table: Table, name: str, field: Field, row: int) -> Printed | None:
+    """None if the cell is empty. An error that is not known is "?"."""
+    if not np.isfinite(value := table[name][row]):
+        return None
+    errors: Sequence[float] = ()
+    if field.errors:
+        errors = evened(table[f"{name}_plus"][row], table[f"{name}_minus"][row])
+    elif f"{name}_err" in table:
+        errors = [table[f"{name}_err"][row]] * 2
+    if not any(error > 0 for error in errors):
+        errors = ()
+    least, power = field.decimals or 0, 0
+    if least == ANY_SIZE:
+        size = max([abs(value), *(error for error in errors if error > 0)])
+        order = math.floor(math.log10(size)) if size else 2
+        power = 0 if -3 < order < 5 else order
+        least = max(0, 2 - order + power)
+    value, *errors = (number / 10.0**power for number in (value, *errors))
+    places = decimals(errors, least)
+    words = [f"{error:.{places}f}" if math.isfinite(error) else "?" for error in errors] or ["", ""]
+    return Printed(f"{value:z.{places}f}", words[0], words[1], power)

@@ -1,6 +1,7 @@
 """The table in the AAS journals' machine-readable form."""
 
 import io
+import textwrap
 import unicodedata
 
 import numpy as np
@@ -8,13 +9,25 @@ import numpy as np
 from revmap_cli.dataset import table_length
 from revmap_cli.errors import RevmapError
 from revmap_cli.formats.output import printable
-from revmap_cli.stages.table.fields import CAPTION, ERRORS, FIELDS, Results, decimals
+from revmap_cli.stages.table.fields import ANY_SIZE, ERRORS, Results, decimals
+
+_SPELLED = str.maketrans(
+    {"λ": "lambda", "Å": "Angstrom", "σ": "sigma", "τ": "tau", "α": "alpha", "β": "beta"}
+    | {"χ": "chi", "²": "^2^", "₀": "0", "−": "-", "±": "+/-", "×": "x", "“": '"', "”": '"'}
+)
+_RULE = "-" * 80 + "\n"
 
 
 def _ascii(text: str) -> str:
     """An MRT is counted in bytes, so other characters are spelled as escapes."""
     spelled = printable(unicodedata.normalize("NFC", text))
     return spelled.encode("ascii", "backslashreplace").decode()
+
+
+def _prose(text: str) -> str:
+    return _ascii(
+        text.replace("λL_λ", "lambda L_lambda").replace("1σ", "1-sigma").translate(_SPELLED)
+    )
 
 
 def as_mrt(found: Results) -> str:
@@ -25,29 +38,41 @@ def as_mrt(found: Results) -> str:
     if not table_length(found.table):
         raise RevmapError("the input holds no objects, and an MRT cannot be empty")
     table = AstropyTable()
-    for name, field in FIELDS.items():
-        meaning = _ascii(field.meaning.format(found.relation))
+    for name, field in found.fields.items():
+        if name.endswith("_err"):
+            continue
         if field.decimals is None:
             text = [_ascii(cell) or "---" for cell in found.table[name].tolist()]
             if field.head or set(text) != {"---"}:
-                table[name] = MaskedColumn(text, description=meaning)
+                table[name] = MaskedColumn(text, description=_prose(field.meaning))
             continue
-        parts = {name: (name, meaning)}
+        in_dex = field.unit == "dex"  # which is no unit to the CDS
+        parts = {name: (name, _prose(field.meaning) + ", in dex" * in_dex)}
         if field.errors:
             for (end, what), mark in zip(ERRORS.items(), "eE", strict=True):
                 parts[name + end] = f"{mark}_{name}", f"{what} {name}"
+        elif f"{name}_err" in found.table:
+            parts[f"{name}_err"] = f"e_{name}", f"1-sigma error of {name}"
         errors = (error for key in list(parts)[1:] for error in found.table[key])
         places = decimals(errors, field.decimals + field.errors)
         for key, (label, description) in parts.items():
-            missing = ~np.isfinite(found.table[key])
+            values, missing = found.table[key], ~np.isfinite(found.table[key])
             if not missing.all():
+                values = np.where(missing, 0, values)
+                whole = places == 0 and (values == np.round(values)).all()
+                digits = ".4e" if field.decimals == ANY_SIZE else f".{max(places, 1)}f"
                 table[label] = MaskedColumn(
-                    np.where(missing, 0, found.table[key]),
+                    values.astype(int) if whole else values,
                     mask=missing,
-                    unit=field.unit or None,
+                    unit=None if in_dex else field.unit or None,
                     description=description,
-                    format=f".{max(places, 1)}f",
+                    format=None if whole else digits,
                 )
     written = io.StringIO()
     table.write(written, format="ascii.mrt")
-    return written.getvalue().replace("Table:", f"Table: {CAPTION}", 1)
+    head, _, rest = written.getvalue().partition(f"Notes:\n{_RULE}")
+    notes = textwrap.fill(
+        _prose(" ".join(["Note (G1):", *found.notes])), 80, subsequent_indent="    "
+    )
+    head = head.replace("Table:", f"Table: {_prose(found.caption)}", 1)
+    return f"{head}{notes}\n{_RULE}{rest}"

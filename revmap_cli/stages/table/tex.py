@@ -1,5 +1,6 @@
 """Any text, as LaTeX that pdflatex can set with no further package."""
 
+import re
 import unicodedata
 
 from revmap_cli.formats.output import printable
@@ -23,6 +24,32 @@ _LOOKALIKES = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧ", "ABEZHIKMNOPTX", strict=Tru
 _LETTERS = "ßæÆøØœŒłŁ"
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307", "`'^~=u.", strict=True))
 _ACCENTS |= dict(zip("\u0308\u030a\u030b\u030c\u0323\u0327", '"rHvdc', strict=True))
+# Our own notes' formulas and names, as LaTeX.
+_PHRASES = {
+    "λL_λ": r"$\lambda L_\lambda$",
+    "Å": r"\AA{}",
+    "erg/s": "erg~s$^{-1}$",
+    "σ_line": r"$\sigma_{\rm line}$",
+    "sigma_line": r"$\sigma_{\rm line}$",
+    "f =": "$f$ =",
+    "z =": "$z$ =",
+    "1 + z": "$1 + z$",
+    "τ = τ₀[(λ/λ₀)^(4/3) − 1]": r"$\tau = \tau_0[(\lambda/\lambda_0)^{4/3} - 1]$",
+    "τ = α[(λ/λ₀)^β − 1]": r"$\tau = \alpha[(\lambda/\lambda_0)^\beta - 1]$",
+    "τ₀": r"$\tau_0$",
+    "λ₀": r"$\lambda_0$",
+    "χ²": r"$\chi^2$",
+    "L5100": "$L_{5100}$",
+    "et al. ": "et al.\\ ",
+}
+_ALPHA, _MAGNESIUM = r"$\alpha$", r"\ion{Mg}{2}"
+LINES = {
+    **{"Halpha": f"H{_ALPHA}", "Hbeta": r"H$\beta$", "Hgamma": r"H$\gamma$"},
+    **{"Lyalpha": f"Ly{_ALPHA}", "CIV": r"\ion{C}{4}", "CIII": r"\ion{C}{3}]"},
+    **{"MgII+FeII": _MAGNESIUM + r"+\ion{Fe}{2}", "MgII": _MAGNESIUM, "HeII": r"\ion{He}{2}"},
+}
+_NUMBER = r"([-−]?\d[\d.]*) \(\+([\d.]+) −([\d.]+)\)"
+_KNOWN = re.compile("|".join([_NUMBER, *(rf"(?<!\w){re.escape(p)}" for p in _PHRASES)]))
 
 
 def _spell(letter: str) -> str:
@@ -49,3 +76,14 @@ def escape_tex(text: str) -> str:
     spelled = "".join(map(_spell, unicodedata.normalize("NFC", printable(text))))
     # Two formulas in a row would open a display.
     return spelled.replace("$$", "${}$").replace("--", "-{}-")
+
+
+def prose_tex(text: str) -> str:
+    """A note or caption, with its formulas and unequal errors as mathematics."""
+    parts, done = [], 0
+    for match in _KNOWN.finditer(text):
+        value, above, below = match.groups()
+        known = f"${value.replace('−', '-')}^{{+{above}}}_{{-{below}}}$" if value else ""
+        parts += [escape_tex(text[done : match.start()]), known or _PHRASES[match[0]]]
+        done = match.end()
+    return "".join([*parts, escape_tex(text[done:])]).replace("$$", "${}$")
