@@ -11,6 +11,7 @@ COLUMNS: dict[str, Column] = {
     "true_line_fraction": Column("", "simulated line fraction"),
     "true_amplitude": Column("mag", "simulated sf_amplitude"),
     "true_log_l5100": Column("dex(erg/s)", "simulated log_l5100, before an error was added"),
+    "true_disc_size": Column("d", "simulated disc_size, for the bluest band as the reference"),
     "true_gamma": Column("", "simulated sf_gamma"),
     "true_tau": Column("d", "simulated sf_tau"),
 }

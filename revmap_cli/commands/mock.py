@@ -30,6 +30,10 @@ EXAMPLES = [
         "A control: a line added to all bands of real light curves",
         "rm-mock real.h5 --inject --wavelength 2150 | rm-echo | rm-stack --add-line 2150",
     ),
+    (
+        "A Seyfert watched nightly in five bands, by three telescopes",
+        "rm-mock -n 1 --all-bands --cadence campaign --telescopes 3 | rm-intercal | rm-bandfit",
+    ),
     ("A control: no line", "rm-mock --line-fraction 0 --claimed-fraction 0.2 | rm-lagfit"),
 ]
 
@@ -232,6 +236,15 @@ def command(
     separate_nights: Annotated[
         bool, Option("--separate-nights", help="All bands: move each epoch by up to 6 nights.")
     ] = False,
+    telescopes: Annotated[
+        int | None,
+        Option(
+            metavar="N",
+            min=1,
+            max=100,
+            help="All bands: share the nights among N telescopes, each with a scale and offset.",
+        ),
+    ] = None,
     wavelength: Annotated[
         float | None,
         _number("ANGSTROM", "With --inject: add a line at this rest wavelength, to all bands."),

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import revmap_cli as rm
 from revmap_cli.dataset import Dataset
 from revmap_cli.numerics.simulation.cadences import CADENCES
 from revmap_cli.stages.lagfit import lagfit
@@ -73,3 +74,16 @@ def test_an_injected_echo_is_found_and_the_continuum_band_is_untouched():
     assert after[~continuum].mean() / before[~continuum].mean() == pytest.approx(1.5, abs=0.03)
     assert np.median(lagfit(injected).rows["lag"]) == pytest.approx(40, rel=0.15)
     assert "detected" not in lagfit(plain).rows["verdict"]
+
+
+def test_telescopes_change_a_campaigns_scale_and_nothing_else():
+    one, three = (
+        rm.mock(count=1, all_bands=True, cadence="campaign", telescopes=n).table("photometry")
+        for n in (1, 3)
+    )
+    for name, same in (("T1", True), ("T2", False)):
+        own = (three["telescope"] == name) & (three["band"] == "g")
+        line = np.polyfit(three["flux"][own], one["flux"][own], 1)
+        np.testing.assert_allclose(np.polyval(line, three["flux"][own]), one["flux"][own])
+        np.testing.assert_allclose(line[0] * three["flux_err"][own], one["flux_err"][own])
+        assert own.sum() > 20 and np.isclose(line[0], 1) == same

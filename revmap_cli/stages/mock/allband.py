@@ -16,6 +16,7 @@ from revmap_cli.numerics.simulation import allband, mocks
 from revmap_cli.numerics.transfer import Response
 from revmap_cli.stages.each import for_each
 from revmap_cli.stages.mock import check_positive
+from revmap_cli.stages.mock.campaign import draw_campaign, share_among_telescopes
 from revmap_cli.stages.mock.populations import POPULATIONS, draw_object
 from revmap_cli.stages.multiband import MultiBand, usable_bands
 from revmap_cli.stages.sffit import check_choice
@@ -88,9 +89,10 @@ class AllBandSettings:
     iron_spectrum: tuple[float, ...] = field(default=(), repr=False)
     line_tails: tuple[tuple[str, float, float], ...] = ()
     luminosity_error: float = 0.0
+    telescopes: int = 1
 
     def __post_init__(self) -> None:
-        check_choice("--cadence", self.cadence, tuple(POPULATIONS))
+        check_choice("--cadence", self.cadence, (*POPULATIONS, "campaign"))
         check_choice("--transfer", self.transfer, mocks.MOCK_SHAPES)
         check_choice("--model", self.model, tuple(KERNELS))
         for line, scale in self.line_scales:
@@ -124,7 +126,9 @@ def shaped(shape: str, lag: float, width: float) -> Response:
 
 def _simulate(source: Source, settings: AllBandSettings) -> None:
     rng = source.rng(settings.seed, "mock all bands")
-    if not source.bands:
+    if not source.bands and settings.cadence == "campaign":
+        draw_campaign(source, rng)
+    elif not source.bands:
         draw_object(source, settings.cadence, rng)
     bands = usable_bands(source, fitting=False)
     forget_fits(source)
@@ -153,6 +157,8 @@ def _simulate(source: Source, settings: AllBandSettings) -> None:
         band = np.full(len(flux), name)
         parts.append({"band": band, "mjd": times[b], "flux": mean * flux, "flux_err": mean * error})
     source.tables = {"photometry": concat_tables(parts)}
+    if settings.telescopes > 1:
+        share_among_telescopes(source, settings.telescopes, source.rng(settings.seed, "telescopes"))
     if settings.luminosity_error:
         source.meta["true_log_l5100"] = bands.log_l5100
         source.meta["log_l5100"] = rng.normal(bands.log_l5100, settings.luminosity_error)
@@ -193,6 +199,7 @@ def _echoes(
     )
     delay = settings.disc * _DISC_DAYS * 10 ** (excess / 2 + rng.normal(0, 0.15)) * stretch
     discs = np.maximum(delay * weights @ (WAVELENGTH / 2500) ** (4 / 3), 1e-3)
+    source.meta["true_disc_size"] = float(discs.min())
     responses = [shaped(settings.transfer, lag, settings.width) for lag in lags]
     responses += [shaped("lognormal", lag, 0.9) for lag in discs]
     shares = np.hstack([weights @ spectra.T, np.eye(len(discs))])
