@@ -206,7 +206,18 @@ def size_and_mass(
         notes = ["a line that leads the continuum is no echo, so its size and mass are empty"]
     else:
         notes = _width_notes(width, factor.kind, line_key(recipe.width_line or line))
+        notes += factor_notes(factor) * (width.value > 0)
     return Sized(columns, notes)
+
+
+def factor_notes(factor: VirialFactor) -> list[str]:
+    """A published f for sigma_line assumes a spectrum that we cannot tell from the width."""
+    if factor.kind != "sigma_line" or factor.reference == "given":
+        return []
+    return [
+        f"the virial factor {factor.value:.3g} ({factor.reference}) is for sigma_line measured in "
+        "the rms spectrum; give --virial-factor if yours is from a mean or single spectrum"
+    ]
 
 
 def _width_notes(width: Width, kind: str, wanted: str) -> list[str]:

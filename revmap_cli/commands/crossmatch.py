@@ -54,7 +54,7 @@ def command(
         list[str] | None,
         Option(
             metavar="COLUMN",
-            help="Carry this column along too; a small catalogue's all are. May be repeated.",
+            help="Carry this column along, if the catalogue is too wide for all to be. Repeatable.",
         ),
     ] = None,
     redshift: Annotated[

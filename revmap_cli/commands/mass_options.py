@@ -18,7 +18,8 @@ SigmaLine = Annotated[
     Option(
         "--sigma-line",
         metavar="[LINE=]KM/S",
-        help="Take the mass from the line's dispersion instead; written as --fwhm is.",
+        help="Take the mass from the line's dispersion in the rms spectrum instead. It is written "
+        "as --fwhm is.",
     ),
 ]
 VirialFactor = Annotated[
@@ -26,9 +27,9 @@ VirialFactor = Annotated[
     Option(
         "--virial-factor",
         metavar="F|NAME",
-        help="f in M = f c lag width^2 / G. A number; for FWHM, unit (1, the default), isotropic "
-        "(0.75) or woo2015 (1.12); for sigma_line, shen2024 (4.17, the default), grier2013 "
-        "(4.31) or onken2004 (5.5).",
+        help="f in M = f c lag width^2 / G: a number or a name. For FWHM, unit (1, the default), "
+        "isotropic (0.75) or woo2015 (1.12). For sigma_line in the rms spectrum, shen2024 (4.17, "
+        "the default), grier2013 (4.31) or onken2004 (5.5).",
     ),
 ]
 WidthLine = Annotated[

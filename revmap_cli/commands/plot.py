@@ -104,12 +104,12 @@ def command(
 ) -> Any:
     """Draw what any stage wrote.
 
-    With no --kind, one object gets its light curves and its lag posterior, many objects get an
-    overview, an ensemble its scale against bin, and a stack its echo spectrum. Only a lag or scale
-    whose verdict is 'detected' is drawn filled, or quoted.
+    With no --kind, the figure suits the input: one object's light curves and lags, an overview of
+    many objects, an ensemble's scale against bin, or a stack's echo spectrum. Only a value that was
+    measured is drawn filled, or quoted.
 
-    The kinds from 'object' to 'correlogram' show one object: the first, or every one if the
-    output is a PDF or has {id} in its name.
+    A kind that shows one object draws the first. It draws every one if the output is a PDF or has
+    {id} in its name. For a journal, add --paper.
 
     An .html output is a report that needs no network: the verdicts in words, figures, sortable
     tables, what was assumed, the commands, and what to cite.

@@ -35,7 +35,7 @@ def command(
     ] = None,
     line_fraction: Annotated[
         float | None,
-        Option(metavar="F", help="Claim this line flux over continuum flux, such as 0.2."),
+        Option(metavar="F", help="Assume this line flux over continuum flux, such as 0.2."),
     ] = None,
     null_pair: Annotated[
         bool,
@@ -79,7 +79,7 @@ def command(
         float | None, Option(metavar="X", min=0, help="Cut objects with a lower expected_snr.")
     ] = None,
     rank: Annotated[
-        bool, Option("--rank", help="Order by expected_snr, best first. Pools objects; one core.")
+        bool, Option("--rank", help="Order all objects by expected_snr, best first. Uses one core.")
     ] = False,
     top: Annotated[
         int | None, Option(metavar="N", min=1, help="Rank, and keep only the best N.")

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from revmap_cli.astro.masses import MassRecipe, log_mass
+from revmap_cli.astro.masses import MassRecipe, factor_notes, log_mass
 from revmap_cli.astro.relations import log_l5100
 from revmap_cli.astro.restframe import echo_line_name
 from revmap_cli.astro.widths import RECOVERED
@@ -127,6 +127,8 @@ def _line_mass(
     # Another line's width belongs to gas at another radius.
     if not (width.value > 0 and (width.source == "given" or f" {line}" in width.source)):
         return None
+    for note in factor_notes(factor):
+        source.note(note)
     from_width = 2 * width.error / width.value / math.log(10) if width.error > 0 else 0.0
     log_mbh, total = log_mass(10**lag, width.value, factor.value), math.hypot(error, from_width)
     inside = relation.number("log_l5100_min") <= log_l <= relation.number("log_l5100_max")

@@ -93,3 +93,14 @@ def test_bad_options_are_refused(recipe):
 def test_the_help_lists_every_factor():
     text = mass_options.VirialFactor.__metadata__[0].help
     assert [n for n, f in VIRIAL_FACTORS.items() if f"{n} ({f.value:.3g}" not in text] == []
+
+
+def test_a_published_factor_for_sigma_line_is_said_to_be_for_the_rms_spectrum():
+    def notes(**recipe):
+        found = size_and_mass({"redshift": 0.1}, "Hbeta", (9.0, 10.0, 11.0), MassRecipe(**recipe))
+        return " ".join(found.notes)
+
+    assert "4.17 (Shen et al. 2024) is for sigma_line measured in the rms" in notes(
+        sigma_line="1200"
+    )
+    assert "rms" not in notes(sigma_line="1200", virial_factor=3) + notes(fwhm="3000")

@@ -73,29 +73,43 @@ def judge_bin(controls: Controls, echo: FittedScale) -> tuple[Verdict, float]:
         return unconstrained("no_line", reason), odds
     if controls.sigma > _SIGMAS and controls.ln_asymmetry < _STRONG:
         return suspect(
-            "disc", "the line band lags, but a delay within the disc could do that"
+            "disc", "the line band does lag, but the disc could do that without any line"
         ), odds
     if controls.sigma < 0 or controls.ln_asymmetry < 0:
-        return suspect("symmetric", "a line improves the fit, but no less at negative lags"), odds
+        return suspect(
+            "symmetric", "a line improves the fit no less at negative lags than at positive ones"
+        ), odds
     if controls.sigma < needed or controls.ln_asymmetry < _STRONG:
-        return unconstrained("symmetric", "negative lags fit almost as well"), odds
+        return unconstrained(
+            "symmetric",
+            "a line that leads the continuum fits almost as well as one that follows it",
+        ), odds
     if (rest := min(bayes, asymmetry)) < _STRONG:
-        return unconstrained("one_object", "the signal rests on one object"), rest - _STRONG
+        return unconstrained(
+            "one_object", "the signal rests on one object, and goes when that is left out"
+        ), rest - _STRONG
     if echo.response < _LEAST_RESPONSE:
-        return suspect("faint", f"the echo is only {echo.response:.0%} of the predicted line"), odds
+        return suspect(
+            "faint",
+            f"the echo is only {echo.response:.0%} of what the line should give",
+        ), odds
     if doubt := _other_light(echo):
         return suspect("other_light", doubt), math.inf
     if echo.at_edge:
-        return suspect("edge", "the scale piles up at the edge of its range"), math.inf
-    return detected("echo", "an echo beats both no line and negative lags"), math.inf
+        return suspect(
+            "edge", "the scale's posterior piles up at the edge of the range that was searched"
+        ), math.inf
+    return detected(
+        "echo", "a model with an echo beats both one without the line and one where it leads"
+    ), math.inf
 
 
 def _other_light(echo: FittedScale) -> str:
     """Why a real echo may not be the line's."""
     if echo.shortest < DISC_REACH:
-        return "the lags are as short as delays within the disc"
+        return "the lags are as short as the disc's own, so they may not be the line's"
     if echo.trail * DISC_LAGS[0] > _MOST_CONTINUUM * echo.share * echo.response * echo.scale:
-        return "the continuum lags too, by so much that two bands cannot part the line from it"
+        return "the continuum lags too, so much that two bands cannot separate the line from it"
     if echo.systematic > _MOST_SYSTEMATIC:
         return f"other light echoes too, and may move the scale by {echo.systematic:.1f} dex"
     return ""

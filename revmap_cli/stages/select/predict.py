@@ -124,7 +124,9 @@ def fill_lag(source: Source, line: str, spec: str, replace: bool, width_line: st
             "or go straight to rm-lagfit --lag-range MIN MAX",
         )
     if origin == "photometry":
-        source.note("lag_expected rests on the object's own photometry, host and dust included")
+        source.note(
+            "lag_expected was estimated from the photometry, uncorrected for host light and dust"
+        )
     source.meta.update(lag_expected=lag, lag_expected_source=origin, lag_relation=name)
 
 
@@ -159,7 +161,7 @@ def _set_spectra_aside(source: Source, line: str) -> None:
         flag = np.where(mine, "not used: line_fraction was given", fits["fit_flag"])
         source.tables["spectra"] = {**fits, "fit_flag": flag}
         if mine.any():
-            source.note("line_fraction was given, so the spectra's is not used")
+            source.note("line_fraction was given, so the one measured from spectra is not used")
 
 
 def fill_line(
@@ -184,7 +186,7 @@ def fill_line(
             (fraction, error), origin = again, "spectrum"
         if math.isnan(error):
             error = UNSTATED_ERROR * fraction
-            source.note(f"line_fraction came with no error: {UNSTATED_ERROR:.0%} of it assumed")
+            source.note(f"line_fraction has no error, so {UNSTATED_ERROR:.0%} was assumed")
     elif line not in LINES or pair.line_band not in filters:
         error, origin = math.nan, ""
         source.note("no line_fraction: it needs a redshift, a known line and the band's curve")
@@ -200,7 +202,9 @@ def fill_line(
             else:
                 fraction, origin = scale * FEATURES[line].ew, "composite"
                 error = COMPOSITE_ERROR * fraction
-                source.note("no usable EW: line_fraction is the composite's, with a wide error")
+                source.note(
+                    "no usable equivalent width, so line_fraction is a typical quasar's, with a wide error"
+                )
     meta.update(zip(_FRACTION, (fraction, error, origin), strict=True))
 
 
