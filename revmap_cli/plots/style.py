@@ -74,7 +74,9 @@ _PAPER_RC: dict[Any, Any] = {
     "mathtext.fontset": "stix",
     "font.size": 9,
     "legend.fontsize": 8,
-    "legend.frameon": False,
+    "legend.fancybox": False,
+    "legend.framealpha": 0.9,
+    "legend.labelspacing": 0.3,
     "axes.linewidth": 0.6,
     "lines.linewidth": 1.0,
 }

@@ -202,9 +202,7 @@ def fill_line(
             else:
                 fraction, origin = scale * FEATURES[line].ew, "composite"
                 error = COMPOSITE_ERROR * fraction
-                source.note(
-                    "no usable equivalent width, so line_fraction is a typical quasar's, with a wide error"
-                )
+                source.note("no usable equivalent width, so line_fraction is a typical quasar's")
     meta.update(zip(_FRACTION, (fraction, error, origin), strict=True))
 
 
