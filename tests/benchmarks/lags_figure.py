@@ -49,6 +49,7 @@ def draw():
     middle.fill_between(shift[top], 0.8, curve[top], color=style.PALE, lw=0)
     mark(middle, "centroid", np.average(shift[top], weights=curve[top]), style.BLUE, "-")
     mark(middle, "mean", mean, style.RED, "--")
+    middle.set_xticks([-100, 0, 100, 200])
     middle.set(xlim=(-150, 250), xlabel="Shift [d]", ylabel="Cross-correlation / peak")
 
     period = np.geomspace(50, 3e4, 300)
@@ -57,7 +58,11 @@ def draw():
     right.axhline(mean, color=style.RED, ls="--", label="mean")
     style.log_axes(right, "x")
     right.set(ylim=(0, 100), xlabel="Period of the variation [d]", ylabel="Lag [d]")
-    for ax, name in ((left, "The response"), (middle, "What a campaign sees"), (right, "By timescale")):
+    for ax, name in (
+        (left, "The response"),
+        (middle, "What a campaign sees"),
+        (right, "By timescale"),
+    ):
         style.name_panel(ax, name)
         style.legend(ax, loc="lower right" if ax is right else "upper right")
     return style.figure_of([left])
