@@ -21,3 +21,8 @@ def expected_dust_lag(log_l5100: float) -> float:
     log_l_nu = log_l5100 - math.log10(C_KMS * 1e13 / _V)
     magnitude = -2.5 * (log_l_nu - math.log10(_V_ZERO))
     return 10 ** (-2.11 - 0.2 * magnitude)
+
+
+def typical_disc_share(wavelength_rest: float) -> float:
+    """A rough share of the variable light that is the disc's: half in J, and a sixth in K."""
+    return min(0.16 * (wavelength_rest / 22_000) ** -2, 0.7)

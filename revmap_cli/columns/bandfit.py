@@ -9,6 +9,7 @@ TABLES: Tables = {
     ),
     "band_models": ("object_id", "band", "mjd", "flux", "flux_err"),
     "band_residuals": ("object_id", "band", "mjd", "residual", "residual_err", "outlier"),
+    "timescales": ("object_id", "band", "period", "lag", "lag_lo", "lag_hi"),
     "band_posteriors": ("object_id", "band", "quantile", "lag", "lag_median"),
 }
 SHOWN: Tables = {
@@ -49,6 +50,18 @@ COLUMNS: dict[str, Column] = {
     "outlier": Column("", "1 if the fit widened this epoch's error"),
     "chi2": Column("", "sum of squared residuals over the stated errors, outliers apart"),
     "dof": Column("", "epochs in chi2, less the freedom that the fitted light curve used"),
+    "period": Column("d", "period of the variations whose phase lag this is, observed frame"),
+    "lag_min": Column("d", "start of the bin of lag"),
+    "lag_max": Column("d", "end of the bin of lag"),
+    "lag_trend": text("grows or falls, if the lag changes with timescale; else empty"),
+    "slow_share": Column("", "share of the band's variable light in a slow part, if one is found"),
+    "slow_lag": Column("d", "mean lag of that part behind the reference band"),
+    "ln_slow": Column("", "ln evidence for a response of two parts, over one of a single part"),
+    "dust_lag": Column("d", "median lag of an infrared band, with the disc's light taken out"),
+    "dust_lag_rest": Column("d", "dust_lag in the rest frame"),
+    "dust_share": Column("", "share of the band's variable light that is the dust's"),
+    "dust_lag_expected": Column("d", "observed K-band lag of dust_relation, at this luminosity"),
+    "dust_relation": text("source of the radius-luminosity relation for dust"),
     "in_disc_law": Column("", "1 if the band was used for the disc's law"),
     "lines_removed": text("lines that were fitted apart, and so are not in the band's lag"),
     "wavelength_source": text("where wavelength came from"),
@@ -57,5 +70,5 @@ COLUMNS: dict[str, Column] = {
 }
 
 # What a new fit, or a change to the light curves, makes stale.
-RESULT_TABLES = tuple(TABLES)
+RESULT_TABLES = (*TABLES, "responses")
 RESULT_COLUMNS = tuple(_OF_OBJECTS)

@@ -132,3 +132,34 @@ def ztf_epochs(data, rng):
     )
     i = i[rng.random(len(i)) < 1 / 3]
     return {"g": g, "r": r, "i": i + rng.uniform(0.01, 0.1, len(i))}
+
+
+def two_parts(rng, shape, slow_shape, share=0.35, lags=(2.0, 22.0), count=600, own=0.0):
+    """g, and an i with a prompt and a slow part, nearly nightly at 0.5%; and i's true phase lag.
+
+    A negative slow lag leads. `own` is the yearly rms of variability that only i has.
+    """
+    span = count / 0.9
+    driver = Driver(rng, 0, span, rng.uniform(2, 2.6), np.exp(rng.uniform(3.5, 5.3)), 0.25)
+    blue, prompt = response(shape, 0.3)[0], response(shape, lags[0] + 0.3)[0]
+    slow, lead = response(slow_shape, abs(lags[1]))[0], 2 * max(-lags[1], 0)
+    curves = {}
+    for band in "gi":
+        time = np.sort(rng.choice(int(span), count, replace=False) + rng.uniform(0, 0.3, count))
+        change = driver.seen(time, blue)
+        if band == "i":
+            change = (1 - share) * driver.seen(time, prompt)
+            change += share * driver.seen(time + lead, slow)
+            change = 0.7 * change + Driver(rng, 0, span, 2, 150, own + 1e-9).seen(time, [1.0])
+        curves[band] = (time, 1 + change + rng.normal(0, 0.005, count), np.full(count, 0.005))
+
+    def phase_lag(period):
+        omega = np.linspace(0, 1, 60)[:, None] * 2 * np.pi / period
+        g, near, far = (
+            np.exp(-1j * omega[..., None] * STEP * np.arange(len(w))) @ w
+            for w in (blue, prompt, slow)
+        )
+        ratio = ((1 - share) * near + share * far * np.exp(1j * omega * lead)) / g
+        return -np.unwrap(np.angle(ratio), axis=0)[-1] / omega[-1]
+
+    return curves, phase_lag

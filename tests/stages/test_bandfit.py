@@ -23,7 +23,9 @@ def rows(data, table="bands", key="band"):
 
 
 def fit(curves, meta=None, **options):
-    return bandfit(mocks.as_dataset(curves, **(meta or {})), BandSettings(**options))
+    return bandfit(
+        mocks.as_dataset(curves, **(meta or {})), BandSettings(**{"quick": True} | options)
+    )
 
 
 def sharp(lags, seed=0, shape="log-normal", noise=0.004, shared=0.0):
@@ -67,7 +69,7 @@ def disc():
         time, flux, error = curves[band]
         curves[band] = (time, 100 * flux + 20 * k, 100 * error)
     meta = {"redshift": 0.02, "flux_unit": "uJy", "log_mbh_virial": 8.0, "log_lbol": 45.1}
-    return fit(curves, meta, no_lines=True, samples=400)
+    return fit(curves, meta, no_lines=True, samples=400, quick=False)
 
 
 def test_lags_are_against_the_bluest_band_and_hold_the_truth(disc):

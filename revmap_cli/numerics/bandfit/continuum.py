@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -30,12 +32,16 @@ class Rival(NamedTuple):
 
 
 class ContinuumFit(NamedTuple):
-    """`follows` is whether each band shares its variation with the rest."""
+    """`follows` is whether each band shares its variation with the rest.
+
+    `symmetric` is the same fit with responses that rise as slowly as they fall.
+    """
 
     state: State
     follows: np.ndarray
     searches: list[Search]
     rivals: dict[int, Rival]
+    symmetric: State | None = None
 
 
 def fit_continuum(campaign: Campaign, max_lag: float, anchor: int | None = None) -> ContinuumFit:
@@ -54,7 +60,7 @@ def fit_continuum(campaign: Campaign, max_lag: float, anchor: int | None = None)
     others = [b for b in range(campaign.count) if b != anchor]
     for b in others:
         # A band that follows nothing would start at a chance lag, and a long one costs time.
-        _start_at(model, start, b, searches[b], searches[b].best * (searches[b].ln_bayes > 0))
+        start_at(model, start, b, searches[b], searches[b].best * (searches[b].ln_bayes > 0))
     state = _robust_climb(State(model, campaign.points, model.pack(start)))
 
     rivals, follows = {}, np.ones(campaign.count, bool)
@@ -74,6 +80,21 @@ def fit_continuum(campaign: Campaign, max_lag: float, anchor: int | None = None)
     return ContinuumFit(state, follows, searches, rivals)
 
 
+def with_symmetric(fit: ContinuumFit) -> ContinuumFit:
+    """Fit the other extreme of shape. A top hat is near it, and a disc lies between the two."""
+    state, model = fit.state, replace(fit.state.model, symmetric=True)
+    theta = state.theta.copy()
+    for _ in range(3):
+        with suppress(np.linalg.LinAlgError):
+            other = climb(State(model, state.points, theta), 0.15, state.curvature)
+            if other.shortfall < 1:
+                return fit._replace(symmetric=other)
+            theta = other.theta.copy()
+        # The gradient loses its digits where the driver's smoothing meets a band's two times.
+        theta[model.slices["ln_smoothing"]] += 0.15
+    return fit
+
+
 def _other_peak(state: State, band: int, found: Search) -> tuple[State, Rival | None]:
     """Climb from the search's best lag away from the fitted one, and keep the higher peak."""
     model, (centre, reach) = state.model, _peak(state, band)
@@ -81,7 +102,7 @@ def _other_peak(state: State, band: int, found: Search) -> tuple[State, Rival | 
     if found.ln_bayes < 0 or lag is None:
         return state, None
     start = model.unpack(state.theta.copy())
-    _start_at(model, start, band, found, lag)
+    start_at(model, start, band, found, lag)
     other = climb(State(model, state.points, model.pack(start)), 0.1, state.curvature)
     offset, odds = other.values["median"][band] - centre, other.ln_evidence - state.ln_evidence
     if odds > 0:
@@ -103,7 +124,7 @@ def _peak(state: State, band: int) -> tuple[float, float]:
     return lag, 3 * state.covariance[index, index] ** 0.5 + model.cadence + 0.3 * abs(lag)
 
 
-def _start_at(model: BandModel, values: Values, band: int, found: Search, lag: float) -> None:
+def start_at(model: BandModel, values: Values, band: int, found: Search, lag: float) -> None:
     values["median"][band], values["gain"][band], values["ln_width"][band] = lag, found.gain, 0.0
     values["ln_own"][band] = np.log(0.6 * found.own)
     values["ln_white"][band] = np.log(max(0.3 * model.noise[band], 0.5 * found.white))

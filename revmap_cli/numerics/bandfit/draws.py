@@ -9,9 +9,9 @@ import numpy as np
 from revmap_cli.numerics.bandfit.continuum import ContinuumFit
 from revmap_cli.numerics.bandfit.model import mean_lag
 
-# Responses are not exponentials. This share of a band's width is the error that follows, in its
-# mean lag and in its median; all bands err together.
-_SHAPE_ERROR = (0.08, 0.07)
+# A response has neither of the two shapes that are fitted. This share of a band's width is the
+# error that follows, in its mean lag and in its median; all bands err together.
+_SHAPE_ERROR = 0.06
 
 
 class Draws(NamedTuple):
@@ -23,7 +23,10 @@ class Draws(NamedTuple):
 
 
 def draw(fit: ContinuumFit, count: int, rng: np.random.Generator) -> Draws:
-    """Normal about the peak, with a share at any rival peak. The draws come in mirrored pairs."""
+    """Normal about the peak, with shares at the symmetric fit and at any rival peak.
+
+    The draws come in mirrored pairs.
+    """
     state, anchor = fit.state, fit.state.model.anchor
     values, slopes = state.values, state.model.value_slopes(state.theta)
     half = rng.standard_normal(((count + 1) // 2, len(state.theta) + 2))
@@ -32,8 +35,15 @@ def draw(fit: ContinuumFit, count: int, rng: np.random.Generator) -> Draws:
     median = values["median"] + step @ slopes["median"]
     mean = mean_lag(values) + step @ mean_lag(slopes)
     gain = values["gain"] + step @ slopes["gain"]
+    width = np.tile(values["width"], (len(normal), 1))
+    if other := fit.symmetric:
+        # The two have the same parameters and priors, and much the same curvature.
+        ln_odds = other.value + other.shortfall - state.value - min(state.shortfall, 1)
+        own = rng.random(len(normal)) < 1 / (1 + np.exp(-max(ln_odds, -50)))
+        mean[own] = median[own] = other.values["median"] + step[own] @ slopes["median"]
+        width[own] = other.values["width"]
     for k, lags in enumerate((mean, median)):
-        lags += normal[:, [k]] * _SHAPE_ERROR[k] * values["width"]
+        lags += normal[:, [k]] * _SHAPE_ERROR * width
 
     for b, found in enumerate(fit.searches):
         jump = np.zeros(len(normal))

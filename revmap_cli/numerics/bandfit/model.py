@@ -12,8 +12,9 @@ white noise. Fluxes are in units of each band's rms.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,8 @@ RESPONSE_SCATTER = 0.7
 # The shortest smoothing, and the narrowest response, in cadences. With no floor,
 # the driver takes up the errors that bands share at one visit, and their lag locks to zero.
 _LEAST_SMOOTHING, _LEAST_TIME = 0.3, 0.06
+# A symmetric response's two time constants, over its rms width. Equal ones would divide by zero.
+_FALL, _RISE = 0.72, 0.694
 _TINY = 1e-30
 
 Values = dict[str, np.ndarray]
@@ -56,7 +59,8 @@ class BandModel:
 
     `widest` bounds the anchor's width. Unbounded, the widths can trade places with the damping
     time, and "lags" then come from how the colour changes, not from timing. `tie`, times the
-    bands' lags, has a unit normal prior.
+    bands' lags, has a unit normal prior. A `symmetric` response rises as it falls: its
+    1 / (1 + w s) becomes 1 / ((1 + v s) (1 - v' s)), with v' near v and the same rms width.
     """
 
     anchor: int
@@ -68,6 +72,7 @@ class BandModel:
     visits: bool
     echoes: dict[str, Echo] = field(default_factory=dict)
     tie: np.ndarray | None = None
+    symmetric: bool = False
 
     @cached_property
     def priors(self) -> dict[str, tuple[np.ndarray, float]]:
@@ -194,9 +199,8 @@ class BandModel:
         damping = self.cadence + np.exp(values["ln_damping"])
         smoothing = _LEAST_SMOOTHING * self.cadence + np.exp(values["ln_smoothing"])
         own_time = self.cadence + np.exp(values["ln_own_time"])
-        times = np.concatenate(
-            [damping, smoothing, *self._stages(values), values["width"]], axis=-1
-        )
+        fall = values["width"] * (_FALL if self.symmetric else 1)
+        times = np.concatenate([damping, smoothing, *self._stages(values), fall], axis=-1)
         times = _parted(times, count)
         signed, width = times[..., 2:-count], times[..., -count:]
         # A stage that leads is made causal by a factor that all bands share and that has unit
@@ -214,12 +218,19 @@ class BandModel:
         left /= np.where(has_pole, falling[..., shared:, :], 1)
         left *= rates[..., None, :] / falling[..., :shared, :].prod(-2, keepdims=True)
 
+        shift = values["median"] - LN2 * width
+        if self.symmetric:
+            rise = _apart_from(width * _RISE / _FALL, times)
+            numerator = partial(self._numerator, values, signed)
+            left, right = _with_rises(left, right, times, rise, scale, numerator)
+            shift, rates = values["median"] - width + rise, np.concatenate([rates, 1 / rise], -1)
+
         own = np.exp(values["ln_own"])[..., None] * np.eye(count)
         sharing = np.zeros_like(width)
         if self.visits:
             sharing = 0.95 / (1 + np.exp(-values["shared"] - values["shared_by_band"]))
         return Modes(
-            values["median"] - LN2 * width,
+            shift,
             np.concatenate([rates, 1 / own_time], axis=-1),
             np.concatenate([left, own], axis=-1),
             np.concatenate([right, own], axis=-1),
@@ -241,3 +252,34 @@ def _parted(times: np.ndarray, bands: int) -> np.ndarray:
     size = np.log(np.abs(times.real.reshape(-1, times.shape[-1])[0]))
     close = np.tril(np.abs(size[:, None] - size) < 1e-3, -1)[:, :-bands]
     return times * (1 + 2.5e-3 * close.sum(1))
+
+
+def _apart_from(rise: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Likewise for the time constants of the rises, which meet every other one."""
+    sizes = (np.log(part.real.reshape(-1, part.shape[-1])[0]) for part in (rise, times))
+    return rise * (1 - 1e-3 * (np.abs(np.subtract.outer(*sizes)) < 3e-4).any(1))
+
+
+def _with_rises(
+    left: np.ndarray,
+    right: np.ndarray,
+    times: np.ndarray,
+    rise: np.ndarray,
+    scale: np.ndarray,
+    numerator: Callable[[np.ndarray], np.ndarray],
+) -> tuple[np.ndarray, np.ndarray]:
+    """The modes once each H_b is divided by (1 - rise_b s). That adds a mode for each band."""
+    count, rates = rise.shape[-1], 1 / rise
+
+    def plain(s: np.ndarray) -> np.ndarray:
+        factors = 1 + times[..., None] * s[..., None, :]
+        shared = factors[..., :-count, :].prod(-2, keepdims=True)
+        return scale * numerator(s) / (shared * factors[..., -count:, :])
+
+    ratio = rise[..., None] / times[..., None, :]
+    new_left = plain(-rates) / (1 + rise[..., None] * rates[..., None, :])
+    new_right = plain(rates) * rates[..., None, :] * np.eye(count)
+    return (
+        np.concatenate([left / (1 + ratio), new_left], axis=-1),
+        np.concatenate([right / (1 - ratio), new_right], axis=-1),
+    )

@@ -61,8 +61,10 @@ def climb(state: State, tolerance: float = 0.03, curvature: np.ndarray | None = 
     return top.place
 
 
-def restricted(state: State, bands: Sequence[int], tolerance: float = 0.1) -> State:
-    """The same fit, of these bands alone."""
+def restricted(
+    state: State, bands: Sequence[int], tolerance: float = 0.1, anchor: int | None = None
+) -> State:
+    """The same fit, of these bands alone; and about a new `anchor`, if one is given."""
     model, points, keep = state.model, state.points, np.array(sorted(bands))
     place = np.full(len(model.noise), -1)
     place[keep] = np.arange(len(keep))
@@ -76,7 +78,21 @@ def restricted(state: State, bands: Sequence[int], tolerance: float = 0.1) -> St
         for name, echo in model.echoes.items()
         if min(place[echo.band], place[echo.behind]) >= 0
     }
-    anchor = max(int(place[model.anchor]), 0)
+    values = state.values if anchor is None or anchor == model.anchor else _about(state, anchor)
+    anchor = max(int(place[model.anchor if anchor is None else anchor]), 0)
     model = replace(model, anchor=anchor, noise=model.noise[keep], echoes=echoes)
-    values = {k: v[keep] if len(v) == len(place) else v for k, v in state.values.items()}
+    values = {k: v[keep] if len(v) == len(place) else v for k, v in values.items()}
     return climb(State(model, points, model.pack(values)), tolerance)
+
+
+def _about(state: State, anchor: int) -> Values:
+    """Nearly the same model, with lags and gains against another band."""
+    values = state.values
+    gain = max(values["gain"][anchor], 0.1)
+    base = np.clip(values["width"][[anchor]] / state.model.widest, 0.03, 0.9)
+    return values | {
+        "median": values["median"] - values["median"][anchor],
+        "gain": values["gain"] / gain,
+        "ln_amplitude": values["ln_amplitude"] + np.log(gain),
+        "base_width": np.log(base / (1 - base)),
+    }

@@ -55,6 +55,10 @@ class BandLikelihood:
         """The diagonal of P."""
         return self._unsorted(self._like.precision)
 
+    def inner(self, columns: np.ndarray) -> np.ndarray:
+        """columns' P columns."""
+        return self._like.inner(columns[self._order])
+
     @cached_property
     def _members(self) -> np.ndarray:
         return (self._band == np.arange(len(self.modes.shift))[:, None]).astype(float)

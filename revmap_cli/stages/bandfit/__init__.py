@@ -13,8 +13,10 @@ from revmap_cli.dataset import Dataset, Source, Table, concat_tables, table_from
 from revmap_cli.errors import ObjectError
 from revmap_cli.stages.bandfit import bands, curves, groups
 from revmap_cli.stages.bandfit.disc import judged_disc
+from revmap_cli.stages.bandfit.dust import add_dust
 from revmap_cli.stages.bandfit.inputs import band_inputs
 from revmap_cli.stages.bandfit.lines import FittedLine, fit_lines
+from revmap_cli.stages.bandfit.responses import add_centroids, add_responses
 from revmap_cli.stages.bandfit.settings import BandSettings
 from revmap_cli.stages.each import for_each
 from revmap_cli.stages.lagfit import forget_lags
@@ -73,6 +75,10 @@ def _fit_object(
     residuals, misfits = curves.residual_table(found)
     for row, misfit in zip(rows, misfits, strict=False):
         row |= misfit
+    add_dust(source, found, disc, rows, settings)
+    if not settings.quick:
+        add_centroids(source, found, rows, settings)
+        source.tables |= add_responses(source, found, main, rows, settings)
     common = {"reference_band": reference} | season_columns(source)
     blank = dict.fromkeys(TABLES["bands"][1:])
     source.tables["bands"] = table_from_rows([blank | row | common for row in rows])

@@ -13,7 +13,7 @@ import numpy as np
 from revmap_cli.dataset import Source
 from revmap_cli.numerics.bandfit import verdict as rules
 from revmap_cli.numerics.bandfit.campaign import Campaign
-from revmap_cli.numerics.bandfit.continuum import ContinuumFit, fit_continuum
+from revmap_cli.numerics.bandfit.continuum import ContinuumFit, fit_continuum, with_symmetric
 from revmap_cli.numerics.bandfit.draws import Draws, draw
 from revmap_cli.numerics.bandfit.state import State
 from revmap_cli.stages.bandfit.inputs import BandInputs
@@ -32,7 +32,8 @@ class Group(NamedTuple):
     fit: ContinuumFit
 
     def ending_at(self, state: State) -> "Group":
-        return self._replace(fit=self.fit._replace(state=state))
+        """The finished fit, which has tried both shapes of response."""
+        return self._replace(fit=with_symmetric(self.fit._replace(state=state)))
 
     @property
     def means(self) -> np.ndarray:
@@ -41,7 +42,7 @@ class Group(NamedTuple):
 
 
 class Groups(NamedTuple):
-    """Every fit holds the band `base`, first. `others` has the fit of each band outside `main`."""
+    """`others` has a fit for each band outside `main`, with `base` first and that band last."""
 
     main: Group
     base: int
@@ -146,6 +147,7 @@ def fit_others(inputs: BandInputs, main: Group, settings: BandSettings) -> Group
         for b in range(len(inputs.names))
         if b not in main.bands
     }
+    others = {b: group.ending_at(group.fit.state) for b, group in others.items()}
     return Groups(main, base, others, inputs.names)
 
 

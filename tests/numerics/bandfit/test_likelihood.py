@@ -64,6 +64,25 @@ def test_the_kernel_is_that_of_the_stated_responses(lag):
     np.testing.assert_allclose(modes.shift + LN2 * values["width"], [-6, 0, 9], atol=1e-12)
 
 
+def test_a_symmetric_response_has_the_same_width_and_its_mean_at_the_median():
+    _, state = state_of()
+    model, values = replace(state.model, symmetric=True), state.values
+    plain, even = state.like.modes, model.modes(state.theta)
+    fall, rise = 1 / even.rates[5:8], 1 / even.rates[8:11]
+    np.testing.assert_allclose(np.hypot(fall, rise), values["width"], rtol=0.005)
+    np.testing.assert_allclose(even.shift + fall - rise, values["median"], atol=1e-12)
+    s = 1j * (np.arange(100_000) + 0.5) * 2e-4
+    signed = model._stages(values)[0]
+    driver = np.exp(values["ln_amplitude"]) / (plain.rates[0] + s) / (1 + s / plain.rates[1])
+    echo = model._numerator(values, signed, s) / np.prod(1 + np.outer(signed, s), axis=0)
+    response = values["gain"][:, None] * driver * echo
+    response /= (1 + np.outer(fall, s)) * (1 - np.outer(rise, s))
+    for apart in (0.0, 3.0, 25.0):
+        expected = ((response * np.exp(s * apart)) @ response.conj().T).real * 2e-4 / np.pi
+        found = (even.left * np.exp(-even.rates * apart))[:, :-3] @ even.right[:, :-3].T
+        np.testing.assert_allclose(found, expected, rtol=1e-6)
+
+
 def test_value_pulls_and_precisions_match_the_dense_ones():
     _, state = state_of()
     matrix, inverse, x, y = dense(state), projector(state), state.points.trends, state.points.value

@@ -1,0 +1,81 @@
+"""Dust lags: each infrared band's echo, beside the lag that the luminosity predicts."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from revmap_cli.astro.disc import THIN_SLOPE
+from revmap_cli.astro.dust import DUST_RELATION, expected_dust_lag, typical_disc_share
+from revmap_cli.astro.luminosity import log_l5100_from_flux, luminosity
+from revmap_cli.dataset import Source
+from revmap_cli.numerics.bandfit.dust import fit_dust
+from revmap_cli.numerics.posterior import LEVELS
+from revmap_cli.stages.bandfit.bands import Measured, interval
+from revmap_cli.stages.bandfit.settings import BandSettings
+
+_DRAWS = 2000
+
+
+def add_dust(
+    source: Source,
+    found: Measured,
+    disc: Mapping[str, Any],
+    rows: list[dict[str, Any]],
+    settings: BandSettings,
+) -> None:
+    """`disc` has the columns of the disc's law, and `rows` one row for each band."""
+    inputs, groups = found.inputs, found.groups
+    dusty = np.flatnonzero((found.kinds == "dust") & found.follows)
+    if len(dusty) and not (found.kinds == "disc").any():
+        source.note("a dust lag needs an optical or ultraviolet band, and there is none")
+        return
+    stretch = 1 + inputs.redshift
+    for b in dusty:
+        group, rng = groups.others[b], source.rng(settings.seed, f"dust {inputs.names[b]}")
+        anchor = group.bands[group.fit.state.model.anchor]
+        delay, share = _disc_lag(found, disc, b, anchor), _disc_share(source, found, b)
+        dust = fit_dust(group.campaign, group.fit, delay, share, _DRAWS, rng)
+        lag = np.quantile(dust.lag + np.median(found.draws.median[:, groups.base]), LEVELS)
+        expected = expected_dust_lag(_luminosity(source, found, rows, settings)) * stretch
+        rows[b] |= interval("dust_lag", lag) | interval("dust_lag_rest", lag / stretch)
+        rows[b] |= interval("dust_share", np.quantile(dust.share, LEVELS))
+        rows[b] |= {"dust_lag_expected": expected, "dust_relation": DUST_RELATION}
+        if math.isnan(expected):
+            source.note("dust_lag_expected needs a redshift, and --log-lbol or calibrated fluxes")
+
+
+def _disc_lag(found: Measured, disc: Mapping[str, Any], band: int, behind: int) -> float:
+    """The disc's law carried on to this band; no lag, if there is no law."""
+    if disc["disc_verdict"] != "detected":
+        return 0.0
+    ratio = found.inputs.wavelength[[behind, band]] / disc["disc_wavelength"]
+    return float(np.nan_to_num(disc["disc_size"] * np.diff(ratio**THIN_SLOPE)[0]))
+
+
+def _disc_share(source: Source, found: Measured, band: int) -> float:
+    """The disc's expected share of the band's variable light.
+
+    With calibrated fluxes, the reddest of the disc's bands is carried on as f_nu ~ nu^(1/3).
+    """
+    wavelength, gain = found.inputs.wavelength, np.median(found.draws.gain, axis=0)
+    if source.text("flux_unit") != "uJy" or not found.sound.any():
+        return typical_disc_share(wavelength[band] / (1 + np.nan_to_num(found.inputs.redshift)))
+    red = np.flatnonzero(found.sound)[-1]
+    share = gain[red] * (wavelength[band] / wavelength[red]) ** (-1 / 3) / gain[band]
+    return float(np.clip(share, 0, 0.8))
+
+
+def _luminosity(
+    source: Source, found: Measured, rows: list[dict[str, Any]], settings: BandSettings
+) -> float:
+    """log L5100: the option's, a catalogue's, or that of the variable light nearest 5100 A."""
+    given = luminosity({"log_lbol": settings.log_lbol} if settings.log_lbol else source.meta)[0]
+    redshift, wavelength = found.inputs.redshift, found.inputs.wavelength
+    bands = [b for b in np.flatnonzero(found.sound) if rows[b]["variable_flux"] > 0]
+    if given > 0 or not (bands and redshift > 0 and source.text("flux_unit") == "uJy"):
+        return given
+    source.note("dust_lag_expected is for the luminosity of the variable light (see --log-lbol)")
+    b = min(bands, key=lambda b: abs(math.log(wavelength[b] / (1 + redshift) / 5100)))
+    return log_l5100_from_flux(rows[b]["variable_flux"], wavelength[b], redshift)

@@ -1,0 +1,104 @@
+"""Each band against the reference alone: its centroid, its free response, its lag by timescale."""
+
+from typing import Any
+
+import numpy as np
+
+from revmap_cli.dataset import Source, Table, concat_tables
+from revmap_cli.numerics.bandfit import timescales
+from revmap_cli.numerics.bandfit.centroid import centroid, less_trend
+from revmap_cli.numerics.bandfit.state import restricted
+from revmap_cli.numerics.curve import LightCurve
+from revmap_cli.numerics.posterior import LEVELS
+from revmap_cli.numerics.steps import counted
+from revmap_cli.stages.bandfit.bands import Measured, interval
+from revmap_cli.stages.bandfit.groups import Group, fit_group
+from revmap_cli.stages.bandfit.settings import BandSettings
+
+_DRAWS = 1000
+# An outlier is left out of a correlation if it misses by over this many times the band's rms.
+_GROSS = 2.0
+
+
+def add_centroids(
+    source: Source, found: Measured, rows: list[dict[str, Any]], settings: BandSettings
+) -> None:
+    curves = [less_trend(_kept(found, b), settings.detrend) for b in range(len(found.kinds))]
+    for b, (group, _) in enumerate(counted(found.groups.homes, "cross-correlating")):
+        if b == found.reference:
+            rows[b] |= interval("lag_centroid", np.zeros(3)) | {"peak_correlation": 1.0}
+            continue
+        rng = source.rng(settings.seed, f"centroid {found.inputs.names[b]}")
+        result = centroid(curves[found.reference], curves[b], group.fit.state.model.max_lag, rng)
+        rows[b] |= interval("lag_centroid", result.levels) | {"peak_correlation": result.height}
+        if np.isnan(result.levels[1]):
+            source.note("lag_centroid is empty for a band whose correlation has no clear peak")
+
+
+def _kept(found: Measured, band: int) -> LightCurve:
+    group, k = found.groups.homes[band]
+    points = group.fit.state.points
+    kept = (points.variance - points.stated)[points.band == k] < _GROSS**2
+    return LightCurve(*(column[kept] for column in found.inputs.curves[band]))
+
+
+def add_responses(
+    source: Source,
+    found: Measured,
+    plain: Group,
+    rows: list[dict[str, Any]],
+    settings: BandSettings,
+) -> dict[str, Table]:
+    """The tables timescales and responses. `plain` is the main fit with no line taken out."""
+    groups, reference = found.groups._replace(main=plain), found.reference
+    parts: dict[str, list[Table]] = {"timescales": [], "responses": []}
+    wanted = found.follows & found.follows[reference] & (np.arange(len(found.kinds)) != reference)
+    for b in counted(np.flatnonzero(wanted).tolist(), "freeing the responses"):
+        name = found.inputs.names[b]
+        group = groups.holding(b, reference) or fit_group(found.inputs, [reference, b], settings, 0)
+        both = [group.bands.index(reference), group.bands.index(b)]
+        pair = restricted(group.fit.state, both, anchor=both[0])
+        rng, cadence = source.rng(settings.seed, f"response {name}"), group.campaign.cadences[both]
+        result = timescales.measure(pair, float(cadence.max()), _DRAWS, rng)
+        rows[b] |= _columns(result, rng)
+        rows[b]["verdict_reason"] = _reason(found, b, result, rows[b])
+        edges = result.edges
+        for table, columns in (
+            ("timescales", {"period": result.period} | _levels("lag", result.lags)),
+            (
+                "responses",
+                {"lag": (edges[1:] + edges[:-1]) / 2, "lag_min": edges[:-1], "lag_max": edges[1:]}
+                | _levels("share", result.shares),
+            ),
+        ):
+            parts[table].append({"band": np.full(len(columns["lag"]), name)} | columns)
+    return {name: concat_tables(tables) for name, tables in parts.items() if tables}
+
+
+def _levels(name: str, draws: np.ndarray) -> Table:
+    lo, middle, hi = np.quantile(draws, LEVELS, axis=0)
+    return {name: middle, f"{name}_lo": lo, f"{name}_hi": hi}
+
+
+def _columns(result: timescales.Resolved, rng: np.random.Generator) -> dict[str, Any]:
+    slow = result.slow
+    drawn = slow.draws(_DRAWS, rng) if slow and slow.found else np.full((2, 1), np.nan)
+    share, lag = np.quantile(drawn, LEVELS, axis=1).T
+    columns: dict[str, Any] = interval("slow_share", share) | interval("slow_lag", lag)
+    trend = result.trend.word if result.trend else ""
+    return columns | {"ln_slow": slow.ln_bayes if slow else np.nan, "lag_trend": trend}
+
+
+def _reason(found: Measured, band: int, result: timescales.Resolved, row: dict[str, Any]) -> str:
+    """The verdict's reason, with what the single lag leaves unsaid."""
+    verdict = found.verdicts[band].verdict
+    if trend := result.trend:
+        verdict = verdict.noting(
+            "timescale",
+            f"the lag {trend.word} with timescale, from {trend.fast:.2g} d at periods under "
+            f"{trend.period:.0f} d to {trend.slow:.2g} d at longer ones",
+        )
+    if np.isfinite(row["slow_lag"]):
+        words = f"{row['slow_share']:.0%} of its light is in a slow part at {row['slow_lag']:.3g} d"
+        verdict = verdict.noting("slow", words)
+    return verdict.reason
