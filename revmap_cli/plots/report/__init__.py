@@ -22,7 +22,7 @@ DPI = 130
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
 _OF_ROWS = {
     "ensemble": ("scale", "posteriors"),
-    "components": ("rl", "echo-spectrum", "controls", "continuum"),
+    "components": ("rl", "echo-spectrum", "response", "controls", "continuum"),
 }
 
 
@@ -43,7 +43,7 @@ def _figures(found: Gathered, options: Options, dpi: int) -> Iterator[Html]:
         yield tag("figure", picture, tag("figcaption", caption))
 
     for kind, rows in found.others.items():
-        for name in _OF_ROWS[kind]:
+        for name in filter(KINDS.__contains__, _OF_ROWS[kind]):
             yield from shown(rows, name)
     if found.sample.count > 1:
         yield from shown(None, "overview")
