@@ -123,7 +123,8 @@ def _choose(
     wanted = [name for name in dict.fromkeys(preferred) if name in names]
     others = [name for name in names if name not in wanted]
     chosen: list[str] = []
-    vital = (*_VITAL, *wanted[:1])
+    # A mass from a relation has no verdict, so its flags are the only warning.
+    vital = (*_VITAL, *wanted[:1], *["flags"] * ("verdict" not in names))
     for name in sorted(wanted, key=lambda n: (n not in vital, n == "status")) + others:
         if name in others and not set(wanted) <= set(chosen):
             break
@@ -221,11 +222,10 @@ def _in_words(source: Source) -> Iterator[str]:
     yield from (*findings.trends(bands), *map(findings.dust, bands))
     lines = list(Dataset(source.tables["lags"])) if source.tables.get("lags") else []
     yield from (findings.line(row) for row in lines if row.text("verdict") == "detected")
-    if missed := [row for row in lines if row.text("verdict") != "detected"]:
-        names = (
-            f"{findings.line_name(row.text('line'))} ({row.text('verdict')})" for row in missed
-        )
-        yield f"No lag is measured for {' or '.join(names)}; --table lags says why."
+    missed = [row for row in lines if row.text("verdict") != "detected"]
+    for verdict in dict.fromkeys(row.text("verdict") for row in missed):
+        names = [findings.line_name(r.text("line")) for r in missed if r.text("verdict") == verdict]
+        yield f"No lag is measured for {', '.join(names)} ({verdict}); --table lags says why."
 
 
 def _campaigns(stored: Stored, room: int) -> Iterator[str]:

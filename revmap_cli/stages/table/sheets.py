@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from revmap_cli import findings
-from revmap_cli.dataset import Dataset, Source, Table, as_text, take_rows
+from revmap_cli.dataset import Dataset, Table, as_text, take_rows
 from revmap_cli.stages.table.fields import ANY_SIZE, INTERVALS, ONLY_DETECTED, Field, Mark
 from revmap_cli.stages.table.rows import FIELDS
 
@@ -111,11 +111,9 @@ def _mass_notes(data: Dataset, table: Table) -> Iterator[str]:
 
 
 def _scale_notes(data: Dataset, table: Table) -> Iterator[str]:
-    def named(row: Source) -> str:
-        return row.text("relation").replace("expected", "each object's expected lag")
-
-    if relations := sorted(set(map(named, data)) - {""}):
-        yield f"The relation is {' or '.join(relations)}."
+    for name in sorted({row.text("relation") for row in data} - {""}):
+        against = "each object's expected lag" if name == "expected" else f"the relation {name}"
+        yield f"The scale is relative to {against}."
     yield from (INTERVALS, ONLY_DETECTED)
 
 
