@@ -4,7 +4,10 @@ from revmap_cli.columns.entry import Column, Tables, text
 
 # What rm-echo adds to an object.
 RESULT_TABLES = ("echo_bands", "scores", "information", "filter_curves")
-RESULT_COLUMNS = ("echo_damping", "echo_smoothing", "echo_colour", "echo_grey", "echo_outliers")
+RESULT_COLUMNS = (
+    *("echo_damping", "echo_smoothing", "echo_colour", "echo_grey", "echo_outliers"),
+    "echo_converged",
+)
 
 TABLES: Tables = {
     "components": (
@@ -29,6 +32,7 @@ COLUMNS: dict[str, Column] = {
     "echo_colour": Column("", "rms of slow colour changes per ln wavelength, over the continuum's"),
     "echo_grey": Column("", "relative error shared by all bands of a visit"),
     "echo_outliers": Column("", "epochs whose errors were widened as outliers"),
+    "echo_converged": Column("", "1 if rm-echo's fit reached its peak, else 0"),
     "filter": text("the band's filter curve"),
     "amplitude": Column("", "long-term rms of the continuum in the band, over its mean flux"),
     "white_noise": Column("", "white noise beyond the stated errors, over the mean flux"),

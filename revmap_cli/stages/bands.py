@@ -21,19 +21,19 @@ _BYTES_AN_EPOCH = 5000
 def checked_curve(source: Source, band: str, nightly: bool = False) -> LightCurve:
     """The band's fluxes as they are, if a fit can use them."""
     curve = source.curve(band)
-    if bad := int((~np.isfinite(curve.time) | ~np.isfinite(curve.flux)).sum()):
+    if bad := np.count_nonzero(~(np.isfinite(curve.time) & np.isfinite(curve.flux))):
         raise ObjectError("bad_epochs", f"{bad} epochs in {band} lack a time or flux; run rm-clean")
-    if bad := int((~(np.isfinite(curve.error) & (curve.error > 0))).sum()):
+    if bad := np.count_nonzero(~(np.isfinite(curve.error) & (curve.error > 0))):
         raise ObjectError(
             "bad_errors", f"{bad} errors in {band} are zero, negative or missing; run rm-clean"
         )
     if nightly:
         curve = bin_nightly(curve)
-    if (count := 1 + np.count_nonzero(np.diff(curve.time))) < FEWEST_EPOCHS:
+    if (count := 1 + np.count_nonzero(curve.time[1:] != curve.time[:-1])) < FEWEST_EPOCHS:
         raise ObjectError(
             "too_few_epochs", f"{band} has {count} epochs; a fit needs {FEWEST_EPOCHS}"
         )
-    if np.ptp(curve.flux) == 0:
+    if not np.count_nonzero(curve.flux != curve.flux[0]):
         raise ObjectError("constant_flux", f"the flux in {band} is constant")
     return curve
 
@@ -67,7 +67,9 @@ def refuse_long(curve: LightCurve, band: str, kernel: Kernel) -> None:
 
 def flux_scale(source: Source, curve: LightCurve, band: str, need_total: bool = True) -> float:
     """The flux that counts as one magnitude: the band's mean over 1.086."""
-    mean, spread = float(np.mean(curve.flux)), float(np.std(curve.flux))
+    # On a survey's short curves, np.mean and np.std take five times as long.
+    mean = float(curve.flux.sum()) / len(curve.flux)
+    spread = (float((rest := curve.flux - mean) @ rest) / len(rest)) ** 0.5
     difference = source.text("flux_kind") == "difference"
     if difference or mean < 0.3 * spread:
         if need_total:

@@ -64,7 +64,10 @@ def _score(source: Source, settings: EchoSettings, own: Mapping[str, Filter] | N
         echo_colour=fit.values["slow"] / np.exp(np.log(fit.gains).mean()),
         echo_grey=fit.values["grey"],
         echo_outliers=int(fit.outliers.sum()),
+        echo_converged=int(fit.converged),
     )
+    if not fit.converged:
+        source.note("the fit did not reach its peak (see echo_converged), so the scores are rough")
     source.tables["echo_bands"] = {
         "band": np.array(bands.names),
         "filter": np.array([curve.name for curve in bands.filters]),
@@ -78,7 +81,7 @@ def _score(source: Source, settings: EchoSettings, own: Mapping[str, Filter] | N
         "lag_rest": np.tile(LAGS, len(bands.names)),
         "score": scores.ravel(),
     }
-    triangle = information[np.triu_indices(scores.size)]
+    triangle = information[np.tri(scores.size, dtype=bool).T]
     source.tables["information"] = {"information": triangle.astype(np.float32)}
     # A user's own curves travel with the scores, so that rm-stack needs no other file.
     if kept := [_stored_curve(curve) for curve in bands.filters if not _named(curve.name)]:

@@ -16,9 +16,7 @@ from revmap_cli.numerics.transfer import Response
 
 def own_covariance(curve: LightCurve, modes: Modes) -> Semiseparable:
     """Of one band's epochs, with their errors."""
-    right = np.tile(modes.variances, (len(curve.time), 1))
-    diagonal = curve.error**2 + modes.variances.sum()
-    return Semiseparable(curve.time, modes.rates, diagonal, np.ones_like(right), right)
+    return Semiseparable.of(modes, curve.time, np.zeros(len(curve.time), int), curve.error**2)
 
 
 class SmoothCurve:

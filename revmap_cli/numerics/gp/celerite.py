@@ -8,12 +8,15 @@ reads a workspace, or takes a derivative that depends on one.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import cached_property, lru_cache
+from typing import Self
 
 import numpy as np
 from celerite2 import __version__, backprop, driver
 
 from revmap_cli.errors import RevmapError
+from revmap_cli.numerics.gp.modes import Modes
 
 
 class Semiseparable:
@@ -41,6 +44,12 @@ class Semiseparable:
         except driver.LinAlgError:
             raise np.linalg.LinAlgError("the covariance is not positive definite") from None
         self.ln_determinant = float(np.log(self.pivots).sum())
+
+    @classmethod
+    def of(cls, modes: Modes, time: np.ndarray, band: np.ndarray, noise: np.ndarray) -> Self:
+        """For times that are already shifted and sorted, and no errors shared within visits."""
+        left, right = modes.left.take(band, 0), modes.right.take(band, 0)
+        return cls(time, modes.rates, noise + modes.variance[band], left, right)
 
     def forward(self, columns: np.ndarray) -> np.ndarray:
         z = np.array(columns, float, order="C")
@@ -106,29 +115,78 @@ class SemiseparableGradient:
 
     @cached_property
     def left(self) -> np.ndarray:
-        return self.left_of(np.arange(len(self._solver.rates)))
+        return np.column_stack([self.left_of(j) for j in range(len(self._solver.rates))])
 
-    def left_of(self, wanted: np.ndarray, strong: int | None = None) -> np.ndarray:
-        """These modes' columns of `left`, where only the first `strong` modes add to C.
+    def left_of(self, mode: int) -> np.ndarray:
+        """One column of `left`. Each costs about a tenth of the rest of the gradient."""
+        solver = self._solver
+        own = np.ascontiguousarray(solver.weights[:, mode : mode + 1])
+        return self._pass_on(driver.matmul_lower, solver.rates[mode], own)[:, 0]
 
-        Each is a sum over earlier points, which fades at its own rate plus that of another mode.
+    def probe(self, rates: np.ndarray, loads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The columns of `left` and `right` for further modes, too faint to change C.
+
+        They are the sums of W[n, m] loads[m] exp(-rate |dt|) over the m before n, and after it,
+        where W = C^-1 Y Y' C^-1 - C^-1.
+        """
+        solver, pivots = self._solver, self._solver.pivots[:, None]
+        earlier, later = np.empty((2, len(loads), len(rates)))
+        for group, rate, growth in _groups(solver.time, rates):
+            system = solver.time, solver.rates + rate, solver.left, solver.weights
+            own = loads[:, None] * growth
+            own = driver.solve_lower(*system, own, own) / pivots
+            earlier[:, group] = self._pass_on(driver.matmul_lower, rate, own) / growth
+            own = self._pass_on(driver.matmul_upper, rate, loads[:, None] / growth) / pivots
+            later[:, group] = driver.solve_upper(*system, own, own) * growth
+        return earlier, later
+
+    @cached_property
+    def _paths(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """How a mode's weight at one point reaches its derivative at a later one.
+
+        It goes through each column of Y, and through each mode, whose rate it fades at besides.
         """
         solver = self._solver
-        by_state = self.right[:, :strong] + 2 * self.diagonal[:, None] * solver.left[:, :strong]
-        sinks = np.hstack([self.solved, -by_state])
-        sources = np.hstack([self._white, solver.weights[:, :strong] * solver.pivots[:, None]])
-        rates = np.append(np.zeros(self._white.shape[1]), solver.rates[:strong])
-        found = np.zeros((len(wanted), len(sinks), 1))
-        for j, total in zip(wanted, found, strict=True):
-            own = solver.weights[:, j : j + 1]
-            driver.matmul_lower(solver.time, rates + solver.rates[j], sinks, sources, own, total)
-        return found[..., 0].T
+        by_state = -2 * self.diagonal[:, None] * solver.left - self.right
+        sources = self._white, solver.weights * solver.pivots[:, None]
+        rates = np.concatenate([np.zeros(self._white.shape[1]), solver.rates])
+        return rates, np.concatenate([self.solved, by_state], 1), np.concatenate(sources, 1)
+
+    def _pass_on(self, sweep: Callable, rate: float, column: np.ndarray) -> np.ndarray:
+        rates, sinks, sources = self._paths
+        return sweep(
+            self._solver.time, rates + rate, sinks, sources, column, np.zeros(column.shape)
+        )
+
+
+def _groups(time: np.ndarray, rates: np.ndarray) -> list[tuple[np.ndarray, float, np.ndarray]]:
+    """Rates that can share one sweep; that sweep's rate; and what is left of exp(rates t), [n, j].
+
+    A sweep costs little more for ten columns than for one. So exp(-c (t - t')) is split into
+    exp(-c t) exp(c t'), which scale a column, unless those would overflow.
+    """
+    folds = np.zeros((len(time), len(rates)))
+    # Nothing crosses a gap of 40 e-folds, so a longer one need not count as more.
+    np.minimum((time[1:] - time[:-1])[:, None] * rates, 40).cumsum(0, out=folds[1:])
+    safe = folds[-1] < 1100
+    alone = [(np.array([j]), rates[j], np.ones((len(time), 1))) for j in (~safe).nonzero()[0]]
+    folds = folds.compress(safe, 1)
+    return [(safe.nonzero()[0], 0.0, np.exp(folds - folds[-1] / 2))] * bool(safe.any()) + alone
 
 
 def faded(time: np.ndarray, rate: float, columns: np.ndarray, after: bool = False) -> np.ndarray:
     """The sum of columns[m] exp(-rate |t[n] - t[m]|) over the m before each n, or `after` it."""
     ones, sweep = np.ones((len(time), 1)), driver.matmul_upper if after else driver.matmul_lower
     return sweep(time, np.array([rate]), ones, ones, columns, np.zeros(columns.shape))
+
+
+def faded_odd(time: np.ndarray, rates: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """[n, j]: the sum of sign(n - m) values[m] exp(-rates[j] |t[n] - t[m]|)."""
+    sums, column = np.empty((len(time), len(rates))), values[:, None]
+    for group, rate, growth in _groups(time, rates):
+        before, after = faded(time, rate, column * growth), faded(time, rate, column / growth, True)
+        sums[:, group] = before / growth - after * growth
+    return sums
 
 
 def spread(
@@ -164,6 +222,8 @@ def _agrees(modes: int) -> bool:
         (2 * by.diagonal, by_matrix.diagonal()),
         (by.left, np.einsum("nm,jnm,mj->nj", by_matrix, below, right)),
         (by.right, np.einsum("nm,jnm,nj->mj", by_matrix, below, left)),
+        (by.probe(rates, right[:, 0])[0][:, 0], by.left[:, 0]),
+        (by.probe(rates, left[:, 0])[1][:, 0], by.right[:, 0]),
         (faded(time, rates[0], y), below[0] @ y),
         (faded(time, rates[0], y, after=True), below[0].T @ y),
         (spread(rates, rates, time, y[:, 1], time), rates @ (fade @ y[:, 1])),

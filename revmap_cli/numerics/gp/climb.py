@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 
 _MOST_TRIALS = 16
 
@@ -52,6 +53,7 @@ def climb(
     curvature: np.ndarray | None = None,
     refresh: int = 1,
     most_steps: int = 80,
+    revise: Callable[[_Place], _Place] = lambda place: place,
 ) -> Summit[_Place]:
     """Go uphill from `start` until less than `tolerance` is left to gain.
 
@@ -62,8 +64,9 @@ def climb(
         bounds: The lowest and highest parameters allowed.
         curvature: That of a similar fit, to start with.
         refresh: How many steps share one curvature, with quasi-Newton updates between.
+        revise: Sees each place accepted, and may reweigh the data there, as for outliers.
     """
-    place, age = start, int(curvature is not None)
+    place, age = revise(start), int(curvature is not None)
     matrix = place.curvature if curvature is None else curvature
     for left in range(most_steps, -1, -1):
         step, shortfall = _newton(place, matrix, bounds)
@@ -72,6 +75,7 @@ def climb(
         better = _advance(at, place, matrix, step, scale, longest, bounds)
         if better is None and age == 0:
             break
+        better = better and revise(better)
         if better is None or age + 1 >= refresh:
             place = place if better is None else better
             matrix, age = place.curvature, 0
@@ -94,7 +98,9 @@ def _newton(
         held = np.where(gradient < 0, theta <= bounds[0], theta >= bounds[1])
         if held.any():
             matrix, gradient = matrix * ~held * ~held[:, None] + np.diag(held), gradient * ~held
-    step = np.linalg.solve(matrix, gradient)
+    _, step, failed = dposv(matrix, gradient)
+    if failed:
+        step = np.linalg.solve(matrix, gradient)
     return step, 0.5 * float(step @ gradient)
 
 

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
-from typing import Protocol
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
@@ -33,7 +33,10 @@ class Gradient(Protocol):
     def loading(self) -> np.ndarray: ...
 
 
-class Solver(Protocol):
+_By = TypeVar("_By", bound=Gradient, covariant=True)
+
+
+class Solver(Protocol[_By]):
     """C = L D L', where D is diagonal or nearly so. Each method acts on columns."""
 
     ln_determinant: float
@@ -47,17 +50,17 @@ class Solver(Protocol):
     def back(self, columns: np.ndarray) -> np.ndarray:
         """L'^-1 columns."""
 
-    def gradient(self, weighed: np.ndarray) -> Gradient:
+    def gradient(self, weighed: np.ndarray) -> _By:
         """For `weighed` = D^-1 L^-1 Y."""
 
 
-class Likelihood:
+class Likelihood(Generic[_By]):
     """`value` is ln L, `chi2` is y' P y, and `trend` holds the best coefficients of X.
 
     Raises LinAlgError where rounding leaves the covariance singular.
     """
 
-    def __init__(self, solver: Solver, trends: np.ndarray, values: np.ndarray) -> None:
+    def __init__(self, solver: Solver[_By], trends: np.ndarray, values: np.ndarray) -> None:
         self.solver, (size, count) = solver, trends.shape
         given = np.empty((size, count + 1))
         given[:, :-1], given[:, -1] = trends, values
@@ -78,7 +81,7 @@ class Likelihood:
         self.value = -0.5 * float(self.chi2 + volume + (size - count) * LN_2PI)
 
     @cached_property
-    def by(self) -> Gradient:
+    def by(self) -> _By:
         """ln L's derivatives by the solver's arrays. They cost five times what ln L does."""
         return self.solver.gradient(self._weighed)
 

@@ -24,10 +24,12 @@ def outlier_variance(pull: np.ndarray, precision: np.ndarray, added: np.ndarray)
     miss = pull / precision
     score = miss**2 / np.maximum(1 / precision - added, 1e-300)
     known = added > 0
-    count = 1 + len(score) // _STRETCH
-    stretch = np.arange(len(score)) * count // len(score)
-    starts = np.searchsorted(stretch, np.arange(count))
-    worst = np.maximum.reduceat(np.where(known, 0.0, score), starts)[stretch]
+    worst = np.where(known, 0.0, score)
+    if (count := 1 + len(score) // _STRETCH) > 1:
+        stretch = np.arange(len(score)) * count // len(score)
+        worst = np.maximum.reduceat(worst, np.searchsorted(stretch, np.arange(count)))[stretch]
+    else:
+        worst = worst.max(initial=0)
     return np.where((score > _THRESHOLD**2) & (known | (score > 0.7 * worst)), miss**2, 0.0)
 
 
@@ -50,14 +52,16 @@ def widen(
     judge: Callable[[_Fit, np.ndarray], np.ndarray],
     refit: Callable[[_Fit, np.ndarray], _Fit],
     rounds: int,
+    enough: Callable[[_Fit, np.ndarray, np.ndarray], bool] | None = None,
 ) -> Widened[_Fit]:
     """Judge the outliers and refit, until the same points are outliers or `rounds` refits are made.
 
     `judge` gives the variance to add to each point, for a fit and what was `added` to make it.
+    `enough(fit, added, wanted)` may end the loop sooner.
     """
     for left in range(rounds, -1, -1):
         wanted = judge(fit, added)
-        if not left or settled(added, wanted):
+        if not left or (enough(fit, added, wanted) if enough else settled(added, wanted)):
             break
         fit, added = refit(fit, wanted), wanted
     return Widened(fit, added, wanted)

@@ -17,6 +17,7 @@ from scipy.optimize import minimize
 
 from revmap_cli.numerics.gp.celerite import Semiseparable, spread
 from revmap_cli.numerics.gp.likelihood import Likelihood
+from revmap_cli.numerics.gp.modes import Modes
 from revmap_cli.numerics.gp.outliers import outlier_variance, widen
 
 MAD_TO_SIGMA = 1.4826
@@ -87,10 +88,8 @@ class SharedProcess:
 
     @cached_property
     def covariance(self) -> Semiseparable:
-        amplitudes, rates = self.terms
-        gain = self.gain[self.owner, None]
-        diagonal = self.noise + amplitudes.sum() * gain[:, 0] ** 2
-        return Semiseparable(self.time, rates, diagonal, gain * amplitudes, gain * np.ones(2))
+        modes = Modes.of(*self.terms, self.gain[:, None] * np.ones(2))
+        return Semiseparable.of(modes, self.time, self.owner, self.noise)
 
     @cached_property
     def like(self) -> Likelihood:

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from revmap_cli.numerics.scores.modes import Likelihood
-from revmap_cli.numerics.scores.symmetric import Symmetric
+from revmap_cli.numerics.gp.likelihood import Likelihood
+from revmap_cli.numerics.scores.symmetric import FAST, SLOW, Symmetric
 from revmap_cli.numerics.simulation.allband import walk
 from revmap_cli.numerics.simulation.mocks import Series
+from revmap_cli.numerics.visits import VISIT_FADING
 
 
 def draw_continuum(fit: Symmetric, time: np.ndarray, rng: np.random.Generator) -> Series:
@@ -18,14 +19,18 @@ def draw_continuum(fit: Symmetric, time: np.ndarray, rng: np.random.Generator) -
     kept = np.exp(-step / short)
     free = Series(time, lfilter([1 - kept], [1, -kept], rough, zi=kept * rough[:1])[0])
     # A free draw of everything, corrected by the interpolation of what it misses.
-    others = walk(epochs.time, 1 / modes.rates[2:], len(modes.rates) - 2, rng)
+    v, tilts = fit.values, fit.tilts[:, None]
+    loads = np.hstack([v["fast"] * tilts, v["slow"] * tilts, np.full_like(tilts, v["grey"])])
+    loads = np.hstack([loads, v["own"] * np.eye(len(tilts))])
+    times = np.array([FAST, SLOW, VISIT_FADING, *[SLOW] * len(tilts)])
+    others = walk(epochs.time, times, len(times), rng)
     noise = np.sqrt(epochs.variance + modes.white[epochs.band]) * rng.standard_normal(len(others))
     gains = fit.gains[epochs.band]
-    drawn = gains * free.at(epochs.time) + (others * modes.loads[epochs.band, 2:]).sum(1) + noise
-    pull = Likelihood(epochs._replace(flux=epochs.flux - drawn), modes).pull
+    drawn = gains * free.at(epochs.time) + (others * loads[epochs.band]).sum(1) + noise
+    pull = Likelihood(fit.like.solver, epochs.trends, epochs.value - drawn).pull
     spikes = np.bincount(
         np.rint((epochs.time - time[0]) / step).astype(int), gains * pull, len(time)
     )
     gaps = step * np.abs(np.arange(1 - len(time), len(time)))
-    kernel = np.exp(-gaps[:, None] * modes.rates[:2]) @ modes.weights[:2]
+    kernel = np.exp(-gaps[:, None] * modes.rates[:2]) @ fit.weights
     return Series(time, free.value + fftconvolve(kernel, spikes, "valid"))

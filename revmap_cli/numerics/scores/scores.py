@@ -14,12 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from revmap_cli.numerics.scores.modes import Likelihood, Modes, sweeps
-from revmap_cli.numerics.scores.symmetric import Symmetric, pull_changes
+from revmap_cli.numerics.gp.celerite import faded_odd
+from revmap_cli.numerics.scores.symmetric import Symmetric
 
 LAGS = np.array([1.0, 2.5, 6.0, 15.0, 40.0, 100.0, 250.0, 600.0])  # rest-frame days
-# Modes this faint leave the covariance as it is, yet their gradients give the traces.
-_FAINT = 2.0**-40
 
 
 class Scores(NamedTuple):
@@ -29,38 +27,27 @@ class Scores(NamedTuple):
     information: np.ndarray
 
 
-def _probed(modes: Modes) -> Modes:
-    """Add a faint mode for each basis lag. T and u are kept off those, where O_k would be 0 / 0."""
-    near = np.abs(modes.rates[:2, None] * LAGS - 1).min(axis=1) < 1e-5
-    return Modes(
-        np.concatenate([modes.rates[:2] * (1 + 3e-5 * near), modes.rates[2:], 1 / LAGS]),
-        np.append(modes.weights, np.ones(len(LAGS))),
-        np.hstack([modes.loads, np.repeat(_FAINT * modes.loads[:, :1], len(LAGS), axis=1)]),
-        modes.white,
-    )
-
-
-def _odd_parts(modes: Modes) -> np.ndarray:
-    """O_k = sign(dt) sum_j [j, k] exp(-rate_j |dt|), over T, u and then the basis lags."""
-    times = 1 / modes.rates[:2, None]
-    heights = modes.weights[:2, None] * times * LAGS / (times**2 - LAGS**2)
-    return np.vstack([heights, -np.diag(heights.sum(axis=0))])
+def _odd_parts(fit: Symmetric) -> tuple[np.ndarray, np.ndarray]:
+    """Rates, of T, u and the basis lags; and O_k = sign(dt) sum_j [j, k] exp(-rate_j |dt|)."""
+    times = 1 / fit.modes.rates[:2, None]
+    # The lags are kept off T and u, where O_k would be 0 / 0.
+    lags = LAGS * (1 + 3e-5 * (np.abs(LAGS / times - 1).min(axis=0) < 1e-5))
+    heights = fit.weights[:, None] * times * lags / (times**2 - lags**2)
+    return 1 / np.append(times, lags), np.vstack([heights, -np.diag(heights.sum(axis=0))])
 
 
 def echo_scores(fit: Symmetric) -> Scores:
-    epochs, modes, basis = fit.epochs, _probed(fit.modes), len(LAGS)
-    like, odd, used = Likelihood(epochs, modes), _odd_parts(modes), np.r_[0, 1, -basis:0]
-    sums = like.earlier(used, len(fit.modes.rates)) - like.later[:, used]
-    sums[:, 2:] /= _FAINT
-    member, gains = epochs.member * fit.gains, fit.gains[epochs.band]
-    scores = member.T @ sums @ odd
+    epochs, like, basis, (rates, odd) = fit.epochs, fit.like, len(LAGS), _odd_parts(fit)
+    member, gains = epochs.trends.T * fit.gains[:, None], fit.gains[epochs.band]
+    scores = member @ np.subtract(*like.by.probe(rates, gains)) @ odd
 
-    before, after = sweeps(epochs.time, modes.rates[used], (gains * like.pull)[:, None])
-    delayed = (before - after)[:, 0] @ odd
-    changes = (member[:, :, None] * delayed[:, None]).reshape(len(gains), -1)
-    inner, count = like.inner(np.hstack([changes, pull_changes(like)])), scores.size
+    delayed = faded_odd(epochs.time, rates, gains * like.pull) @ odd
+    changes = np.empty((len(gains), scores.size + len(fit.theta)))
+    changes[:, : scores.size] = (member.T[:, :, None] * delayed[:, None]).reshape(len(gains), -1)
+    changes[:, scores.size :] = fit.pull_changes.T
+    inner, count = like.inner(changes), scores.size
     # The parameters' average information is half of their block, so their prior counts twice.
-    inner[count:, count:] += 2 * fit.prior_precision
+    inner[count:, count:] += 2 * fit.prior.precision
     information = _marginalised(inner[:count, :count], inner[:count, count:], inner[count:, count:])
     common = np.tile(np.eye(basis), (len(fit.gains), 1))
     across = information @ common

@@ -8,18 +8,25 @@
 Times are rest-frame days, and fluxes are relative to each band's mean.
 """
 
+from __future__ import annotations
+
 import functools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dpttrs
 
 from revmap_cli.numerics.curve import LightCurve
-from revmap_cli.numerics.gp.outliers import outlier_variance
-from revmap_cli.numerics.scores.modes import Epochs, Likelihood, Modes, sweeps
+from revmap_cli.numerics.gp.celerite import Semiseparable, SemiseparableGradient
+from revmap_cli.numerics.gp.climb import climb
+from revmap_cli.numerics.gp.likelihood import Likelihood
+from revmap_cli.numerics.gp.modes import Modes, Points
+from revmap_cli.numerics.gp.outliers import outlier_variance, settled, widen
+from revmap_cli.numerics.visits import VISIT_FADING
 
-FAST, SLOW, VISIT = 40.0, 400.0, 0.05
+FAST, SLOW = 40.0, 400.0
 # The typical value of each parameter, and its prior's width in ln. The three that follow
 # `smoothing` are shares of the continuum's amplitude.
 PRIORS = {
@@ -38,40 +45,31 @@ _SHARED = len(PRIORS)
 _BOUNDS = {_DAMPING: (50.0, 10_000.0), _SMOOTHING: (0.05, 40.0)}
 _NUDGE = 1e-4
 # A last step that gains this little in ln L ends well inside the posterior of 16 parameters.
-_CLOSE_ENOUGH = 3.0
+# One that gains under a third of that is not worth taking.
+_CLOSE_ENOUGH, _THERE = 3.0, 1.0
 _MOST_STEPS, _GROSS = 40, 6.0
 
 
-class Symmetric(NamedTuple):
-    """A fit. `epochs` has the outliers' errors widened, and `outliers` marks them."""
-
-    epochs: Epochs
-    modes: Modes
-    values: dict[str, float]
-    gains: np.ndarray
-    outliers: np.ndarray
-    ln_values: np.ndarray
-    prior_precision: np.ndarray
-
-
-def merge(curves: Sequence[LightCurve], redshift: float) -> Epochs:
-    """One series in relative flux and rest-frame time."""
+def merge(curves: Sequence[LightCurve], redshift: float) -> Points:
+    """One series in relative flux, sorted by rest-frame time. Each band's mean is a trend."""
     band = np.repeat(np.arange(len(curves)), [len(curve.time) for curve in curves])
     time, flux, error = (np.concatenate(column) for column in zip(*curves, strict=True))
-    mean = np.array([curve.flux.mean() for curve in curves])[band]
     order = np.argsort(time, kind="stable")
-    return Epochs(
-        (time[order] - time.min()) / (1 + redshift),
-        band[order],
-        np.eye(len(curves))[band[order]],
-        (flux / mean - 1)[order],
-        (error / mean)[order] ** 2,
-    )
+    time, band = time[order], band[order]
+    mean = np.array([curve.flux.mean() for curve in curves])[band]
+    time, members = (time - time[0]) / (1 + redshift), np.eye(len(curves)).take(band, 0)
+    return Points.of(time, band, flux[order] / mean - 1, (error[order] / mean) ** 2, members)
+
+
+class _Prior(NamedTuple):
+    mean: np.ndarray
+    precision: np.ndarray
+    bounds: tuple[np.ndarray, np.ndarray]
 
 
 @functools.lru_cache(64)
-def _prior(tilts: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
-    """Mean and precision of the ln parameters: the shared ones, the gains, the white noises."""
+def _prior(tilts: tuple[float, ...]) -> _Prior:
+    """Of the ln parameters: the shared ones, the gains, the white noises."""
     x, count = np.array(tilts), len(tilts)
     typical, widths = np.array(
         [*PRIORS.values(), *[(1, _GAIN_SCATTER)] * count, *[_WHITE] * count]
@@ -81,109 +79,184 @@ def _prior(tilts: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
     tilt[_SHARED:-count] = x
     mean = np.log(typical) + amplitude * math.log(_AMPLITUDE[0]) + tilt * _TILT[0]
     covariance = np.diag(widths**2) + _AMPLITUDE[1] ** 2 * np.outer(amplitude, amplitude)
-    return mean, np.linalg.inv(covariance + _TILT[1] ** 2 * np.outer(tilt, tilt))
-
-
-def build_modes(ln_values: np.ndarray, tilts: np.ndarray) -> Modes:
-    """In order: T, u, fast colour, slow colour, the visit, then each band's own walk."""
-    count, values = len(tilts), np.exp(ln_values)
-    damping, smoothing, fast, slow, own, grey = values[:_SHARED]
-    loads = np.empty((count, 5 + count))
-    loads[:, :2] = values[_SHARED:-count, None]
-    loads[:, 2], loads[:, 3], loads[:, 4] = fast * tilts, slow * tilts, grey
-    loads[:, 5:] = own * np.eye(count)
-    weights = np.ones(5 + count)
-    weights[:2] = damping / (damping - smoothing), -smoothing / (damping - smoothing)
-    rates = 1 / np.array([damping, smoothing, FAST, SLOW, VISIT, *[SLOW] * count])
-    return Modes(rates, weights, loads, values[-count:] ** 2)
-
-
-def _gradient(like: Likelihood) -> np.ndarray:
-    member, modes = like.epochs.member, like.modes
-    diagonal = (like.pull**2 - like.precision) @ member
-    later, earlier = like.later, like.earlier(np.arange(2))
-    weighted = modes.loads * modes.weights
-    # d ln L / d ln loads[b, j]. Over all bands, the later and the earlier epochs add up alike.
-    own = diagonal[:, None] * modes.loads
-    total = ((2 * member.T @ later + own) * weighted).sum(axis=0)
-    gains = ((member.T @ (later[:, :2] + earlier) + own[:, :2]) * weighted[:, :2]).sum(axis=1)
-    long, short = modes.weights[:2]
-    mixing = (short * total[0] - long * total[1]) / 2
-    gaps = like.epochs.time @ ((earlier - later[:, :2]) * weighted[like.epochs.band, :2])
-    times = np.array([mixing, -mixing]) + modes.rates[:2] * gaps
-    shared = [total[2], total[3], total[5:].sum(), total[4]]
-    return np.concatenate([times, shared, gains, diagonal * modes.white])
-
-
-def pull_changes(like: Likelihood) -> np.ndarray:
-    """(dC / d ln parameter) pull, a column for each parameter."""
-    epochs, modes = like.epochs, like.modes
-    band, member, count = epochs.band, epochs.member, len(modes.white)
-    pulls = member * like.pull[:, None]
-    rates = np.append(modes.rates[:5], modes.rates[:2] * math.exp(-_NUDGE))
-    smooth, after = sweeps(epochs.time, rates, pulls)
-    smooth += after
-    smooth += pulls[:, :, None]
-    loads = modes.loads[:, [0, 1, 2, 3, 4, 0, 1]]
-    terms = np.einsum("nbj,bj->nj", smooth, loads) * loads[band]
-    (long, short), gains = modes.weights[:2], modes.loads[:, 0]
-    mixing = long * short * (terms[:, 0] - terms[:, 1])
-    changes = np.empty((len(band), _SHARED + 2 * count))
-    changes[:, _DAMPING] = long * (terms[:, 5] - terms[:, 0]) / _NUDGE + mixing
-    changes[:, _SMOOTHING] = short * (terms[:, 6] - terms[:, 1]) / _NUDGE - mixing
-    changes[:, [_FAST, _SLOW, _GREY]] = 2 * terms[:, 2:5]
-    changes[:, _OWN] = 2 * modes.loads[0, 5] ** 2 * smooth[np.arange(len(band)), band, 3]
-    from_band = (long * smooth[..., 0] + short * smooth[..., 1]) * gains * gains[band, None]
-    changes[:, _SHARED:-count] = from_band + member * from_band.sum(axis=1)[:, None]
-    changes[:, -count:] = 2 * pulls * modes.white
-    return changes
-
-
-def _start(epochs: Epochs, tilts: np.ndarray, mean: np.ndarray) -> np.ndarray:
-    """The prior's mean, at the amplitude that the bands' scatter suggests."""
-    shape = np.exp(_TILT[0] * tilts)[epochs.band] ** 2
-    weight = shape / (epochs.variance + 0.01 * shape) ** 2
-    power = weight @ (np.minimum(epochs.flux**2, 1) - epochs.variance) / (weight @ shape)
-    shift = 0.5 * math.log(1.5 * max(power, 4e-4) / _AMPLITUDE[0] ** 2)
-    start = mean.copy()
-    start[[_FAST, _SLOW, _OWN]] += shift
-    start[_SHARED : -len(tilts)] += shift
-    return start
-
-
-def fit_symmetric(epochs: Epochs, wavelengths: np.ndarray) -> Symmetric:
-    """The posterior's maximum, by Newton steps on the average information."""
-    tilts = np.log(wavelengths) - np.log(wavelengths).mean()
-    mean, precision = _prior(tuple(tilts))
     low, high = np.full((2, len(mean)), [[-15.0], [3.0]])
     for index, bounds in _BOUNDS.items():
         low[index], high[index] = np.log(bounds)
-    point, added = _start(epochs, tilts, mean), np.zeros(len(epochs.time))
-    step, height = np.zeros(len(mean)), -math.inf
-    for _ in range(_MOST_STEPS):
-        widened = epochs._replace(variance=epochs.variance + added)
-        like = Likelihood(widened, build_modes(point, tilts))
-        offset = precision @ (point - mean)
-        reached = like.ln_like - 0.5 * offset @ (point - mean)
-        if reached < height - _CLOSE_ENOUGH:
-            step /= 2
-            point = point - step
-            continue
-        fresh = outlier_variance(like.pull, like.precision, added) * (added == 0)
-        added, height = added + fresh, -math.inf if fresh.any() else reached
-        # A gross outlier spoils the step, and may hide others.
-        if np.any(like.pull**2 > _GROSS**2 * like.precision, where=fresh > 0):
-            continue
-        gradient = _gradient(like) - offset
-        free = ~(((point <= low) & (gradient < 0)) | ((point >= high) & (gradient > 0)))
-        curvature = (0.5 * like.inner(pull_changes(like)) + precision) * free * free[:, None]
-        step = np.linalg.solve(curvature + np.diag(~free), gradient * free)
-        gain = 0.5 * step @ gradient
-        step = np.clip(point + step / max(1, np.abs(step).max()), low, high) - point
-        point = point + step
-        if gain < _CLOSE_ENOUGH:
-            break
-    values = dict(zip(PRIORS, np.exp(point).tolist(), strict=False))
-    modes = build_modes(point, tilts)
-    widened = epochs._replace(variance=epochs.variance + added)
-    return Symmetric(widened, modes, values, modes.loads[:, 0], added > 0, point, precision)
+    return _Prior(
+        mean, np.linalg.inv(covariance + _TILT[1] ** 2 * np.outer(tilt, tilt)), (low, high)
+    )
+
+
+class Symmetric:
+    """The posterior at `theta`: ln of the shared parameters, the gains, and the white noises.
+
+    `tilts` are the x_b. `converged` is whether a fit reached this place as its peak.
+    """
+
+    def __init__(self, epochs: Points, tilts: np.ndarray, theta: np.ndarray) -> None:
+        self.epochs, self.tilts, self.theta, self.converged = epochs, tilts, theta, False
+        self.prior, count, values = _prior(tuple(tilts.tolist())), len(tilts), np.exp(theta)
+        self.values = dict(zip(PRIORS, values.tolist(), strict=False))
+        self.gains = values[_SHARED:-count]
+        damping, smoothing, fast, slow, own, grey = self.values.values()
+        self.weights = np.array([damping, -smoothing]) / (damping - smoothing)
+        # The modes: T, u, fast colour, the visit, and a slow one for each band, which holds the
+        # slow colour and its own walk. Only the first two have parameters on the costlier left.
+        left, right = np.empty((2, count, 4 + count))
+        left[:, :2], right[:, :2] = self.gains[:, None], self.gains[:, None] * self.weights
+        left[:, 2], right[:, 2], left[:, 3], right[:, 3] = tilts, fast**2 * tilts, 1, grey**2
+        left[:, 4:] = eye = np.eye(count)
+        right[:, 4:] = slow**2 * tilts * tilts[:, None] + own**2 * eye
+        rates = 1 / np.array([damping, smoothing, FAST, VISIT_FADING, *[SLOW] * count])
+        zero = np.zeros(count)
+        self.modes = Modes(zero, rates, left, right, values[-count:] ** 2, zero)
+
+    @functools.cached_property
+    def like(self) -> Likelihood[SemiseparableGradient]:
+        epochs = self.epochs
+        solver = Semiseparable.of(self.modes, epochs.time, epochs.band, epochs.variance)
+        return Likelihood(solver, epochs.trends, epochs.value)
+
+    @property
+    def outliers(self) -> np.ndarray:
+        return self.epochs.variance > self.epochs.stated
+
+    @functools.cached_property
+    def value(self) -> float:
+        offset = self.theta - self.prior.mean
+        return self.like.value - 0.5 * float(offset @ self.prior.precision @ offset)
+
+    @functools.cached_property
+    def gradient(self) -> np.ndarray:
+        by, modes, member, v = self.like.by, self.modes, self.epochs.trends, self.values
+        diagonal, each = by.diagonal @ member, self.gains[self.epochs.band]
+        # By the ln of each epoch's left, and of its right, in the modes T and u.
+        earlier = np.array([by.left_of(0), by.left_of(1)]) * each
+        later = by.right[:, :2].T * each * self.weights[:, None]
+        by_right = member.T @ by.right + diagonal[:, None] * modes.left
+        by_scale = (by_right[:, :4] * modes.right[:, :4]).sum(0)
+        mixing = self.weights[1] * by_scale[0] - self.weights[0] * by_scale[1]
+        gaps = modes.rates[:2] * ((earlier - later) @ self.epochs.time)
+        slow = v["slow"] ** 2 * (self.tilts @ by_right[:, 4:] @ self.tilts)
+        own = v["own"] ** 2 * by_right[:, 4:].trace()
+        times = gaps[0] + mixing, gaps[1] - mixing
+        shared = *times, 2 * by_scale[2], 2 * slow, 2 * own, 2 * by_scale[3]
+        gains = (earlier + later).sum(0) @ member + 2 * diagonal * self.gains**2
+        whole = np.concatenate([shared, gains, 2 * diagonal * modes.white])
+        return whole - self.prior.precision @ (self.theta - self.prior.mean)
+
+    @functools.cached_property
+    def pull_changes(self) -> np.ndarray:
+        """(dC / d ln parameter) pull, a row for each parameter."""
+        epochs, rates, v, count = self.epochs, self.modes.rates, self.values, len(self.tilts)
+        member, pull, (long, short) = epochs.trends.T, self.like.pull, self.weights
+        gains, tilts, pulls = self.gains[epochs.band], self.tilts[epochs.band], member * pull
+        steps = epochs.time[1:] - epochs.time[:-1]
+        each = _smoothed(steps, rates[[0, 1, 4]], pulls[:, None].repeat(3, 1))
+        loaded = np.array([[gains, gains, tilts, np.ones(len(pull))]]) * pull
+        nudged = rates[:4] * np.exp([-_NUDGE, -_NUDGE, 0, 0])
+        *longer, fast, visit = _smoothed(steps, nudged, loaded)[0]
+        terms = np.einsum("b,bjn->jn", self.gains, each[:, :2]) * gains
+        mixing = long * short * (terms[0] - terms[1])
+        changes = np.empty((_SHARED + 2 * count, len(pull)))
+        changes[_DAMPING] = long / _NUDGE * (longer[0] * gains - terms[0]) + mixing
+        changes[_SMOOTHING] = short / _NUDGE * (longer[1] * gains - terms[1]) - mixing
+        changes[_FAST], changes[_GREY] = (
+            2 * v["fast"] ** 2 * tilts * fast,
+            2 * v["grey"] ** 2 * visit,
+        )
+        changes[_SLOW] = 2 * v["slow"] ** 2 * tilts * (self.tilts @ each[:, 2])
+        changes[_OWN] = 2 * v["own"] ** 2 * np.einsum("bn,bn->n", each[:, 2], member)
+        from_band = (self.weights @ each[:, :2]) * self.gains[:, None] * gains
+        changes[_SHARED:-count] = from_band + member * (self.weights @ terms)
+        changes[-count:] = 2 * self.modes.white[:, None] * pulls
+        return changes
+
+    @property
+    def curvature(self) -> np.ndarray:
+        """The average information, and the prior's."""
+        return 0.5 * self.like.inner(self.pull_changes.T) + self.prior.precision
+
+
+def _smoothed(steps: np.ndarray, rates: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """[r, j, n]: the sum over all m of values[r, j, m] exp(-rates[j] |t[n] - t[m]|).
+
+    That matrix has a tridiagonal inverse with known factors, which is three times as fast to solve
+    as celerite2's sweeps are to run.
+    """
+    kept = np.zeros(values.shape[1:])
+    kept[:, :-1] = np.exp(np.maximum(-rates[:, None] * steps, -80))
+    pivots = 1 / np.maximum(1 - kept.ravel() ** 2, 1e-100)
+    solved = dpttrs(pivots, -kept.ravel()[:-1], values.reshape(len(values), -1).T, overwrite_b=1)[0]
+    return solved.T.reshape(values.shape)
+
+
+def _start(epochs: Points, tilts: np.ndarray, mean: np.ndarray) -> np.ndarray:
+    """The prior's mean, at the amplitude and the gains that the bands' scatter suggests."""
+    shape = np.exp(_TILT[0] * tilts)[epochs.band] ** 2
+    weight = shape / (epochs.variance + 0.01 * shape) ** 2
+    power = weight @ (np.minimum(epochs.value**2, 1) - epochs.variance) / (weight @ shape)
+    shift = 0.5 * math.log(1.5 * max(power, 4e-4) / _AMPLITUDE[0] ** 2)
+    start = mean.copy()
+    start[[_FAST, _SLOW, _OWN]] += shift
+    gains, white = start[_SHARED : -len(tilts)], start[-len(tilts) :]
+    gains += shift
+
+    # The ratios of the gains are far better measured than the rest, so a good start saves a step.
+    expected = np.exp(2 * gains)
+    weight = epochs.trends.T / (epochs.variance + 0.3 * expected[epochs.band]) ** 2
+    weight /= weight.sum(1, keepdims=True)
+    noise = weight @ epochs.variance + np.exp(2 * white)
+    squares = np.minimum(epochs.value**2, 9 * (expected[epochs.band] + epochs.variance))
+    power = np.maximum(weight @ squares - noise, 0.1 * expected)
+    excess, ratio = 0.5 * np.log(power / expected), noise / power
+    doubt = ratio * (2 + ratio) / (2 * np.bincount(epochs.band)) + 0.05**2
+    trust = 1 / (1 + doubt / 0.15**2)
+    gains += trust * (excess - trust @ excess / trust.sum())
+    return start
+
+
+def _judge(place: Symmetric, added: np.ndarray) -> np.ndarray:
+    """An outlier stays one, so that the climb never has to wait for the outliers to settle."""
+    precision = place.like.precision
+    return added + outlier_variance(place.like.pull, precision, added) * (added == 0)
+
+
+def _none_gross(place: Symmetric, added: np.ndarray, wanted: np.ndarray) -> bool:
+    """A gross outlier spoils the next step, and may hide others. The rest can wait for it."""
+    return not ((wanted - added) * place.like.precision > _GROSS**2).any()
+
+
+def fit_symmetric(epochs: Points, wavelengths: np.ndarray) -> Symmetric:
+    """The posterior's maximum, with the outliers' errors widened."""
+    tilts = np.log(wavelengths) - np.log(wavelengths).mean()
+    prior, added = _prior(tuple(tilts.tolist())), np.zeros(len(epochs.time))
+
+    def at(theta: np.ndarray) -> Symmetric:
+        return Symmetric(epochs.widened(added), tilts, theta)
+
+    def refit(place: Symmetric, wanted: np.ndarray) -> Symmetric:
+        return Symmetric(epochs.widened(wanted), tilts, place.theta)
+
+    def revise(place: Symmetric) -> Symmetric:
+        nonlocal added
+        place, _, added = widen(place, added, _judge, refit, _MOST_STEPS, _none_gross)
+        return place
+
+    top = climb(
+        at,
+        at(_start(epochs, tilts, prior.mean)),
+        np.ones(len(prior.mean)),
+        tolerance=_CLOSE_ENOUGH,
+        longest=1.0,
+        bounds=prior.bounds,
+        most_steps=_MOST_STEPS,
+        revise=revise,
+    )
+    fit = top.place
+    if top.shortfall > _THERE or not settled(fit.outliers, added):
+        # The last step is short, and is taken on trust.
+        step = top.step / max(1, np.abs(top.step).max()) * top.converged
+        fit = at((fit.theta + step).clip(*prior.bounds))
+    fit.converged = top.converged
+    return fit

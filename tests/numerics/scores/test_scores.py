@@ -9,7 +9,6 @@ from scipy.integrate import quad
 from revmap_cli.numerics.curve import LightCurve
 from revmap_cli.numerics.scores import symmetric
 from revmap_cli.numerics.scores.conditional import draw_continuum
-from revmap_cli.numerics.scores.modes import Likelihood
 from revmap_cli.numerics.scores.scores import LAGS, echo_scores
 
 WAVELENGTHS = np.array([3600.0, 4700, 6200, 7500, 8900, 9700])
@@ -45,7 +44,7 @@ def drawn(seed, bands=3, count=25, together=False):
     blank = symmetric.merge([LightCurve(t, np.ones(count), np.full(count, 0.02)) for t in times], 1)
     truth = np.r_[300, 5, 0.015, 0.04, 0.01, 0.008, np.linspace(0.2, 0.13, bands), [0.01] * bands]
     root = np.linalg.cholesky(covariance(blank, truth, WAVELENGTHS[:bands]))
-    return blank._replace(flux=root @ rng.standard_normal(len(root))), truth
+    return blank._replace(value=root @ rng.standard_normal(len(root))), truth
 
 
 def odd_part(gap, long, short, lag):
@@ -72,11 +71,11 @@ def test_the_odd_part_is_that_of_the_kernel_convolved_with_an_exponential():
 def test_scores_and_information_equal_the_dense_ones(seed, bands, together):
     wavelengths = WAVELENGTHS[:bands]
     fit = symmetric.fit_symmetric(drawn(seed, bands, 18, together)[0], wavelengths)
-    epochs, values = fit.epochs, np.exp(fit.ln_values)
-    inverse, _ = projector(covariance(epochs, values, wavelengths), epochs.member)
-    pull, gains = inverse @ epochs.flux, fit.gains[epochs.band]
+    epochs, values = fit.epochs, np.exp(fit.theta)
+    inverse, _ = projector(covariance(epochs, values, wavelengths), epochs.trends)
+    pull, gains = inverse @ epochs.value, fit.gains[epochs.band]
     gap, scores, columns = epochs.time[:, None] - epochs.time, [], []
-    for member in epochs.member.T:
+    for member in epochs.trends.T:
         for lag in LAGS:
             one_way = member[:, None] * np.outer(gains, gains) * odd_part(gap, *values[:2], lag)
             change = one_way + one_way.T
@@ -88,7 +87,7 @@ def test_scores_and_information_equal_the_dense_ones(seed, bands, together):
         columns.append((up - down) @ pull / 2e-5)
     columns += [np.sum(columns[k : count : len(LAGS)], axis=0) for k in range(len(LAGS))]
     whole = np.array(columns) @ inverse @ np.array(columns).T
-    whole[count : -len(LAGS), count : -len(LAGS)] += 2 * fit.prior_precision
+    whole[count : -len(LAGS), count : -len(LAGS)] += 2 * fit.prior.precision
     others = np.linalg.solve(whole[count:, count:], whole[count:, :count])
     information = whole[:count, :count] - whole[:count, count:] @ others
 
@@ -103,20 +102,21 @@ def test_the_likelihood_and_its_gradient_equal_the_dense_ones(bands):
     (epochs, truth), wavelengths = drawn(1, bands), WAVELENGTHS[:bands]
 
     def dense(values):
-        inverse, logdet = projector(covariance(epochs, values, wavelengths), epochs.member)
-        return -(epochs.flux @ inverse @ epochs.flux + logdet) / 2
+        inverse, logdet = projector(covariance(epochs, values, wavelengths), epochs.trends)
+        return -(epochs.value @ inverse @ epochs.value + logdet) / 2
 
     tilts = np.log(wavelengths) - np.log(wavelengths).mean()
-    like = Likelihood(epochs, symmetric.build_modes(np.log(truth), tilts))
+    place = symmetric.Symmetric(epochs, tilts, np.log(truth))
     steps = np.exp(1e-5 * np.eye(len(truth)))
-    assert like.ln_like == pytest.approx(dense(truth))
+    assert place.like.value == pytest.approx(dense(truth) - 24 * bands * np.log(2 * np.pi) / 2)
     numeric = [(dense(truth * step) - dense(truth / step)) / 2e-5 for step in steps]
-    assert np.allclose(symmetric._gradient(like), numeric, atol=1e-4)
+    of_prior = place.prior.precision @ (place.prior.mean - place.theta)
+    assert np.allclose(place.gradient - of_prior, numeric, atol=1e-4)
 
 
 def test_the_fit_finds_the_gains_and_widens_an_outlier():
     epochs, truth = drawn(2, 4, 120, together=True)
-    epochs.flux[200] += 0.5
+    epochs.value[200] += 0.5
     fit = symmetric.fit_symmetric(epochs, WAVELENGTHS[:4])
     assert fit.outliers[200] and fit.outliers.sum() <= 3
     assert fit.gains[0] / fit.gains[3] == pytest.approx(truth[6] / truth[9], rel=0.15)
@@ -128,8 +128,8 @@ def test_a_damping_time_on_a_basis_lag_changes_nothing():
     fit, tilts = symmetric.fit_symmetric(epochs, WAVELENGTHS[:3]), np.array([-0.3, 0, 0.3])
     found = []
     for damping in (250.0, 250.2):
-        point = np.r_[np.log(damping), fit.ln_values[1:]]
-        found.append(echo_scores(fit._replace(modes=symmetric.build_modes(point, tilts))).scores)
+        point = np.r_[np.log(damping), fit.theta[1:]]
+        found.append(echo_scores(symmetric.Symmetric(fit.epochs, tilts, point)).scores)
     assert np.allclose(*found, atol=0.01)
 
 
@@ -144,13 +144,13 @@ def test_reversing_time_flips_the_scores():
 
 def test_drawn_continua_have_the_dense_conditional_mean_and_spread():
     fit = symmetric.fit_symmetric(drawn(5)[0], WAVELENGTHS[:3])
-    epochs, values, grid = fit.epochs, np.exp(fit.ln_values), np.arange(-200, 1010, 0.5)
-    inverse, _ = projector(covariance(epochs, values, WAVELENGTHS[:3]), epochs.member)
+    epochs, values, grid = fit.epochs, np.exp(fit.theta), np.arange(-200, 1010, 0.5)
+    inverse, _ = projector(covariance(epochs, values, WAVELENGTHS[:3]), epochs.trends)
     rng, at = np.random.default_rng(0), np.array([-150.0, 300, 700])
     draws = np.array([draw_continuum(fit, grid, rng).at(at) for _ in range(200)])
     gap, (long, short) = np.abs(at[:, None] - epochs.time), values[:2]
     across = (long * np.exp(-gap / long) - short * np.exp(-gap / short)) / (long - short)
     across *= fit.gains[epochs.band]
     spread = np.sqrt(1 - np.einsum("in,nm,im->i", across, inverse, across))
-    assert np.all(np.abs(draws.mean(axis=0) - across @ inverse @ epochs.flux) < 0.25 * spread)
+    assert np.all(np.abs(draws.mean(axis=0) - across @ inverse @ epochs.value) < 0.25 * spread)
     assert np.allclose(draws.std(axis=0), spread, rtol=0.15)
