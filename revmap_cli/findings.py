@@ -8,8 +8,8 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Iterable
 
-from revmap_cli.dataset import Dataset, Source, Table
 from revmap_cli.formats.numbers import interval
+from revmap_cli.source import Source, Table, Tables, rows_of
 
 LINE_LABELS = {
     **{"Halpha": "Hα", "Hbeta": "Hβ", "Hgamma": "Hγ", "Lyalpha": "Lyα", "HeII": "He II"},
@@ -85,7 +85,7 @@ def key(table: str, columns: Collection[str], parent: Table) -> str:
         return ""
     words = f"{_FRAMES.get(table, '').format(what)} {'; '.join(said)}.".strip()
     if table == "components" and "lag_rest" in columns:
-        beyond = [row.text("component") for row in Dataset(parent) if extrapolated(row)]
+        beyond = [row.text("component") for row in rows_of(parent) if extrapolated(row)]
         words += f" That is an extrapolation for {', '.join(dict.fromkeys(beyond))}." * bool(beyond)
     return words
 
@@ -114,7 +114,7 @@ def is_measured(band: Source) -> bool:
 
 def lagging_bands(source: Source) -> list[Source]:
     """An object's rows of `bands`, without the reference."""
-    rows = Dataset(source.tables["bands"]) if source.tables.get("bands") else ()
+    rows = rows_of(source.tables["bands"]) if source.tables.get("bands") else ()
     return [row for row in rows if row.text("band") != source.text("reference_band")]
 
 
@@ -194,7 +194,7 @@ def size(component: Source) -> str:
     )
 
 
-def in_brief(data: Dataset) -> list[str]:
+def in_brief(data: Tables) -> list[str]:
     """What was measured in a stack or in one object, in a phrase or two."""
     if data.kind == "components":
         found = [row for row in data if row.text("verdict") == "detected"]
@@ -222,7 +222,7 @@ def in_brief(data: Dataset) -> list[str]:
             phrases.append(f"disc {source.text('disc_verdict')}")
         elif size := value(source, "disc_size", " d"):
             phrases.append(f"disc size {size}")
-    for row in Dataset(source.tables["lags"]) if source.tables.get("lags") else ():
+    for row in rows_of(source.tables["lags"]) if source.tables.get("lags") else ():
         if row.text("verdict") == "detected":
             lag = f"{line_lag([row.text('method')])} {value(row, 'lag', ' d')}"
             phrases.append(f"{line_name(row.text('line'))} {lag}, observed frame")

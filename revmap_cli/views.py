@@ -6,15 +6,13 @@ import html
 import importlib.util
 from collections import Counter
 from collections.abc import Container
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from revmap_cli import findings
 from revmap_cli.columns import SHOWN, TABLES, describe
-
-if TYPE_CHECKING:
-    from revmap_cli.dataset import Dataset, Table
+from revmap_cli.source import Table, Tables
 
 _NOUNS = {"objects": "object", "ensemble": "bin", "components": "component"}
 # The tables that hold a fit's results, the latest stage's first.
@@ -48,7 +46,7 @@ def counts(column: np.ndarray) -> str:
     return ", ".join(f"{count:,} {word}" for word, count in found.most_common())
 
 
-def summary(data: Dataset) -> str:
+def summary(data: Tables) -> str:
     noun = _NOUNS.get(data.kind, "row")
     parts = [f"{len(data):,} {noun}{'s' * (len(data) != 1)}"]
     if len(data) == 1 and "object_id" in data.rows:
@@ -68,7 +66,7 @@ def summary(data: Dataset) -> str:
     return f"<Dataset: {'; '.join(parts)}>"
 
 
-def unit(data: Dataset, name: str) -> str:
+def unit(data: Tables, name: str) -> str:
     """A column's unit in this dataset, as astropy spells it."""
     entry = describe(name)
     if entry is None:
@@ -103,7 +101,7 @@ def leading(name: str, columns: Container[str]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(order))
 
 
-def _html_table(data: Dataset, name: str) -> str:
+def _html_table(data: Tables, name: str) -> str:
     table = data.table(name)
     wanted = OF_OBJECTS if name == "objects" else leading(name, table) or tuple(table)
     wanted = (*wanted, *(("verdict_reason",) if name != "objects" else ()))
@@ -123,19 +121,19 @@ def _html_table(data: Dataset, name: str) -> str:
     )
 
 
-def as_html(data: Dataset) -> str:
+def as_html(data: Tables) -> str:
     names = [*(name for name in RESULTS if name in data.tables), data.kind] if len(data) else []
     tables = "".join(_html_table(data, name) for name in names)
     return f"<div><p><code>{html.escape(summary(data))}</code></p>{tables}</div>"
 
 
-def _table(data: Dataset, name: str) -> Table:
+def _table(data: Tables, name: str) -> Table:
     if name not in data.names:
         raise KeyError(f"no table {name!r}; this dataset has {', '.join(data.names)}")
     return data.table(name)
 
 
-def as_astropy(data: Dataset, name: str) -> Any:
+def as_astropy(data: Tables, name: str) -> Any:
     from astropy.table import Column, Table
 
     columns = []
@@ -145,7 +143,7 @@ def as_astropy(data: Dataset, name: str) -> Any:
     return Table(columns, meta={"commands": [step.get("command", "") for step in data.history]})
 
 
-def as_pandas(data: Dataset, name: str) -> Any:
+def as_pandas(data: Tables, name: str) -> Any:
     if importlib.util.find_spec("pandas") is None:
         raise ImportError("to_pandas needs pandas: pip install pandas, or use to_astropy")
     import pandas

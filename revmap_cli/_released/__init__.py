@@ -23,7 +23,7 @@ MOVED = {
     **_each("formats.surveys.", "readers.surveys.", "gaia javelin others registry rubin sdss ztf"),
     **_each(
         *("formats.surveys.", "readers.ingest."),
-        "arguments bands carried collect convert epochs grouping identify naming options pool read "
+        "arguments bands carried collect convert grouping identify naming options pool read "
         "rejects roles spool store times units vectors walk",
     ),
     **_each("formats.", "readers.", "catalogue_names catalogues filter_files spectra"),
@@ -34,6 +34,7 @@ MOVED = {
     **_each("numerics.", "numerics.continuum.", "drw outliers structure"),
     **_each("numerics.", "numerics.simulation.", "cadences mocks"),
     **_each("numerics.", "_released.", "echo lookup verdict"),
+    "formats.surveys.epochs": "_released.epochs",
     "numerics.correlation": "numerics.classical.correlation",
     "numerics.robust": "numerics.gp.outliers",
     "numerics.predict": "numerics.continuum.interpolation",

@@ -22,7 +22,7 @@ from revmap_cli.api import results
 from revmap_cli.api.keywords import by_name, keywords
 from revmap_cli.api.tables import is_result, is_table, write_table
 from revmap_cli.api.wording import reworded
-from revmap_cli.commands.main import load
+from revmap_cli.commands.registry import load
 from revmap_cli.commands.run import Run
 from revmap_cli.dataset import Dataset, Source
 from revmap_cli.errors import KeywordError, ObjectsFailed, RevmapError, UsageError

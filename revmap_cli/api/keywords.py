@@ -13,7 +13,7 @@ import numpy as np
 
 from revmap_cli.api.tables import is_table
 from revmap_cli.columns import describe
-from revmap_cli.commands.main import load
+from revmap_cli.commands.registry import load
 from revmap_cli.dataset import Dataset
 from revmap_cli.errors import KeywordError
 

@@ -11,7 +11,7 @@ from revmap_cli.api.call import call
 from revmap_cli.api.examples import EXAMPLES
 from revmap_cli.api.keywords import Keyword, keywords
 from revmap_cli.api.wording import reworded
-from revmap_cli.commands.main import load
+from revmap_cli.commands.registry import load
 
 _DATA = "A Dataset, the path of one, or a table of epochs. Several are joined."
 _INPUTS = {

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 
 from revmap_cli.api.keywords import Keyword, keywords
-from revmap_cli.commands.main import TOOLS
+from revmap_cli.commands.registry import TOOLS
 
 # A tool, or a flag with the word after it. Neither is part of a file's name.
 _SPOKEN = re.compile(

@@ -7,7 +7,7 @@ from importlib.util import find_spec
 from typing import NamedTuple
 
 from revmap_cli.columns import TABLES
-from revmap_cli.commands import main as revmap
+from revmap_cli.commands import registry
 from revmap_cli.plots.names import KINDS
 from revmap_cli.presets import PRESETS
 
@@ -29,7 +29,7 @@ class Flag(NamedTuple):
 
 
 def _flags(tool: str) -> Iterator[Flag]:
-    parser = revmap.load(tool).parser()
+    parser = registry.load(tool).parser()
     for option in parser.get_params(parser.make_context(tool, [], resilient_parsing=True)):
         if option.param_type_name != "option" or option.hidden:
             continue
@@ -41,7 +41,7 @@ def _flags(tool: str) -> Iterator[Flag]:
 
 
 def _tools() -> dict[str, list[Flag]]:
-    present = [name for name in revmap.TOOLS if find_spec(f"revmap_cli.commands.{name}")]
+    present = [name for name in registry.TOOLS if find_spec(f"revmap_cli.commands.{name}")]
     return {name: list(_flags(name)) for name in present}
 
 
@@ -119,7 +119,7 @@ def zsh() -> str:
         lines = [f"    {tool}) _arguments", *specs, "'*:input:_files' ;;"]
         cases.append(" \\\n      ".join(lines))
     return _ZSH % {
-        "tools": " ".join(shlex.quote(f"{tool}:{revmap.TOOLS[tool]}") for tool in tools),
+        "tools": " ".join(shlex.quote(f"{tool}:{registry.TOOLS[tool]}") for tool in tools),
         "cases": "\n".join(cases),
         "programs": " ".join(f"rm-{tool}" for tool in tools),
     }

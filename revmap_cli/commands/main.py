@@ -2,41 +2,16 @@
 
 import signal
 import sys
-from importlib import import_module
-from typing import TYPE_CHECKING, NoReturn
+from typing import NoReturn
 
 from revmap_cli import __version__
-
-if TYPE_CHECKING:
-    from revmap_cli.commands.common import Tool
+from revmap_cli.commands.registry import TOOLS, load
 
 SUMMARY = "Quasar broad-line region sizes and black-hole masses from survey photometry."
-TOOLS = {
-    "clean": "survey files in, clean light curves in linear flux out",
-    "intercal": "put several telescopes' light curves on one scale",
-    "crossmatch": "attach catalogue properties and spectra, by position or id",
-    "select": "choose line and bands, predict the lag, keep the objects worth fitting",
-    "sffit": "fit the continuum's structure function",
-    "lagfit": "fit the lag; derive BLR size and black-hole mass",
-    "ensemble": "combine objects into the scale of an R-L or M-L relation",
-    "echo": "reduce all bands of each object to echo scores",
-    "stack": "combine the scores into an echo spectrum, and a size for each line",
-    "mass": "give each object a mass from the relation that rm-stack fitted",
-    "bandfit": "fit all bands of one object: each band's lag, the disc, and its lines",
-    "plot": "draw what any stage wrote",
-    "mock": "simulate light curves, with the truth recorded",
-    "forecast": "find which lags each object's epochs and errors can measure",
-    "table": "write the table of results for a paper",
-    "cat": "merge, filter, convert and view datasets",
-}
 EXAMPLE = """\
 rm-clean curves.csv | rm-crossmatch -c catalogue.fits | rm-select |
   rm-sffit | rm-lagfit -j 8 -o lags.h5
 rm-ensemble lags.h5"""
-
-
-def load(name: str) -> "Tool":
-    return import_module(f"revmap_cli.commands.{name}").command
 
 
 def usage() -> str:

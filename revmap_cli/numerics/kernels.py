@@ -9,15 +9,11 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, NamedTuple, TypeVar
+from typing import ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
 from revmap_cli.numerics.gp.modes import Modes
-
-if TYPE_CHECKING:
-    from revmap_cli.numerics.curve import LightCurve
-    from revmap_cli.numerics.laplace import Peak
 
 YEAR = 365.25
 
@@ -66,13 +62,15 @@ class Kernel(ABC):
     amplitude_symbol: ClassVar[str] = "A"
     # Whether the fit gives even odds to there being no extra noise, which takes a second scan.
     tries_no_noise: ClassVar[bool] = False
+    # Whether K is amplitude^2 exp(-|dt| / shape), whose likelihood needs only a tridiagonal solve.
+    markov: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
         if hasattr(cls, "parameter"):
             cls.shape_name = cls.parameter.name
         if "__call__" in vars(cls):
             # What a parent worked out for its own formula does not hold for this one.
-            derived = ("antiderivatives", "gaussian", "modes", "stack", "fit_nodes")
+            derived = ("antiderivatives", "gaussian", "modes", "stack", "markov")
             for name in {*derived, "variance", "derived"} - set(vars(cls)):
                 setattr(cls, name, vars(Kernel)[name])
 
@@ -128,13 +126,6 @@ class Kernel(ABC):
     def stack(cls, dt: np.ndarray, shapes: np.ndarray) -> np.ndarray:
         """K at unit amplitude, for each of the shapes."""
         return np.array([cls(1.0, shape)(dt) for shape in shapes])
-
-    @classmethod
-    def fit_nodes(cls, curve: LightCurve, shapes: np.ndarray, start: np.ndarray) -> Peak:
-        """At each shape, marginalise ln amplitude and, if `start` has two columns, ln noise."""
-        from revmap_cli.numerics.continuum.fitters import fit_any
-
-        return fit_any(cls, curve, shapes, start)
 
 
 KERNELS: dict[str, type[Kernel]] = {}
@@ -221,7 +212,7 @@ class DampedWalk(Kernel):
 
     name, title, amplitude_symbol = "drw", "DRW", "σ"
     parameter = Shape("tau", "τ", "d", 1.0, 3e4, nodes=20, logarithmic=True)
-    tries_no_noise = True
+    tries_no_noise = markov = True
 
     def __call__(self, dt: np.ndarray) -> np.ndarray:
         return self.amplitude**2 * np.expm1(-np.abs(dt) / self.shape)
@@ -268,12 +259,6 @@ class DampedWalk(Kernel):
     @classmethod
     def typical_shape(cls, rng: np.random.Generator) -> float:
         return 400 * 10 ** rng.normal(0, 0.2)
-
-    @classmethod
-    def fit_nodes(cls, curve: LightCurve, shapes: np.ndarray, start: np.ndarray) -> Peak:
-        from revmap_cli.numerics.continuum.fitters import fit_walk
-
-        return fit_walk(curve, shapes, start)
 
 
 def yearly_rms(kernel: Kernel) -> float:

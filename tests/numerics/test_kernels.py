@@ -5,6 +5,7 @@ import pytest
 
 from revmap_cli.dataset import Dataset, Source
 from revmap_cli.numerics import kernels
+from revmap_cli.numerics.continuum.fitters import fit_shapes
 from revmap_cli.numerics.continuum.structure import fit_structure, on_edge
 from revmap_cli.numerics.curve import LightCurve
 from revmap_cli.numerics.kernels import DampedWalk, Kernel, PowerLaw, Shape
@@ -70,7 +71,7 @@ def test_a_changed_walk_does_not_inherit_the_walks_shortcuts():
         __call__ = Smooth.__call__
 
     curve, shapes, start = curve_of(Smooth(0.15, 12.0), 40), np.array([12.0]), np.array([[-2.0]])
-    changed, smooth = (kind.fit_nodes(curve, shapes, start) for kind in (Changed, Smooth))
+    changed, smooth = (fit_shapes(kind, curve, shapes, start) for kind in (Changed, Smooth))
     assert changed.ln_evidence == pytest.approx(smooth.ln_evidence)
     assert not Changed(1, 1).has_modes
     with pytest.raises(NotImplementedError):

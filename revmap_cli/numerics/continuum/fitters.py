@@ -32,7 +32,12 @@ LABEL = "fitting the structure function"
 MOST_DENSE = 250
 
 
-def fit_any(kind: type[Kernel], curve: LightCurve, shapes: np.ndarray, start: np.ndarray) -> Peak:
+def fit_shapes(
+    kind: type[Kernel], curve: LightCurve, shapes: np.ndarray, start: np.ndarray
+) -> Peak:
+    """At each shape, marginalise ln amplitude and, if `start` has two columns, ln noise."""
+    if kind.markov:
+        return fit_walk(curve, shapes, start)
     linear = len(curve.time) > MOST_DENSE and kind(1.0, shapes[0]).has_modes
     return (fit_modes if linear else fit_dense)(kind, curve, shapes, start)
 

@@ -1,7 +1,7 @@
 """Fit one band's structure function (paper, section 4.1.1).
 
 The kernel's shape (gamma or tau) is scanned on a grid. At each node the amplitude and the extra
-white noise are marginalised. The kernel states the priors, and how to fit it.
+white noise are marginalised. The kernel states the priors.
 """
 
 from __future__ import annotations
@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from revmap_cli.numerics.continuum import drw
+from revmap_cli.numerics.continuum.fitters import fit_shapes
 from revmap_cli.numerics.curve import LightCurve
 from revmap_cli.numerics.gp.outliers import outlier_variance, widen
 from revmap_cli.numerics.kernels import KERNELS, DampedWalk, Kernel
@@ -104,7 +105,7 @@ def fit_structure(
         for left in range(_ZOOMS, -1, -1):
             peaks = []
             for start in starts:
-                peaks.append(kind.fit_nodes(widened, shape.from_axis(grid), start))
+                peaks.append(fit_shapes(kind, widened, shape.from_axis(grid), start))
                 steps.advance()
             ln_evidence = np.array([peak.ln_evidence for peak in peaks])
             if not np.isfinite(ln_evidence).all():
