@@ -73,6 +73,17 @@ class Campaign:
         trend = basis @ np.linalg.lstsq(basis * weight[:, None], flux * weight)[0]
         return LightCurve(time, flux - trend, curve.error)
 
+    def excess_scatter(self) -> np.ndarray:
+        """For first guesses only: each band's white noise beyond its errors, from close epochs."""
+        found = []
+        for time, flux, error in self.smooth:
+            gap = np.maximum(time[2:] - time[:-2], 1e-9)
+            w = (time[2:] - time[1:-1]) / gap
+            miss = (flux[1:-1] - w * flux[:-2] - (1 - w) * flux[2:]) ** 2 / (2 - 2 * w * (1 - w))
+            found.append(np.mean((miss - error[1:-1] ** 2)[gap <= np.median(gap)]))
+        # Some of the excess is the source's own variation.
+        return np.sqrt(0.6 * np.maximum(found, 0)) / self.scale
+
     def with_blanks(
         self, points: Points, modes: Modes, time: np.ndarray, band: np.ndarray
     ) -> BandLikelihood:

@@ -12,6 +12,7 @@ from revmap_cli.numerics.bandfit.campaign import IGNORED, Campaign
 from revmap_cli.numerics.bandfit.model import BandModel, Values
 from revmap_cli.numerics.bandfit.search import Search, choose_anchor, search
 from revmap_cli.numerics.bandfit.state import State, climb, restricted
+from revmap_cli.numerics.gp.bands import BandLikelihood
 from revmap_cli.numerics.gp.outliers import outlier_variance, widen
 from revmap_cli.numerics.steps import counted
 
@@ -22,6 +23,10 @@ _DOUBT = 0.002
 _FOLLOWS = 3.0
 # A search's own ln evidence is rough. Above this it needs no check by a full fit.
 _PLAINLY_FOLLOWS = 15.0
+# The same for its gain in ln likelihood, of which a chance lag and gain can win about 10.
+_PLAINLY_GAINS = 20.0
+# The noise can peak in several places, so two shapes of response are compared at the same one.
+_NOISE = ("ln_white", "ln_own", "ln_own_time", "shared", "shared_by_band")
 
 
 class Rival(NamedTuple):
@@ -61,6 +66,11 @@ def fit_continuum(campaign: Campaign, max_lag: float, anchor: int | None = None)
     for b in others:
         # A band that follows nothing would start at a chance lag, and a long one costs time.
         start_at(model, start, b, searches[b], searches[b].best * (searches[b].ln_bayes > 0))
+    # The searches smooth nothing, which shrinks their gains; every band has an rms of 1.
+    start["gain"] = np.where(
+        [s.ln_bayes > 0 for s in searches], start["gain"].clip(1), start["gain"]
+    )
+    start["ln_white"] = np.log(np.maximum(campaign.excess_scatter(), 0.3 * campaign.noise))
     state = _robust_climb(State(model, campaign.points, model.pack(start)))
 
     rivals, follows = {}, np.ones(campaign.count, bool)
@@ -86,7 +96,14 @@ def with_symmetric(fit: ContinuumFit) -> ContinuumFit:
     theta = state.theta.copy()
     for _ in range(3):
         with suppress(np.linalg.LinAlgError):
-            other = climb(State(model, state.points, theta), 0.15, state.curvature)
+            other = State(model, state.points, theta)
+            # A climb that has far to go, and little left to gain, is lost already.
+            other = climb(
+                other, max(0.3, (state.value - other.value) / 8), state.curvature, 0.8, _NOISE
+            )
+            if state.value - other.value > 5 + 4 * other.shortfall:
+                break
+            other = climb(other, 0.3, state.curvature, 0.8, _NOISE)
             if other.shortfall < 1:
                 return fit._replace(symmetric=other)
             theta = other.theta.copy()
@@ -112,9 +129,15 @@ def _other_peak(state: State, band: int, found: Search) -> tuple[State, Rival | 
 
 def _ln_follows(state: State, band: int) -> float:
     """The evidence for one driver, over that for the band having a driver of its own."""
-    rest = [b for b in range(len(state.model.noise)) if b != band]
-    parts = restricted(state, rest, 1.5), restricted(state, [band], 0.3)
-    return state.ln_evidence - sum(part.ln_evidence + part.shortfall for part in parts)
+    alone = restricted(state, [band], 0.3)
+    points = state.points.take(np.flatnonzero(state.points.band != band))
+    points = points._replace(trends=points.trends[:, points.trends.any(0)])
+    # With the other bands' fit left as it is, and no charge for the band's lag and gain.
+    rough = state.like.value - BandLikelihood(points, state.like.modes).value - alone.like.value
+    if rough > _PLAINLY_GAINS:
+        return rough
+    rest = restricted(state, [b for b in range(len(state.model.noise)) if b != band], 1.5)
+    return state.ln_evidence - sum(part.ln_evidence + part.shortfall for part in (rest, alone))
 
 
 def _peak(state: State, band: int) -> tuple[float, float]:
@@ -132,18 +155,18 @@ def start_at(model: BandModel, values: Values, band: int, found: Search, lag: fl
 
 def _search_again(campaign: Campaign, state: State, band: int) -> Search:
     """Search against the anchor's curve as all the other bands draw it."""
-    points, anchor = state.points, state.model.anchor
+    points = state.points
     points = points._replace(variance=np.where(points.band == band, IGNORED, points.variance))
     nodes = int(np.clip(3 * campaign.span / campaign.cadence, 200, 3000))
     time = np.linspace(-0.5, 0.5, nodes) * campaign.span
-    like = campaign.with_blanks(points, state.like.modes, time, np.full(nodes, anchor))
-    return search(campaign, band, time, -IGNORED * like.pull[-nodes:], state.model.max_lag)
+    driver = BandLikelihood(points, state.like.modes).curve(state.model.anchor, time)
+    return search(campaign, band, time, driver, state.model.max_lag)
 
 
 def _robust_climb(state: State) -> State:
     """Outliers are judged afresh as the noise settles, since the worst inflate it at first."""
     for tolerance in counted((3.0, 0.3, 0.1, 0.1), "fitting the bands"):
-        state = climb(state, tolerance)
+        state = climb(state, tolerance, longest=0.8)
         widened = _widen(state)
         if widened is state and tolerance < 1:
             break

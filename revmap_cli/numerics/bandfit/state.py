@@ -51,11 +51,29 @@ class State:
         return float(self.value + volume)
 
 
-def climb(state: State, tolerance: float = 0.03, curvature: np.ndarray | None = None) -> State:
-    """Go uphill until less than `tolerance` is left to gain. `curvature` may be a similar fit's."""
-    at = partial(State, state.model, state.points)
+def climb(
+    state: State,
+    tolerance: float = 0.03,
+    curvature: np.ndarray | None = None,
+    longest: float = 1.5,
+    held: Sequence[str] = (),
+) -> State:
+    """Go uphill until less than `tolerance` is left to gain. `curvature` may be a similar fit's.
+
+    No step is over `longest` sigmas of the prior. The groups of parameters in `held` stay fixed.
+    """
+    model, room = state.model, np.full(len(state.theta), np.inf)
+    for name in model.slices.keys() & held:
+        room[model.slices[name]] = 0
     top = gp.climb(
-        at, state, state.model.sigma, tolerance=tolerance, curvature=curvature, refresh=4
+        partial(State, model, state.points),
+        state,
+        model.sigma,
+        tolerance=tolerance,
+        longest=longest,
+        bounds=(state.theta - room, state.theta + room) if held else None,
+        curvature=curvature,
+        refresh=4,
     )
     top.place.shortfall = top.shortfall
     return top.place

@@ -62,6 +62,11 @@ def ln_asymmetry(fit: ContinuumFit, band: int, reference: int) -> float:
     """
     points, modes = fit.state.points, fit.state.like.modes
     pair = points.take(np.flatnonzero(np.isin(points.band, (band, reference))))
+    both = [band, reference]
+    used = modes.left[both].any(0) & modes.right[both].any(0)
+    modes = modes._replace(
+        rates=modes.rates[used], left=modes.left[:, used], right=modes.right[:, used]
+    )
     pair = pair._replace(trends=pair.trends[:, pair.trends.any(0)])
     return (
         BandLikelihood(pair, modes).value

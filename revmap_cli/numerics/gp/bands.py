@@ -55,6 +55,23 @@ class BandLikelihood:
         """The diagonal of P."""
         return self._unsorted(self._like.precision)
 
+    def curve(self, band: int, time: np.ndarray) -> np.ndarray:
+        """The band's posterior mean at any `time`, without its trends."""
+        modes, time, pull = self.modes, time - self.modes.shift[band], self._like.pull
+        total, after = np.zeros(len(time)), np.searchsorted(self._time, time, "right")
+        before, later = np.maximum(after - 1, 0), np.minimum(after, len(pull) - 1)
+        for j, rate in enumerate(modes.rates):
+            for near, there, sink, source, ahead in (
+                (before, after > 0, modes.left, self._right, False),
+                (later, after < len(pull), modes.right, self._left, True),
+            ):
+                if sink[band, j]:
+                    own = (source[:, j] * pull)[:, None]
+                    sums = (own + faded(self._time, rate, own, after=ahead))[near, 0]
+                    fade = np.exp(-rate * np.abs(time - self._time[near]))
+                    total += sink[band, j] * there * fade * sums
+        return total
+
     def inner(self, columns: np.ndarray) -> np.ndarray:
         """columns' P columns."""
         return self._like.inner(columns[self._order])

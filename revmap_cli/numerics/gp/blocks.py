@@ -9,6 +9,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf, dtrtri
 
 _SIZE = 32
 # Within a block, exp(-c (t - t')) is a product of two exponentials, which must not overflow.
@@ -112,16 +113,20 @@ class BlockSolver:
         pivot[:, places, places] = np.where(self._real, diagonal[self._index], 1.0)
         self._inverse, self._weights = np.empty_like(pivot), np.empty_like(self._left)
         self._known = np.zeros((len(time) + 1, *self._fade.shape[1:]))
-        fade_twice = fade[:, :, None] * fade[:, None]
+        fade_twice, roots = fade[:, :, None] * fade[:, None], np.empty(pivot.shape[:2])
         for k, known in enumerate(self._known[:-1]):
             seen = self._left[k] @ known
             pivot[k] -= seen @ self._left[k].T
-            self._inverse[k] = np.linalg.inv(pivot[k])
+            root, failed = dpotrf(pivot[k])
+            if failed:
+                raise np.linalg.LinAlgError("the covariance is not positive definite")
+            roots[k], unit = root.diagonal(), dtrtri(root)[0]
+            np.matmul(unit, unit.T, out=self._inverse[k])
             news = self._right[k] - seen * fade[k]
             self._weights[k] = self._inverse[k] @ news
             known = known * fade_twice[k] + news.T @ self._weights[k]
             self._known[k + 1] = 0.5 * (known + known.T)
-        self.ln_determinant = 2 * float(np.log(np.linalg.cholesky(pivot)[:, places, places]).sum())
+        self.ln_determinant = 2 * float(np.log(roots).sum())
         self._through = self._fade - self._weights.mT @ self._left
 
     def _blocks(self, columns: np.ndarray) -> np.ndarray:

@@ -36,7 +36,7 @@ def judged_disc(
     columns |= {"disc_wavelength": pivot, "disc_zero": thin.zero}
     columns |= interval("disc_size", thin.size) | interval("disc_size_rest", thin.size / stretch)
     columns |= interval("balmer_excess", thin.excess) | {"disc_scatter": thin.scatter}
-    if free := fit_law(ratio, draws.mean[:, used], at_edge):
+    if free := fit_law(ratio, draws.mean[::4, used], at_edge):
         columns |= interval("disc_alpha", free.size) | interval("disc_beta", free.slope)
         columns["disc_alpha_zero"] = free.zero
     if medians := fit_law(ratio, draws.median[:, used], at_edge, THIN_SLOPE):

@@ -20,8 +20,9 @@ from revmap_cli.stages.bandfit.inputs import BandInputs
 from revmap_cli.stages.bandfit.settings import BandSettings
 
 # A band strays if over this share of its variance is its own, and this many times the usual share.
-# The disc's bands have up to 0.04 in real campaigns, and X-rays 0.1 to 0.6.
-_STRAY, _OVER_USUAL = 0.2, 4.0
+# The disc's bands have up to 0.04 in real campaigns, and X-rays 0.1 to 0.6. The limit is lower for
+# a band of unknown wavelength, which may be X-rays and can hold no line.
+_STRAY, _STRAY_IF_UNKNOWN, _OVER_USUAL = 0.35, 0.2, 4.0
 
 
 class Group(NamedTuple):
@@ -120,15 +121,16 @@ def fit_main(source: Source, inputs: BandInputs, settings: BandSettings) -> Grou
         if not strays.any() or (~strays).sum() < 2:
             return group
         source.note(
-            "a band that does not follow the others closely was fitted apart, and kept out of the "
-            "disc's law (see band_kind)"
+            "a band that does not follow the others closely was fitted apart, so that it cannot "
+            "move their lags (see band_kind)"
         )
         bands = bands[~strays]
 
 
 def _strays(group: Group, wavelength: np.ndarray) -> np.ndarray:
     own, lag = rules.own_shares(group.fit), group.fit.state.values["median"]
-    strays = ~group.fit.follows | (own > max(_STRAY, _OVER_USUAL * np.quantile(own, 0.3)))
+    limit = np.where(np.isnan(wavelength), _STRAY_IF_UNKNOWN, _STRAY)
+    strays = ~group.fit.follows | (own > np.maximum(limit, _OVER_USUAL * np.quantile(own, 0.3)))
     known = np.isfinite(wavelength) & ~strays
     if known.any():
         # A band of unknown wavelength that leads all the rest is probably X-rays.

@@ -93,6 +93,14 @@ def test_value_pulls_and_precisions_match_the_dense_ones():
     np.testing.assert_allclose(state.like.precision, np.diag(inverse), rtol=1e-7)
 
 
+def test_a_bands_curve_is_what_weightless_points_there_are_predicted_to_be():
+    campaign, state = state_of()
+    time, band = np.linspace(-60, 60, 50), np.full(50, 2)
+    flux = campaign.predict(state.points, state.like.modes, time, band)[0]
+    curve = state.like.curve(2, time) + campaign.polynomials(time) @ state.like.trend[4:]
+    np.testing.assert_allclose(campaign.level[2] + campaign.scale[2] * curve, flux, atol=0.01)
+
+
 def test_gradient_and_information_match_differences():
     _, state = state_of()
     model = replace(state.model, tie=np.array([-0.1, 0.2, -0.1]))
