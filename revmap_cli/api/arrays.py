@@ -9,12 +9,19 @@ from typing import Any
 
 import numpy as np
 
+from revmap_cli.api.quantities import as_days, numbers, stacked, warn_if_rounded
 from revmap_cli.api.tables import columns_of
-from revmap_cli.astro.magnitudes import mag_to_flux
+from revmap_cli.api.wording import reworded
+from revmap_cli.astro.lines import C_KMS
+from revmap_cli.astro.magnitudes import MAG_PER_RELATIVE_FLUX, mag_to_flux
+from revmap_cli.astro.redshifts import as_velocity
 from revmap_cli.columns import COLUMNS, describe
 from revmap_cli.dataset import Dataset, Source, Table, concat_tables
 from revmap_cli.errors import KeywordError
-from revmap_cli.readers.ingest.units import ARBITRARY, is_magnitude, microjanskys
+from revmap_cli.readers.ingest.epochs import Channel
+from revmap_cli.readers.ingest.systems import settle
+from revmap_cli.readers.ingest.units import ARBITRARY, is_magnitude, microjanskys, systems_in
+from revmap_cli.readers.units import factor_between, is_logarithm
 from revmap_cli.runner.history import history_step
 
 _JD_OF_MJD_ZERO = 2400000.5
@@ -28,12 +35,13 @@ def from_arrays(
     Args:
         bands: For each band, the continuum first, (time, flux, error): three arrays, or one array
             or table of three columns. A fourth array names each epoch's telescope. Times are
-            days, dates or an astropy Time; Julian dates become MJD. An epoch that is masked,
-            not finite, or has no positive error is left out, with a warning.
+            days, or any of astropy's, numpy's or pandas's dates and spans of time; Julian dates
+            become MJD. An epoch that is masked, not finite, or has no positive error is left out,
+            with a warning.
         name: The object's id.
-        unit: Of the fluxes: "mag" (AB, or the `survey`'s own), "Jy", "mJy", "uJy", "nJy" or
-            "nanomaggies". Default: a Quantity's own unit, else arbitrary, which does for a lag
-            but gives no luminosity.
+        unit: Of the fluxes: "abmag", "vegamag", "mag" (whichever is usual for the band or the
+            `survey`), "Jy", "mJy", "uJy", "nJy" or "nanomaggies". Default: a Quantity's own unit,
+            else arbitrary, which does for a lag but gives no luminosity.
         **properties: Columns of the object, such as redshift, log_l5100, fwhm or survey.
 
     Returns:
@@ -51,30 +59,29 @@ def from_arrays(
         raise KeywordError('bands takes a dict such as {"cont": (time, flux, error), "hb": ...}')
     if not str(name).strip():
         raise KeywordError("name cannot be empty")
-    if unit and not (_is_ab(unit) or microjanskys(unit) or unit.lower() in ARBITRARY):
+    unit = str(unit) if unit else None
+    if unit and not (is_magnitude(unit) or microjanskys(unit) or unit.lower() in ARBITRARY):
         raise KeywordError(
-            f"unit: {unit!r} is not mag, Jy, mJy, uJy, nJy, nanomaggies or arbitrary"
+            f"unit: {unit!r} is not mag, vegamag, Jy, mJy, uJy, nJy, nanomaggies or arbitrary"
         )
     values = {key: _property(key, value) for key, value in properties.items()}
     source = Source({"object_id": str(name)})
-    curves = [
-        _curve(source, str(band), arrays, unit, str(values.get("survey", "")))
-        for band, arrays in bands.items()
-    ]
-    source.tables["photometry"] = photometry = concat_tables([table for table, _ in curves])
+    curves = {str(band): _curve(source, str(band), own, unit or "") for band, own in bands.items()}
+    calibrated = _calibrate(source, curves, str(values.get("survey", "")))
+    photometry = concat_tables([table for table, _ in curves.values()])
+    source.tables["photometry"] = photometry
     source.meta.update(
-        flux_unit="uJy" if all(calibrated for _, calibrated in curves) else "arbitrary",
+        flux_unit="uJy" if calibrated else "arbitrary",
         flux_kind="total",
         n_epochs=len(photometry["mjd"]),
     )
     source.meta.update(values)
+    if doubt := as_velocity(source.number("redshift")):
+        source.note(doubt)
+        warnings.warn(doubt, stacklevel=2)
     dataset = Dataset.from_sources([source])
     dataset.history = [history_step("rm.from_arrays", (), None, 0, {"unit": unit, **values})]
     return dataset
-
-
-def _is_ab(unit: str) -> bool:
-    return is_magnitude(unit) and "vega" not in unit.lower()
 
 
 def _property(name: str, value: Any) -> Any:
@@ -83,6 +90,8 @@ def _property(name: str, value: Any) -> Any:
     if entry is None and close:
         warnings.warn(f"{name} is kept as your own column; did you mean {close[0]}?", stacklevel=4)
     try:
+        if name == "redshift" and hasattr(value, "to_value") and value.unit.is_equivalent("km/s"):
+            value = value.to_value("km/s") / C_KMS
         if hasattr(value, "to_value") and entry:
             value = value.to_value(entry.unit)
         if value is None or (isinstance(value, str) and (entry is None or entry.text)):
@@ -93,33 +102,37 @@ def _property(name: str, value: Any) -> Any:
         raise KeywordError(f"{name} takes {wanted}, not {value!r:.60}") from None
 
 
-def _numbers(values: Any, unit: Any = None) -> np.ndarray:
-    """Floats with NaN where masked, in `unit` if they have one of their own."""
-    own, mask = getattr(values, "unit", None), getattr(values, "mask", False)
-    numbers = np.where(False if callable(mask) else mask, np.nan, np.array(values, float))
-    return own.to(unit, numbers) if own and unit and own != unit else numbers
+def _brightness(flux: Any, error: Any, unit: str) -> tuple[np.ndarray, np.ndarray, str]:
+    """The values, their errors in the same unit, and that unit."""
+    flux, error = stacked(flux), stacked(error)
+    own, theirs = (str(getattr(one, "unit", None) or "") for one in (flux, error))
+    if own and unit:
+        raise ValueError(f"its flux is in {own}, so leave out unit")
+    unit, values = own or unit, numbers(flux)
+    if unit == "mmag":
+        return _brightness(values / 1000, error if theirs else numbers(error) / 1000, "mag")
+    if is_logarithm(unit) or (
+        "mag" in unit.lower() and not (is_magnitude(unit) or microjanskys(unit))
+    ):
+        raise ValueError(f"convert {unit} to AB magnitudes, or to flux")
+    if not theirs or theirs == unit or (is_magnitude(unit) and is_magnitude(theirs)):
+        return values, numbers(error), unit
+    if theirs == "%":
+        scale = MAG_PER_RELATIVE_FLUX if is_magnitude(unit) else np.abs(values)
+        return values, numbers(error) / 100 * scale, unit
+    factor = factor_between(theirs, "mag" if is_magnitude(unit) else unit) if unit else None
+    if factor is None:
+        raise ValueError(f"its errors are in {theirs}, but its flux is in {unit or 'no unit'}")
+    return values, numbers(error) * factor, unit
 
 
-def _days(time: Any) -> np.ndarray:
-    if getattr(getattr(time, "dtype", None), "kind", "") == "M":
-        since = np.asarray(time, "datetime64[us]") - np.datetime64("1858-11-17")
-        return since / np.timedelta64(1, "D")
-    return _numbers(time.mjd if hasattr(time, "jd1") else time, "d")
-
-
-def _curve(
-    source: Source, band: str, arrays: Any, unit: str | None, survey: str
-) -> tuple[Table, bool]:
-    """A band's rows, and whether they are in uJy."""
+def _curve(source: Source, band: str, arrays: Any, unit: str) -> tuple[Table, str]:
+    """A band's usable rows, and the unit that they are still in."""
     place = f"bands[{band!r}]"
     try:
         time, flux, error, *more = columns_of(arrays)
-        own = getattr(flux, "unit", None)
-        if own and unit:
-            raise ValueError(f"its flux is in {own}, so leave out unit")
-        unit = str(own or unit or "")
-        time = _days(time)
-        flux, error = _numbers(flux), _numbers(error, None if _is_ab(unit) else own)
+        warn_if_rounded(time, place)
+        time, (flux, error, unit) = as_days(time), _brightness(flux, error, unit)
         if not (time.ndim == 1 and time.shape == flux.shape and error.shape in ((), time.shape)):
             raise ValueError(f"the shapes are {time.shape}, {flux.shape} and {error.shape}")
         extra = {"telescope": np.broadcast_to(np.asarray(more[0], str), time.shape)} if more else {}
@@ -127,12 +140,7 @@ def _curve(
             raise ValueError("only the telescopes' names may follow these")
     except (TypeError, ValueError) as problem:
         raise KeywordError(f"{place} takes (time, flux, error): {problem}") from None
-    factor = 1.0 if _is_ab(unit) else microjanskys(unit)
-    if _is_ab(unit):
-        flux, error = mag_to_flux(flux, error, survey, band)
-    elif factor is None and "mag" in unit.lower():
-        raise KeywordError(f"{place}: convert {unit} to AB magnitudes, or to flux")
-    flux, error = flux * (factor or 1), np.broadcast_to(error * (factor or 1), time.shape)
+    error = np.broadcast_to(error, time.shape)
     if (time > 2e6).any():
         time = np.where(time > 2e6, time - _JD_OF_MJD_ZERO, time)
         source.note("Julian dates were turned into MJD")
@@ -144,4 +152,31 @@ def _curve(
         warnings.warn(f"{place}: left out {lost} of {len(time)} epochs, as unusable", stacklevel=4)
     order = np.flatnonzero(usable)[np.argsort(time[usable], kind="stable")]
     table = {"band": np.full(len(time), band), "mjd": time, "flux": flux, "flux_err": error} | extra
-    return {name: column[order] for name, column in table.items()}, factor is not None
+    return {name: column[order] for name, column in table.items()}, unit
+
+
+def _calibrate(source: Source, curves: dict[str, tuple[Table, str]], survey: str) -> bool:
+    """Turn each band into uJy by the rules that files get. False if some band cannot be."""
+    channels = [
+        Channel(band, survey, magnitudes=True, system=next(iter(systems_in(unit)), "?"))
+        if is_magnitude(unit)
+        else Channel(band, survey)
+        for band, (_, unit) in curves.items()
+    ]
+    calibrated = True
+    for channel, (table, unit) in zip(channels, curves.values(), strict=True):
+        factor = microjanskys(unit)
+        if channel.magnitudes:
+            own = "" if channel.system == "ab" and survey == "gaia" else survey
+            fluxes = mag_to_flux(table["flux"], table["flux_err"], own, channel.band)
+            table["flux"], table["flux_err"] = fluxes
+            offset, notes = settle(channel, channels)
+            factor = None if offset is None else 10 ** (-0.4 * offset)
+            for note in notes:
+                source.note(note)
+                if "Vega" in note:
+                    warnings.warn(reworded(note, "clean"), stacklevel=3)
+        for name in ("flux", "flux_err"):
+            table[name] = table[name] * (factor or 1)
+        calibrated &= factor is not None
+    return calibrated

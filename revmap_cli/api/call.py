@@ -20,7 +20,7 @@ from threadpoolctl import threadpool_limits
 
 from revmap_cli.api import results
 from revmap_cli.api.keywords import by_name, keywords
-from revmap_cli.api.tables import is_result, is_table, write_table
+from revmap_cli.api.tables import TIME_NAME, is_result, is_table, write_table
 from revmap_cli.api.wording import reworded
 from revmap_cli.commands.registry import load
 from revmap_cli.commands.run import Run
@@ -89,6 +89,10 @@ class PythonRun(Run):
     def tool(self) -> str:
         return self.program.removeprefix("rm-")
 
+    @property
+    def text_output(self) -> str | None:
+        return str(self.scratch.folder / "output")
+
     def inputs_or_stdin(self) -> list[str]:
         if not self.given_inputs:
             raise UsageError("no data: give a Dataset, a table or a path as the first argument")
@@ -123,7 +127,7 @@ def _inputs(tool: str, data: Sequence[Any], scratch: Scratch, quiet: bool) -> It
         elif isinstance(item, Dataset | Source):
             whole = item if isinstance(item, Dataset) else Dataset.from_sources([item])
             yield scratch.stash("data", whole)
-        elif isinstance(item, Mapping) and item and all(map(_is_curve, item.values())):
+        elif isinstance(item, Mapping) and item and _are_curves(item):
             yield scratch.stash("data", from_arrays(item))
         elif is_table(item):
             raw = tool == "clean" or is_result(item)
@@ -135,6 +139,13 @@ def _inputs(tool: str, data: Sequence[Any], scratch: Scratch, quiet: bool) -> It
                 f"data takes a Dataset, a table or a path, not {type(item).__name__}; "
                 "for arrays, use rm.from_arrays"
             )
+
+
+def _are_curves(bands: Mapping[str, Any]) -> bool:
+    """Whether a dict has a light curve for each band, and is not a table with lists for cells."""
+    return all(map(_is_curve, bands.values())) and not any(
+        TIME_NAME.fullmatch(str(name)) for name in bands if len(str(name)) > 1
+    )
 
 
 def _is_curve(value: Any) -> bool:
@@ -157,6 +168,8 @@ def call(tool: str, data: Sequence[Any], given: Mapping[str, Any]) -> Any:
         options = [
             w for n, value in values.items() for w in known[n].arguments(value, scratch.stash)
         ]
+        if tool == "clean" and values.get("explain") and values.get("output") is not None:
+            raise KeywordError("explain=True writes no data, so leave out output")
         if (output := values.get("output")) is None:
             options += ["--output", results.stand_in(tool, values, scratch.folder)]
         try:

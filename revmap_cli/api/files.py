@@ -68,8 +68,9 @@ def from_table(table: Any, **options: Any) -> Dataset:
     """Light curves from a table in memory, read and cleaned as its file would be by `clean`.
 
     Args:
-        table: An astropy Table, a pandas DataFrame, a record array or a dict of columns, with one
-            epoch a row. Column names, units and survey exports are recognised as in files.
+        table: An astropy Table or time series, a pandas or nested-pandas frame, a pyarrow Table,
+            a record array or a dict of columns. A row is one epoch, or one object whose cells hold
+            its light curve. Column names, units and survey exports are recognised as in files.
             A table of revmap's own results is taken as it is.
         **options: Any keyword of `clean`, such as name, column, unit or keep_outliers.
 

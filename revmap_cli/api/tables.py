@@ -2,80 +2,238 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from revmap_cli.api.quantities import as_days, is_time, stacked, warn_if_rounded
 from revmap_cli.errors import KeywordError
+
+TIME_NAME = re.compile(r"(?i)(obs_?)?([hbm]{0,2}jd|time|t|date)")
+
+
+def _is_frame(value: Any) -> bool:
+    return hasattr(value, "to_records") and hasattr(value, "iloc")
+
+
+def _is_arrow(value: Any) -> bool:
+    """A pyarrow table or batch, or a table that gives itself in that form, as polars's does."""
+    return (
+        hasattr(value, "__arrow_c_stream__") and hasattr(value, "schema") and not _is_frame(value)
+    )
 
 
 def is_table(value: Any) -> bool:
-    """An astropy Table, a pandas frame, a record array, or a dict of columns."""
-    if isinstance(value, Mapping) or hasattr(value, "colnames") or hasattr(value, "to_records"):
+    """An astropy, pandas or Arrow table, a record array, or a dict of columns."""
+    if hasattr(value, "map_partitions"):
+        raise KeywordError(
+            f"a {type(value).__name__} is not yet in memory; give its compute(), or each of its "
+            "partitions in turn by map_partitions"
+        )
+    if isinstance(value, Mapping) or hasattr(value, "colnames"):
         return True
-    return bool(getattr(getattr(value, "dtype", None), "names", None))
+    named = getattr(getattr(value, "dtype", None), "names", None) if not _is_frame(value) else True
+    return bool(named or _is_arrow(value))
 
 
 def is_result(table: Any) -> bool:
     """Whether it is a table of our own results, not one of epochs."""
-    names = getattr(getattr(table, "dtype", None), "names", table)
-    return {"object_id", "status", "reason"} <= set(names) or "verdict" in set(names)
+    if _is_arrow(table):
+        names = set(_arrow().table(table).column_names)
+    else:
+        names = set(
+            table if _is_frame(table) else getattr(getattr(table, "dtype", None), "names", table)
+        )
+    return {"object_id", "status", "reason"} <= names or "verdict" in names
 
 
-def _frame_columns(frame: Any) -> dict[str, Any]:
-    from astropy.table import Column
+def _arrow() -> Any:
+    try:
+        import pyarrow
+    except ImportError:
+        raise KeywordError(
+            "a table with lists in its cells needs pyarrow: pip install 'revmap[parquet]'"
+        ) from None
+    return pyarrow
 
-    if any(name is not None for name in frame.index.names):
-        frame = frame.reset_index()
-    columns, units = {}, frame.attrs.get("units", {})
-    for name, series in frame.items():
-        if series.dtype.kind == "f" or (series.dtype.kind in "iub" and not series.hasnans):
-            values = series.to_numpy(float if series.dtype.kind == "f" else None)
-        else:  # As text, which keeps every digit of an integer id in a column with gaps.
-            values = np.where(series.isna(), "", series.astype(object).map(str)).astype(str)
-        columns[str(name)] = Column(values, unit=units.get(name))
+
+def _with_index(frame: Any) -> Any:
+    """The frame with its index as columns, if that has a name or holds the times."""
+    names = [name for name in frame.index.names if name is not None]
+    if names:
+        return frame.reset_index([name for name in names if name not in frame.columns])
+    timed = any(TIME_NAME.fullmatch(str(name)) for name in frame.columns)
+    if not timed and (is_time(frame.index) or frame.index.dtype.kind == "f"):
+        return frame.rename_axis("time").reset_index()
+    return frame
+
+
+def _holds_arrow_lists(column: Any) -> bool:
+    """As a nested-pandas column does, and a column of lists that pandas read with pyarrow."""
+    kind = getattr(getattr(column, "dtype", None), "pyarrow_dtype", None)
+    return kind is not None and _arrow().types.is_nested(kind)
+
+
+def _cell(column: Any) -> Any:
+    """The first cell that holds a light curve's values, if the column has such cells."""
+    kind = getattr(getattr(column, "dtype", None), "kind", "O")
+    for cell in column if kind == "O" and not is_time(column) else ():
+        if isinstance(cell, str | bytes):
+            break
+        if isinstance(cell, list | tuple) or np.ndim(cell) or is_table(cell):
+            return cell
+    return None
+
+
+def _columns(table: Any) -> dict[str, Any]:
+    """Any table's columns, as they are."""
+    if _is_frame(table):
+        return {str(name): column for name, column in table.items()}
+    if _is_arrow(table):
+        table = _arrow().table(table)
+        return {name: table[name].to_numpy() for name in table.column_names}
+    names = getattr(table, "colnames", None) or getattr(
+        getattr(table, "dtype", None), "names", table
+    )
+    columns = {str(name): table[name] for name in names}
+    if {"time_bin_start", "time_bin_size"} <= columns.keys():  # astropy's BinnedTimeSeries
+        centres = columns.pop("time_bin_start") + columns.pop("time_bin_size") / 2
+        columns = {"time": centres, **columns}
     return columns
 
 
-def _plain_columns(table: Any) -> Any:
-    """An astropy Table whose columns are numbers or text."""
-    from astropy.table import Column, Table
+def _plain(name: str, column: Any, unit: Any = None) -> Any:
+    """An astropy column of numbers or text, with any unit. A time is MJD, or else days."""
+    from astropy.table import Column, MaskedColumn
 
-    if hasattr(table, "to_records"):
-        table = _frame_columns(table)
-    table, plain = Table(table, copy=False), Table()
-    plain.meta = {k: v for k, v in table.meta.items() if type(v) in (str, int, float)}
-    for name, column in table.columns.items():
-        if hasattr(column, "jd1"):  # Time
-            plain[name] = column.mjd
-        elif hasattr(column, "icrs"):  # SkyCoord
+    if is_time(column := stacked(column)):
+        return Column(as_days(column), unit="d")
+    unit = getattr(column, "unit", None) or unit
+    if TIME_NAME.fullmatch(name):
+        warn_if_rounded(column, name)
+        if hasattr(unit, "is_equivalent") and not unit.is_equivalent(("d", "")):
+            raise ValueError(f"its column {name} is in {unit}, which is no unit of time")
+        if getattr(column, "dtype", None) == np.float32:  # whose shortest text is another number
+            column = column.astype(float)
+    if hasattr(column, "iloc"):
+        kind = column.dtype.kind
+        if kind == "f" or (kind in "iub" and not column.hasnans):
+            return Column(column.to_numpy(float if kind == "f" else None), unit=unit)
+        # As text, which keeps every digit of an integer id in a column with gaps.
+        texts = np.where(column.isna(), "", column.astype(object).map(str))
+        return Column(texts.astype(str), unit=unit)
+    if hasattr(column, "to_value"):
+        values = np.asarray(getattr(column, "unmasked", column))
+        return MaskedColumn(values, mask=getattr(column, "mask", False), unit=unit)
+    column = column if isinstance(column, Column) else MaskedColumn(column, unit=unit)
+    if column.dtype.kind == "O":
+        return Column(["" if cell is None else str(cell) for cell in column.tolist()], unit=unit)
+    return column
+
+
+def _plain_columns(columns: dict[str, Any], units: Mapping[str, Any]) -> dict[str, Any]:
+    plain = {}
+    for name, column in columns.items():
+        if hasattr(column, "icrs"):  # SkyCoord
             plain["ra"], plain["dec"] = column.icrs.ra.deg, column.icrs.dec.deg
-        elif column.dtype.kind in "OM":
-            plain[name] = ["" if cell is None else str(cell) for cell in column]
         else:
-            plain[name] = Column(column) if hasattr(column, "to_value") else column
+            plain[name] = _plain(name, column, units.get(name))
     return plain
 
 
-def write_table(table: Any, stem: Path, keyword: str) -> Path:
-    """A table, or unnamed columns such as (time, flux, error), as a file. Units are kept."""
-    named = is_table(table)
-    try:
-        columns = _plain_columns(table if named else dict(_unnamed(table)))
-    except (TypeError, ValueError) as error:
-        raise KeywordError(f"{keyword} is not a table of equally long columns: {error}") from None
-    rich = columns.meta or any(column.unit or column.ndim > 1 for column in columns.itercols())
-    if rich and not is_result(columns):
+def _arrow_column(name: str, column: Any, unit: Any = None) -> tuple[Any, Any]:
+    """A column of single values, of lists or of small tables, and its Arrow field."""
+    pa = _arrow()
+    if _holds_arrow_lists(column):
+        array = pa.array(column.array)
+        return array, pa.field(name, array.type, metadata={"unit": str(unit)} if unit else None)
+    first = _cell(column)
+    if first is None and np.ndim(column) < 2:
+        plain = _plain(name, column, unit)
+        values, unit = np.ma.asarray(plain), plain.unit
+        array = pa.array(
+            values.data.astype(values.dtype.newbyteorder("=")), mask=np.ma.getmaskarray(values)
+        )
+    elif first is not None and (is_table(first) or isinstance(next(iter(first), 0), Mapping)):
+        cells = [_small_table(cell) for cell in column]
+        names = dict.fromkeys(field for cell in cells for field in cell)
+        parts = [_arrow_column(field, [cell.get(field) for cell in cells]) for field in names]
+        array = pa.StructArray.from_arrays([a for a, _ in parts], fields=[f for _, f in parts])
+    else:
+        lists = [cell if np.ndim(cell) else () for cell in column]
+        pieces = [_plain(name, cell, unit) for cell in lists if len(cell)]
+        unit = pieces[0].unit if pieces else unit
+        if any(piece.unit != unit for piece in pieces):
+            raise ValueError(f"the cells of its column {name} differ in their units")
+        joined = np.ma.concatenate([np.ma.asarray(piece) for piece in pieces] or [[]])
+        joined = np.ma.array(np.asarray(joined), mask=np.ma.getmaskarray(joined))
+        offsets = np.cumsum([0, *map(len, lists)])
+        array = pa.LargeListArray.from_arrays(offsets, _arrow_column("values", joined)[0])
+    return array, pa.field(name, array.type, metadata={"unit": str(unit)} if unit else None)
+
+
+def _small_table(cell: Any) -> dict[str, Any]:
+    """The columns of one cell's light curve: a table, or a list of one dict an epoch."""
+    if is_table(cell):
+        return _columns(_with_index(cell) if _is_frame(cell) else cell)
+    epochs = list(cell) if np.ndim(cell) else []
+    names = dict.fromkeys(name for epoch in epochs for name in epoch)
+    return {name: [epoch.get(name) for epoch in epochs] for name in names}
+
+
+def _write_parquet(table: Any, path: Path) -> Path:
+    import pyarrow.parquet
+
+    pyarrow.parquet.write_table(table, path := path.with_suffix(".parquet"))
+    return path
+
+
+def _write(table: Any, stem: Path, named: bool) -> Path:
+    from astropy.table import Table
+
+    if _is_arrow(table) and not is_result(table):
+        return _write_parquet(_arrow().table(table), stem)
+    units = table.attrs.get("units", {}) if _is_frame(table) else {}
+    table = _with_index(table) if _is_frame(table) else table
+    columns = _columns(table)
+    if any(_holds_arrow_lists(c) or _cell(c) is not None for c in columns.values()):
+        if _is_frame(table) and table.index.name is None and table.index.dtype.kind in "iuO":
+            columns["__index_level_0__"] = table.index.to_series()  # as pandas itself saves it
+        flat = {name: column for name, column in columns.items() if hasattr(column, "icrs")}
+        columns = {n: c for n, c in columns.items() if n not in flat} | _plain_columns(flat, {})
+        parts = [_arrow_column(name, column, units.get(name)) for name, column in columns.items()]
+        schema = _arrow().schema([field for _, field in parts])
+        return _write_parquet(_arrow().table([array for array, _ in parts], schema=schema), stem)
+    plain = Table(_plain_columns(columns, units), copy=False)
+    meta = getattr(table, "meta", {}) if hasattr(table, "colnames") else {}
+    plain.meta = {k: v for k, v in meta.items() if type(v) in (str, int, float)}
+    rich = plain.meta or any(column.unit or column.ndim > 1 for column in plain.itercols())
+    if rich and not is_result(plain):
         path, options = stem.with_suffix(".ecsv"), {"format": "ascii.ecsv"}
     elif named:
         path, options = stem.with_suffix(".csv"), {"format": "ascii.csv"}
     else:
         path, options = stem.with_suffix(".txt"), {"format": "ascii.no_header"}
     with path.open("w", encoding="utf-8", newline="") as file:
-        columns.write(file, **options)
+        plain.write(file, **options)
     return path
+
+
+def write_table(table: Any, stem: Path, keyword: str) -> Path:
+    """A table, or unnamed columns such as (time, flux, error), as a file. Units are kept."""
+    named = is_table(table)
+    try:
+        return _write(table if named else dict(_unnamed(table)), stem, named)
+    except KeywordError:
+        raise
+    except (TypeError, ValueError, NotImplementedError) as error:
+        problem = str(error)
+        if not problem.startswith(("its column", "the cells")):
+            problem = f"it is not a table of equally long columns: {problem}"
+        raise KeywordError(f"{keyword}: {problem}") from None
 
 
 def _unnamed(arrays: Any) -> list[tuple[str, Any]]:
@@ -86,10 +244,10 @@ def _unnamed(arrays: Any) -> list[tuple[str, Any]]:
 
 def columns_of(arrays: Any) -> list[Any]:
     """The columns of a table, of a tuple of arrays, or of a 2-d array that lies either way."""
-    if hasattr(arrays, "to_records"):
-        return [series.to_numpy() for _, series in arrays.items()]
+    if _is_frame(arrays) and (len(arrays.columns) == 2 or is_time(arrays.index)):
+        arrays = _with_index(arrays)
     if is_table(arrays):
-        return [arrays[n] for n in getattr(getattr(arrays, "dtype", None), "names", arrays)]
+        return list(_columns(arrays).values())
     if getattr(arrays, "ndim", 0) == 2 and arrays.shape[1] <= 3 < arrays.shape[0]:
         return list(arrays.T)
     return list(arrays)

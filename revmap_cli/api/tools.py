@@ -26,6 +26,7 @@ _RETURNS = {
     "plot": "A matplotlib Figure; None for a report, or for many pages or files.",
     "table": "An astropy Table; with `format`, its text; with `output`, None.",
     "select": f"{_DATASET} With `explain`, text.",
+    "clean": f"{_DATASET} With `explain`, text.",
     "cat": f"{_DATASET} With `list` or `history`, text.",
 }
 _RAISES = (

@@ -14,6 +14,8 @@ XRAYS = {"X": 8.0, "XRT": 8.0, "XRAY": 8.0, "XRAYS": 8.0, "SX": 19.0, "HX": 3.0}
 
 _UVOT = re.compile(r"(?:UVOT|UV|U)(W2|M2|W1)|(M2)|(?:UVOT|U)(U|B|V)\3?|(?:UVOT)?(WHITE)")
 _JOHNSON = re.compile(r"([UBVRI])[cjCJ]?")
+# The letters in H_alpha and He_I name no filters.
+_LINE = re.compile(r"(?i:h[\W_]+(alpha|beta|gamma|delta)|he[\W_]+i|line)|[CNO][\W_]+[IV]+$")
 _INFRARED = {"J": "J", "H": "H", "K": "Ks", "Ks": "Ks", "KS": "Ks", "ks": "Ks"}
 _TITLES = {"uvot": "Swift UVOT's", "wise": "WISE's", "bessell": "Johnson's", "sdss": "Sloan's"}
 _OWNERS = {"uvot": "swift|uvot", "wise": "wise", "bessell": "johnson|bessell|cousins"}
@@ -58,7 +60,7 @@ def _certain(word: str, owner: str) -> Identity | None:
     return None
 
 
-def _w_family(known: set[Identity], bare: set[str]) -> tuple[str, str]:
+def _w_family(known: set[Identity], bare: set[str], alone: bool) -> tuple[str, str]:
     """Whether W1 and W2 are Swift's or WISE's, and why."""
     upper = {word.upper() for word in bare}
     own = upper & {"W1", "W2"}
@@ -72,7 +74,7 @@ def _w_family(known: set[Identity], bare: set[str]) -> tuple[str, str]:
         return "wise", "since other infrared bands are there"
     if upper & XRAYS.keys() or "U" in bare or {"B", "V"} <= upper or Identity("uvot", "U") in known:
         return "uvot", "since Swift's other bands are there"
-    if own == {"W2"} and len(bare) + len(known) > 1:
+    if own == {"W2"} and not alone:
         return "uvot", "since WISE's W2 would come with its W1"
     return "wise", "since nothing points to Swift"
 
@@ -106,7 +108,7 @@ def identify(
         # The survey is the whole object's, so it cannot own W2 if UVW2 is there as well.
         twin = band.upper() in ("W1", "W2") and {"UVW1", "UVW2"} & {*map(str.upper, bands)}
         owner = _owner(band, (telescopes or {}).get(band, ""), "" if twin else survey)
-        words = words_of(band)
+        words = [] if _LINE.match(band) else words_of(band)
         if one := next(filter(None, (_certain(word, owner) for word in words)), None):
             found[band] = one
         else:
@@ -114,7 +116,7 @@ def identify(
     bare = {word for words in unsure.values() for word in words}
     chosen: dict[str, tuple[str, str, str]] = {}
 
-    family, why = _w_family(set(found.values()), bare)
+    family, why = _w_family(set(found.values()), bare, len(bands) == 1)
     for band, words in unsure.items():
         if name := next((word.upper() for word in words if word.upper() in ("W1", "W2")), ""):
             chosen[band] = family, name, why

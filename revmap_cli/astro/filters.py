@@ -48,7 +48,7 @@ _KEPLER: Nodes = ((4200, 0), (4400, .59), (5000, .86), (5800, .99), (6800, .89),
 def _times(one: Nodes, other: Nodes) -> Nodes:
     """The product of two curves, over the range of the first."""
     grid = sorted({x for x, _ in (*one, *other) if one[0][0] <= x <= one[-1][0]})
-    product = np.interp(grid, *zip(*one, strict=True)) * np.interp(grid, *zip(*other, strict=True))
+    product = np.prod([np.interp(grid, *np.array(nodes).T) for nodes in (one, other)], axis=0)
     return tuple(zip(grid, product.tolist(), strict=True))
 
 

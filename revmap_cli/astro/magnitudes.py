@@ -29,13 +29,13 @@ _VEGA |= {band: AB_OFFSETS["gaia", band] for band in GAIA_AB_ZERO}
 # The flux of magnitude 0 in Jy, in the Johnson-Cousins-Glass system (Bessell et al. 1998).
 _VEGA_JANSKYS = dict(zip("UBVRIJHK", (1790, 4063, 3636, 3064, 2416, 1589, 1021, 640), strict=True))
 _VEGA |= {band: round(8.9 - 2.5 * math.log10(flux), 3) for band, flux in _VEGA_JANSKYS.items()}
+_VEGA["KS"] = 1.840  # 2MASS: 666.7 Jy (Cohen et al. 2003)
 
 
 def vega_offset(band: str, swift: bool = False) -> float | None:
     """What to add to a Vega magnitude to make it AB; None if the band is not known."""
     if swift and band.upper() in _UVOT:
         return _UVOT[band.upper()]
-    band = {"Rc": "R", "Ic": "I"}.get(band, band)
     return _VEGA.get(band.upper() if len(band) > 1 else band)
 
 
@@ -61,11 +61,12 @@ def mag_to_flux(
     mag: np.ndarray, error: np.ndarray, survey: str = "", band: str = ""
 ) -> tuple[np.ndarray, np.ndarray]:
     """Flux and its error from a survey's own magnitudes; AB where the survey is not known."""
-    if survey == "sdss" and band in SDSS_SOFTENING:
-        flux, flux_error = asinh_to_flux(mag, error, SDSS_SOFTENING[band])
-    else:
-        flux = ab_to_flux(mag)
-        flux_error = flux * error / MAG_PER_RELATIVE_FLUX
+    with np.errstate(invalid="ignore", over="ignore"):  # an infinite magnitude is dropped later
+        if survey == "sdss" and band in SDSS_SOFTENING:
+            flux, flux_error = asinh_to_flux(mag, error, SDSS_SOFTENING[band])
+        else:
+            flux = ab_to_flux(mag)
+            flux_error = flux * error / MAG_PER_RELATIVE_FLUX
     factor = 10 ** (-0.4 * AB_OFFSETS.get((survey, band), 0.0))
     return flux * factor, flux_error * factor
 

@@ -11,15 +11,17 @@ from typer import Option
 
 from revmap_cli.commands.common import Run, tool
 from revmap_cli.errors import UsageError
-from revmap_cli.formats.output import atomic_output, is_stream
+from revmap_cli.formats.output import atomic_output, is_stream, printable
 from revmap_cli.presets import settings_for
 from revmap_cli.readers.surveys.registry import SURVEYS
 
 if TYPE_CHECKING:
-    from revmap_cli.dataset import Dataset
+    from revmap_cli.dataset import Dataset, Table
+    from revmap_cli.readers.ingest.collect import Collector
     from revmap_cli.stages.clean import CleanSettings
 
 EXAMPLES = [
+    ("Check how a new kind of file is understood", "rm-clean --explain phot.csv"),
     ("A whole survey, from its archive", "rm-clean QSO_S82.tar.gz -o s82.h5"),
     ("One ZTF source, and what was removed", "rm-clean ztf_g.csv ztf_r.csv --rejects gone.csv"),
     (
@@ -64,17 +66,17 @@ def command(
             metavar="ROLE=NAME",
             help="Which column, by name or number, holds object_id, band, telescope, mjd, mag, "
             "mag_err, flux, flux_err, ra, dec, zp, system, sign, limit, flag (not 0: removed), "
-            "good (0: removed) or a property such as redshift. ROLE= says that none does. "
-            "May be repeated.",
+            "good (0: removed) or a property such as redshift. ROLE= says that none does. Where a "
+            "row holds several nested light curves, epochs=NAME picks one. May be repeated.",
         ),
     ] = None,
     unit: Annotated[
         list[str] | None,
         Option(
             metavar="[ROLE=]UNIT",
-            help="Unit of the values: mag, vegamag, Jy, mJy, uJy, nJy, nanomaggies or "
-            "arbitrary. Also mjd=jd-2450000 (or yr, s, unix, excel) and ra=hour. "
-            "May be repeated.",
+            help="Unit of the values: mag (AB or Vega, whichever is usual for the band), abmag, "
+            "vegamag, Jy, mJy, uJy, nJy, nanomaggies or arbitrary. Also mjd=jd-2450000 (or yr, s, "
+            "unix, excel) and ra=hour. May be repeated.",
         ),
     ] = None,
     survey: Annotated[
@@ -87,7 +89,10 @@ def command(
     ] = None,
     flux_kind: Annotated[
         str | None,
-        Option(metavar="total|difference", help="Whether the fluxes lack a reference flux."),
+        Option(
+            metavar="total|difference",
+            help="Say whether the fluxes are totals, or differences from a reference image.",
+        ),
     ] = None,
     mjd_range: Annotated[
         tuple[float, float] | None, Option(metavar="MIN MAX", help="Keep only these times.")
@@ -96,16 +101,17 @@ def command(
         float | None,
         Option(
             metavar="MAG",
-            help="Remove epochs with an error this large or larger; inf keeps all. "
-            f"Default: {_CUTS}; else 1; 0.1 under --preset paper.",
+            help="Remove epochs with an error this large or larger; inf keeps all. By default "
+            f"forced photometry has no cut, and the others are: {_CUTS}; else 1. Under --preset "
+            "paper it is 0.1.",
         ),
     ] = None,
     outlier_sigma: Annotated[
         float | None,
         Option(
             metavar="N",
-            help="How far from the variability model an outlier is. Default: 6; "
-            "none under --preset paper.",
+            help="Remove epochs that lie more than N sigma from what their neighbours predict. "
+            "Default: 6. --preset paper removes none.",
         ),
     ] = None,
     keep_outliers: Annotated[bool, Option("--keep-outliers", help="Remove no outliers.")] = False,
@@ -125,7 +131,12 @@ def command(
     ] = None,
     group_radius: Annotated[
         float,
-        Option(metavar="ARCSEC", min=0, max=600, help="Survey ids this close are one source."),
+        Option(
+            metavar="ARCSEC",
+            min=0,
+            max=600,
+            help="Join a survey's ids that lie this close on the sky.",
+        ),
     ] = 1.5,
     prefix_bands: Annotated[
         bool,
@@ -133,7 +144,9 @@ def command(
     ] = False,
     delimiter: Annotated[
         str | None,
-        Option(metavar="NAME", help="Between columns: comma, semicolon, tab, space or pipe."),
+        Option(
+            metavar="NAME", help="What separates the columns: comma, semicolon, tab, space or pipe."
+        ),
     ] = None,
     decimal: Annotated[
         str | None, Option(metavar="point|comma", help="The decimal mark, if it is ambiguous.")
@@ -145,19 +158,30 @@ def command(
         str | None,
         Option(metavar="NAME", help="Encoding of text that is not Unicode. Default: cp1252."),
     ] = None,
+    explain: Annotated[
+        bool,
+        Option(
+            "--explain",
+            help="Write no data. Instead print, for each kind of file, which column was taken for "
+            "what, its first epochs as given and as read, and the option that changes each guess.",
+        ),
+    ] = False,
 ) -> None:
     """Turn survey files into clean light curves in linear flux.
 
-    Reads the surveys' own exports, the files of JAVELIN, MICA2, PyCALI, PyROA and pyPETaL, and long
-    or wide tables in text, FITS, VOTable or Parquet. What a file states of its times, units,
-    limits and flags is applied, or refused by name. It says what it took each file for, gathers the
-    files of one source into one object, and keeps each epoch's telescope.
+    This is the first step of every analysis. It reads the surveys' own exports, the files of
+    JAVELIN, MICA2, PyCALI, PyROA and pyPETaL, and your own tables in text, FITS, VOTable, Parquet
+    or QDP. Times become MJD, and calibrated fluxes become microjansky. The files of one source are
+    gathered into one object, and each epoch keeps the name of its telescope.
 
-    Placeholders, limits, flagged epochs, large errors, repeated rows and gross outliers are
-    removed, and counted by reason. Times become MJD, and calibrated fluxes microjansky. The work
-    is mostly reading, so it runs in one process whatever -j says.
+    Upper limits, placeholder values, flagged epochs, large errors, repeated rows and gross outliers
+    are removed, and are counted by reason.
+
+    With a new kind of file, run --explain first, to check that it is understood. The tool runs in
+    one process, whatever -j says.
     """
     from revmap_cli.readers.ingest import arguments
+    from revmap_cli.readers.ingest.collect import Collector
     from revmap_cli.readers.ingest.options import ReadOptions
     from revmap_cli.readers.ingest.read import read_light_curves
     from revmap_cli.readers.tables import TextOptions
@@ -194,19 +218,53 @@ def command(
         min_epochs=min_epochs,
     )
     paths = run.inputs if bands else run.inputs_or_stdin()
-    if rejects is not None:
+    if rejects is not None and not explain:
         _check_rejects(rejects, [run.destination.path or "-", *paths, *(p for _, p in bands)])
+    collector = Collector(options, explain)
+    remarks: list[str] = []
     batches = read_light_curves(
         paths,
         bands,
         options,
-        provenance=rejects is not None,
-        say=run.say,
+        provenance=explain or rejects is not None,
+        say=remarks.append if explain else run.say,
         tick=lambda: run.progress.advance(1),
+        collector=collector,
     )
+    if explain:
+        text = _explained(batches, collector, settings, remarks)
+        run.progress.clear()
+        # With -o, the user's command names the data's file, which must not be overwritten.
+        with atomic_output(run.text_output) as output:
+            output.write("\n".join(map(printable, text.split("\n"))).encode())
+        return
     with ExitStack() as stack:
         file = None if rejects is None else stack.enter_context(atomic_output(rejects))
-        run.write(_cleaned(run, run.select(batches), settings, file), settings, layout="epoch")
+        cleaned = _cleaned(run, run.select(batches), settings, file, collector.unused)
+        run.write(cleaned, settings, layout="epoch")
+
+
+def _explained(
+    batches: Iterable[Dataset], collector: Collector, settings: CleanSettings, remarks: list[str]
+) -> str:
+    from revmap_cli.readers.ingest.explain import as_text, complete
+    from revmap_cli.runner.tally import counted
+    from revmap_cli.stages.clean import clean_and_list
+
+    def clean(batch: Dataset) -> tuple[Dataset, Table]:
+        result = clean_and_list(batch, settings)
+        return result.dataset, result.rejects
+
+    names: list[str] = []
+    for batch in batches:
+        complete(list(collector.kinds.values()), batch, clean)
+        names += batch.rows["object_id"].tolist()
+    # How each table was read has been said at length.
+    lines = [line for line in remarks if ": read as " not in line or "revmap dataset" in line]
+    scope = "In the first part of each long file" if collector.cut_short else "In all"
+    listed = ", ".join(names[:8]) + ", ..." * (len(names) > 8)
+    lines.append(f"{scope}, {counted(len(names), 'object')}: {listed}")
+    return "\n".join([*map(as_text, collector.kinds.values()), *lines]) + "\n"
 
 
 def _check_rejects(path: str, others: list[str]) -> None:
@@ -217,7 +275,11 @@ def _check_rejects(path: str, others: list[str]) -> None:
 
 
 def _cleaned(
-    run: Run, batches: Iterable[Dataset], settings: CleanSettings, file: IO[bytes] | None
+    run: Run,
+    batches: Iterable[Dataset],
+    settings: CleanSettings,
+    file: IO[bytes] | None,
+    unused: Counter[str],
 ) -> Iterator[Dataset]:
     from revmap_cli.readers.ingest.rejects import write_header, write_rejects
     from revmap_cli.stages.clean import clean_and_list
@@ -237,6 +299,7 @@ def _cleaned(
         if file:
             write_rejects(file, result.rejects)
         yield result.dataset
+    removed += Counter(other_curve=unused.total())
     causes = ", ".join(f"{count} {reason}" for reason, count in removed.most_common())
     run.say(
         f"kept {kept} of {kept + removed.total()} epochs"

@@ -43,7 +43,7 @@ def command(
         str | None,
         Option(
             metavar="scale|offset",
-            help="Fit just this. By default both are fitted, where the data can part them.",
+            help="Fit only this term. By default both are fitted, where the data determine both.",
         ),
     ] = None,
     bridge: Annotated[
@@ -58,16 +58,22 @@ def command(
         bool,
         Option("--drop-untied", help="Remove the epochs that could not be put on the one scale."),
     ] = False,
+    tie_all: Annotated[
+        bool,
+        Option("--tie-all", help="Also calibrate a telescope that does not follow the others."),
+    ] = False,
 ) -> None:
     """Put several telescopes' light curves on one scale.
 
-    In each band, every telescope's scale, offset and extra noise are fitted against one Gaussian
-    process. The corrected flux is scale * flux + offset. Its error includes the extra noise and
-    the calibration's own error, and is widened for an outlier.
+    Telescopes differ in their filters and apertures, so their fluxes of one source differ by a
+    factor and a constant. In each band, this fits every telescope's scale, offset and extra noise
+    against one smooth random process. The corrected flux is scale * flux + offset. Its error
+    includes the extra noise and the error of the correction, and is widened for an outlier.
 
     The table `telescopes` says what was fitted. A telescope that shares too little variation with
-    the others gets a scale or an offset, not both. One that is too far from them in time is left as
-    it was. rm-clean names the telescopes.
+    the others gets a scale or an offset, but not both. One that is too far from them in time, or
+    that does not follow their variations, is left as it was, with a note. The telescopes' names
+    come from rm-clean.
     """
     from revmap_cli.stages.intercal import IntercalSettings, intercal
 

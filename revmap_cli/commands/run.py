@@ -85,6 +85,11 @@ class Run:
             raise NoInput
         return inputs
 
+    @property
+    def text_output(self) -> str | None:
+        """Where text that is printed in place of data goes. None is stdout."""
+        return None
+
     def say(self, text: str) -> None:
         """One line on stderr, unless -q."""
         if not self.quiet:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from revmap_cli.astro.lines import C_KMS
+from revmap_cli.astro.redshifts import as_velocity
 from revmap_cli.astro.shares import MAX_REDSHIFT
 from revmap_cli.columns import describe
 from revmap_cli.errors import RevmapError, UsageError
@@ -178,6 +179,9 @@ class _Reader:
             unit = table.units.get(name, "")
             speed = factor_between(unit, "km/s") if "m" in unit and unit != "mag" else None
             values = self.scalars(name) * (speed / C_KMS if speed else 1)
+            large = values[values > MAX_REDSHIFT][:1000].tolist()
+            if doubt := next(filter(None, map(as_velocity, large)), ""):
+                self.result.notes.append(f"column {name}: {doubt}")
             values = self.within(name, self.without_limits(name, values), 0, MAX_REDSHIFT)
             redshift = self.result.values["redshift"] = np.where(redshift > 0, redshift, values)
         if refused and "redshift" not in self.result.values:

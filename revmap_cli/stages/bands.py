@@ -65,12 +65,19 @@ def refuse_long(curve: LightCurve, band: str, kernel: Kernel) -> None:
         )
 
 
+def difference_bands(source: Source) -> list[str]:
+    """The bands that lack their reference flux."""
+    if source.text("flux_kind") != "difference":
+        return []
+    return listed.split(",") if (listed := source.text("difference_bands")) else source.bands
+
+
 def flux_scale(source: Source, curve: LightCurve, band: str, need_total: bool = True) -> float:
     """The flux that counts as one magnitude: the band's mean over 1.086."""
     # On a survey's short curves, np.mean and np.std take five times as long.
     mean = float(curve.flux.sum()) / len(curve.flux)
     spread = (float((rest := curve.flux - mean) @ rest) / len(rest)) ** 0.5
-    difference = source.text("flux_kind") == "difference"
+    difference = band in difference_bands(source)
     if difference or mean < 0.3 * spread:
         if need_total:
             what = "is a difference flux" if difference else "has a mean flux near or below zero"

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from revmap_cli.astro.redshifts import as_velocity
 from revmap_cli.dataset import Dataset, Source
 from revmap_cli.errors import ObjectError, RevmapError
 
@@ -26,6 +27,13 @@ def for_each(dataset: Dataset, update: Callable[[Source], None]) -> Dataset:
             source.fail("out_of_memory", f"it needs more memory than is free; use {remedies}")
         except Exception as error:
             source.fail("error", f"unexpected {type(error).__name__}: {error}")
+        note_velocity(source)
     result = Dataset.from_sources(sources)
     result.history = dataset.history
     return result
+
+
+def note_velocity(source: Source) -> None:
+    """Every stage says this, since a redshift may come from a file, a catalogue or an option."""
+    if doubt := as_velocity(source.meta.get("redshift")):
+        source.note(doubt)

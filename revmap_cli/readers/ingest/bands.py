@@ -12,7 +12,8 @@ from revmap_cli.errors import UsageError
 from revmap_cli.readers.ingest.epochs import Channel, Epochs
 from revmap_cli.readers.ingest.naming import FileName, band_of_word, blue_to_red
 from revmap_cli.readers.ingest.parts import stated_band
-from revmap_cli.readers.ingest.telescopes import name_telescopes
+from revmap_cli.readers.ingest.systems import settle
+from revmap_cli.readers.ingest.telescopes import name_telescopes, one_spelling
 from revmap_cli.readers.tables import RawTable
 
 
@@ -22,13 +23,18 @@ class Bands(NamedTuple):
     meta: dict[str, str]
     notes: list[str]
     telescopes: Sequence[str] = ()  # of each channel
-    factors: Sequence[float] = ()  # by which each channel's uJy go back to its file's unit
+    factors: Sequence[float] = ()  # which divide each channel's fluxes: to AB, or to its unit
 
 
 def name_bands(channels: list[Channel], prefix: bool) -> Bands:
     """`channels` are in order of appearance."""
     origins = list(dict.fromkeys(channel.origin for channel in channels))
-    notes = []
+    settled = [settle(channel, channels) for channel in channels]
+    notes = [note for one in settled for note in one.notes]
+    channels = [
+        channel._replace(unit="arbitrary") if one.offset is None else channel
+        for channel, one in zip(channels, settled, strict=True)
+    ]
     given: dict[tuple[str, ...], str] = {}
     names = []
     merged: dict[str, str] = {}
@@ -68,18 +74,19 @@ def name_bands(channels: list[Channel], prefix: bool) -> Bands:
         "flux_kind": "difference" if differences else "total",
     }
     if differences and len(differences) < len(order):
+        meta["difference_bands"] = ",".join(sorted(differences))
         notes.append(f"difference flux in {', '.join(sorted(differences))} only")
     if axes := [channel.time_axis for channel in channels if channel.time_axis]:
         meta["time_axis"] = axes[0] if len(set(axes)) == 1 else "days"
-    factors = []
+    factors = [10 ** (0.4 * (one.offset or 0)) for one in settled]
     # The unit is stated once for the object, so no band of an uncalibrated one may claim uJy.
     if meta["flux_unit"] != "uJy" and any(channel.unit == "uJy" for channel in channels):
-        factors = [channels[names.index(name)].factor for name in names]
+        own = [channels[names.index(name)].factor for name in names]
+        factors = [factor * unit for factor, unit in zip(factors, own, strict=True)]
         notes.append("only some bands are calibrated, so fluxes are left in their files' units")
     ranks = [order.index(name) for name in names]
-    return Bands(
-        names, ranks, meta, list(dict.fromkeys(notes)), name_telescopes(channels, names), factors
-    )
+    telescopes, respelled = one_spelling(name_telescopes(channels, names))
+    return Bands(names, ranks, meta, list(dict.fromkeys(notes + respelled)), telescopes, factors)
 
 
 def name_as_asked(

@@ -6,10 +6,10 @@ import re
 
 import numpy as np
 
-from revmap_cli.astro.magnitudes import ab_to_flux, mag_to_flux, vega_offset
+from revmap_cli.astro.magnitudes import ab_to_flux, mag_to_flux
 from revmap_cli.errors import RevmapError
-from revmap_cli.readers.ingest.column_names import unit_in_name
-from revmap_cli.readers.ingest.epochs import Channel, Epochs
+from revmap_cli.readers.ingest.column_names import error_power, unit_in_name
+from revmap_cli.readers.ingest.epochs import Epochs
 from revmap_cli.readers.ingest.naming import BAND_ORDER
 from revmap_cli.readers.ingest.options import ReadOptions
 from revmap_cli.readers.ingest.units import (
@@ -17,16 +17,12 @@ from revmap_cli.readers.ingest.units import (
     is_any_magnitude,
     is_counts,
     microjanskys,
-    systems_in,
 )
 from revmap_cli.readers.surveys.record import Export, Series
-from revmap_cli.readers.surveys.registry import survey_of
 from revmap_cli.readers.tables import RawTable
 from revmap_cli.readers.units import factor_between, is_blank, is_logarithm, unit_in_words
 
 _ZERO_POINTS = ("ZP", "ZPT", "ZEROPT", "ZEROPOINT", "MAGZP", "MAGZPT", "MAGZERO", "PHOTZP", "ZPMAG")
-# Bands in which the two systems are about a magnitude apart, or more.
-_OFTEN_VEGA = re.compile(r"(?i:(uv)?(w[1-4]|m2))|[UJHK]|Ks")
 _SUBTRACTED = r"(?i)\bdifference[- ](flux|imag|photom)|(template|reference|mean)[- ]subtracted"
 
 
@@ -66,9 +62,9 @@ def value_unit(
         return unit, ""
     own, about = table.units.get(series.value, ""), table.descriptions.get(series.value, "")
     stated = ("" if is_blank(own) else own) or unit_in_name(series.value) or unit_in_words(about)
-    stated = stated or table.units.get(series.error, "")
+    stated = stated or table.units.get(series.error, "") * (error_power(series.error) == 1)
     if own.lower() == "mmag":
-        raise RevmapError(f"{table.label}: column {series.value} is in mmag; convert it to mag")
+        return "mag", "millimagnitudes to magnitudes"
     if series.unit == "mag" and not microjanskys(stated):
         return stated if is_any_magnitude(stated) else "mag", ""
     if unit := ("" if is_blank(stated) or stated == "%" else stated) or export.flux_unit:
@@ -98,7 +94,9 @@ def is_difference(table: RawTable, name: str) -> bool:
 def error_scale(table: RawTable, series: Series, value: np.ndarray) -> np.ndarray | float:
     """What turns errors into the unit of their values, where the file gives them another."""
     ours, theirs = (table.units.get(name) or unit_in_name(name) for name in series[1:3])
-    if ours == theirs or is_blank(theirs):
+    if ours.lower() == "mmag":
+        return 1.0 if is_any_magnitude(theirs) else 1e-3
+    if ours == theirs or is_blank(theirs) or error_power(series.error) != 1:
         return 1.0
     in_mags = series.unit == "mag" or is_any_magnitude(ours)
     if theirs.lower() == "mmag" and (in_mags or not ours):
@@ -119,28 +117,6 @@ def error_scale(table: RawTable, series: Series, value: np.ndarray) -> np.ndarra
         f"{table.label}: column {series.value} is in {ours}, but its errors {series.error} are in "
         f"{theirs}; name other errors with --column error=NAME"
     )
-
-
-def stated_system(
-    table: RawTable, export: Export, series: Series, unit: str, survey: str, by_row: bool
-) -> str:
-    """Of the magnitudes, or of the zero points: "ab", "vega", "st", or "" if nothing says."""
-    texts = [unit, series.value, table.units.get(series.value, "")]
-    texts += [table.descriptions.get(series.value, "")]
-    if not (export.survey or by_row):
-        texts += [table.stated("MAGSYS", "MAG_SYSTEM", "ZPSYS", "PHOTSYS", "SYSTEM")]
-        texts += [" ".join(line for line in table.prose if re.search("(?i)mag|system", line))]
-    for text in filter(None, texts):
-        converted = re.search(r"(?i)\b(?:to|into)\s+(?:the\s+)?(ab|vega)\b", text)
-        found = [converted[1].lower()] if converted else systems_in(text)
-        if len(found) > 1:
-            raise RevmapError(
-                f"{table.label}: it mentions both AB and Vega magnitudes; say which column "
-                f"{series.value} holds, with --unit abmag or --unit vegamag"
-            )
-        if found:
-            return found[0]
-    return export.system or survey_of(survey).system
 
 
 def _zero_points(table: RawTable, column: str | None, size: int) -> tuple[np.ndarray | None, str]:
@@ -178,8 +154,8 @@ def calibrate(table: RawTable, epochs: Epochs, zp: str | None, use_zp: bool, sur
             if zero is not None:
                 value[rows] += zero[rows]
             flux, flux_err = mag_to_flux(value[rows], error[rows], own, channel.band)
-            how = {"sdss": "SDSS asinh", "gaia": "Gaia"}.get(own, "AB")
-            said = f"{how} magnitudes to uJy" * (how != "AB" or channel.system in ("", "ab"))
+            how = {"ab": "AB ", "vega": "Vega "}.get(channel.system, "")
+            said = {"sdss": "SDSS asinh ", "gaia": "Gaia "}.get(own, how) + "magnitudes to uJy"
             if zero is not None:
                 said = f"instrumental magnitudes to uJy by the zero points in {source}"
             elif relative:
@@ -201,35 +177,3 @@ def calibrate(table: RawTable, epochs: Epochs, zp: str | None, use_zp: bool, sur
             unit="uJy" if factor else "arbitrary", factor=factor or 1.0, system=system
         )
         epochs.assumed.append(said)
-
-
-def to_ab(epochs: Epochs) -> None:
-    """Correct the fluxes of other systems. That needs the bands, which a file's name may give."""
-    bands = {channel.band.upper() for channel in epochs.channels}
-    for code, channel in enumerate(epochs.channels):
-        unstated = channel.magnitudes and not (channel.system or channel.survey)
-        if unstated and channel.unit == "uJy" and _OFTEN_VEGA.fullmatch(channel.band):
-            epochs.doubts.append(
-                f"band {channel.band} is taken as AB, though often Vega (--unit abmag or vegamag)"
-            )
-        if channel.system in ("", "ab") or channel.survey == "gaia":
-            continue
-        offset = vega_offset(channel.band, _is_swift(channel, bands))
-        if channel.system == "vega" and offset is not None:
-            rows = epochs.channel == code
-            epochs.flux[rows] *= 10 ** (-0.4 * offset)
-            epochs.flux_err[rows] *= 10 ** (-0.4 * offset)
-            epochs.assumed.append(f"{channel.band} to uJy, with AB = Vega {offset:+g}")
-        else:
-            epochs.channels[code] = channel._replace(unit="arbitrary")
-            name = "Vega" if channel.system == "vega" else "ST"
-            epochs.doubts.append(
-                f"the {name} zero point of band {channel.band} is not known, so its flux is in "
-                "arbitrary units"
-            )
-
-
-def _is_swift(channel: Channel, bands: set[str]) -> bool:
-    named = re.search("(?i)swift|uvot", f"{channel.survey} {channel.telescope} {channel.file}")
-    beside = not channel.telescope and bands & {"M2", "UVW1", "UVM2", "UVW2"}
-    return bool(named or beside)

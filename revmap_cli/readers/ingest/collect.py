@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain, groupby
@@ -14,19 +15,21 @@ from revmap_cli.dataset import Dataset
 from revmap_cli.errors import RevmapError, UsageError
 from revmap_cli.readers.ingest.bands import name_as_asked
 from revmap_cli.readers.ingest.blocks import divide, doubt_stacked
-from revmap_cli.readers.ingest.brightness import to_ab
 from revmap_cli.readers.ingest.convert import to_epochs
+from revmap_cli.readers.ingest.explain import Kind, understood
 from revmap_cli.readers.ingest.identify import Identifier
-from revmap_cli.readers.ingest.naming import parse_file_name
+from revmap_cli.readers.ingest.ids import number_rows
+from revmap_cli.readers.ingest.naming import FileName, parse_file_name
+from revmap_cli.readers.ingest.nested import unfold
 from revmap_cli.readers.ingest.options import ReadOptions
 from revmap_cli.readers.ingest.parts import Parts, with_object
 from revmap_cli.readers.ingest.pool import Pool
 from revmap_cli.readers.ingest.roles import ROLES, NoRoles, NotALightCurve, Roles, find_roles
 from revmap_cli.readers.ingest.store import Store
-from revmap_cli.readers.ingest.vectors import one_epoch_a_row
-from revmap_cli.readers.ingest.walk import File
+from revmap_cli.readers.ingest.systems import apply_comments
+from revmap_cli.readers.ingest.walk import File, Neighbours
 from revmap_cli.readers.positions import split_columns
-from revmap_cli.readers.surveys import javelin, registry, rubin, sdss
+from revmap_cli.readers.surveys import javelin, registry, sdss
 from revmap_cli.readers.surveys.record import Export
 from revmap_cli.readers.tables import RawTable, read_chunks
 from revmap_cli.readers.tables.files import LimitError
@@ -37,20 +40,27 @@ from revmap_cli.readers.units import factor_between, is_blank
 _RESERVED = {
     *("object_id", "status", "reason", "notes", "band", "mjd", "flux", "flux_err"),
     *("survey", "flux_unit", "flux_kind", "ra", "dec", "n_epochs", "n_rejected"),
-    *("telescope", "time_axis"),
+    *("telescope", "time_axis", "difference_bands"),
 }
 
 
 class Collector:
-    """An object is complete only when all the files have been added."""
+    """An object is complete only when all the files have been added.
 
-    def __init__(self, options: ReadOptions | None = None) -> None:
+    With `explain`, only the first chunk of a long table is read, and `kinds` is filled.
+    """
+
+    def __init__(self, options: ReadOptions | None = None, explain: bool = False) -> None:
+        self.kinds: dict[tuple[str, ...], Kind] = {}
+        self.cut_short = False
+        self._explain = explain
         self.options = options or ReadOptions()
         self._store = Store(self.options)
         self._pool = Pool(self._store, self.options)
         self._remarks: dict[str, list[str]] = {}
         self._problems: list[str] = []
         self._applied: set[str] = set()  # columns that are carried too, if they are constant
+        self.unused: Counter[str] = Counter()  # epochs in nested curves that were not read
         self._other_tables: list[tuple[str, str]] = []
 
     def batches(self, provenance: bool = False) -> Iterator[Dataset]:
@@ -70,6 +80,11 @@ class Collector:
         for text, labels in self._remarks.items():
             more = f" and {len(labels) - 1} more" if len(labels) > 1 else ""
             lines.append(f"{labels[0]}{more}: {text}")
+        for title, count in (+self.unused).items():
+            lines.append(
+                f"the {count} epochs of {title} are not used; --column epochs={title} reads them "
+                "instead"
+            )
         lines += [f"warning: {problem}" for problem in self._problems[:5]]
         if len(self._problems) > 5:
             lines.append(f"warning: {len(self._problems) - 5} more files are unreadable")
@@ -125,12 +140,12 @@ class Collector:
             table = javelin.read_javelin(file.stream, file.label, text.encoding)
             self._read(table, iter(()), javelin.JAVELIN, band, parts)
             return
-        tables = read_chunks(file.stream, file.label, text, unfold=rubin.choose_nested, every=True)
+        tables = read_chunks(file.stream, file.label, text, nested=True, every=True)
         passed = []
         for number, chunks in groupby(tables, key=lambda table: table.part):
             first = next(chunks)
             try:
-                self._read(first, chunks, None, band, parts)  # noqa: B031
+                self._read(first, chunks, None, band, parts, file.neighbours)  # noqa: B031
             except NoRoles as error:
                 passed.append((first.title or number + 1, error))
         if not parts.count:
@@ -140,7 +155,7 @@ class Collector:
 
     def _recognise(self, table: RawTable) -> Export:
         survey = self.options.survey
-        export = registry.ANY_TABLE if survey == "" else registry.recognise(table)
+        export = registry.ANY_TABLE if survey == "" else registry.recognise(table, survey)
         if export.survey and survey not in (None, export.survey):
             self._remark(table.label, f"--survey is ignored, as this is {export.title}")
         return export
@@ -152,7 +167,13 @@ class Collector:
         export: Export | None,
         band: str | None,
         parts: Parts,
+        neighbours: Neighbours = dict,
     ) -> None:
+        asked = [self.options.columns.get(role, "") for role in ("mjd", "epochs")]
+        several_rows = len(first) > 1
+        if (nested := unfold(first, *asked)) is not first:
+            others = (unfold(table, *asked) for table in others)
+        first, unfolded = nested, nested is not first
         export, division = export or self._recognise(first), None
         if export is registry.ANY_TABLE:
             first, others, division = divide(first, others)
@@ -162,6 +183,12 @@ class Collector:
         name = parse_file_name("stdin" if label == "standard input" else label)
         together = bool(options.name or band)
         plain = not (together or options.columns or options.units)
+        key = (export.title, first.format, *first.names)
+        if self._explain:
+            self.cut_short |= next(others, None) is not None
+            others, plain = iter(()), plain and key in self.kinds
+        if key in self.kinds:
+            self.kinds[key].labels[label] = None
         if export is sdss.STRIPE82 and len(first.names) == 17 and len(first) and plain:
             for table in chain([first], others):
                 self._pool.add(table, name)
@@ -170,6 +197,13 @@ class Collector:
             return
         first, others = with_object(first), map(with_object, others)
         roles = find_roles(first, export, options)
+        unnamed = not {"object_id", "ra"} & {*roles.columns, *roles.disowned}
+        if unnamed and unfolded and several_rows and not together:
+            if roles.columns.get("band") not in first.constant:
+                roles.columns["object_id"], roles.id_kind = number_rows(first)
+                others = (table for table in others if number_rows(table))
+        elif unnamed and not (name.band or band or export.survey or "band" in roles.columns):
+            name = self._by_neighbours(label, name, neighbours)
         self._applied |= {*roles.used(), *roles.telescopes}
         parts.count += 1
         if band and parts.count > 1:
@@ -183,15 +217,17 @@ class Collector:
         identifier = Identifier(store.objects, export, roles, name, options, together)
         assumed: dict[str, None] = dict.fromkeys(roles.assumed)
         rows = 0
-        keys = roles.series[0].time, roles.columns.get("band")
-        unfolded = (one_epoch_a_row(table, *keys) for table in chain([first], others))
-        for table in filter(len, unfolded):
+        for table in chain([first], others):
+            self.unused.update(table.unused)
+            if not len(table):
+                continue
             epochs = to_epochs(table, export, roles, options)
             name_as_asked(epochs, table, name, band, bool(options.name))
             objects = identifier.assign(table)
             if (together or name.telescope) and not (export.survey or "object_id" in roles.columns):
                 epochs.channels = [channel._replace(file=label) for channel in epochs.channels]
-            to_ab(epochs)
+            if not export.survey:
+                apply_comments(table, epochs)
             if "object_id" not in roles.columns:
                 parts.keep_apart(table, epochs)
             if not export.survey and len(epochs.channels) == 1 and not np.ptp(objects):
@@ -199,8 +235,11 @@ class Collector:
             for doubt in (*roles.doubts, *epochs.doubts):
                 for index in np.unique(objects).tolist():
                     store.objects.note(index, doubt)
-            for ours, theirs in _own_columns(table, export, roles, identifier):
+            for ours, theirs in _own_columns(table, export, roles):
                 store.carried.add(ours, table, theirs, objects)
+            if self._explain and key not in self.kinds:
+                kind = understood(table, export, roles, epochs, name, options)
+                self.kinds[key], kind.labels = kind, {label: None}
             if not rows:
                 store.labels.append(label)
             rows += len(table)
@@ -220,6 +259,15 @@ class Collector:
                     assumed[f"column {number} is not used"] = None
         self._describe(first, title, [*assumed, export.assumed])
 
+    def _by_neighbours(self, label: str, name: FileName, neighbours: Neighbours) -> FileName:
+        if found := neighbours().get(label):
+            self._remark(
+                label,
+                "the word in which its name differs from its neighbours' is taken as its band "
+                "(else give it a folder of its own)",
+            )
+        return found or name
+
     def _describe(self, table: RawTable, title: str, assumed: list[str]) -> None:
         details = "; ".join(filter(None, assumed))
         self._remark(table.label, f"read as {title} ({table.format}): {details}")
@@ -227,9 +275,7 @@ class Collector:
             self._remark(table.label, note)
 
 
-def _own_columns(
-    table: RawTable, export: Export, roles: Roles, identifier: Identifier
-) -> Iterator[tuple[str, str]]:
+def _own_columns(table: RawTable, export: Export, roles: Roles) -> Iterator[tuple[str, str]]:
     """Our name and the table's, for each column that may be constant per object."""
     renamed = {
         role: c
@@ -240,7 +286,7 @@ def _own_columns(
     if not table.has_header:
         return
     used = {*roles.columns.values(), *chain(*(series[:3] for series in roles.series))}
-    used |= {identifier.id_column(table)[0] or "", *split_columns(table)}
+    used |= {*split_columns(table), table.find(*export.aliases.split()) or ""}
     native = set(map(squash, (export.native or "").split()))
     for column in table.names:
         ours = column.lower().replace(" ", "_")
@@ -250,7 +296,7 @@ def _own_columns(
             unit = table.units.get(column, "")
             if is_blank(unit) or not known.unit or factor_between(unit, known.unit) == 1:
                 yield ours, column
-            elif (note := f"{column} is not used, as it is not in {known.unit}") not in table.notes:
-                table.notes.append(note)
+            else:
+                table.note(f"{column} is not used, as it is not in {known.unit}")
         elif export.native is not None:
             yield column, column

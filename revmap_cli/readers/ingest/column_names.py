@@ -11,6 +11,7 @@ from revmap_cli.readers.surveys.record import Series
 from revmap_cli.readers.tables import RawTable
 
 ERROR_WORDS = ("err", "error", "unc", "uncertainty", "sigma", "sig", "e")
+_POWERS = {"ivar": -0.5, "invvar": -0.5, "var": 0.5, "variance": 0.5}
 _BEFORE = ("e", "err", "error", "sigma", "sig", "d", "unc")
 _SIDES = (("lo", "hi"), ("low", "high"), ("lower", "upper"), ("minus", "plus"), ("neg", "pos"))
 _WIDE = [("mag", word) for word in ("psfmag", "magnitude", "mag", "m")]
@@ -25,7 +26,21 @@ _PREFERRED = re.compile(r"(?i)(?<![a-z])(ab(mag)?|cal\w*|corr\w*)(?![a-z])")
 def error_of(table: RawTable, *stems: str) -> str | None:
     names = [f"{stem}_{word}" for stem in stems for word in ERROR_WORDS]
     names += [f"{word}_{stem}" for stem in stems for word in _BEFORE]
-    return table.find(*names, *(f"{name}_{low}" for name in names for low, _ in _SIDES))
+    names += [f"{name}_{low}" for name in names for low, _ in _SIDES]
+    names += [f"{stem}_{word}" for stem in stems for word in ("neg", *_POWERS)]
+    return next((n for n in map(table.find, names) if n and n not in table.constant), None)
+
+
+def error_power(name: str) -> float:
+    """The power of a column that is the error: -1/2 for an inverse variance."""
+    word = re.search(r"(?i)(?<![a-z])(variance|var)(?![a-z])|inv_?var|ivar", name)
+    return _POWERS[word[0].lower().replace("_", "")] if word else 1.0
+
+
+def is_brightness(name: str, kind: str, constant: set[str]) -> bool:
+    """Whether a column's name is that of a magnitude or a flux, and not of something about one."""
+    about = r"(?i)err|sig|unc|var|lim|zp|zero|flag|unit|sys|kind|rms|^[ed]_?[mf]"
+    return kind in name.lower() and name not in constant and not re.search(about, name)
 
 
 def other_side(table: RawTable, error: str) -> str | None:
@@ -48,6 +63,7 @@ def _words(name: str) -> list[str]:
 def unit_in_name(name: str) -> str:
     """The unit of a column named like "flux_mJy"."""
     last = _words(name)[-1]
+    last = last.lower().replace("jy", "Jy") if re.fullmatch("(?i)[un]jy", last) else last
     return last if microjanskys(last) else ""
 
 
@@ -60,7 +76,7 @@ def _band_alone(name: str) -> str:
 
 def wide_series(table: RawTable, columns: dict[str, str]) -> list[Series]:
     """Columns such as mag_g, gmag or plain g, each with an error column named after it."""
-    free = [name for name in table.names if name not in columns.values()]
+    free = [name for name in table.names if name not in (*columns.values(), *table.constant)]
     groups = []
     for kind, word in _WIDE:
         # One letter needs a separator, or "mjd" would be the magnitude in band jd.
@@ -72,12 +88,13 @@ def wide_series(table: RawTable, columns: dict[str, str]) -> list[Series]:
     bare = [name for name in free if band_of_word(name) or (few and not describe(name.lower()))]
     groups.append([(name, name, "", "") for name in bare if name != "z" or len(bare) > 2])
     series: dict[str, Series] = {}
+    endings = (*ERROR_WORDS, *_POWERS)
     for group in groups:
         for value, band, word, kind in group:
             following = "".join(table.names[table.names.index(value) + 1 :][:1])
             error = (
                 error_of(table, value)
-                or table.find(*(f"{word}_{ending}_{band}" for ending in ERROR_WORDS if word))
+                or table.find(*(f"{word}_{ending}_{band}" for ending in endings if word))
                 or error_of(table, band)
                 or (re.sub(r"_\d+$", "", following.lower()) in ERROR_WORDS and following)
             )

@@ -11,11 +11,18 @@ import numpy as np
 from revmap_cli.errors import RevmapError
 from revmap_cli.readers.ingest import brightness
 from revmap_cli.readers.ingest.beside import marked
-from revmap_cli.readers.ingest.column_names import other_side
+from revmap_cli.readers.ingest.column_names import error_power, other_side
 from revmap_cli.readers.ingest.epochs import Channel, Epochs
 from revmap_cli.readers.ingest.options import ReadOptions
 from revmap_cli.readers.ingest.roles import Roles
-from revmap_cli.readers.ingest.times import check_time_unit, is_placeholder, read_times, time_axis
+from revmap_cli.readers.ingest.systems import column_system
+from revmap_cli.readers.ingest.times import (
+    check_time_unit,
+    is_placeholder,
+    read_times,
+    rounding,
+    time_axis,
+)
 from revmap_cli.readers.ingest.units import is_any_magnitude, systems_in
 from revmap_cli.readers.surveys.record import Export, Series
 from revmap_cli.readers.surveys.registry import survey_name, survey_of
@@ -24,6 +31,7 @@ from revmap_cli.readers.tables.table import distinct
 from revmap_cli.readers.tables.values import is_missing
 
 _ZTF_BAND = re.compile(r"z(?:tf[_:-]*)?([gri])", re.IGNORECASE)
+_FORCED = re.compile(r"(?i:forced)|^F(psf|ap|kron)(Flux|Mag)")
 _ARRAYS = ("channel", "row", "mjd", "value", "error", "flux", "flux_err", "reject")
 _REMOVES = dict.fromkeys(("limit", "limit_words", "detected"), "upper_limit") | {
     "quality": "caution"
@@ -42,6 +50,8 @@ def to_epochs(table: RawTable, export: Export, roles: Roles, options: ReadOption
             [channel for part in parts for channel in part.channels],
             *(np.concatenate([getattr(part, name) for part in parts]) for name in _ARRAYS),  # type: ignore[arg-type]
         )
+        epochs.on_time, epochs.in_magnitudes = parts[0].on_time, parts[0].in_magnitudes
+        epochs.tests = [test for part in parts for test in part.tests]
         epochs.doubts = [doubt for part in parts for doubt in part.doubts]
         epochs.assumed = list(dict.fromkeys(text for part in parts for text in part.assumed))
     epochs.value_column = roles.series[0].value
@@ -99,13 +109,13 @@ def _with(channel: Channel, role: str, text: str, export: Export) -> Channel:
     text = unicodedata.normalize("NFKC", text) if role == "band" else text
     if role == "survey":
         survey = survey_name(text)
-        system = channel.system or survey_of(survey or "").system
-        return channel._replace(survey=survey or "", origin=survey or text, system=system)
+        return channel._replace(survey=survey or "", origin=survey or text)
     if role == "system":
         return channel._replace(system=next(iter(systems_in(text)), channel.system))
     if role == "flux_unit":
         if is_any_magnitude(text) and (channel.magnitudes or not channel.unit):
-            return _with(channel._replace(magnitudes=True), "system", text, export)
+            channel = channel._replace(magnitudes=True, system=channel.system or "?")
+            return _with(channel, "system", text, export)
         return channel if channel.magnitudes or channel.unit else channel._replace(unit=text)
     if role == "flux_kind":
         return channel._replace(kind="difference" if text.lower().startswith("diff") else "total")
@@ -132,6 +142,11 @@ def _read_series(
     (value, limit), (error, _) = _values(table, series.value), _values(table, series.error)
     unit, on_unit = brightness.value_unit(table, export, series, value, options)
     assumed = [on_time, on_unit]
+    if table.units.get(series.value, "").lower() == "mmag":
+        value = value / 1000
+    if (power := error_power(series.error)) != 1:
+        error = np.power(error, power, out=error.copy(), where=error > 0)
+        assumed.append(f"{series.error} holds {'inverse ' * (power < 0)}variances")
     if other := other_side(table, series.error):
         error = (np.abs(error) + np.abs(_values(table, other)[0])) / 2
         assumed.append(f"the errors are the means of {series.error} and {other}")
@@ -161,15 +176,22 @@ def _read_series(
         "difference" if difference else export.flux_kind,
         is_any_magnitude(unit),
         time_axis=time_axis(series.time, on_time),
+        forced=export.forced or any(map(_FORCED.search, (series.value, table.format))),
+        repeats=table.repeats,
     )
     if base.magnitudes or "zp" in columns:
-        system = brightness.stated_system(table, export, series, unit, survey, "system" in columns)
-        base = base._replace(system=system)
+        base = base._replace(system=column_system(table, export, series, unit) or "?")
     channels, index = _channels(table, export, columns, series, base)
     arrays = [index, np.arange(len(table)), mjd, value, error, value.copy(), error.copy()]
     epochs = Epochs(channels, *arrays, np.zeros(len(table), np.int8))  # type: ignore[call-arg, arg-type]
     epochs.assumed, epochs.value_column = assumed, series.value
-    epochs.drop(limit, "upper_limit")
+    epochs.on_time, epochs.in_magnitudes = on_time, base.magnitudes
+    epochs.drop(limit, "upper_limit", *[series.value] * bool(limit.any()))
+    if (step := rounding(table, series.time)) > 0.02 and "JD" in on_time:
+        epochs.doubts.append(
+            f"its times are rounded to {step:g} d, as they are stored in single precision; save "
+            "them as float64, or as MJD"
+        )
     # SNANA's FLUXCAL is already on one zero point, whatever its images had.
     declined = "zp" in roles.disowned or unit.lower() in ("arbitrary", "flux", "relative", "none")
     use_zp = not (export.survey or declined or series.value.lower() == "fluxcal")
@@ -196,11 +218,11 @@ def _apply_beside(table: RawTable, epochs: Epochs, columns: dict[str, str]) -> N
             epochs.flux[negative] = -np.abs(epochs.flux[negative])
             epochs.assumed.append(f"{name} gives the sign of a difference")
         elif role == "depth":
-            epochs.drop(epochs.value == table.numbers(name), "upper_limit")
-        elif role in _REMOVES and (rows := marked(table, role, name)).any():
-            epochs.drop(rows, _REMOVES[role])
+            epochs.drop(epochs.value == table.numbers(name), "upper_limit", name)
+        elif role in _REMOVES:
+            epochs.drop(rows := marked(table, role, name), _REMOVES[role], name)
             what = "limits" if _REMOVES[role] == "upper_limit" else "bad (see --keep-flagged)"
-            epochs.assumed.append(f"{name} marks epochs as {what}")
+            epochs.assumed += [f"{name} marks epochs as {what}"] * bool(rows.any())
 
 
 def _mark_unusable(epochs: Epochs, from_survey: bool) -> None:

@@ -24,7 +24,7 @@ REASONS = {
     "caution": "the survey's advisory flags",
     "outside_range": "outside --mjd-range",
     "large_error": "the error cut",
-    "duplicate": "an exact repeat of another row",
+    "duplicate": "a repeat of another row",
     "outlier": "far from the variability model",
 }
 CODES = {reason: code for code, reason in enumerate(REASONS, 1)}
@@ -43,9 +43,11 @@ class Channel(NamedTuple):
     named: bool = False  # by the user, who thereby also set its place in the order
     telescope: str = ""
     file: str = ""  # its path, where that may be all that tells two telescopes apart
-    system: str = ""  # of its magnitudes, where the file states one
+    system: str = ""  # of its magnitudes or zero points; "?" if nothing states one
     factor: float = 1.0  # what its fluxes were multiplied by to make them uJy
     time_axis: str = ""  # what its times are, unless they are MJD
+    forced: bool = False  # measured at any flux without bias, so that no error cut applies
+    repeats: bool = False  # one epoch may be given several times, as in successive alerts
 
 
 @dataclass
@@ -64,9 +66,17 @@ class Epochs:
     assumed: list[str] = field(default_factory=list)
     value_column: str = ""
     doubts: list[str] = field(default_factory=list)  # to be noted on each of its objects
+    on_time: str = ""  # how its times became MJD
+    in_magnitudes: bool = False
+    # For --explain: each test that was applied, as its reason, its columns and the epochs it hit.
+    tests: list[tuple[str, tuple[str, ...], int]] = field(default_factory=list)
+    _asked: list[str] = field(default_factory=list)
 
-    def drop(self, mask: np.ndarray, reason: str) -> None:
-        code = CODES[reason]
+    def drop(self, mask: np.ndarray, reason: str, *columns: str) -> None:
+        """The test is recorded under `columns`, or those that were looked at since the last."""
+        if by := tuple(dict.fromkeys(columns or self._asked)):
+            self.tests.append((reason, by, int(np.count_nonzero(mask))))
+        code, self._asked = CODES[reason], []
         self.reject[mask & ((self.reject == 0) | (self.reject > code))] = code
 
     def label(self, field: str, names: Sequence[str], index: np.ndarray) -> None:
@@ -92,12 +102,14 @@ class Epochs:
     def column(self, table: RawTable, *names: str) -> np.ndarray:
         """Another column's number for each epoch; NaN if the export lacks the column."""
         name = table.find(*names)
+        self._asked += [name] if name else []
         return table.numbers(name)[self.row] if name else np.full(len(self.row), np.nan)
 
     def flagged(self, table: RawTable, *names: str) -> np.ndarray:
         """Where any of these columns, of those that the export has, is true or not zero."""
         mask = np.zeros(len(table), bool)
         for name in filter(None, map(table.find, names)):
+            self._asked.append(name)
             mask |= table.flags(name) != 0
         return mask[self.row]
 
@@ -105,6 +117,7 @@ class Epochs:
         """Where a column's text, in lower case, passes a test; nowhere if there is no column."""
         if not (name := name and table.find(name)):
             return np.zeros(len(self.row), bool)
+        self._asked.append(name)
         texts, index = distinct(table, name)
         return np.array([bool(test(text.lower())) for text in texts], bool)[index[self.row]]
 

@@ -35,24 +35,11 @@ class Identifier:
     options: ReadOptions
     together: bool
     only: str | None = None  # the id of the one source, where the file holds one
-    ignored: str = ""  # a column that looked like ids, but is not
 
     def __post_init__(self) -> None:
         self.radius = self.options.group_radius * self.export.radius
         self._started = self._warned = False
         self._met: dict[str, int] = {}
-
-    def id_column(self, table: RawTable) -> tuple[str | None, bool]:
-        """The column of ids, and whether they are a survey's aliases, several for one source."""
-        name = self.roles.columns.get("object_id")
-        if "object_id" in self.options.columns or self.ignored:
-            return name, False
-        alias = table.find(*self.export.aliases.split())
-        own = name in (None, alias) or name.lower() in ("oid", "objid", "id")  # type: ignore[union-attr]
-        # ZTF's bulk files say objectid for oid; a user's object_id keeps its underscore.
-        if alias and own and alias.lower() != "object_id":
-            return alias, True
-        return name, False
 
     def _positions(self, table: RawTable) -> tuple[np.ndarray, np.ndarray]:
         ra, dec = self.roles.columns.get("ra"), self.roles.columns.get("dec")
@@ -88,17 +75,8 @@ class Identifier:
 
     def assign(self, table: RawTable) -> np.ndarray:
         """Each row's object."""
-        column, aliased = self.id_column(table)
+        column, aliased = self.roles.columns.get("object_id"), self.roles.id_kind == "alias"
         ids, group = distinct(table, column) if column else ([], np.zeros(len(table), np.int64))
-        if column and not self._started:
-            # A row counter. In a file of thousands of rows, it may be a survey sorted by time.
-            counter = column.lower() == "id" and not aliased and 2 < len(ids) == len(table) < 20_000
-            if (counter or not any(ids)) and self.roles.columns.get("object_id") == column:
-                why = "differs on every row" if counter else "is empty"
-                table.notes.append(f"column {column} {why}, so it names no object")
-                del self.roles.columns["object_id"]
-                self.ignored = column
-                return self.assign(table)
         if self._started and all(name in self._met for name in ids) and ids:
             # A long file sorted by time meets every object again in each chunk.
             return np.array([self._met[name] for name in ids], np.int64)[group]
@@ -125,11 +103,24 @@ class Identifier:
         else:
             found = [self._find(*one, bool(column), aliased, by_name) for one in groups]
         self._started = True
+        if column and not aliased:
+            self._note_spread(ra, dec, np.array(found, np.int64)[group])
         placed = not np.isnan(ra).all()
         for name, index in zip(written, found, strict=False):
             if not (placed and math.isnan(self.objects.ra[index])):
                 self._met[name] = index
         return np.array(found, np.int64)[group]
+
+    def _note_spread(self, ra: np.ndarray, dec: np.ndarray, owner: np.ndarray) -> None:
+        """An id wins over positions, but one that spans several sources is worth a look."""
+        if np.isnan(ra).all():
+            return
+        indices, code = np.unique(owner, return_inverse=True)
+        places = np.array([(self.objects.ra[i], self.objects.dec[i]) for i in indices.tolist()])
+        east = ((ra - places[code, 0] + 180) % 360 - 180) * np.cos(np.radians(dec))
+        far = 3600 * np.hypot(east, dec - places[code, 1]) > _SAME_PLACE
+        for index in np.unique(owner[far]).tolist():
+            self.objects.note(index, "rows with its id lie more than 10 arcsec apart")
 
     def _is_one_source(
         self, groups: list[tuple[str, float, float]], aliased: bool, table: RawTable
@@ -164,6 +155,13 @@ class Identifier:
                 "these rows have an empty id; fill it in, or see --column object_id=",
             )
             return index
+        if has_ids and self.roles.id_kind == "row":
+            # Every list has a row 1, so the number holds across files only at one position.
+            if not math.isnan(ra):
+                index = objects.by_key(name, name, ra, dec)
+                if objects.separation(index, ra, dec) <= _SAME_PLACE:
+                    return index
+            return objects.by_key(("row", file.folder, file.stem, name), name, ra, dec)
         if has_ids and (not aliased or math.isnan(ra)):
             if aliased:
                 index = objects.by_key(name, name, ra, dec)

@@ -12,7 +12,7 @@ from revmap_cli.astro.band_names import identify
 BAND_ORDER = ("u", "U", "B", "g", "BP", "c", "V", "G", "r", "R", "o", "w", "i", "RP", "I", "z", "y")
 _WORDS = re.compile(
     r"con|cont|continuum|[cf]?(1350|3000|5100)|line\d?|h(a|b|g|alpha|beta|gamma)"
-    r"|he(i|ii|1|2)|mg(ii|2)|c(iv|4|iii|3)|lya|uv(w1|w2|m2)|[fn]uv|x-?rays?",
+    r"|he(i|ii|1|2)|mg(ii|2)|c(iv|4|iii|3)|lya|uv(w1|w2|m2)|[fn]uv|x-?rays?|xrt",
     re.IGNORECASE,
 )
 # Words that name a band only where nothing else does, as they have other meanings too.
@@ -41,8 +41,8 @@ _GENERAL = re.compile(
     re.IGNORECASE,
 )
 _SUFFIXES = re.compile(
-    r"(\.(csv|tsv|txt|dat|data|lc|tbl|tab|ecsv|fits?|xml|vot|parquet|parq|pq|mrt|ascii|gz|bz2|xz)"
-    r"(_cali)?)+$",
+    r"(\.(csv|tsv|txt|dat|data|lc|tbl|tab|ecsv|fits?|xml|vot|parquet|parq|pq|mrt|ascii|qdp"
+    r"|gz|bz2|xz)(_cali)?)+$",
     re.IGNORECASE,
 )
 _CLUTTER = re.compile(
@@ -83,6 +83,10 @@ def could_be_band(word: str) -> bool:
 
 def could_be_object(word: str) -> bool:
     return bool(_OBJECT.fullmatch(word))
+
+
+def is_general(words: str) -> bool:
+    return bool(_GENERAL.fullmatch(words))
 
 
 def blue_to_red(bands: list[str]) -> dict[str, float] | None:

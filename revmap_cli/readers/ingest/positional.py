@@ -8,6 +8,7 @@ from revmap_cli.readers.ingest.dates import is_date
 from revmap_cli.readers.ingest.naming import could_be_band, could_be_object
 from revmap_cli.readers.tables import RawTable
 from revmap_cli.readers.tables.dialect import is_value
+from revmap_cli.readers.tables.names import split_words
 from revmap_cli.readers.tables.values import is_missing
 
 _SAMPLE = 200
@@ -52,3 +53,18 @@ def split_columns(table: RawTable, taken: set[str]) -> tuple[list[str], dict[str
     if unknown:
         roles["telescope"] = unknown[-1]
     return numbers, roles
+
+
+def named_above(table: RawTable, wanted: str) -> str | None:
+    """The column that the text above a table gives this name: by its number, or by its place."""
+    word = re.escape(wanted)
+    for line in reversed(table.comments):
+        numbered = re.search(rf"(?i)(?<![\w.])(\d{{1,3}})[\s:.)=-]+{word}(?!\w)", line)
+        words = [w.lower() for w in split_words(re.sub(r"[,;|]|^\w+:", " ", line))]
+        names = [re.sub(r"\s*[(\[].*", "", w) for w in words]
+        if numbered or wanted.lower() in names:
+            place = int(numbered[1]) if numbered else names.index(wanted.lower()) + 1
+            if 0 < place <= len(table.names):
+                table.note(f"{wanted} is taken as column {place}, by the text above the table")
+                return table.names[place - 1]
+    return None

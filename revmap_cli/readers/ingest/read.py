@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache, partial
 
 from revmap_cli.dataset import Dataset
 from revmap_cli.errors import RevmapError
 from revmap_cli.formats import stream
 from revmap_cli.readers.ingest.collect import Collector
 from revmap_cli.readers.ingest.options import ReadOptions
+from revmap_cli.readers.ingest.siblings import names_among
 from revmap_cli.readers.ingest.walk import File, walk
 from revmap_cli.readers.tables import RawTable
 from revmap_cli.readers.tables.files import peek
@@ -23,19 +25,22 @@ def read_light_curves(
     provenance: bool = False,
     say: Callable[[str], None] = lambda line: None,
     tick: Callable[[], None] = lambda: None,
+    collector: Collector | None = None,
 ) -> Iterator[Dataset]:
     """Batches for `stages.clean.clean`. `bands` are (name, path), in the order wanted.
 
-    `say` gets one line for each thing assumed, and `tick` is called after each file.
+    `say` gets one line for each thing assumed, and `tick` is called after each file. Give a
+    `collector` to ask it afterwards what it found.
     """
-    collector = Collector(options)
+    collector = collector or Collector(options)
+    neighbours = cache(partial(names_among, paths))
     inputs = [*bands, *((None, path) for path in paths)]
     for _, path in inputs:
         if path != "-" and not os.path.exists(path):
             raise RevmapError(f"{path}: no such file")
     for band, path in inputs:
         found = False
-        for file in walk(path):
+        for file in walk(path, neighbours):
             found |= bool(file.stream or file.problem)
             if band is None and _is_dataset(file, collector.options):
                 yield from _datasets(file, collector, say)

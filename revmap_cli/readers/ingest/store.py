@@ -8,10 +8,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from revmap_cli.astro.magnitudes import mag_error
-from revmap_cli.dataset import Dataset, Source
+from revmap_cli.dataset import Dataset, Source, Table
 from revmap_cli.readers.ingest.bands import Bands, name_bands
 from revmap_cli.readers.ingest.carried import Carried
-from revmap_cli.readers.ingest.epochs import Channel, Epochs
+from revmap_cli.readers.ingest.epochs import CODES, Channel, Epochs
 from revmap_cli.readers.ingest.grouping import Objects
 from revmap_cli.readers.ingest.options import ReadOptions
 from revmap_cli.readers.ingest.spool import RECORD, EpochSpool
@@ -98,8 +98,7 @@ class Store:
             for at, pair in enumerate(own):
                 names[pair], ranks[pair] = bands.names[at], bands.ranks[at]
                 telescopes[pair] = bands.telescopes[at]
-            if bands.factors:
-                factors[own] = bands.factors
+            factors[own] = bands.factors
             sources.append(self._source(index, bands))
         dataset = Dataset.from_sources(sources)
         dataset.rows.update(self.carried.columns(indices))
@@ -108,6 +107,9 @@ class Store:
         records = records.take(order)
         table = {"band": np.array(names, dtype=str)[pair_of[order]]}
         table |= {name: records[name].copy() for name in ("mjd", "flux", "flux_err", "reject")}
+        if any(channel.repeats for channel in channels):
+            repeats = np.array([channel.repeats for channel in channels])[records["channel"]]
+            _drop_repeats(table, pair_of[order], repeats)
         if (factors != 1).any():
             for name in ("flux", "flux_err"):
                 table[name] /= factors[pair_of[order]]
@@ -125,9 +127,17 @@ class Store:
         return dataset
 
 
+def _drop_repeats(table: Table, curve: np.ndarray, repeats: np.ndarray) -> None:
+    """Each alert repeats its source's past, not always to the last digit. The first is kept."""
+    rows = np.flatnonzero(repeats & (table["reject"] == 0))
+    first = np.unique(curve[rows] + 1j * np.round(table["mjd"][rows], 5), return_index=True)[1]
+    table["reject"][np.delete(rows, first)] = CODES["duplicate"]
+
+
 def _cut(channel: Channel) -> tuple[bool, bool, float]:
     """Whether errors in magnitudes were given or follow from the flux, and the survey's limit."""
     total = channel.unit == "uJy" and channel.kind == "total"
     cut = channel.magnitudes or (total and channel.survey)
-    limit = registry.error_cut(channel.survey, channel.origin) if cut else math.inf
+    cut = cut and not channel.forced
+    limit = registry.survey_of(channel.survey).max_mag_error if cut else math.inf
     return channel.magnitudes, total, limit

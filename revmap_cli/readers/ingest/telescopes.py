@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from pathlib import PurePosixPath
 
@@ -75,3 +76,22 @@ def name_telescopes(channels: list[Channel], bands: list[str]) -> list[str]:
     if any(names) or len({channel.origin for channel in channels}) > 1:
         return [name or channel.origin for name, channel in zip(names, channels, strict=True)]
     return names
+
+
+def one_spelling(names: list[str]) -> tuple[list[str], list[str]]:
+    """The names with those that differ only in letter case or blanks made one, and notes on it."""
+
+    def key(name: str) -> str:
+        # ASAS-SN's bA and ba are two cameras.
+        return name if re.fullmatch("b[a-zA-Z]", name) else re.sub(r"[\s_-]+", " ", name.casefold())
+
+    spellings: dict[str, list[str]] = defaultdict(list)
+    # A name with a capital and small letters is the likeliest to be the one that was meant.
+    for name in sorted(set(names), key=lambda name: (name.islower() or name.isupper(), name)):
+        spellings[key(name)].append(name)
+    notes = [
+        f"the telescopes {' and '.join(alike)} are taken as one"
+        for alike in spellings.values()
+        if alike[1:]
+    ]
+    return [spellings[key(name)][0] for name in names], notes

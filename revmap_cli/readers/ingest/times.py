@@ -75,7 +75,7 @@ def choose_time(table: RawTable, usual: list[str]) -> str:
     # The start of an exposure may also be that of a campaign, so it comes last.
     sure = [name for name in julian if not re.search(r"(?i)start|beg|mean|avg", name)]
     names = [*stating, *(name for name in usual[:1] if name in julian), *sure, *usual, *julian]
-    names = list(dict.fromkeys(names))
+    names = [name for name in dict.fromkeys(names) if name not in table.constant]
     if len(names) < 2 or (level := _fineness(table, names[0])) == 2:
         return "".join(names[:1])
     # Only a date refines a date: other fractions may be hours or phases.
@@ -188,6 +188,14 @@ def _by_value(
         return np.where(time > 2e6, time - JD_OF_MJD_ZERO, time), "JD to MJD"
     reduced = re.fullmatch(r"[hbt]?jd.*", name, re.IGNORECASE)
     return time, KEPT if reduced or typical < 15000 or typical > LATEST else ""
+
+
+def rounding(table: RawTable, name: str) -> float:
+    """The step, in the column's unit, to which single precision rounded its times; else 0."""
+    cells = [] if name in table.parsed else table.cells(name)
+    if isinstance(cells, list) or cells.dtype.kind != "f" or cells.dtype.itemsize > 4:
+        return 0.0
+    return float(np.spacing(np.float32(abs(np.nan_to_num(_typical(table.numbers(name)))))))
 
 
 def time_axis(name: str, assumed: str) -> str:

@@ -5,6 +5,7 @@ rm-clean's help is built from these records, so the modules of this package load
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
@@ -33,6 +34,10 @@ class Export:
     survey: str = ""
     # It is recognised by having every column of any one of these space-separated lists.
     signatures: tuple[str, ...] = ()
+    # Columns that other tables have too. They count only if the user or the file names the survey,
+    # or if one of the columns in `telltale` holds a value that matches its pattern.
+    likely: tuple[str, ...] = ()
+    telltale: tuple[str, str] = ("", "")
     # Column names, by our name for them, to try before the common ones.
     columns: Mapping[str, str] = field(default_factory=dict)
     series: Callable[[RawTable], list[Series]] | None = None
@@ -56,8 +61,15 @@ class Export:
     # Forced photometry measures any flux without bias, even zero, so it has no error cut.
     forced: bool = False
 
-    def matches(self, table: RawTable) -> bool:
-        return any(all(map(table.find, names.split())) for names in self.signatures)
+    def matches(self, table: RawTable, named: bool = False) -> bool:
+        def has(lists: tuple[str, ...]) -> bool:
+            return any(all(map(table.find, names.split())) for names in lists)
+
+        if has(self.signatures) or not has(self.likely):
+            return has(self.signatures)
+        column = table.find(*self.telltale[0].split())
+        values = set(table.text(column).tolist()) if column else ()
+        return named or any(re.fullmatch(self.telltale[1], value) for value in values)
 
 
 class Survey(NamedTuple):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import re
 from typing import TYPE_CHECKING
 
@@ -25,7 +24,6 @@ ANY_TABLE = Export("", "a table")
 
 _UNKNOWN = Survey("", "", "")
 _NAMES = {word: s.name for s in SURVEYS.values() for word in (s.name, *s.other_names.split())}
-_FORCED = {export.key for export in EXPORTS if export.forced}
 
 
 def survey_name(text: str) -> str | None:
@@ -37,11 +35,10 @@ def survey_of(name: str) -> Survey:
     return SURVEYS.get(name, _UNKNOWN)
 
 
-def error_cut(survey: str, export: str) -> float:
-    return math.inf if export in _FORCED else survey_of(survey).max_mag_error
-
-
-def recognise(table: RawTable) -> Export:
+def recognise(table: RawTable, survey: str | None = None) -> Export:
+    """`survey` is the one that the user named."""
     if not table.has_header:
         return sdss.STRIPE82 if sdss.is_stripe82(table) else ANY_TABLE
-    return next((export for export in EXPORTS if export.matches(table)), ANY_TABLE)
+    words = re.split(r"[\s_.+]+", table.label.rpartition("/")[2])
+    named = {survey, *map(survey_name, words)}
+    return next((one for one in EXPORTS if one.matches(table, one.survey in named)), ANY_TABLE)

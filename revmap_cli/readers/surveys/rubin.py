@@ -23,23 +23,21 @@ def _word(name: str) -> str:
     return re.sub(r"^\w:|[\s_]", "", name.lower())
 
 
-def choose_nested(nested: dict[str, list[str]]) -> str | None:
-    """Forced photometry if it is there, since detections alone miss the epochs near the mean."""
-    timed = [
-        name
-        for name, fields in nested.items()
-        if any(word in field.lower() for field in fields for word in ("jd", "time", "tai"))
-    ]
-    return max(timed, key=lambda name: "forced" in name.lower(), default=None)
-
-
 def _is_difference(table: RawTable, flux: str) -> bool:
     """psfFlux is a total in the forced tables, but in DiaSource the total is scienceFlux."""
     if flux != "psfflux":
         return flux == "psflux" or "diff" in flux
     if table.find("psfDiffFlux", "forcedSourceId", "forcedSourceOnDiaObjectId"):
         return False
-    if table.find("diaSourceId", "scienceFlux", "totFlux", "reliability", "isDipole"):
+    marks = (
+        "diaSourceId",
+        "diaForcedSourceId",
+        "scienceFlux",
+        "totFlux",
+        "reliability",
+        "isDipole",
+    )
+    if table.repeats or table.find(*marks):
         return True
     # DiaSource has its own times, while the forced tables take expMidptMJD from their visits.
     own_times = table.find("diaObjectId") and table.find("midpointMjdTai", "midPointTai")
@@ -85,6 +83,7 @@ RUBIN = Export(
     finish=_finish,
     assumed="failed fits and flagged pixels are dropped",
     native=None,
+    ignored="target_name",  # an alert's field on the sky
     forced=True,
 )
 LSST = Survey("lsst", "Rubin", "u g r i z y", math.inf, (RUBIN,), "rubin")

@@ -1,4 +1,4 @@
-"""Swift's UVOT, TESS, Kepler and WISE."""
+"""Swift's UVOT and XRT, TESS, Kepler and WISE."""
 
 from __future__ import annotations
 
@@ -45,7 +45,26 @@ _UVOT = Export(
     time_unit="s",
     system="vega",
 )
-SWIFT = Survey("swift", "Swift", "UVW2 UVM2 UVW1 U B V white", 0.5, (_UVOT,), "uvot swiftuvot")
+
+
+def _finish_xrt(table: RawTable, epochs: Epochs) -> None:
+    epochs.drop(epochs.flagged(table, "upper_limit"), "upper_limit")
+    epochs.label_by(table, "mode", lambda mode: f"xrt_{mode}")
+
+
+# The light curves of https://www.swift.ac.uk/user_objects/, as `tables.qdp` reads them.
+_XRT = Export(
+    "swift",
+    "a Swift XRT light curve",
+    "swift",
+    signatures=("Rate mode band upper_limit",),
+    finish=_finish_xrt,
+    assumed="limits are dropped",
+    native=None,
+)
+SWIFT = Survey(
+    "swift", "Swift (UVOT, XRT)", "UVW2 UVM2 UVW1 U B V white", 0.5, (_UVOT, _XRT), "uvot swiftuvot"
+)
 
 
 def _position(table: RawTable) -> tuple[float, float] | None:
@@ -59,8 +78,8 @@ def _mission(name: str, title: str, band: str, jd: int, useless: int, flag: str)
     def finish(table: RawTable, epochs: Epochs) -> None:
         if quality := table.find(flag, "QUALITY"):
             bits = table.flags(quality)[epochs.row]
-            epochs.drop(bits & useless != 0, "flagged")
-            epochs.drop(bits != 0, "caution")
+            epochs.drop(bits & useless != 0, "flagged", quality)
+            epochs.drop(bits != 0, "caution", quality)
         # The aperture changes with each sector or quarter, and the flux steps with it.
         if run := table.stated("SECTOR", "QUARTER", "CAMPAIGN"):
             epochs.change(telescope=f"{name}_{run}")
@@ -132,4 +151,23 @@ _WISE = Export(
     ignored="source_id",  # each detection has its own
     system="vega",
 )
-WISE = Survey("wise", "NEOWISE", "W1 W2 W3 W4", 0.6, (_WISE,), "neowise allwise", "vega")
+# Forced on unWISE's coadds, in AB nanomaggies: https://www.legacysurvey.org/dr10/catalogs/
+_LEGACY = Export(
+    "wise",
+    "WISE light curves from the Legacy Surveys",
+    "wise",
+    signatures=("WISE_LC_FLUX WISE_LC_FLUX_IVAR", "LC_FLUX_W1 LC_FLUX_IVAR_W1", "LC_FLUX_W2"),
+    flux_unit="nanomaggies",
+    bands={"w1": "W1", "w2": "W2"},
+    native=None,
+    forced=True,
+)
+WISE = Survey(
+    "wise",
+    "WISE (NEOWISE, Legacy Surveys)",
+    "W1 W2 W3 W4",
+    0.6,
+    (_WISE, _LEGACY),
+    "neowise allwise",
+    "vega",
+)

@@ -38,7 +38,9 @@ IRSA = Export(
     "ztf",
     "a ZTF light curve from IRSA",
     "ztf",
-    signatures=("catflags mag", "filtercode mag"),
+    signatures=("catflags mag",),
+    likely=("filtercode mag",),
+    telltale=("filtercode", "(?i)z(tf.?)?[gri]"),
     columns={"band": "filtercode filterid", "mjd": "mjd hmjd hjd"},
     bands=BANDS,
     aliases="oid objectid",
@@ -52,8 +54,8 @@ IRSA = Export(
 def _finish_forced(table: RawTable, epochs: Epochs) -> None:
     from revmap_cli.readers.ingest.differences import add_reference, apply_zero_points
 
-    apply_zero_points(epochs, epochs.column(table, "zpdiff"), True)
-    epochs.assumed = ["JD to MJD", "counts to uJy by zpdiff"]
+    apply_zero_points(epochs, epochs.column(table, "zpdiff", "magzpsci"), True)
+    epochs.assumed = ["JD to MJD", f"counts to uJy by {table.find('zpdiff', 'magzpsci')}"]
     epochs.drop(
         (epochs.column(table, "infobitssci") >= _CLOUDY)
         | (epochs.column(table, "scisigpix") > 25)
@@ -82,7 +84,8 @@ FORCED = Export(
     "ztf_forced",
     "ZTF forced photometry",
     "ztf",
-    signatures=("forcediffimflux zpdiff",),
+    signatures=("forcediffimflux zpdiff", "forcediffimflux magzpsci fid"),
+    bands=BANDS,
     columns={"mjd": "jd", "flux": "forcediffimflux", "flux_err": "forcediffimfluxunc"},
     flux_unit="counts",
     position=_requested_position,
@@ -124,6 +127,7 @@ def _finish_lasair(table: RawTable, epochs: Epochs) -> None:
     forced = (error > 0) & (abs(flux) < math.inf) & (epochs.mjd > 0)
     epochs.flux[forced], epochs.flux_err[forced] = flux[forced], error[forced]
     epochs.reject[forced] = 0
+    epochs.change(forced=bool(forced.any()))
     epochs.assumed += ["forced fluxes are used where there are any"] * bool(forced.any())
 
 

@@ -22,6 +22,9 @@ _VALUE = re.compile(
     r"[\[{][\d.+-].*,.*[\]}]|[<>]?[+\-−]?(\d|[.,]\d)[\d.,:/\s'’\"°hdmsTZ+\-]*(?<![,;])([eED][+-]?\d+)?|[+-]?(nan|inf)",
 )
 _RULE = re.compile(r'[\s|,;+:"]*[-=_]{2}[-=_\s|,;+:"]*')
+_TIME_NAME = re.compile(r"(?i)(obs_?)?([hbmt]{0,2}jd|time|date|epoch|days?|t)([\W_].*)?")
+_VALUE_NAME = re.compile(r"(?i)flux|mag|rate|count|err|sig|unc|jy")
+_PROSE = re.compile(r"and|in|of|the|are|is|for|with|from|to|by|on|vs\.?|=")
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,9 @@ class Dialect:
     decimal: str = "."
     text_last: bool = False  # the last column holds words
     filled: int = 0  # columns up to the last that holds numbers
+    numeric: list[int] = field(default_factory=list)  # the columns that mostly hold numbers
+    widths: set[int] = field(default_factory=set)  # of the rows
+    counted: bool = False  # the first column numbers the rows
 
     def names_and_units(self) -> tuple[list[str], dict[str, str]]:
         names, units = names_and_units(self.header or [""] * self.width)
@@ -130,6 +136,10 @@ def _try(
     dialect = Dialect(delimiter, width, first, text_last=width - 1 not in numeric)
     above = [index for index in rows if index < first]
     dialect.filled = max(column for column in range(width) if counts[column]) + 1
+    dialect.numeric = numeric
+    dialect.widths = {len(row) for index, row in rows.items() if index >= first}
+    numbers = [rows[index][0] for index in body if index >= first]
+    dialect.counted = numbers in ([str(n + k) for n in range(len(numbers))] for k in (0, 1))
     at = _find_header(dialect, lines, {i: rows[i] for i in above if wordy(i)})
     if at is None:
         # Earlier lines that start as the data do are data too, however odd the rest of them.
@@ -140,6 +150,8 @@ def _try(
         exact = _header_in_comments(dialect, lines[: dialect.start])
     else:
         exact = len(rows[at]) == width
+    if dialect.header and dialect.width != width:
+        dialect.text_last = dialect.width - 1 not in numeric
     dialect.skipped = [sample[i] for i in above if i < (dialect.start if at is None else at)]
     cells = [cell for index in body for cell in rows[index]]
     if any("," in cell for cell in cells):
@@ -156,7 +168,28 @@ def _as_names(line: str, dialect: Dialect) -> list[str]:
     exact = [cells for cells in ways if len(cells) == dialect.width]
     # Remarks of several words, after the last number, stand under one name.
     fewer = [cells for cells in ways if dialect.filled < len(cells) < dialect.width]
-    return next(iter(exact + fewer * (dialect.delimiter == BLANKS)), [])
+    found = next(iter(exact + fewer * (dialect.delimiter == BLANKS)), [])
+    return found or next(filter(None, (_of_ragged_rows(cells, dialect) for cells in ways)), [])
+
+
+def _of_ragged_rows(cells: list[str], dialect: Dialect) -> list[str]:
+    """Names that are plainly a light curve's are its header, however many cells most rows have."""
+    times = [place for place, cell in enumerate(cells) if _TIME_NAME.fullmatch(cell)]
+    values = [place for place, cell in enumerate(cells) if _VALUE_NAME.search(cell)]
+    if not times or not values or any(is_value(c) or _PROSE.fullmatch(c) for c in cells):
+        return []
+    if len(cells) == dialect.width - 1 and dialect.counted and len(dialect.widths) == 1:
+        return ["", *cells]  # R writes no name above its row numbers
+    if len(cells) in dialect.numeric:
+        return []  # numbers without a name may stand anywhere in the row
+    # A name that is left over must not be a measurement's, or the words before it are no names.
+    needed = values[:2] if len(cells) in dialect.widths else values
+    fits = {times[0], *needed} <= {*dialect.numeric}
+    return (
+        cells
+        if fits and len(cells) > 2 and not any(" " in c and "(" not in c for c in cells)
+        else []
+    )
 
 
 def _find_header(dialect: Dialect, lines: list[str], wordy: dict[int, list[str]]) -> int | None:

@@ -14,7 +14,8 @@ from revmap_cli.readers.tables import astro_tables
 from revmap_cli.readers.tables.decode import head_text
 from revmap_cli.readers.tables.dialect import TextOptions
 from revmap_cli.readers.tables.files import Input, is_archive, label_of, members, open_input, peek
-from revmap_cli.readers.tables.parquet import Unfold, read_parquet
+from revmap_cli.readers.tables.parquet import read_parquet
+from revmap_cli.readers.tables.qdp import is_qdp, read_qdp
 from revmap_cli.readers.tables.table import RawTable
 from revmap_cli.readers.tables.text import read_text
 from revmap_cli.readers.tables.vizier import is_vizier, read_vizier
@@ -37,7 +38,7 @@ def read_chunks(
     options: TextOptions | None = None,
     *,
     rows: int | None = 100_000,
-    unfold: Unfold | None = None,
+    nested: bool = False,
     every: bool = False,
 ) -> Iterator[RawTable]:
     """An open file as one or more tables with the same columns, to keep memory bounded.
@@ -52,7 +53,7 @@ def read_chunks(
     if magic.startswith(b"SIMPLE  ="):
         return astro_tables.read_fits(stream, label, rows, every)
     if magic.startswith(b"PAR1"):
-        return read_parquet(stream, label, rows, unfold)
+        return read_parquet(stream, label, rows, nested)
     head = head_text(stream, options.encoding)
     opening = head.lstrip()[:4096]
     if opening.startswith("<") and re.search(r"<(\w+:)?VOTABLE", head):
@@ -65,6 +66,8 @@ def read_chunks(
         )
     if re.match(r'\[?\s*\{\s*"', opening):
         raise RevmapError(f"{label}: JSON, which is not read; export the table as CSV")
+    if is_qdp(head):
+        return iter([read_qdp(stream, label, options.encoding)])
     if is_vizier(head):
         tables = read_vizier(stream, label, options)
         return tables if every else _first_part(tables)

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,13 @@ _KEYWORD = re.compile(r"([A-Za-z][\w -]{0,30}?)\s*[=:]\s*(.*?)[\s,;]*")
 def squash(name: str) -> str:
     """A name without what people vary in it: letter case, spaces and word separators."""
     return re.sub(r"[\s_.-]+", "", name).lower()
+
+
+class Ragged(NamedTuple):
+    """A column with a list in each row: the lists' lengths, and their values end to end."""
+
+    lengths: np.ndarray
+    values: Cells
 
 
 @dataclass
@@ -50,6 +57,13 @@ class RawTable:
     part: int = 0
     title: str = ""
     several: bool = False
+    ragged: dict[str, Ragged] = field(default_factory=dict)
+    aliases: dict[str, str] = field(default_factory=dict)  # the file's names for renamed columns
+    # Once lists are unfolded: the columns that had one value a row; whether one epoch may be there
+    # twice, as in successive alerts; and the number of epochs in each list that was not read.
+    constant: set[str] = field(default_factory=set)
+    repeats: bool = False
+    unused: dict[str, int] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         check_width(len(self.columns), self.label)
@@ -67,7 +81,8 @@ class RawTable:
         # Fink puts the source of each column before its name, as in i:magpsf.
         squashed = {squash(name[2:]): name for name in names if name[1:2] == ":"}
         squashed |= {squash(name): name for name in names}
-        return {name.lower(): name for name in names}, squashed
+        lower = {old.lower(): name for old, name in self.aliases.items()}
+        return lower | {name.lower(): name for name in names}, squashed
 
     @cached_property
     def _keywords(self) -> dict[str, str]:
@@ -104,22 +119,20 @@ class RawTable:
     def row_numbers(self) -> np.ndarray:
         return self.start + 1 + np.arange(len(self)) if self.lines is None else self.lines
 
+    def note(self, message: str) -> None:
+        if message not in self.notes:
+            self.notes.append(message)
+
     def error(self, name: str, row: int, problem: str) -> RevmapError:
-        place = f"{'row' if self.lines is None else 'line'} {self.row_numbers()[row]}"
+        in_text = self.lines is not None and not re.search("Parquet|FITS", self.format)
+        place = f"{'line' if in_text else 'row'} {self.row_numbers()[row]}"
         return RevmapError(f"{self.label}, {place}, column {name}: {problem}")
 
     def cells(self, name: str) -> Any:
         """A column as stored: a list of unstripped text, or an array of numbers or booleans."""
         if name not in self.columns:
             raise RevmapError(f"{self.label}: no column {name}")
-        cells = self.columns[name]
-        cells = cells() if callable(cells) else cells
-        if isinstance(cells, list) or cells.dtype.kind in "biuf":
-            return cells
-        if cells.ndim > 1:
-            return [" ".join(row) for row in np.asarray(cells).astype(str).tolist()]
-        items = cells.tolist()
-        return items if cells.dtype.kind == "T" else [_as_text(item) for item in items]
+        return as_cells(self.columns[name])
 
     def text(self, name: str) -> np.ndarray:
         """A column as stripped text. Only an empty or masked cell is ""; NULL stays NULL."""
@@ -169,6 +182,16 @@ class RawTable:
             cells = [plain[cell] for cell in cells]
         numbers = replace(self, columns={name: cells}).numbers(name)
         return np.nan_to_num(numbers, posinf=1, neginf=1).clip(-(2.0**62), 2.0**62).astype(np.int64)
+
+
+def as_cells(cells: Any) -> Any:
+    cells = cells() if callable(cells) else cells
+    if isinstance(cells, list) or cells.dtype.kind in "biuf":
+        return cells
+    if cells.ndim > 1:
+        return [" ".join(row) for row in np.asarray(cells).astype(str).tolist()]
+    items = cells.tolist()
+    return items if cells.dtype.kind == "T" else [_as_text(item) for item in items]
 
 
 def distinct(table: RawTable, name: str) -> tuple[list[str], np.ndarray]:

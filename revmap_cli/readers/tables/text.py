@@ -25,6 +25,7 @@ from revmap_cli.readers.tables.dialect import (
     split_line,
 )
 from revmap_cli.readers.tables.table import RawTable, check_width
+from revmap_cli.readers.tables.values import is_missing
 
 _TOTALS = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
 
@@ -173,6 +174,28 @@ def _rows(lines: list[str], first: int, delimiter: str, label: str) -> Iterator[
             yield number, [cell.strip() for cell in row]
 
 
+def _fits(row: list[str], dialect: Dialect) -> bool:
+    """Whether a row has its numbers where the others do."""
+    cells = (row[column] for column in dialect.numeric if column < len(row))
+    return all(is_value(cell) or is_missing(cell) for cell in cells)
+
+
+def _spans(line: str) -> list[tuple[int, int]]:
+    return [match.span() for match in re.finditer(r"\S+", line.expandtabs())]
+
+
+def _places(cells: list[tuple[int, int]], columns: list[list[tuple[int, int]]]) -> list[int]:
+    """The column in which each cell stands, in a table of fixed widths; empty if it is none."""
+    extents = [(min(start for start, _ in own), max(end for _, end in own)) for own in columns]
+    places = []
+    for start, end in cells:
+        under = [k for k, (low, high) in enumerate(extents) if start < high and end > low]
+        if len(under) != 1 or not any(start == a or end == b for a, b in columns[under[0]]):
+            return []
+        places += under
+    return places if len(set(places)) == len(places) else []
+
+
 def _irregular(
     lines: list[str], first: int, dialect: Dialect, label: str, notes: list[str], cut: bool
 ) -> tuple[list[str], np.ndarray]:
@@ -185,6 +208,23 @@ def _irregular(
         if message not in notes:
             notes.append(message)
 
+    @cache
+    def spans() -> list[list[tuple[int, int]]]:
+        full = (own for own in map(_spans, lines[:2000]) if len(own) == width)
+        return [list(column) for column in zip(*full, strict=True)]
+
+    def placed(line: str, row: list[str]) -> list[str]:
+        """A short row under a header: by where its cells stand, or if only words can be missing."""
+        if not dialect.header:
+            return []
+        # Single blanks between cells do not show that the columns have fixed widths.
+        places = _places(_spans(line), spans()) if re.search(r"\S(  |\t)", line) else []
+        if len(places) != len(row):
+            only_words = len(row) > max(dialect.numeric, default=0) and _fits(row, dialect)
+            places = list(range(len(row))) * only_words
+        at = dict(zip(places, row, strict=False))
+        return [at.get(column, "") for column in range(width)] if at else []
+
     for number, row in _rows(lines, first, dialect.delimiter, label):
         if not any(row) or row in (dialect.header, dialect.units):
             continue
@@ -195,17 +235,20 @@ def _irregular(
         if len(row) != width:
             if dialect.header and [name.rstrip(",") for name in row] == dialect.header:
                 continue
-            extra = row[width:]
+            extra, ends = row[width:], cut and number == first + len(lines) - 1
             if len(row) > width and not any(extra):
                 row = row[:width]
             elif blanks and extra and dialect.text_last:
                 row = [*row[: width - 1], " ".join(row[width - 1 :])]
-            elif blanks and extra and not dialect.header and not is_value(extra[0]):
+            elif blanks and extra and not is_value(extra[0]) and _fits(row[:width], dialect):
                 note("ignored remarks at the ends of rows")
                 row = row[:width]
+            elif blanks and not extra and not ends and (full := placed(lines[number - first], row)):
+                note("some rows have blank cells, which were taken as missing")
+                row = full
             elif blanks and len(row) == width - 1 and dialect.text_last:
                 row = [*row, ""]
-            elif blanks or extra or (cut and number == first + len(lines) - 1):
+            elif blanks or extra or ends:
                 cause = "is a delimiter inside a value" if extra else "is it cut short"
                 raise RevmapError(
                     f"{label}, line {number}: {len(row)} values where the table has {width} "

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from revmap_cli.astro.filters import check_survey
 from revmap_cli.astro.lines import line_name
 from revmap_cli.astro.masses import MassRecipe
+from revmap_cli.astro.redshifts import as_velocity
 from revmap_cli.astro.widths import Stated
 from revmap_cli.errors import UsageError
 
@@ -61,6 +62,8 @@ class BandSettings:
             raise UsageError("give --segment or --by-season, not both")
         if self.lag_range and not 0 <= self.lag_range[0] < self.lag_range[1] < math.inf:
             raise UsageError("--lag-range takes MIN, 0 or more, then a larger MAX, in days")
+        if doubt := as_velocity(self.redshift):
+            raise UsageError(f"--{doubt}")
         limits = {
             "redshift": (0, 10),
             "log_mbh": (3, 12),

@@ -21,6 +21,7 @@ from revmap_cli.numerics.curve import LightCurve
 from revmap_cli.readers.ingest.epochs import CODES, REASON_NAMES
 from revmap_cli.stages.clean.checks import CURVE, check_levels, outliers, telescope_codes
 from revmap_cli.stages.clean.status import judge, summarise
+from revmap_cli.stages.each import note_velocity
 from revmap_cli.stages.stale import forget_fits
 
 _FROM_READER = ("reject", "mag_err", "mag_err_limit", "input_value", "input_error", "file", "row")
@@ -78,6 +79,7 @@ def clean_and_list(dataset: Dataset, settings: CleanSettings) -> Cleaned:
     for source, own in zip(sources, bands, strict=True):
         if source.ok:
             judge(source, own, settings.min_epochs)
+        note_velocity(source)
         source.meta["n_epochs"] = sum(band.kept for band in own)
         source.meta["n_rejected"] = sum(band.removed.total() for band in own)
 
@@ -157,7 +159,7 @@ def _reasons(
         reject[emptied] = 0
         for index in np.unique(owner[emptied]).tolist():
             sources[index].note("epochs with advisory flags are kept, as it has too few others")
-    drop(~np.isfinite(time + flux + error), "missing")
+    drop(~(np.isfinite(time) & np.isfinite(flux) & np.isfinite(error)), "missing")
     drop(error <= 0, "bad_error")
     if settings.mjd_range:
         drop((time < settings.mjd_range[0]) | (time > settings.mjd_range[1]), "outside_range")

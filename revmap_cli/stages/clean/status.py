@@ -12,6 +12,7 @@ from revmap_cli.dataset import Source, Table
 from revmap_cli.readers.ingest.epochs import REASON_NAMES
 
 _NAME_TIMES = "name the right column with --column mjd=NAME"
+BELOW_ZERO = "taken for difference flux, as many epochs are well below zero"
 _ADVICE = {
     "large_error": "--max-mag-error changes the error cut",
     "flagged": "--keep-flagged keeps flagged epochs",
@@ -113,11 +114,11 @@ def judge(source: Source, bands: list[BandTally], least: int) -> None:
             source.note(f"every epoch of band {band.name} has the same time; {_NAME_TIMES}")
         elif not band.varies and band.kept > 1:
             source.note(f"band {band.name} has constant flux")
-        # Asinh magnitudes of a faint source give negative totals.
-        unsure = source.text("flux_kind") == "total" and source.text("survey") != "sdss"
-        if unsure and band.negative > 0.1 * band.kept:
-            source.meta["flux_kind"] = "difference"
-            source.note("taken for difference flux, as many epochs are well below zero")
+    negative = [band.name for band in bands if band.negative > 0.1 * band.kept]
+    # Asinh magnitudes of a faint source give negative totals.
+    if negative and source.text("flux_kind") == "total" and source.text("survey") != "sdss":
+        source.meta["flux_kind"] = "difference"
+        source.note(BELOW_ZERO)
     ordered = sorted(usable, key=lambda band: band.start)
     if len(usable) > 1 and all(one.end < other.start for one, other in pairwise(ordered)):
         source.note("its bands do not overlap in time; are their times in one system?")

@@ -13,6 +13,7 @@ from revmap_cli.astro.sky import SkyIndex
 from revmap_cli.dataset import Dataset, Source
 from revmap_cli.errors import ObjectError, RevmapError, UsageError
 from revmap_cli.readers.catalogues import Catalogue
+from revmap_cli.stages.each import note_velocity
 
 MATCH_MODES = ("auto", "position", "id")
 # Failures that a new catalogue may mend.
@@ -147,6 +148,7 @@ def crossmatch(
         except ObjectError as error:
             source.fail(error.status, error.reason)
             continue
+        note_velocity(source)
         if found and mendable:
             source.fail("ok", "")
         elif matchers and not (found or known):

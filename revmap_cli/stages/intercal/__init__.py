@@ -2,14 +2,17 @@
 
 import re
 from collections import Counter
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from revmap_cli.dataset import Dataset, Source, Table, table_from_rows, take_rows
 from revmap_cli.errors import ObjectError
+from revmap_cli.stages.bands import difference_bands
+from revmap_cli.stages.clean.status import BELOW_ZERO
 from revmap_cli.stages.each import for_each
-from revmap_cli.stages.intercal.band import NONE, calibrate_band
+from revmap_cli.stages.intercal.band import NONE, Calibrated, calibrate_band
 from revmap_cli.stages.intercal.labels import UNNAMED, relabelled
 from revmap_cli.stages.intercal.settings import IntercalSettings
 from revmap_cli.stages.stale import forget_fits
@@ -19,6 +22,7 @@ __all__ = ["IntercalSettings", "intercal"]
 _SEE = "--table telescopes says which"
 # rm-clean's advice, which has now been taken.
 _SETTLED = re.compile(r"(; )?the telescopes of [^;]* disagree; rm-intercal [^;]*")
+_DIFFERENCES = re.compile(rf"(; )?(difference flux in [^;]* only|{BELOW_ZERO})")
 
 
 def intercal(dataset: Dataset, settings: IntercalSettings | None = None) -> Dataset:
@@ -36,15 +40,22 @@ def _calibrate(source: Source, settings: IntercalSettings) -> None:
     for name in ("flux", "flux_err", "calibration_err"):
         photometry[name] = photometry[name].astype(float)
     liking = [name for name, _ in Counter(photometry["telescope"].tolist()).most_common()]
+    spelled = {name.casefold(): name for name in liking}.get(settings.reference.casefold())
+    if spelled and settings.reference not in liking:
+        settings = replace(settings, reference=spelled)
     if settings.reference and settings.reference not in liking and len(liking) > 1:
         raise ObjectError(
             "no_telescope",
             f"no telescope {settings.reference}; give --reference one of {', '.join(liking)}",
         )
     bands = list(dict.fromkeys(photometry["band"].tolist()))
-    rows = [row for b in bands for row in calibrate_band(source, photometry, b, liking, settings)]
+    differences = np.isin(before["band"], difference_bands(source))
+    done = {b: calibrate_band(source, photometry, b, liking, differences, settings) for b in bands}
+    rows = [row for band in done.values() for row in band.rows]
     untied = [row for row in rows if row["tie"] == NONE]
-    _note(source, rows, len(bands), settings)
+    _note(source, done, settings)
+    if differences.any():
+        _set_flux_kind(source, done)
     if settings.drop_untied:
         photometry = _without(source, photometry, untied)
     if settings.merge:
@@ -69,11 +80,33 @@ def _without(source: Source, photometry: Table, rows: list[dict[str, Any]]) -> T
     return take_rows(photometry, ~gone)
 
 
-def _note(
-    source: Source, rows: list[dict[str, Any]], bands: int, settings: IntercalSettings
-) -> None:
+def _forget(source: Source, notes: re.Pattern[str]) -> None:
     if "notes" in source.meta:
-        source.meta["notes"] = _SETTLED.sub("", source.text("notes")).removeprefix("; ")
+        source.meta["notes"] = notes.sub("", source.text("notes")).removeprefix("; ")
+
+
+def _set_flux_kind(source: Source, done: dict[str, Calibrated]) -> None:
+    """A difference curve that is tied to a total one has gained its reference flux."""
+    left = sorted(band for band, own in done.items() if own.difference)
+    some = 0 < len(left) < len(done)
+    if some or "difference_bands" in source.meta:
+        source.meta["difference_bands"] = ",".join(left) * some
+    if len(left) < len(done):
+        _forget(source, _DIFFERENCES)
+    if some:
+        source.note(f"difference flux in {', '.join(left)} only")
+    elif not left:
+        source.meta["flux_kind"] = "total"
+        source.note("the difference fluxes were tied to total ones, so all are now total")
+
+
+def _note(source: Source, done: dict[str, Calibrated], settings: IntercalSettings) -> None:
+    rows, bands = [row for band in done.values() for row in band.rows], len(done)
+    strays = {(band, name) for band, own in done.items() for name in own.strays}
+    fate = "removed" if settings.drop_untied else "left as it was (--drop-untied removes it)"
+    _forget(source, _SETTLED)
+    for band, name in sorted(strays):
+        source.note(f"telescope {name} does not follow the others in band {band}, and is {fate}")
     if all(row["telescope"] == UNNAMED for row in rows):
         source.note("no telescope is named, so nothing was calibrated; see --merge and --split")
     elif len(rows) == bands:
@@ -81,13 +114,15 @@ def _note(
     filters = Counter(b.rpartition("_")[2] for b in {row["band"] for row in rows} if "_" in b)
     if not settings.merge and any(len(name) == 1 and n > 1 for name, n in filters.items()):
         source.note("like bands of different surveys were kept apart; --merge joins them")
-    if any(row["tie"] == NONE for row in rows):
+    if any(r["tie"] == NONE and (r["band"], r["telescope"]) not in strays for r in rows):
         fate = "were removed" if settings.drop_untied else "are not calibrated"
         source.note(f"telescopes with too little overlap {fate}; {_SEE}")
     if any(row["tie_reason"] and row["tie"] != NONE for row in rows):
-        source.note(f"scale could not be parted from offset for some telescopes; {_SEE}")
+        source.note(f"for some telescopes, the scale could not be parted from the offset; {_SEE}")
     if any(row["n_outliers"] for row in rows):
         source.note("the errors of outliers were widened")
     having = {row["band"] for row in rows if row["telescope"] == settings.reference}
+    if any(name == settings.reference for _, name in strays):
+        source.note(f"where {settings.reference} does not follow, the scale is another's")
     if settings.reference and len(having) < bands:
         source.note(f"bands that {settings.reference} did not observe are on another's scale")

@@ -1,19 +1,31 @@
 """Calibrate one band of one object, and say what became of each telescope."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from revmap_cli.dataset import Source, Table
 from revmap_cli.errors import ObjectError
 from revmap_cli.numerics.curve import LightCurve
+from revmap_cli.numerics.intercal import following
 from revmap_cli.numerics.intercal import scales as ties
+from revmap_cli.stages.clean.status import BELOW_ZERO
 from revmap_cli.stages.intercal.settings import IntercalSettings
 
 REFERENCE, NONE = "reference", "none"
 
 _ASSUMED = {ties.SCALE: "offset is 0", ties.OFFSET: "scale is 1"}
 _UNTIED = "--bridge DAYS ties it across the gap, and --drop-untied removes it"
+_STRAYS = {
+    following.CONSTANT: "it stays constant while {} varies",
+    following.UNRELATED: "its variations are not those of {}",
+}
+
+
+class Calibrated(NamedTuple):
+    rows: list[dict[str, Any]]  # of the table `telescopes`
+    strays: list[str]  # the telescopes that do not follow the others
+    difference: bool  # whether any of its epochs still lacks the reference flux
 
 
 def _row(band: str, name: str, count: int) -> dict[str, Any]:
@@ -38,23 +50,30 @@ def _own_errors(photometry: Table, index: np.ndarray) -> LightCurve:
 
 
 def _rules(
-    source: Source,
     curve: LightCurve,
     owner: np.ndarray,
     names: list[str],
     liking: list[str],
+    stated: np.ndarray,
     settings: IntercalSettings,
 ) -> ties.Rules:
+    """`stated` marks the telescopes whose epochs rm-clean took for difference fluxes."""
     own = [owner == k for k in range(len(names))]
     total = np.array([ties.is_total(curve.flux[mine], curve.error[mine]) for mine in own])
     # A new ATLAS template shifts the flux, even once a reference flux has been added.
     shifted = all(name.startswith("atlas_") for name in names)
     if settings.only == ties.SCALE:
         total = np.array([np.median(curve.flux[mine]) > 0 for mine in own])
-    elif shifted or (source.text("flux_kind") == "difference" and total.all()):
+    elif shifted or (stated.all() and total.all()):
         total[:] = False
-    rank = [np.inf if name == settings.reference else -liking.index(name) for name in names]
-    return ties.Rules(total, np.array(rank, float), settings.only, settings.bridge)
+    elif not stated.all():
+        total &= ~stated
+    rank = np.array([-liking.index(name) for name in names], float)
+    if stated.any() and not stated.all() and not total.any():  # a faint total still sets the zero
+        rank[np.argmax(np.where(stated, -np.inf, rank))] = np.inf
+    if settings.reference in names:
+        rank = np.where(np.array(names) == settings.reference, np.inf, np.minimum(rank, 0))
+    return ties.Rules(total, rank, settings.only, settings.bridge)
 
 
 def _apply(photometry: Table, index: np.ndarray, owner: np.ndarray, group: ties.Group) -> None:
@@ -95,26 +114,36 @@ def _record(
 
 
 def calibrate_band(
-    source: Source, photometry: Table, band: str, liking: list[str], settings: IntercalSettings
-) -> list[dict[str, Any]]:
-    """Correct the band's epochs in place, and return its rows of `telescopes`.
+    source: Source,
+    photometry: Table,
+    band: str,
+    liking: list[str],
+    differences: np.ndarray,
+    settings: IntercalSettings,
+) -> Calibrated:
+    """Correct the band's epochs in place.
 
-    `liking` has the object's telescopes, from the most fit to be the reference.
+    `liking` has the object's telescopes, from the most fit to be the reference. `differences`
+    marks the epochs that were taken for difference fluxes.
     """
     index = np.flatnonzero(photometry["band"] == band)
     index = index[np.argsort(photometry["mjd"][index], kind="stable")]
     found, owner = np.unique(photometry["telescope"][index], return_inverse=True)
     names, counts = found.tolist(), np.bincount(owner)
     rows = [_row(band, *each) for each in zip(names, counts.tolist(), strict=True)]
+    stated = np.bincount(owner, differences[index]) > 0
     if len(names) == 1:
-        return rows
+        return Calibrated(rows, [], bool(stated.any()))
 
     curve = _own_errors(photometry, index)
-    rules = _rules(source, curve, owner, names, liking, settings)
+    rules = _rules(curve, owner, names, liking, stated, settings)
     if settings.only == ties.SCALE and not rules.total.all():
         raise ObjectError(
             "no_total_flux", f"{band} has fluxes near or below zero; leave out --only scale"
         )
+    strays = {} if settings.tie_all else following.strays(curve, owner, rules.total, rules.liking)
+    follows = ~np.isin(owner, list(strays))
+    index, owner, curve = index[follows], owner[follows], LightCurve(*(c[follows] for c in curve))
     try:
         groups = ties.intercalibrate(curve, owner, rules)
     except np.linalg.LinAlgError:
@@ -124,8 +153,20 @@ def calibrate_band(
     for group in groups:
         _apply(photometry, index, owner, group)
         _record(rows, curve.flux, owner, group, settings.only)
-    _mark_untied(rows, settings.reference)
-    return rows
+    _mark_untied([row for k, row in enumerate(rows) if k not in strays], settings.reference)
+    for k, stray in strays.items():
+        why = _STRAYS[stray.how].format(names[stray.other])
+        rows[k]["tie"] = NONE
+        rows[k]["tie_reason"] = (
+            f"it does not follow the others: {why} (correlation {stray.correlation:.2f}), so it "
+            "may have measured another source and is left as it was; --drop-untied removes it, and "
+            "--tie-all ties it all the same"
+        )
+    # If only values below zero told of differences, a telescope that is far above zero has totals.
+    lacking = stated & ~rules.total if BELOW_ZERO in source.text("notes") else stated
+    staying = (row for row in rows if row["tie"] != NONE or not settings.drop_untied)
+    difference = any(lacking[names.index(row["reference_telescope"])] for row in staying)
+    return Calibrated(rows, [names[k] for k in strays], difference)
 
 
 def _mark_untied(rows: list[dict[str, Any]], wanted: str) -> None:

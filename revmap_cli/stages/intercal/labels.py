@@ -3,6 +3,7 @@
 import numpy as np
 
 from revmap_cli.dataset import Source, Table, as_text
+from revmap_cli.readers.ingest.telescopes import one_spelling
 from revmap_cli.stages.intercal.settings import IntercalSettings
 
 UNNAMED = "unnamed"
@@ -55,6 +56,11 @@ def relabelled(source: Source, settings: IntercalSettings) -> Table:
             "telescope": np.full(len(photometry["band"]), source.text("telescope"))
         }
     band, telescope = photometry["band"], telescope_names(photometry)
+    found, index = np.unique(telescope, return_inverse=True)
+    names, notes = one_spelling(found.tolist())
+    telescope = np.array(names, str)[index]
+    for note in notes:
+        source.note(note)
     if settings.merge:
         band, telescope = _merge(source, band, telescope, settings.new_bands())
     telescope = _split(source, photometry["mjd"], telescope, settings.splits())

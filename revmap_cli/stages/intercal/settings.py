@@ -20,6 +20,7 @@ class IntercalSettings:
     only: str = ""
     bridge: float = 0.0
     drop_untied: bool = False
+    tie_all: bool = False  # even a telescope that does not follow the others
 
     def __post_init__(self) -> None:
         if self.only not in ("", "scale", "offset"):

@@ -1,0 +1,103 @@
+"""Which column says whose epochs they are. The user's own ids come before a survey's."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+from revmap_cli.readers.surveys.record import Export
+from revmap_cli.readers.surveys.registry import survey_name
+from revmap_cli.readers.tables import RawTable
+from revmap_cli.readers.tables.table import distinct, squash
+
+# Letter case, spaces and underscores do not count. Earlier names win.
+_OWN = "object_id object objname object_name name target target_name source source_name dbid "
+_OWN += "sdss_name iauname quasar qso agn rmid"
+_OWN_LIKE = re.compile(
+    r"(obj|src|target|qso|quasar|agn|gal(axy)?|sdss|my|user|own|input|sample|tns|iau)"
+    r"(name|no|num(ber)?|idx|index)|(target|qso|quasar|agn|galaxy|my|user|own|input|sample)id"
+)
+# An archive marks the columns of an uploaded list, as IRSA's name_01, and numbers its rows.
+_UPLOADED = re.compile(r"(.+)_(01|u)", re.IGNORECASE)
+_ROW_NUMBERS = ("cntr_01", "cntr_u", "in_row_id", "_q", "_searchID_")
+_SURVEYS = "headobjid ls_id objid source_id oid masterid"
+_PANDAS_INDEX = "__index_level_0__"
+
+
+class Ids(NamedTuple):
+    """`kind` is "own", "survey", "alias" (a source has several) or "row" (of an uploaded list)."""
+
+    column: str = ""
+    kind: str = ""
+
+
+def _candidates(table: RawTable, export: Export) -> list[Ids]:
+    def found(names: str) -> list[str]:
+        return [name for name in map(table.find, names.split()) if name]
+
+    aliases = found(export.aliases)[:1]
+    surveys = found(export.columns.get("object_id", ""))
+    # ZTF and Rubin write objectId; a user's object_id keeps its underscore.
+    theirs = {n for n in (*aliases, *surveys) if n.lower() != "object_id"}
+    theirs |= {n for n in table.names if n.lower() == "objectid" and export.survey}
+    plain = {squash(name) for name in f"{_OWN} {_SURVEYS} id designation".split()}
+
+    def is_own(name: str) -> bool:
+        uploaded = _UPLOADED.fullmatch(name)
+        word = squash(uploaded[1] if uploaded else name)
+        return bool(_OWN_LIKE.fullmatch(word) or (uploaded and word in plain))
+
+    own = [n for n in table.names if n.lower() == "object_id"] + found(_OWN)
+    own += [*filter(is_own, table.names), *found("id")]
+    numbers = [name for row in _ROW_NUMBERS for name in table.names if name.lower() == row.lower()]
+    groups = {
+        "own": [name for name in own if name not in theirs],
+        "row": numbers,
+        "survey": [name for name in surveys if name not in aliases],
+        "alias": aliases,
+    }
+    listed = [Ids(name, kind) for kind, names in groups.items() for name in names]
+    listed += [Ids(name, "survey") for name in found(f"object_id {_SURVEYS}")]
+    ignored = found(export.ignored)
+    first = {ids.column: ids for ids in reversed(listed)}
+    return [
+        ids
+        for ids in dict.fromkeys(listed)
+        if first[ids.column] == ids and ids.column not in ignored
+    ]
+
+
+def names_surveys(table: RawTable, name: str) -> bool:
+    """Whether a column such as `source` says where each epoch came from."""
+    texts = distinct(table, name)[0]
+    return 0 < len(texts) < 30 and all(map(survey_name, texts))
+
+
+def choose_ids(table: RawTable, export: Export, taken: set[str]) -> Ids:
+    """The first candidate that does not merely count the rows, or name surveys."""
+    candidates = [ids for ids in _candidates(table, export) if ids.column not in taken]
+    for place, ids in enumerate(candidates):
+        name, texts = ids.column, distinct(table, ids.column)[0]
+        if not len(table):
+            return ids
+        if names_surveys(table, name):
+            continue
+        # A file of thousands of rows, with no other ids, may be a survey sorted by time.
+        lone = name.lower() == "id" and 2 < len(texts) == len(table) < 20_000
+        counts = ids.kind == "own" and name not in table.constant and len(texts) > 0.9 * len(table)
+        coarser = (len(distinct(table, one.column)[0]) for one in candidates[place + 1 :])
+        if not any(texts):
+            table.note(f"column {name} is empty, so it names no object")
+        elif counts and (lone or any(2 * count <= len(texts) for count in coarser)):
+            table.note(f"column {name} differs on every row, so it names no object")
+        else:
+            return ids
+    return Ids()
+
+
+def number_rows(table: RawTable) -> Ids:
+    """For light curves that lie one in each row, with nothing to say whose they are."""
+    if _PANDAS_INDEX not in table.columns:
+        table.columns[_PANDAS_INDEX] = [f"row{number}" for number in table.row_numbers().tolist()]
+    table.note("no column names its objects, so each row is one (see --column object_id=NAME)")
+    return Ids(_PANDAS_INDEX, "row")
