@@ -1,4 +1,5 @@
 # make test    set up .venv, then lint, type-check and test
+# make floors  test with the oldest library versions that pyproject.toml allows, in .venv-floors
 # make man     regenerate man/ and docs/columns.md from the code
 # The files included at the end add demo, calibrate, validate and bench.
 
@@ -16,7 +17,7 @@ DATA := $(abspath $(or $(REVMAP_DATA),../shared/data))
 
 export PATH := $(BIN):$(PATH)
 
-.PHONY: install test lint man
+.PHONY: install test lint man floors
 
 install: $(INSTALLED)
 
@@ -37,5 +38,11 @@ test: lint
 
 man: $(INSTALLED)
 	"$(PYTHON)" -m revmap_cli.commands.manual
+
+floors:
+	$(PYTHON3) -m venv --clear .venv-floors
+	$(PYTHON3) tests/floors.py > .venv-floors/floors.txt
+	.venv-floors/bin/pip install --quiet --constraint .venv-floors/floors.txt --editable ".[test]"
+	REVMAP_DATA="$(DATA)" .venv-floors/bin/python -m pytest $(or $(TESTS),-n 2)
 
 -include $(sort $(wildcard tests/benchmarks/*.mk examples/*.mk))

@@ -1,3 +1,4 @@
+import functools
 import os
 import re
 import signal
@@ -21,6 +22,22 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 DATA = Path(os.environ.get("REVMAP_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def warnings_are_errors_everywhere():
+    """In every subprocess too; and in a stage, which would make one a failed object and go on."""
+    from revmap_cli.source import Source
+
+    @functools.wraps(Source.fail)
+    def fail(source, status, reason, fail=Source.fail):
+        assert not re.match(r"unexpected \w*Warning", reason), reason
+        fail(source, status, reason)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PYTHONWARNINGS", "error")
+        patch.setattr(Source, "fail", fail)
+        yield
 
 
 @pytest.fixture(scope="session")

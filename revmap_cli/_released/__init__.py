@@ -1,12 +1,12 @@
-"""What exists only so that code written for an earlier release still runs. Nothing else imports it.
+"""What exists only so that code written for an earlier release still runs.
 
-A module that has moved is imported by its old name through `MOVED`. Where its contents changed too,
-the old name leads to a module in this package, which offers the old contents on top of the new.
+`MOVED` leads an old module's name to the module that it is today, and `RENAMED` gives a module the
+names that it has lost. Both act as a module is imported, so no other file need know of them.
 """
 
 import sys
 from importlib import import_module
-from importlib.machinery import ModuleSpec
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from types import ModuleType
 
 
@@ -23,7 +23,7 @@ MOVED = {
     **_each("formats.surveys.", "readers.surveys.", "gaia javelin others registry rubin sdss ztf"),
     **_each(
         *("formats.surveys.", "readers.ingest."),
-        "arguments bands carried collect convert grouping identify naming options pool read "
+        "arguments bands carried collect convert epochs grouping identify naming options pool read "
         "rejects roles spool store times units vectors walk",
     ),
     **_each("formats.", "readers.", "catalogue_names catalogues filter_files spectra"),
@@ -33,8 +33,9 @@ MOVED = {
     ),
     **_each("numerics.", "numerics.continuum.", "drw outliers structure"),
     **_each("numerics.", "numerics.simulation.", "cadences mocks"),
-    **_each("numerics.", "_released.", "echo lookup verdict"),
-    "formats.surveys.epochs": "_released.epochs",
+    "numerics.verdict": "_released.verdict",
+    "numerics.echo": "numerics.twoband.dense",
+    "numerics.lookup": "numerics.twoband.gap_table",
     "numerics.correlation": "numerics.classical.correlation",
     "numerics.robust": "numerics.gp.outliers",
     "numerics.predict": "numerics.continuum.interpolation",
@@ -47,16 +48,56 @@ MOVED = {
     "stages.report": "stages.table",
     "stages.spectra": "stages.crossmatch.spectra",
 }
+# Each old name's value, as "name" in the same module or as "module:name".
+RENAMED = {
+    "astro.masses": {"line_fwhm": "_released.functions:line_fwhm"},
+    "numerics.continuum.structure": {"TAU_RANGE": "_released.functions:TAU_RANGE"},
+    "numerics.twoband.dense": {
+        "EchoModel": "DenseModel",
+        "PARAMETERS": "numerics.twoband.parameters:PARAMETERS",
+        "SAME_VISIT": "PAIRED_EXPOSURES",
+        **_each("", "numerics.twoband.model:", "COLOUR_TIMESCALES Terms"),
+    },
+    "numerics.twoband.gap_table": {"Lookup": "GapTable"},
+    "numerics.twoband.lagscan": {"PRIOR": "_released.functions:PRIOR"},
+    "numerics.twoband.mcmc": {"Line": "ScannedLine"},
+    "plots.lines": {"Line": "DrawnLine"},
+    "plots.process": {"Band": "ScaledBand"},
+    "readers.ingest.epochs": _each("", "readers.surveys.record:", "Export Series"),
+    "readers.ingest.spool": {"Spool": "EpochSpool"},
+    "stages.clean.status": {"Band": "BandTally"},
+}
 # A package whose modules went to two places stays as an empty one.
 _SPLIT = "formats.surveys"
 _ROOT = "revmap_cli."
 
 
+class _WithOldNames(SourceFileLoader):
+    """Loads a module of `RENAMED`, and has it look up the names that it lacks."""
+
+    def exec_module(self, module: ModuleType) -> None:
+        def look_up(name: str) -> object:
+            if (place := RENAMED[self.name.removeprefix(_ROOT)].get(name)) is None:
+                raise AttributeError(f"module {self.name!r} has no attribute {name!r}")
+            home, _, new = place.rpartition(":")
+            return getattr(import_module(_ROOT + home) if home else module, new)
+
+        vars(module)["__getattr__"] = look_up
+        super().exec_module(module)
+
+
 class OldNames:
     """An import finder and loader for `MOVED`."""
 
-    def find_spec(self, name: str, path: object, target: object = None) -> ModuleSpec | None:
+    def find_spec(
+        self, name: str, path: list[str] | None, target: object = None
+    ) -> ModuleSpec | None:
         short = name.removeprefix(_ROOT)
+        if short != name and short in RENAMED:
+            spec = PathFinder.find_spec(name, path)
+            if spec and isinstance(spec.loader, SourceFileLoader):
+                spec.loader = _WithOldNames(name, spec.loader.path)
+            return spec
         if short == name or (short not in MOVED and short != _SPLIT):
             return None
         return ModuleSpec(name, self, is_package=short == _SPLIT)  # type: ignore[arg-type]

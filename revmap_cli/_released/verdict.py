@@ -1,5 +1,6 @@
 """`numerics.verdict`, whose verdict was three plain values."""
 
+# mypy: ignore-errors
 from typing import NamedTuple
 
 import numpy as np
@@ -10,13 +11,13 @@ from revmap_cli.numerics.twoband.verdict import *  # noqa: F403
 from revmap_cli.numerics.verdicts import FLAGS  # noqa: F401
 
 
-class Verdict(NamedTuple):  # type: ignore[no-redef]
+class Verdict(NamedTuple):
     verdict: str
     reason: str
     flags: list[str]
 
 
-def judge(  # type: ignore[no-redef]
+def judge(
     posterior: current.LagPosterior, continuum: np.ndarray, line: np.ndarray, response: Response
 ) -> Verdict:
     found = current.judge(posterior, continuum, line, response)

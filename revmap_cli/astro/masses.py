@@ -60,12 +60,6 @@ def log_mass(lag_rest: Any, fwhm: Any, virial_factor: float = 1.0) -> Any:
     return np.log10(mass) if mass.ndim else math.log10(mass)
 
 
-def line_fwhm(values: Mapping[str, Any], line: str) -> tuple[float, str]:
-    """A line's FWHM in km/s and where it came from, or (NaN, "")."""
-    width = line_width(values, line)
-    return width.value, width.source
-
-
 def virial_lag(values: Mapping[str, Any], line: str, preferred: str = "") -> float:
     """The observed lag that a virial mass and a measured FWHM imply for f = 1, or NaN."""
     return virial_lag_from(values, line, preferred)[0]

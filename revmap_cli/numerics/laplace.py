@@ -52,12 +52,13 @@ def marginalise(
     prior: Prior,
     tolerance: float = 0.02,
     best: float = -np.inf,
+    unfinished: Callable[[np.ndarray], None] = lambda nodes: None,
 ) -> Peak:
     """Climb by damped Newton steps. `slope(parameters, nodes)` is asked about unfinished nodes.
 
     A node is finished when the next step promises less than `tolerance` in ln L; that step is
     then taken on trust. The tolerance loosens for nodes far below the best, here or
-    elsewhere (`best`), which carry no mass.
+    elsewhere (`best`), which carry no mass. `unfinished` is told of any nodes that run out of steps.
     """
     count, size = start.shape
     mean, precision = np.full(start.shape, prior.mean), np.full(start.shape, prior.sigma**-2.0)
@@ -93,6 +94,8 @@ def marginalise(
         active = (usable & (gain > tolerance * (1 + 2 * deficit))).nonzero()[0]
         if not len(active):
             break
+    else:
+        unfinished(active)
     gain[active], step[active] = 0.0, 0.0
     occam = 0.5 * (np.log(precision).sum(1) - np.linalg.slogdet(hessian)[1])
     return Peak(point + step, np.linalg.inv(hessian), value + gain + occam)

@@ -116,6 +116,3 @@ def mark_known_lags(ax: Axes, values: Source) -> None:
         ax.axvline(expected, color=style.GREY, ls=":", lw=1, label="expected", gid="expected")
     if math.isfinite(true := number(values.meta, "true_lag")):
         ax.axvline(true, color=style.GREEN, ls="-.", label=f"true, {true:.4g} d", gid="true")
-
-
-Line = DrawnLine  # its name in release 0.1

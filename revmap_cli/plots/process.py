@@ -104,6 +104,3 @@ def process(source: Source, name: str, options: Options, model: str = "") -> Pro
     curve = coarse(sffit.with_noise(fitted, band.curve))
     detrend = int(source.number("detrend") == 1)
     return Process(band, kernel, Interpolator(curve, kernel, detrend), stored)
-
-
-Band = ScaledBand  # its name in release 0.1

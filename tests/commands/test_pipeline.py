@@ -69,3 +69,8 @@ def test_the_papers_pipeline_on_a_share_of_stripe_82(sh, data):
     assert len(rows) >= 30
     assert all(0.25 <= float(row["lag"]) / float(row["lag_expected"]) <= 4 for row in rows)
     assert sum(7 < float(row["log_mbh"] or 0) < 10.5 for row in rows) > 0.8 * len(rows)
+
+
+def test_grids_that_nearly_share_a_node_merge_without_a_warning(sh):
+    done = sh("rm-mock -n 4 --pure-line --cadence campaign | rm-lagfit --pure-line --strict")
+    assert "4 objects: 4 ok" in done.stderr.splitlines()[-1]

@@ -126,3 +126,15 @@ def test_the_scores_see_an_echos_amplitude_beside_its_phase():
         (a @ scores) ** 2 / (2 * a @ information @ a) for a in (phase.ravel(), whole.ravel())
     )
     assert second > first + 1
+
+
+def test_a_fit_that_stops_short_says_so(monkeypatch):
+    import revmap_cli as rm
+    from revmap_cli.numerics.scores import symmetric
+
+    mocks = rm.mock(count=2, all_bands=True, realistic=True, quiet=True)
+    assert echo(mocks).rows["echo_converged"].tolist() == [1, 1]
+    monkeypatch.setattr(symmetric, "_MOST_STEPS", 0)
+    monkeypatch.setattr(symmetric, "_CLOSE_ENOUGH", 0.1)
+    rows = echo(mocks).rows
+    assert not rows["echo_converged"].any() and "did not reach its peak" in rows["notes"][0]

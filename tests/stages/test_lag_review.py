@@ -208,3 +208,13 @@ def test_errors_far_too_small_are_suspect_unless_extra_noise_is_fitted(
     row = run(tmp_path, ("lagfit", curves, *options))
     assert (row["flags"], row["verdict"]) == (flags, "suspect" if flags else "detected")
     assert flags or row["lag"] == pytest.approx(6, abs=0.5)
+
+
+def test_a_climb_that_runs_out_of_steps_is_flagged(monkeypatch):
+    import revmap_cli as rm
+    from revmap_cli.numerics import laplace
+
+    data = rm.sffit(rm.mock(count=1, realistic=True, quiet=True), quiet=True)
+    assert "unconverged" not in rm.lagfit(data, quiet=True)[0]["flags"]
+    monkeypatch.setattr(laplace, "_MAX_STEPS", 1)
+    assert "unconverged" in rm.lagfit(data, quiet=True)[0]["flags"]

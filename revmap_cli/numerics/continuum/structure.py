@@ -16,7 +16,7 @@ from revmap_cli.numerics.continuum import drw
 from revmap_cli.numerics.continuum.fitters import fit_shapes
 from revmap_cli.numerics.curve import LightCurve
 from revmap_cli.numerics.gp.outliers import outlier_variance, widen
-from revmap_cli.numerics.kernels import KERNELS, DampedWalk, Kernel
+from revmap_cli.numerics.kernels import KERNELS, Kernel
 from revmap_cli.numerics.laplace import Peak
 from revmap_cli.numerics.posterior import (
     Estimate,
@@ -29,7 +29,6 @@ from revmap_cli.numerics.posterior import (
 )
 from revmap_cli.numerics.steps import Steps
 
-TAU_RANGE = DampedWalk.parameter.lo, DampedWalk.parameter.hi
 _ZOOMS = 3
 
 
@@ -74,9 +73,10 @@ def widen_outliers(curve: LightCurve, extra: bool = True) -> tuple[LightCurve, f
         return outlier_variance(*drw.pulls(curve.time, curve.flux, noise, walk[0], tau), added)
 
     added = np.zeros(len(curve.time))
-    sigma, white = walk = refit(None, added)
+    walk = refit(None, added)
     if extra:
-        (sigma, white), _, added = widen(walk, added, judge, refit, 5)
+        walk, _, added = widen(walk, added, judge, refit, 5)
+    sigma, white = walk
     widened = np.where(added > 0, np.sqrt(curve.error**2 + added), curve.error)
     return curve._replace(error=widened), sigma, tau, white
 

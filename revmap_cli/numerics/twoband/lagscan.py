@@ -21,7 +21,6 @@ from revmap_cli.numerics.twoband.line_strength import LineStrength
 from revmap_cli.numerics.twoband.model import PARTS, PairModel
 from revmap_cli.numerics.twoband.parameters import FRACTION, GAIN, PAPER_PARAMETERS, PRIORS
 
-PRIOR = Prior.of(PRIORS.values())
 _LABEL = "scanning lags"
 _MAX_NODES = 300
 _TOLERANCE = 0.15  # in ln L, between nodes
@@ -57,6 +56,7 @@ class LagScan:
         if strength is not None:
             self.prior.mean[FRACTION], self.prior.sigma[FRACTION] = strength.undated()
         self.outliers = 0
+        self.converged = True
         self.null = self._fit_null(_OUTLIER_ROUNDS if extra_noise else 0)
         self._best = 0.0
 
@@ -68,13 +68,21 @@ class LagScan:
         signal = max(-2 * float(model.kernel(np.ptp(model.line.time))), np.var(model.line.flux))
         return bool(signal > _WORST_CONDITION * (np.median(model.line.error) ** 2 + white))
 
+    def _give_up(self, nodes: np.ndarray) -> None:
+        self.converged = False
+
     def _fit_null(self, rounds: int) -> Peak:
         """Fit with no line, and find the line band's outliers, which all lags then share."""
         model = self.model
         node, error = model.no_echo(), model.line.error
 
         def fit(start: np.ndarray) -> Peak:
-            peak = marginalise(lambda point, _: model.slope(point, node), start, self.prior)
+            peak = marginalise(
+                lambda point, _: model.slope(point, node),
+                start,
+                self.prior,
+                unfinished=self._give_up,
+            )
             if not np.isfinite(peak.ln_evidence[0]):
                 raise np.linalg.LinAlgError("the covariance is not positive definite")
             return peak
@@ -138,7 +146,7 @@ class LagScan:
             return model.slope(point, nodes if whole else nodes.take(active))
 
         null = self.null.ln_evidence[0]
-        peak = marginalise(slope, start, prior, model.tolerance, best=self._best + null)
+        peak = marginalise(slope, start, prior, model.tolerance, self._best + null, self._give_up)
         ln_evidence = peak.ln_evidence + model.correction(peak.mode, nodes)
         ln_gaussian = np.maximum(ln_evidence + ln_spectra - null, -1e9)
         k = self.positive
@@ -225,6 +233,8 @@ def mix(profiles: list[Profile], ln_weight: np.ndarray) -> Profile:
     if len(profiles) == 1:
         return profiles[0]
     lag = np.unique(np.concatenate([profile.lag for profile in profiles]))
+    # Grids that share a node may differ in its last digits, which would leave a cell of no width.
+    lag = lag[np.diff(lag, prepend=-np.inf) > 1e-9 * np.ptp(lag)]
     stacked = []
     for arrays in zip(*(profile[1:] for profile in profiles), strict=True):
         pairs = zip(profiles, arrays, strict=True)

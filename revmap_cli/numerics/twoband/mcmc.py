@@ -143,6 +143,3 @@ def sample(
         samples[-1]["lag"] = target.prior.to_lag(samples[-1]["lag"])
     acceptance = float(sampler.acceptance_fraction.mean())
     return Chains(samples, sampler.get_log_prob(discard=burn), acceptance, longest, converged)
-
-
-Line = ScannedLine  # its name in release 0.1

@@ -75,6 +75,3 @@ class EpochSpool:
     def close(self) -> None:
         if self._file:
             self._file.close()
-
-
-Spool = EpochSpool  # its name in release 0.1

@@ -122,6 +122,3 @@ def judge(source: Source, bands: list[BandTally], least: int) -> None:
     ordered = sorted(usable, key=lambda band: band.start)
     if len(usable) > 1 and all(one.end < other.start for one, other in pairwise(ordered)):
         source.note("its bands do not overlap in time; are their times in one system?")
-
-
-Band = BandTally  # its name in release 0.1

@@ -113,7 +113,7 @@ def _row(
 ) -> dict[str, Any]:
     """The line's row of the lags table: the fit, and what follows from it."""
     source.number("redshift")  # text in this column is an error, not a missing value
-    fit = result.row | result.verdict.columns(flags=True)
+    fit: dict[str, Any] = result.row | result.verdict.columns(flags=True)
     lag = fit["lag_lo"], fit["lag"], fit["lag_hi"]
     leads = result.verdict.has("leads")
     sized = size_and_mass(source.meta, line.name, lag, settings.masses(), line.band, leads)

@@ -40,6 +40,9 @@ def review(
             found = found.flagged("misfit", Grade.SUSPECT)
     if row.get("mcmc_converged") == 0:
         found = found.flagged("unconverged", Grade.SUSPECT)
+    elif fit is not None and not fit.scan.converged:
+        words = "at some lags the fit of the other parameters did not converge (check the errors)"
+        found = found.flagged("unconverged", words=words)
     if fit is not None and source.text("sf_flags"):
         moved = found.detected and _moves(source, line, fit, row, settings)
         found = found.flagged("sf_edge", Grade.SUSPECT if moved else None)

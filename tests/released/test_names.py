@@ -1,4 +1,7 @@
-"""What release 0.1 offered still works. The lists beside this file are never edited."""
+"""The names that 6c9ebac (lists 1) and d95d086 (lists 2) offered still work.
+
+The lists beside this file are never edited.
+"""
 
 import inspect
 import pickle
@@ -6,8 +9,13 @@ from functools import reduce
 from importlib import import_module
 from pathlib import Path
 
+import pytest
+
+from revmap_cli._released import RENAMED
 from revmap_cli.columns import describe
 from revmap_cli.commands import main
+
+EACH_RELEASE = pytest.mark.parametrize("release", [1, 2])
 
 
 def listed(name):
@@ -19,7 +27,7 @@ def breaks(place, arguments):
     """Why a call written for these arguments would now fail, or None."""
     module, _, name = place.partition(":")
     try:
-        found = reduce(getattr, name.split("."), import_module(f"revmap_cli.{module}"))
+        found = reduce(getattr, name.split("."), import_module(f"revmap_cli.{module}".rstrip(".")))
     except (ImportError, AttributeError) as error:
         return f"{place}: {error}"
     try:
@@ -38,8 +46,9 @@ def breaks(place, arguments):
     return f"{place}: {moved} changed place" if moved else None
 
 
-def test_every_function_and_class_takes_its_old_arguments():
-    found = [breaks(place, arguments) for place, *arguments in listed("python-1.txt")]
+@EACH_RELEASE
+def test_every_function_and_class_takes_its_old_arguments(release):
+    found = [breaks(place, arguments) for place, *arguments in listed(f"python-{release}.txt")]
     assert [reason for reason in found if reason] == []
 
 
@@ -59,14 +68,19 @@ def test_an_old_name_is_the_same_module():
     assert collect is import_module("revmap_cli.readers.ingest.collect")
     assert ztf is import_module("revmap_cli.readers.surveys.ztf")
     assert read is import_module("revmap_cli.readers.tables.read")
+    for module, names in RENAMED.items():
+        assert all(hasattr(import_module(f"revmap_cli.{module}"), name) for name in names)
+        assert not hasattr(import_module(f"revmap_cli.{module}"), "never_there")
     assert pickle.loads(b"crevmap_cli.stages.lag_settings\nLagSettings\n.") is LagSettings
 
 
-def test_every_flag_is_still_there():
-    for tool, *flags in listed("flags-1.txt"):
+@EACH_RELEASE
+def test_every_flag_is_still_there(release):
+    for tool, *flags in listed(f"flags-{release}.txt"):
         now = {f for p in main.load(tool).parser().params for f in (*p.opts, *p.secondary_opts)}
         assert set(flags) <= now, tool
 
 
-def test_every_column_is_still_described():
-    assert [name for (name,) in listed("columns-1.txt") if not describe(name)] == []
+@EACH_RELEASE
+def test_every_column_is_still_described(release):
+    assert [name for (name,) in listed(f"columns-{release}.txt") if not describe(name)] == []

@@ -1,5 +1,0 @@
-"""`numerics.lookup`."""
-
-from revmap_cli.numerics.twoband.gap_table import GapTable
-
-Lookup = GapTable
