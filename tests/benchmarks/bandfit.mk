@@ -18,7 +18,7 @@ bench-bandfit: $(INSTALLED) .venv-peers-pycream2/.installed .venv-peers-eztaox/.
 	  --pycream2 .venv-peers-pycream2/bin/python --eztaox .venv-peers-eztaox/bin/python
 
 calibrate-bandfit: $(INSTALLED)
-	"$(PYTHON)" -m tests.benchmarks.bandfit_calibrate "$(DATA)" $(BANDFIT)
+	"$(PYTHON)" -m tests.benchmarks.bandfit_calibrate $(BANDFIT)
 
 validate-bandfit: $(INSTALLED)
 	"$(PYTHON)" -m tests.benchmarks.bandfit_validate "$(DATA)"

@@ -1,7 +1,6 @@
 """Coverage and false detections of rm-bandfit on mocks, for docs/results/bandfit.md."""
 
 import argparse
-from pathlib import Path
 
 import numpy as np
 
@@ -12,15 +11,7 @@ from tests.benchmarks.study import DOCS, Targets, markdown, publish
 
 PAGE = DOCS / "results/bandfit.md"
 BANDS = (("UVW2", "g", "r", "z"), ("u", "g", "r", "i"), ("UVW2", "u", "g", "r", "i", "z"))
-# Each case's physics, and its share of --count.
-SEYFERTS = {
-    "12% of Hα": ({}, 1.0),
-    "no line": ({"line": 0}, 1.5),
-    "no line; a disc 4 times as large": ({"line": 0, "disc": 4}, 0.5),
-    "no line; diffuse continuum, 30% of i": ({"line": 0, "diffuse": 0.3}, 0.6),
-    "12% of Hα that leads": ({"lead": True}, 0.3),
-    "12% of Hα; diffuse continuum, 20% of i": ({"diffuse": 0.2}, 0.3),
-}
+SHAPES = tuple(mocks.SHAPES)
 
 
 def held(table, name, truth):
@@ -34,7 +25,7 @@ def campaigns(seed, count, targets):
         for k in range(count):
             rng = np.random.default_rng([seed, 0, s, k])
             curves, truth = mocks.campaign(rng, shape, bands=BANDS[k % 3], rough=k % 2)
-            settings = BandSettings(reference=BANDS[k % 3][0])
+            settings = BandSettings(reference=BANDS[k % 3][0], quick=True)
             table = bandfit(mocks.as_dataset(curves), settings).table("bands")
             table = {name: column[1:] for name, column in table.items()}
             mean, median = np.transpose([truth[band] for band in table["band"]])
@@ -42,10 +33,11 @@ def campaigns(seed, count, targets):
             found.append([*covered, table["lag"] / mean, table["lag_median"] / median])
         everything.append(np.hstack(found))
         rows.append(_coverage(shape, everything[-1]))
+        shares = everything[-1][:2].mean(1)
+        met = (shares >= 0.6) & (shares <= 0.76)
+        found = "{:.0%} and {:.0%}".format(*shares)
+        targets.check(shape, "`lag` and `lag_median` held 60–76% of the time", found, met.all())
     both = np.hstack(everything)
-    for name, share in zip(("lag", "lag_median"), both[:2].mean(1), strict=True):
-        target = f"68% intervals hold `{name}` 60–76% of the time"
-        targets.check("campaigns", target, f"{share:.0%}", 0.6 <= share <= 0.76)
     header = ["response", "lags", "`lag` held", "`lag_median` held", "`lag` / truth"]
     return markdown([*header, "`lag_median` / truth"], [*rows, _coverage("all", both)])
 
@@ -63,48 +55,95 @@ def unrelated(seed, count, targets):
             mocks.campaign(rng, "thin disc", bands=bands, span=150)[0]
             for bands in (("g", "r")[: 1 + k % 2], ("i",))
         )
-        table = bandfit(mocks.as_dataset(some | other), BandSettings(reference="g")).table("bands")
+        table = bandfit(
+            mocks.as_dataset(some | other), BandSettings(reference="g", quick=True)
+        ).table("bands")
         detected += table["verdict"][-1] == "detected"
     found = f"{detected} of {count}"
     targets.check("a band of another source", "≤ 2% `detected`", found, detected <= 0.02 * count)
 
 
-def seyferts(data, seed, count, targets):
-    rows = []
-    for c, (case, (physics, share)) in enumerate(SEYFERTS.items()):
-        found, total = [], round(share * count)
-        for k in range(total):
-            rng = np.random.default_rng([seed, 2, c, k])
-            curves, truth = mocks.seyfert(rng, mocks.ztf_epochs(data, rng), **physics)
-            fit = bandfit(mocks.as_dataset(curves, redshift=rng.uniform(0.02, 0.06), survey="ztf"))
-            lags = fit.table("lags")
-            detected, off = lags["verdict"] == "detected", np.log10(lags["lag"][0] / truth)
-            found.append([detected[0], detected.any(), off, held(lags, "lag", truth)[0]])
-        halpha, any_line, off, covered = np.transpose(found)
-        if physics.get("line", 1) and not physics.get("lead"):
-            off, detected = off[halpha > 0], int(halpha.sum())
-            figures = [f"{off.mean():+.2f}", f"{off.std():.2f}", f"{covered.mean():.0%}"]
-        else:
-            figures, detected = ["", "", ""], int(any_line.sum())
-            met = detected <= 0.02 * total
-            targets.check(case, "≤ 2% `detected`", f"{detected} of {total}", met)
-        if not physics:
-            targets.check(case, "≥ 60% `detected`", f"{halpha.mean():.0%}", halpha.mean() >= 0.6)
-            targets.check(case, "bias under 0.1 dex", figures[0], abs(off.mean()) < 0.1)
-        rows.append([case, total, detected, *figures])
-    return markdown(["Seyferts", "mocks", "`detected`", "bias, dex", "scatter", "held"], rows)
+def _off(table, name, truth):
+    """How far the truth lies from the estimate, in the interval's own half on that side."""
+    miss = truth - table[name]
+    side = np.where(miss > 0, table[f"{name}_hi"], table[f"{name}_lo"])
+    return miss / (side - table[name])
+
+
+def _resolved(rng, shapes, **physics):
+    """i's row; and for each period, the phase lag's miss in sigma and its relative error."""
+    curves, truth = mocks.two_parts(rng, *shapes, **physics)
+    fit = bandfit(mocks.as_dataset(curves))
+    table = fit.table("timescales")
+    true = truth(table["period"])
+    width = (table["lag_hi"] - table["lag_lo"]) / 2 / np.abs(true)
+    row = {name: column[1] for name, column in fit.table("bands").items()}
+    return row, np.abs(_off(table, "lag", true)), width
+
+
+def two_parts(seed, count, targets):
+    rows, misses, good, slow = [], [], [], []
+    for s, shape in enumerate(SHAPES):
+        fits = [
+            _resolved(np.random.default_rng([seed, 2, s, k]), (SHAPES[k % 5], shape))
+            for k in range(count)
+        ]
+        off = np.concatenate([fit[1] for fit in fits])
+        lag, share = np.transpose([[fit[0]["slow_lag"], fit[0]["slow_share"]] for fit in fits])
+        misses += [off]
+        good += [(fit[2] < 0.35).sum() for fit in fits]
+        slow += list(np.isfinite(lag))
+        within = (f"{(off < sigma).mean():.0%}" for sigma in (1, 2))
+        parts = f"{np.nanmedian(share):.0%} at {np.nanmedian(lag):.0f} d"
+        rows.append([shape, len(off), *within, f"{np.isfinite(lag).sum()} of {count}", parts])
+    case, within = "65% at 2 d, 35% at 22 d", (np.concatenate(misses) < 2).mean()
+    targets.check(case, "≥ 80% of phase lags within 2σ", f"{within:.0%}", within >= 0.8)
+    targets.check(case, "≥ 3 good to 35%", f"at least {min(good)}", min(good) >= 3)
+    targets.check(case, "slow part found", f"{sum(slow)} of {len(slow)}", np.mean(slow) >= 0.9)
+    header = ["slow part's shape", "phase lags", "within 1σ", "within 2σ", "slow part found"]
+    return markdown([*header, "median fit"], rows)
+
+
+def one_part(seed, count, targets):
+    """Lags of 1 to 9 days. Half have slow variability that only the red band has."""
+    found, misses = 0, []
+    for k in range(count):
+        rng = np.random.default_rng([seed, 3, k])
+        physics = {"share": 0, "lags": (np.exp(rng.uniform(0, 2.2)), 22), "own": 0.03 * (k % 2)}
+        row, off, _ = _resolved(rng, [SHAPES[k % 5]] * 2, **physics)
+        found += np.isfinite(row["slow_lag"])
+        misses.append(off)
+    case, within = "a single response", (np.concatenate(misses) < 2).mean()
+    targets.check(case, "≤ 5% with a slow part", f"{found} of {count}", found <= 0.05 * count)
+    targets.check(case, "≥ 80% of phase lags within 2σ", f"{within:.0%}", within >= 0.8)
+
+
+def dust(seed, count, targets):
+    found = []
+    for k in range(count):
+        curves, truth = mocks.dusty(np.random.default_rng([seed, 4, k]), SHAPES[k % 5])
+        table = bandfit(mocks.as_dataset(curves), BandSettings(quick=True)).table("bands")
+        if table["verdict"][-1] == "detected":
+            off = abs(_off(table, "dust_lag", truth)[-1])
+            found.append([off, np.log10(table["dust_lag"][-1] / truth)])
+    off, ratio = np.transpose(found)
+    case, within = "dust, in WISE's visits", (off < 2).mean()
+    targets.note(case, "`detected`", f"{len(off)} of {count}")
+    targets.note(case, "`dust_lag` within 1σ and 2σ", f"{(off < 1).mean():.0%} and {within:.0%}")
+    targets.note(case, "its bias and scatter, dex", f"{ratio.mean():+.2f} and {ratio.std():.2f}")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
     parser.add_argument("--seed", type=int, default=2026)
-    parser.add_argument("--count", type=int, default=40)
+    parser.add_argument("--count", type=int, default=60)
     args, targets = parser.parse_args(), Targets()
     keep_freed_memory()
     publish(PAGE, "campaigns", campaigns(args.seed, args.count, targets))
-    unrelated(args.seed, 2 * args.count, targets)
-    publish(PAGE, "seyferts", seyferts(args.data, args.seed, args.count, targets))
+    unrelated(args.seed, args.count, targets)
+    publish(PAGE, "two-parts", two_parts(args.seed, args.count // 10, targets))
+    one_part(args.seed, args.count, targets)
+    dust(args.seed, args.count // 2, targets)
     publish(PAGE, "targets", targets.take())
     targets.finish()
 

@@ -163,3 +163,20 @@ def two_parts(rng, shape, slow_shape, share=0.35, lags=(2.0, 22.0), count=600, o
         return -np.unwrap(np.angle(ratio), axis=0)[-1] / omega[-1]
 
     return curves, phase_lag
+
+
+def dusty(rng, shape, lag=None, disc_share=0.12):
+    """Seven seasons of g and r, and W1 in WISE's half-yearly visits; and the dust's median lag."""
+    lag = lag or np.exp(rng.uniform(np.log(80), np.log(300)))
+    driver = Driver(rng, 0, 2600, rng.uniform(2, 2.4), rng.uniform(100, 400), 0.25)
+    curves, (echo, _, median) = {}, response(shape, lag)
+    for band, delay in (("g", 1.0), ("r", 1.6)):
+        time = np.sort(rng.uniform(0, 2500, 500))
+        time = time[time % 365.25 < 250]
+        flux = 1 + driver.seen(time, response("thin disc", delay)[0])
+        curves[band] = (time, flux + rng.normal(0, 0.015, len(time)), np.full(len(time), 0.015))
+    time = (np.arange(35, 2600, 182.6)[:, None] + np.linspace(0, 1.1, 12)).ravel()
+    change = (1 - disc_share) * driver.seen(time, echo)
+    change += disc_share * driver.seen(time, response("thin disc", 12)[0])
+    curves["W1"] = (time, 1 + 0.7 * change + rng.normal(0, 0.025, len(time)), 0 * time + 0.025)
+    return curves, median - 1
