@@ -33,7 +33,7 @@ _LAGS = {
         "lag_centroid": "the cross-correlation centroid, to compare with papers",
         "lag": "the mean lag, to compare with disc theory",
         "lag_median": "the median lag",
-        "dust_lag": "the dust's mean lag, without the disc's light",
+        "dust_lag": "the dust's median lag, without the disc's light",
     },
     "timescales": {"lag": "the phase lag of variations with that period"},
     "components": {
@@ -146,7 +146,7 @@ def disc(source: Source) -> str:
 def dust(band: Source) -> str:
     if not (is_measured(band) and (lag := value(band, "dust_lag", " d"))):
         return ""
-    words = f"Dust in {band.text('band')} has a mean lag of {lag} in the observed frame"
+    words = f"Dust in {band.text('band')} has a median lag of {lag} in the observed frame"
     if (expected := band.number("dust_lag_expected")) > 0:
         words += f"; {band.text('dust_relation') or 'the relation'} gives {expected:.0f} d"
     return f"{words}."

@@ -79,6 +79,17 @@ def command(
             "one column (3.4 in) or of the page (7.1 in).",
         ),
     ] = False,
+    ebv: Annotated[
+        float,
+        typer.Option(
+            "--ebv",
+            metavar="MAG",
+            min=0,
+            max=5,
+            help="The Galactic E(B-V), which --kind flux-flux takes out of the fluxes by the law "
+            "of Cardelli et al. 1989, with R_V = 3.1.",
+        ),
+    ] = 0.0,
     dpi: Annotated[
         int, typer.Option("--dpi", metavar="N", min=30, max=1200, help="Dots per inch.")
     ] = 200,
@@ -129,7 +140,7 @@ def command(
     from revmap_cli.plots import draw, save
 
     options, failed = _options(run, band, line, filter_files), Counter[str]()
-    options = replace(options, include_unconstrained=include_unconstrained, paper=paper)
+    options = replace(options, include_unconstrained=include_unconstrained, paper=paper, ebv=ebv)
     batches = _batches(run, failed)
     stack, batches = draw.is_stack(batches)
     drawn = None  # For a caller in Python.

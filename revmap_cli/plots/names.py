@@ -38,10 +38,12 @@ KINDS = {
     "gaps": Kind("histogram of epoch gaps, with the recovery curve", "gaps.gaps"),
     "correlogram": Kind("cross-correlation against lag", "correlogram.correlogram"),
     "intercal": Kind("each telescope's light curve, before and after", "intercal.before_after"),
-    "bands": Kind("every band with its model, and its lag's posterior", "bandfit.bands"),
+    "bands": Kind("every band's model, residuals and lag", "bandfit.bands"),
     "disc": Kind("lag against wavelength, with the disc's law", "bandfit.disc"),
+    "timescales": Kind("each band's lag against timescale", "band_responses.timescales"),
+    "responses": Kind("each band's response, with no shape assumed", "band_responses.responses"),
     "flux-flux": Kind(
-        "each band's flux against the reference's, and the host", "bandfit.flux_flux"
+        "flux against flux; spectra of host and variable light", "flux_flux.flux_flux"
     ),
     "empirical-sf": Kind(
         "change in brightness against time apart; a mean for many objects",

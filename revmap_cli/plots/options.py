@@ -20,6 +20,7 @@ class Options:
     filters: Mapping[str, Filter] = field(default_factory=dict)
     include_unconstrained: bool = False
     paper: bool = False
+    ebv: float = 0.0
 
     def after(self, history: list[dict[str, Any]]) -> "Options":
         """These options, with the priors of the fit that the history records."""

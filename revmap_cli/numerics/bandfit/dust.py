@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from revmap_cli.numerics.bandfit.campaign import Campaign
-from revmap_cli.numerics.bandfit.continuum import ContinuumFit, start_at
+from revmap_cli.numerics.bandfit.continuum import ContinuumFit, start_at, with_symmetric
 from revmap_cli.numerics.bandfit.draws import draw
 from revmap_cli.numerics.bandfit.free import reference_curve
 from revmap_cli.numerics.bandfit.search import search
@@ -75,7 +75,9 @@ def fit_dust(
     lags, parts = [], []
     for k, number in enumerate(rng.multinomial(count, mass / mass.sum())):
         if number:
-            median = draw(fit._replace(state=fits[shares[k]], symmetric=None), number, rng).median
+            median = draw(
+                with_symmetric(fit._replace(state=fits[shares[k]], symmetric=None)), number, rng
+            ).median
             lags.append(median[:, band] - median[:, 0])
             taken = rng.uniform(edges[k], edges[k + 1], len(median)) * state.values["gain"][band]
             left = max(fits[shares[k]].values["gain"][band], 1e-6)
