@@ -58,7 +58,7 @@ def marginalise(
 
     A node is finished when the next step promises less than `tolerance` in ln L; that step is
     then taken on trust. The tolerance loosens for nodes far below the best, here or
-    elsewhere (`best`), which carry no mass. `unfinished` is told of any nodes that run out of steps.
+    elsewhere (`best`), which carry no mass. `unfinished` is told of nodes that run out of steps.
     """
     count, size = start.shape
     mean, precision = np.full(start.shape, prior.mean), np.full(start.shape, prior.sigma**-2.0)

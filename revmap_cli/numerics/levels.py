@@ -79,11 +79,13 @@ def has_two_levels(time: np.ndarray, flux: np.ndarray, error: np.ndarray) -> boo
         return False
     at = least - 1 + np.argmax(np.diff(ordered)[least - 1 : len(flux) - least])
     gap, high = ordered[at + 1] - ordered[at], flux > ordered[at]
+    if gap <= 0.25 * (ordered[-1] - ordered[0]):  # The flux lingers between any two levels.
+        return False
     switch, step = np.diff(high), np.abs(np.diff(flux))
     usual = max(np.median(error), np.median(step[~switch]) if not switch.all() else 0)
     if switch.sum() > 3:
         # Two curves in one: each may vary, but the flux never lingers between them.
-        return bool(gap > 8 * usual and gap > 0.25 * (ordered[-1] - ordered[0]))
+        return bool(gap > 8 * usual)
     # A source may well change between seasons, so allow for a random walk over the pause.
     pause = np.diff(time)
     walked = np.sqrt(max(1.0, pause[switch].min() / max(np.median(pause), 1e-3)))

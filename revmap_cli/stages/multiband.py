@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from revmap_cli.astro.filters import Filter, band_filters
+from revmap_cli.astro.luminosity import luminosity
 from revmap_cli.astro.pairs import Band
 from revmap_cli.astro.shares import MAX_REDSHIFT, content
 from revmap_cli.dataset import Source
@@ -61,7 +62,9 @@ def usable_bands(
         has = f"{len(curves)} usable band{'s' * (len(curves) != 1)}"
         why = problems[-1] if problems else "give rm-clean all of the object's bands"
         raise ObjectError(status, f"it has {has}, and an echo needs two: {why}")
-    fill_luminosity(source, curves, {n: Band(content(filters[n], redshift)) for n in curves})
+    # What each band holds takes time to work out, and serves only to estimate a luminosity.
+    needed = curves if math.isnan(luminosity(source.meta)[0]) else {}
+    fill_luminosity(source, curves, {n: Band(content(filters[n], redshift)) for n in needed})
     if math.isnan(log_l := source.number("log_l5100")):
         raise ObjectError(
             "no_luminosity",

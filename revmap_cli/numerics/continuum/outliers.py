@@ -5,6 +5,8 @@ is an outlier if it lies far from what they predict for it. Cleared suspects rej
 real variability widens the model instead of being clipped. No step depends on time's direction.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 THRESHOLD = 6.0  # sigma
@@ -21,6 +23,7 @@ _GRID = (
     np.array([0.0, 0.5, 1.0]),
 )
 _CELLS = 200_000  # padded epochs handled at once
+_CACHED = 32_000  # numbers in each of the filter's arrays, so that all stay in the cache
 
 
 def find_outliers(
@@ -103,17 +106,27 @@ def _pulls(
         return factors[0] ** 2 * spread, factors[1] * span, (factors[2] * scatter) ** 2
 
     # Single precision is twice as fast, and enough to choose among so few models.
-    arrays = (gaps, y * use, noise, use, *models(*(axis[..., None] for axis in np.ix_(*_GRID))))
-    cost = _filter(*(array.astype(np.float32) for array in arrays))
+    grid = models(*(axis[..., None] for axis in np.ix_(*_GRID)))
+    series = [
+        array[:, None, None, None].astype(np.float32) for array in (gaps, y * use, noise, use)
+    ]
+    cost = np.zeros(1, np.float32)
+    for rows, miss, _, total in _filter(*series, *(array.astype(np.float32) for array in grid)):
+        terms = (miss * miss / total + np.log(total)) * series[-1][rows]
+        terms[0] += cost  # so that the sum's order does not depend on how many rows come at once
+        cost = terms.sum(0)
     # A curve shorter than its time scale understates its own amplitude, so lean to wider models.
     cost -= _CAUTION * np.log(_GRID[0])[:, None, None, None]
     best = np.unravel_index(np.argmin(cost.reshape(-1, len(n)), axis=0), cost.shape[:-1])
     variance, tau, extra = models(*(axis[i] for axis, i in zip(_GRID, best, strict=True)))
 
-    ahead, behind = np.empty((2, 2, *y.shape))
-    _filter(gaps, y, noise, use, variance, tau, extra, ahead)
-    back = np.roll(gaps, -1, axis=0)[::-1]
-    _filter(back, y[::-1], noise[::-1], use[::-1], variance, tau, extra, behind[:, ::-1])
+    # Forwards and backwards in time, side by side.
+    pairs = (gaps, np.roll(gaps, -1, axis=0)), (y, y), (noise, noise), (use, use)
+    series = [np.stack([one, other[::-1]], axis=1) for one, other in pairs]
+    predicted = np.empty((2, *series[0].shape))
+    for rows, miss, doubt, _ in _filter(*series, variance, tau, extra):
+        predicted[0, rows], predicted[1, rows] = series[1][rows] - miss, doubt
+    ahead, behind = predicted[:, :, 0], predicted[:, ::-1, 1]
     # The process is Markov, so the two sides combine as Gaussians, with the prior counted once.
     precision = 1 / ahead[1] + 1 / behind[1] - 1 / variance
     mean = (ahead[0] / ahead[1] + behind[0] / behind[1]) / precision
@@ -135,19 +148,31 @@ def _filter(
     variance: np.ndarray,
     tau: np.ndarray,
     extra: np.ndarray,
-    predictions: np.ndarray | None = None,
-) -> np.ndarray:
-    """-2 ln L by the Kalman filter. `predictions` gets the mean and variance before each epoch."""
-    mean, spread, cost = np.zeros_like(variance), variance, np.zeros_like(variance)
-    rate = -1 / tau
-    for i in range(len(y)):
-        decay = np.exp(gaps[i] * rate)
-        mean, spread = mean * decay, variance + decay**2 * (spread - variance)
-        if predictions is not None:
-            predictions[0, i], predictions[1, i] = mean, spread
-        total = spread + noise[i] + extra
-        miss, weight = y[i] - mean, use[i] / total
-        cost = cost + miss**2 * weight + use[i] * np.log(total)
-        gain = spread * weight
-        mean, spread = mean + gain * miss, spread * (1 - gain)
-    return cost
+) -> Iterator[tuple[slice, np.ndarray, np.ndarray, np.ndarray]]:
+    """The Kalman filter, along the first axis, for a run of rows at a time.
+
+    Yields the rows; each epoch's miss from what those before it predict; and the variance of that
+    prediction, and of the miss. Only the recursion itself is left in the loop over epochs.
+    """
+    shape = np.broadcast_shapes(y.shape[1:], variance.shape, tau.shape, extra.shape)
+    mean, spread, gain = np.zeros((3, *shape), y.dtype)
+    spread += variance
+    size = max(1, _CACHED // mean.size)
+    for rows in (slice(first, first + size) for first in range(0, len(y), size)):
+        decay, kept, doubt, total, miss, used = np.empty((6, len(y[rows]), *shape), y.dtype)
+        fading = np.exp(-gaps[rows] / tau)
+        decay[:], kept[:], doubt[:] = fading, fading**2, variance * (1 - fading**2)
+        total[:], miss[:], used[:] = noise[rows] + extra, y[rows], use[rows]
+        for d, k, p, t, m, u in zip(decay, kept, doubt, total, miss, used, strict=True):
+            mean *= d
+            spread *= k
+            p += spread
+            t += p
+            m -= mean
+            np.divide(p, t, out=gain)
+            gain *= u
+            np.multiply(gain, p, out=spread)
+            np.subtract(p, spread, out=spread)
+            gain *= m
+            mean += gain
+        yield rows, miss, doubt, total

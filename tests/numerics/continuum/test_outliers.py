@@ -61,8 +61,9 @@ def test_the_filter_matches_the_dense_likelihood():
     covariance = covariance[use][:, use]
     dense = y[use] @ np.linalg.solve(covariance, y[use]) + np.linalg.slogdet(covariance)[1]
     model = np.array([[0.04], [100], [0.001]])
-    cost = outliers._filter(np.diff(time, prepend=0), y, np.full(20, 0.002), use, *model)
-    assert cost[0] == pytest.approx(dense)
+    series = np.array([np.diff(time, prepend=0), y, np.full(20, 0.002), use])[..., None]
+    [(_, miss, _, total)] = outliers._filter(*series, *model)
+    assert (miss**2 / total + np.log(total))[use].sum() == pytest.approx(dense)
 
 
 def test_a_night_spans_integer_mjd():
