@@ -133,7 +133,7 @@ def disc(source: Source) -> str:
     if not size:
         return ""
     words = (
-        f"The disc's mean lags follow τ = τ₀[(λ/λ₀)^(4/3) − 1] with τ₀ = {size} at "
+        f"The disc's mean lags follow τ = α[(λ/λ₀)^(4/3) − 1] with α = {size} at "
         f"λ₀ = {source.number('disc_wavelength'):.0f} Å, in the observed frame."
     )
     if ratio := value(source, "disc_ratio"):

@@ -42,8 +42,8 @@ def command(
         Option(
             "--table",
             metavar="NAME",
-            help="Which table: lags, bands, disc, timescales, telescopes, sizes, masses or "
-            "ensemble. Default: the main result of the last tool that was run.",
+            help="Which table: lags, bands, disc, timescales, telescopes, sizes, published, masses "
+            "or ensemble. Default: the main result of the last tool that was run.",
         ),
     ] = None,
     relation: Annotated[

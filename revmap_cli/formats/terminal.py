@@ -149,6 +149,8 @@ def _with_errors(parts: Parts, names: Sequence[str]) -> tuple[Parts, list[str]]:
             ends = {
                 n: [part[n + e].tolist() for e in ("", "_lo", "_hi")] for n in stems if n in part
             }
+            if "measured" in part:
+                part = part | {"measured": np.where(part["measured"] == 1, "yes", "no")}
             yield part | {n: np.array(list(map(cell, *v)), object) for n, v in ends.items()}
 
     return folded, [n for n in names if not (n.endswith(("_lo", "_hi")) and n[:-3] in stems)]

@@ -200,6 +200,6 @@ def test_a_campaign_leads_with_what_was_measured():
         "Verdict measured Centroid lags behind W2, in observed-frame days: "
         "M2, −0.10 ± 0.20; V, 3.30 ± 0.50. In V the lag grows"
     )
-    assert said.index("τ₀ = 0.50") < said.index("Dust in K") < said.index("Hα: no lag")
+    assert said.index("α = 0.50") < said.index("Dust in K") < said.index("Hα: no lag")
     said = Page(report(campaign(disc_verdict="suspect"), dpi=30)).section("verdict")
-    assert "No disc size is measured" in said and "τ₀" not in said
+    assert "No disc size is measured" in said and "α" not in said

@@ -5,7 +5,7 @@ import pytest
 from astropy.table import Table
 
 import revmap_cli as rm
-from revmap_cli.dataset import Dataset, Source
+from revmap_cli.dataset import Dataset, Source, table_from_rows
 from revmap_cli.stages.table import WRITERS, gather
 from tests.results_support import campaign, stack
 from tests.stages.test_table import SAMPLE
@@ -31,7 +31,7 @@ def test_the_bands_in_latex():
     )
     assert r"\tablecaption{Continuum lags of 3C 1\_2}" in text
     assert r"observed frame, behind W2; divide by $1 + z$ = 1.0500" in text
-    assert r"$\tau_0$ = 0.50 $\pm$ 0.25 d" in text and r"$1.20^{+0.40}_{-0.20}$" in text
+    assert r"$\alpha$ = 0.50 $\pm$ 0.25 d" in text and r"$1.20^{+0.40}_{-0.20}$" in text
     assert "U+" not in text and text.isascii()
 
 
@@ -89,3 +89,13 @@ def test_a_repr_says_which_lag_and_which_frame():
     assert "rest-frame campaign lags: Hα 31.0 ± 4.0 d;" in repr(stack())
     assert "Hβ mean lag 100 (+30 −20) d, observed frame" in repr(SAMPLE[:1])
     assert "100" not in repr(SAMPLE[1:2])
+
+
+def test_published_relations_stand_beside_each_lines_lag_and_verdict():
+    sources = list(stack())
+    for source, lag in zip(sources, (62.0, 166.0), strict=True):
+        row = {"component": source.text("component"), "reference": "A et al. 2000"}
+        source.tables["published"] = table_from_rows([row | {"lag_published": lag}] * 2)
+    table = rm.table(Dataset.from_sources(sources, "components"), table="published")
+    assert list(table["lag_published"] / table["lag_campaign"]) == [2] * 4
+    assert list(table["verdict"]) == ["detected"] * 2 + ["suspect"] * 2

@@ -67,9 +67,10 @@ class Gathered:
         """A table of results, beside its objects' own columns where it lacks them."""
         if name in self.others:
             return self.others[name].rows
-        if name == "controls" and (stack := self.others.get("components")):
-            own = np.repeat(stack.rows["component"], stack.counts.get(name, 0))
-            return {"component": own} | stack.table(name)
+        if name in ("controls", "published") and (stack := self.others.get("components")):
+            lent = ("component", "verdict") if name == "published" else ("component",)
+            counts = stack.counts.get(name, 0)
+            return {n: np.repeat(stack.rows[n], counts) for n in lent} | stack.table(name)
         objects = self.objects
         if name == "lags" and name not in objects.tables and "verdict" in objects.rows:
             table = take_rows(objects.rows, as_text(objects.rows["verdict"]) != "")

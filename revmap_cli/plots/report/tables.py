@@ -19,6 +19,7 @@ from revmap_cli.plots.sample import doubts
 MOST_ROWS = 20_000
 _TITLES = {
     "components": "Sizes of the lines",
+    "published": "Beside published relations",
     "controls": "Controls",
     "ensemble": "Bins",
     "bands": "Lags of bands",
@@ -42,6 +43,10 @@ _COLUMNS = {
         *("dust_lag", "slow_share", "slow_lag", "chi2", "dof"),
     ),
     "timescales": ("object_id", "band", "period", "lag"),
+    "published": (
+        *("bin", "component", "log_l5100", "reference", "line", "lag_published", "scatter"),
+        "scale_campaign",
+    ),
     "controls": ("bin", *SHOWN["controls"]),
     "objects": views.OF_OBJECTS,
     "failed": ("object_id", "status", "reason"),
@@ -77,7 +82,8 @@ def _heading(found: Gathered, name: str, table: Table) -> Html:
 
 def _names(kind: str, table: Table) -> list[str]:
     wanted = _COLUMNS.get(kind) or (*TABLES.get(kind, ()), *SHOWN.get(kind, ()))
-    keys = [name for name in wanted if name in ("object_id", "bin", "component", "band", "line")]
+    keys = [name for name in wanted if name in ("object_id", "bin", "component", "band")]
+    keys += ["line"] * (kind != "published")
     wanted = (*keys, "verdict", *wanted) if kind not in ("objects", "failed") else wanted
     names = [n for n in dict.fromkeys(wanted) if not n.endswith(("_lo", "_hi", "_err", "_reason"))]
     names += ["verdict_reason", "tie_reason"] * (kind != "objects")

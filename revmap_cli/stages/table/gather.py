@@ -14,9 +14,10 @@ from revmap_cli.stages.table.rows import FIELDS, results
 from revmap_cli.stages.table.sheets import SHEETS, Sheet, rows_of
 
 # The tables, the latest stage's first.
-NAMES = ("sizes", "ensemble", "masses", "bands", "lags", "telescopes", "disc", "timescales")
+NAMES: tuple[str, ...] = ("sizes", "ensemble", "masses", "bands", "lags", "telescopes")
+NAMES += ("disc", "timescales", "published")
 # The child tables that any of them needs.
-READ = ("lags", "masses", "bands", "telescopes", "timescales")
+READ = ("lags", "masses", "bands", "telescopes", "timescales", "published")
 _ALIASES = {"components": "sizes", "lines": "lags"}
 
 
@@ -38,9 +39,9 @@ def _having(data: Dataset, name: str) -> np.ndarray:
     none = np.zeros(len(data), bool)
     if source == data.kind:
         return np.isfinite(data.rows.get(column, none + np.nan)) if column else ~none
-    if data.kind != "objects":
-        return none
-    if name == "lags" and name not in data.counts:  # An object keeps its first line's lag.
+    if (
+        name == "lags" and data.kind == "objects" and name not in data.counts
+    ):  # An object keeps its first line's lag.
         return as_text(data.rows["lag"]) != "" if "lag" in data.rows else none
     return data.counts.get(source, none) > 0
 

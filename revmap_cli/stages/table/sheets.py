@@ -44,6 +44,7 @@ _FRAME = {
     "reference_band": Field("", "The band that the lags are measured behind"),
     "redshift": FIELDS["redshift"]._replace(head=""),
 }
+_OF_COMPONENT = ("lag_campaign", "lag_campaign_lo", "lag_campaign_hi", "verdict")
 
 
 def _frame_notes(data: Dataset) -> Iterator[str]:
@@ -80,10 +81,12 @@ def _band_marks(table: Table) -> Iterator[Mark]:
 
 
 def _size_notes(data: Dataset, table: Table) -> Iterator[str]:
-    pivot = data[0].number("pivot")
+    pivot, length = data[0].number("pivot"), data[0].number("campaign_length")
     yield "All lags are in the rest frame."
     if "lag_campaign" in table:
-        yield "The campaign lag is the one to compare with spectroscopic campaigns."
+        yield "The centroid, or campaign lag, is the one to compare with published relations."
+    if length > 0:
+        yield f"It is that of a campaign of {length:,.0f} rest-frame days."
     if pivot > 0:
         yield f"The mean lag is given at log L5100 = {pivot:g}."
     yield from (INTERVALS, ONLY_DETECTED)
@@ -130,7 +133,7 @@ SHEETS = {
             "peak_correlation": Field(r"$r_{\rm max}$", "Peak of the cross-correlation", "", 2),
             "lag": _days(r"$\tau_{\rm mean}$", "Mean lag of the fitted response"),
             "lag_median": _days(r"$\tau_{\rm med}$", "Median lag of the fitted response"),
-            "dust_lag": _days(r"$\tau_{\rm dust}$", "Lag of the dust, without the disc's light", 1),
+            "dust_lag": _days(r"$\tau_{\rm dust}$", "Median lag of the dust alone", 1),
             "measured": Field("Measured", "Whether the lag is well bounded"),
             "verdict": Field("Verdict", "Verdict: detected, unconstrained, suspect or reference"),
             **_FRAME,
@@ -149,9 +152,9 @@ SHEETS = {
         {
             **_common("object_id", "redshift"),
             "disc_wavelength": Field(r"$\lambda_0$", "Observed wavelength λ₀", "Angstrom", 0),
-            "disc_size": _days(r"$\tau_0$", "τ₀ in τ = τ₀[(λ/λ₀)^(4/3) − 1], observed frame"),
-            "disc_size_rest": _days(r"$\tau_{0,\rm rest}$", "τ₀ in the rest frame"),
-            "disc_ratio": Field(r"$\tau_0/\tau_{\rm thin}$", "τ₀ over a thin disc's", "", 1, True),
+            "disc_size": _days(r"$\alpha_{4/3}$", "α in τ = α[(λ/λ₀)^(4/3) − 1], observed frame"),
+            "disc_size_rest": _days(r"$\alpha_{\rm rest}$", "That α in the rest frame"),
+            "disc_ratio": Field("Ratio", "That α over a thin disc's", "", 1, True),
             "disc_alpha": _days(r"$\alpha$", "α in τ = α[(λ/λ₀)^β − 1], observed frame"),
             "disc_beta": Field(r"$\beta$", "β in that law", "", 2, True),
             "disc_verdict": FIELDS["verdict"],
@@ -207,8 +210,8 @@ SHEETS = {
             ),
             "lag_campaign": _days(
                 r"$\tau_{\rm camp}$",
-                "Campaign lag: the cross-correlation centroid that a spectroscopic campaign would "
-                "measure at that luminosity",
+                "The cross-correlation centroid that a spectroscopic campaign would measure at "
+                "that luminosity",
                 0,
             ),
             "lag_campaign_sys": Field(r"$\sigma_{\rm sys}$", "Its systematic error", "dex", 2),
@@ -227,6 +230,25 @@ SHEETS = {
         ("bin", "component", "mean_log_l5100", "lag_campaign", "lag_campaign_sys", "verdict"),
         _size_notes,
         marks=_size_marks,
+    ),
+    "published": Sheet(
+        "published",
+        "rm-stack",
+        "Campaign lags beside published size–luminosity relations",
+        {
+            "bin": Field("Bin", "Bin of the sample"),
+            "component": FIELDS["line"]._replace(meaning="The line that was measured"),
+            **_common("log_l5100"),
+            "lag_campaign": _days(r"$\tau_{\rm camp}$", "Its campaign lag, in the rest frame", 0),
+            "reference": Field("Relation", "The published relation"),
+            "line": Field("Of line", "The line that the relation is for"),
+            "lag_published": Field(r"$\tau_{\rm rel}$", "The relation's rest-frame lag", "d", 0),
+            "scatter": Field("Scatter", "Its scatter", "dex", 2),
+            "scale_campaign": Field("Ratio", "The campaign lag over the relation's", "", 2, True),
+            **_common("verdict"),
+        },
+        ("component", "reference", "line", "scale_campaign", "verdict"),
+        lambda data, table: ("Errors are statistical only.", INTERVALS, ONLY_DETECTED),
     ),
     "masses": Sheet(
         "masses",
@@ -273,7 +295,8 @@ def rows_of(data: Dataset, sheet: Sheet) -> Table:
         table = data.rows
     else:
         owner = np.repeat(np.arange(len(data)), data.counts[sheet.source])
-        of_object = {n: data.rows[n][owner] for n in (*_FRAME, "log_l5100") if n in data.rows}
+        lent = _OF_COMPONENT if data.kind == "components" else (*_FRAME, "log_l5100")
+        of_object = {name: data.rows[name][owner] for name in lent if name in data.rows}
         table = of_object | data.table(sheet.source)
     if sheet.source == "bands" and "reference_band" in table:  # Its lag is zero by definition.
         own = as_text(table["band"]) == as_text(table["reference_band"])
