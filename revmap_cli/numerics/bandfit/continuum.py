@@ -25,6 +25,8 @@ _FOLLOWS = 3.0
 _PLAINLY_FOLLOWS = 15.0
 # The same for its gain in ln likelihood, of which a chance lag and gain can win about 10.
 _PLAINLY_GAINS = 20.0
+# With more bands than this, their widths pin one another down, and one start is enough.
+_FEW = 3
 # The noise can peak in several places, so two shapes of response are compared at the same one.
 _NOISE = ("ln_white", "ln_own", "ln_own_time", "shared", "shared_by_band")
 
@@ -72,6 +74,8 @@ def fit_continuum(campaign: Campaign, max_lag: float, anchor: int | None = None)
     )
     start["ln_white"] = np.log(np.maximum(campaign.excess_scatter(), 0.3 * campaign.noise))
     state = _robust_climb(State(model, campaign.points, model.pack(start)))
+    if campaign.count <= _FEW:
+        state = _or_narrow(state, start)
 
     rivals, follows = {}, np.ones(campaign.count, bool)
     for b in counted(others, "checking the lags"):
@@ -88,6 +92,17 @@ def fit_continuum(campaign: Campaign, max_lag: float, anchor: int | None = None)
             follows[b] = state.values["gain"][b] > 0 and _ln_follows(state, b) > _FOLLOWS
     follows[anchor] = not others or follows[others].any()
     return ContinuumFit(state, follows, searches, rivals)
+
+
+def _or_narrow(state: State, start: Values) -> State:
+    """A late, narrow response can pass for a wide one and much variability of the band's own."""
+    model, values = state.model, state.values
+    if not ((values["width"] > 3 * model.cadence) & (values["ln_own"] > np.log(0.15))).any():
+        return state
+    narrow = {"base_width": np.array([-3.0]), "ln_width_slope": np.array([-2.5])}
+    narrow["ln_own"] = np.minimum(start["ln_own"], np.log(0.1))
+    other = climb(State(model, state.points, model.pack(start | narrow)), 0.3, longest=0.8)
+    return _robust_climb(other) if other.value > state.value + 1 else state
 
 
 def with_symmetric(fit: ContinuumFit) -> ContinuumFit:

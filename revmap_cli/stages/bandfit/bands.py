@@ -38,7 +38,7 @@ class Measured(NamedTuple):
     def sound(self) -> np.ndarray:
         """Whether each band enters the disc's law."""
         trusted = np.array([timing.fault is None for timing in self.timings])
-        return trusted & self.inputs.from_disc & (self.kinds != "dust")
+        return trusted & self.inputs.from_disc & (self.kinds == "disc")
 
     @property
     def follows(self) -> np.ndarray:

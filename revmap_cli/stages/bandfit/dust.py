@@ -37,7 +37,7 @@ def add_dust(
         anchor = group.bands[group.fit.state.model.anchor]
         delay, share = _disc_lag(found, disc, b, anchor), _disc_share(source, found, b)
         dust = fit_dust(group.campaign, group.fit, delay, share, _DRAWS, rng)
-        lag = np.quantile(dust.lag + np.median(found.draws.median[:, groups.base]), LEVELS)
+        lag = np.quantile(dust.lag, LEVELS)
         expected = expected_dust_lag(_luminosity(source, found, rows, settings)) * stretch
         rows[b] |= interval("dust_lag", lag) | interval("dust_lag_rest", lag / stretch)
         rows[b] |= interval("dust_share", np.quantile(dust.share, LEVELS))

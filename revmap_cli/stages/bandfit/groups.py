@@ -122,7 +122,7 @@ def fit_main(source: Source, inputs: BandInputs, settings: BandSettings) -> Grou
             return group
         source.note(
             "a band that does not follow the others closely was fitted apart, so that it cannot "
-            "move their lags (see band_kind)"
+            "move their lags or the disc (see band_kind)"
         )
         bands = bands[~strays]
 
