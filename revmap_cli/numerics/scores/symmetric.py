@@ -47,7 +47,8 @@ _NUDGE = 1e-4
 # A last step that gains this little in ln L ends well inside the posterior of 16 parameters.
 # One that gains under a third of that is not worth taking.
 _CLOSE_ENOUGH, _THERE = 3.0, 1.0
-_MOST_STEPS, _GROSS = 40, 6.0
+_MOST_STEPS = 40
+_SUSPECT, _GROSS = 5.0, 6.0  # sigma
 
 
 def merge(curves: Sequence[LightCurve], redshift: float) -> Points:
@@ -216,21 +217,38 @@ def _start(epochs: Points, tilts: np.ndarray, mean: np.ndarray) -> np.ndarray:
     return start
 
 
-def _judge(place: Symmetric, added: np.ndarray) -> np.ndarray:
-    """An outlier stays one, so that the climb never has to wait for the outliers to settle."""
-    precision = place.like.precision
-    return added + outlier_variance(place.like.pull, precision, added) * (added == 0)
+def _suspects(epochs: Points, start: np.ndarray) -> np.ndarray:
+    """Variance to add to epochs far from the running median of all bands, until a fit clears them.
+
+    Left for the likelihood to find, each gross outlier would cost one more evaluation of it.
+    """
+    gains, white = np.exp(start[_SHARED:]).reshape(2, -1).take(epochs.band, 1)
+    scaled = epochs.value / gains
+    window = np.arange(len(scaled)).clip(2, len(scaled) - 3)[:, None] + np.arange(-2, 3)
+    miss = (scaled - np.sort(scaled[window])[:, 2]) * gains
+    score = miss**2 / (epochs.variance + white**2)
+    # Where the source varies between epochs, many miss by more than their errors. For a unit
+    # normal, four in five squares are below 1.64.
+    usual = np.partition(score, place := int(0.8 * len(score)))[place] / 1.64
+    return np.where(score > _SUSPECT**2 * max(usual, 1), miss**2, 0.0)
 
 
-def _none_gross(place: Symmetric, added: np.ndarray, wanted: np.ndarray) -> bool:
-    """A gross outlier spoils the next step, and may hide others. The rest can wait for it."""
-    return not ((wanted - added) * place.like.precision > _GROSS**2).any()
+def _can_wait(place: Symmetric, added: np.ndarray, wanted: np.ndarray) -> bool:
+    """Whether the next step can be taken before a refit.
+
+    A gross outlier would spoil the step, and may hide others. After a misjudged suspect, the
+    heights on either side of the step could not be compared.
+    """
+    gross = wanted * place.like.precision > _GROSS**2
+    return not np.where(added > 0, wanted != added, gross).any()
 
 
 def fit_symmetric(epochs: Points, wavelengths: np.ndarray) -> Symmetric:
     """The posterior's maximum, with the outliers' errors widened."""
     tilts = np.log(wavelengths) - np.log(wavelengths).mean()
-    prior, added = _prior(tuple(tilts.tolist())), np.zeros(len(epochs.time))
+    prior = _prior(tuple(tilts.tolist()))
+    start = _start(epochs, tilts, prior.mean)
+    added, on_trial = _suspects(epochs, start), True
 
     def at(theta: np.ndarray) -> Symmetric:
         return Symmetric(epochs.widened(added), tilts, theta)
@@ -238,14 +256,23 @@ def fit_symmetric(epochs: Points, wavelengths: np.ndarray) -> Symmetric:
     def refit(place: Symmetric, wanted: np.ndarray) -> Symmetric:
         return Symmetric(epochs.widened(wanted), tilts, place.theta)
 
+    def judge(place: Symmetric, added: np.ndarray) -> np.ndarray:
+        """Once the suspects are tried, an outlier stays one, so that the climb need not wait."""
+        nonlocal on_trial
+        precision = place.like.precision
+        wanted = outlier_variance(place.like.pull, precision, added)
+        kept = (wanted < 3 * added) & (added < 3 * wanted) if on_trial else added > 0
+        on_trial = False
+        return np.where(kept, added, wanted)
+
     def revise(place: Symmetric) -> Symmetric:
         nonlocal added
-        place, _, added = widen(place, added, _judge, refit, _MOST_STEPS, _none_gross)
+        place, _, added = widen(place, added, judge, refit, _MOST_STEPS, _can_wait)
         return place
 
     top = climb(
         at,
-        at(_start(epochs, tilts, prior.mean)),
+        at(start),
         np.ones(len(prior.mean)),
         tolerance=_CLOSE_ENOUGH,
         longest=1.0,

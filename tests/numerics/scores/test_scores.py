@@ -154,3 +154,14 @@ def test_drawn_continua_have_the_dense_conditional_mean_and_spread():
     spread = np.sqrt(1 - np.einsum("in,nm,im->i", across, inverse, across))
     assert np.all(np.abs(draws.mean(axis=0) - across @ inverse @ epochs.value) < 0.25 * spread)
     assert np.allclose(draws.std(axis=0), spread, rtol=0.15)
+
+
+def test_a_suspect_that_the_model_explains_is_cleared():
+    epochs, _ = drawn(6, 3, 60, together=True)
+    # One lone epoch, long after the rest, when the source was far brighter.
+    epochs.time[-3:] += 600
+    kept = epochs.take(np.r_[: len(epochs.time) - 3, -2])
+    kept.value[-1] = kept.value[-4:-1].mean() + 0.4
+    fit = symmetric.fit_symmetric(kept, WAVELENGTHS[:3])
+    assert symmetric._suspects(kept, fit.theta)[-1] > 0
+    assert fit.converged and not fit.outliers[-1]
