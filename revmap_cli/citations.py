@@ -19,10 +19,10 @@ class Citation(NamedTuple):
 # The columns and settings whose values name a method, a relation or a survey.
 MARKED = (
     *("method", "model", "sf_model", "relation", "lag_relation"),
-    *("virial_factor_source", "survey"),
+    *("virial_factor_source", "survey", "dust_relation"),
 )
 
-_ICCF = ("iccf", "ccf-acf")
+_ICCF = ("iccf", "ccf-acf", "rm-bandfit")
 _LINEAR = ("rm-echo", "rm-bandfit", "rm-intercal")
 CITATIONS = (
     Citation(("",), "revmap's method", "Hernitschek, Rix, Bovy & Morganson 2015", "ApJ 801, 45"),
@@ -34,6 +34,7 @@ CITATIONS = (
     Citation(("ccf-acf",), "CCF minus ACF", "Chelouche & Daniel 2012"),
     Citation(("mcmc",), "emcee", "Foreman-Mackey et al. 2013", "PASP 125, 306"),
     Citation(_LINEAR, "celerite's linear-time solver", "Foreman-Mackey et al. 2017", "AJ 154, 220"),
+    Citation(("Koshida et al. 2014",), "the dust's lag", "Koshida et al. 2014", "ApJ 788, 159"),
     Citation(("rm-bandfit",), "the thin disc's delays", "Fausnaugh et al. 2016", "ApJ 821, 56"),
     Citation(
         ("rm-select", "rm-stack"),

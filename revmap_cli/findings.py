@@ -144,7 +144,7 @@ def disc(source: Source) -> str:
 
 
 def dust(band: Source) -> str:
-    if not (is_measured(band) and (lag := value(band, "dust_lag", " d"))):
+    if not (band.text("dust_verdict") == "detected" and (lag := value(band, "dust_lag", " d"))):
         return ""
     words = f"Dust in {band.text('band')} has a median lag of {lag} in the observed frame"
     if (expected := band.number("dust_lag_expected")) > 0:

@@ -22,6 +22,7 @@ def campaign(name="NGC 1", **changes):
         | _with("lag_centroid", 3.3, 0.5)
         | {"verdict": "detected"},
         {"band": "K", "wavelength": 21900.0, **_with("lag", 30.0, 2.0), "band_kind": "dust"}
+        | {"dust_verdict": "detected"}
         | _with("dust_lag", 35.0, 2.0)
         | {"verdict": "detected"},
     ]

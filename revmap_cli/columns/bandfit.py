@@ -61,6 +61,8 @@ COLUMNS: dict[str, Column] = {
     "dust_lag_rest": Column("d", "dust_lag in the rest frame"),
     "dust_share": Column("", "share of the band's variable light that is the dust's"),
     "dust_lag_expected": Column("d", "observed K-band lag of dust_relation, at this luminosity"),
+    "dust_verdict": text("the verdict on dust_lag"),
+    "dust_verdict_reason": text("why dust_lag has that verdict"),
     "dust_relation": text("source of the radius-luminosity relation for dust"),
     "in_disc_law": Column("", "1 if the band was used for the disc's law"),
     "lines_removed": text("lines that were fitted apart, and so are not in the band's lag"),

@@ -123,7 +123,7 @@ def dust(seed, count, targets):
     for k in range(count):
         curves, truth = mocks.dusty(np.random.default_rng([seed, 4, k]), SHAPES[k % 5])
         table = bandfit(mocks.as_dataset(curves), BandSettings(quick=True)).table("bands")
-        if table["verdict"][-1] == "detected":
+        if table["dust_verdict"][-1] == "detected":
             off = abs(_off(table, "dust_lag", truth)[-1])
             found.append([off, np.log10(table["dust_lag"][-1] / truth)])
     off, ratio = np.transpose(found)

@@ -180,3 +180,16 @@ def dusty(rng, shape, lag=None, disc_share=0.12):
     change += disc_share * driver.seen(time, response("thin disc", 12)[0])
     curves["W1"] = (time, 1 + 0.7 * change + rng.normal(0, 0.025, len(time)), 0 * time + 0.025)
     return curves, median - 1
+
+
+def near_infrared(rng, shape, disc_share, lag=50.0):
+    """Three years of g, i and K every few nights; and the dust's median lag behind g."""
+    driver, (echo, _, median) = Driver(rng, 0, 1000, 2.2, 100, 0.3), response(shape, lag)
+    curves = {}
+    for band, delay in (("g", 1.0), ("i", 1.9), ("K", 7.6)):
+        time = np.sort(rng.uniform(0, 1000, 220))
+        change = driver.seen(time, response("thin disc", delay)[0])
+        if band == "K":
+            change = disc_share * change + (1 - disc_share) * driver.seen(time, echo)
+        curves[band] = (time, 1 + change + rng.normal(0, 0.01, 220), np.full(220, 0.01))
+    return curves, median - 0.8

@@ -10,6 +10,7 @@ from revmap_cli.commands.bandfit import command
 from revmap_cli.dataset import Dataset
 from revmap_cli.errors import ObjectError, UsageError
 from revmap_cli.plots import bandfit as figures
+from revmap_cli.plots.flux_flux import flux_flux
 from revmap_cli.plots.options import Options
 from revmap_cli.stages.bandfit import BandSettings, bandfit
 from tests.benchmarks import bandfit_mocks as mocks
@@ -280,12 +281,16 @@ def test_the_command_writes_the_bands_table(tmp_path):
 def test_the_figures_show_the_fitted_numbers(disc):
     source, found = next(iter(disc)), disc.table("bands")
     stack = figures.bands(source, Options())
-    assert [ax.get_ylabel() for ax in stack.axes[::2]] == list(found["band"])
+    assert [ax.get_ylabel() for ax in stack.axes[:10:2]] == list(found["band"])
+    residuals = disc.table("band_residuals")
+    own = (residuals["band"] == "z") & (residuals["outlier"] == 0)
+    drawn = stack.axes[9].lines[1].get_ydata()
+    np.testing.assert_allclose(drawn, (residuals["residual"] / residuals["residual_err"])[own])
     dashed = stack.axes[-1].lines[-1].get_xydata()
     assert dashed[np.argmax(dashed[:, 1]), 0] == pytest.approx(found["lag_median"][-1], abs=0.1)
     points = figures.disc(source, Options()).axes[0].lines[0].get_xydata()
     np.testing.assert_allclose(points, np.transpose([found["wavelength"], found["lag"]]))
-    fitted = figures.flux_flux(source, Options()).axes[0].lines[1::2]
-    np.testing.assert_allclose([line.get_ydata()[0] for line in fitted], found["host_flux"])
+    fitted = flux_flux(source, Options()).axes[0].lines[1::2]
+    np.testing.assert_allclose([1000 * line.get_ydata()[0] for line in fitted], found["host_flux"])
     with pytest.raises(ObjectError, match="run rm-bandfit"):
         figures.disc(next(iter(mocks.as_dataset(sharp({"g": 1})))), Options())

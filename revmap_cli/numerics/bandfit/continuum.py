@@ -89,7 +89,7 @@ def fit_continuum(campaign: Campaign, max_lag: float, anchor: int | None = None)
         if rival:
             rivals[b] = rival
         if found.ln_bayes < _PLAINLY_FOLLOWS:
-            follows[b] = state.values["gain"][b] > 0 and _ln_follows(state, b) > _FOLLOWS
+            follows[b] = is_following(state, b)
     follows[anchor] = not others or follows[others].any()
     return ContinuumFit(state, follows, searches, rivals)
 
@@ -140,6 +140,10 @@ def _other_peak(state: State, band: int, found: Search) -> tuple[State, Rival | 
     if odds > 0:
         state, offset, odds = climb(other), -offset, -odds
     return state, Rival(float(offset), odds) if abs(offset) > reach / 2 else None
+
+
+def is_following(state: State, band: int) -> bool:
+    return bool(state.values["gain"][band] > 0 and _ln_follows(state, band) > _FOLLOWS)
 
 
 def _ln_follows(state: State, band: int) -> float:

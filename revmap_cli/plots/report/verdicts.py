@@ -90,9 +90,9 @@ def _bands(one: Dataset, prefix: str) -> Iterator[Html]:
         yield _card("measured", f"{claim}-frame days: {lags}.", *remarks)
     if disc := said.disc(source):
         yield _card(source.text("disc_verdict") or "disc", prefix + disc)
-    for row in measured:
+    for row in rows:
         if dust := said.dust(row):
-            yield _card(row.text("verdict"), prefix + dust)
+            yield _card(row.text("dust_verdict"), prefix + dust)
     for verdict in ("suspect", "unconstrained"):
         if own := [r for r in rows if r.text("verdict") == verdict and not said.is_measured(r)]:
             names = ", ".join(row.text("band") for row in own)

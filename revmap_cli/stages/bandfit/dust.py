@@ -27,7 +27,7 @@ def add_dust(
 ) -> None:
     """`disc` has the columns of the disc's law, and `rows` one row for each band."""
     inputs, groups = found.inputs, found.groups
-    dusty = np.flatnonzero((found.kinds == "dust") & found.follows)
+    dusty = np.flatnonzero(found.kinds == "dust")
     if len(dusty) and not (found.kinds == "disc").any():
         source.note("a dust lag needs an optical or ultraviolet band, and there is none")
         return
@@ -42,6 +42,7 @@ def add_dust(
         rows[b] |= interval("dust_lag", lag) | interval("dust_lag_rest", lag / stretch)
         rows[b] |= interval("dust_share", np.quantile(dust.share, LEVELS))
         rows[b] |= {"dust_lag_expected": expected, "dust_relation": DUST_RELATION}
+        rows[b] |= {f"dust_{name}": cell for name, cell in dust.verdict.columns().items()}
         if math.isnan(expected):
             source.note("dust_lag_expected needs a redshift, and --log-lbol or calibrated fluxes")
 

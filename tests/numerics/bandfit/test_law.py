@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from revmap_cli.numerics.bandfit.law import fit_law
+from revmap_cli.numerics.bandfit.law import fit_law, judge_disc
 
 RATIO = np.array([1, 1.3, 1.8, 2.4, 3.2, 4, 4.6])
 NO_EDGE = np.zeros(7, bool)
@@ -46,3 +46,21 @@ def test_an_error_that_scales_all_lags_does_not_sink_a_law_that_misfits():
     law = fit_law(RATIO, scaled, NO_EDGE, 4 / 3)
     assert 0.9 < law.size[1] / np.polyfit(RATIO ** (4 / 3), lags, 1)[0] < 1.2
     assert law.size[2] - law.size[1] > 0.14 * law.size[1]
+
+
+@pytest.mark.parametrize(
+    ("size", "measured", "asymmetry", "grade", "rule"),
+    [
+        (1.0, 3, 5.0, "detected", "law"),
+        (-1.0, 3, 5.0, "suspect", "reversed"),
+        (0.05, 3, 5.0, "unconstrained", "zero"),
+        (1.0, 1, 5.0, "unconstrained", "zero"),
+        (1.0, 3, 0.5, "unconstrained", "symmetric"),
+    ],
+)
+def test_each_rule_of_the_discs_verdict(size, measured, asymmetry, grade, rule):
+    ratio = np.array([1.0, 1.5, 2.0])
+    lags = size * (ratio ** (4 / 3) - 1) + np.random.default_rng(0).normal(0, 0.1, (1000, 3))
+    law = fit_law(ratio, lags, np.zeros(3, bool), 4 / 3)
+    found = judge_disc(law, measured, np.array([np.nan, asymmetry, asymmetry]))
+    assert found.verdict == grade and found.has(rule)

@@ -1,12 +1,15 @@
 """The fast likelihood against a dense one whose kernel is integrated in frequency."""
 
+import copy
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from revmap_cli.numerics.bandfit.campaign import Campaign
 from revmap_cli.numerics.bandfit.model import LN2, BandModel, Echo
+from revmap_cli.numerics.bandfit.residuals import residuals
 from revmap_cli.numerics.bandfit.state import State
 from revmap_cli.numerics.curve import LightCurve
 
@@ -136,3 +139,14 @@ def test_the_model_predicts_a_held_out_point_as_the_dense_one_does():
     variance = 1 / inverse[0, 0] - points.variance[0] - state.like.modes.white[0]
     assert flux[0] == pytest.approx(campaign.level[0] + campaign.scale[0] * value, abs=1e-4)
     assert error[0] == pytest.approx(campaign.scale[0] * variance**0.5, rel=1e-3)
+
+
+def test_residuals_are_the_noises_posterior_mean():
+    _, state = state_of()
+    modes, points = state.like.modes, state.points
+    quiet = copy.copy(state)
+    quiet.like = SimpleNamespace(modes=modes._replace(left=0 * modes.left))
+    expected = dense(quiet) @ projector(state)
+    own, found = points.band == 1, residuals(state, 1)
+    np.testing.assert_allclose(found.value, (expected @ points.value)[own], atol=1e-7)
+    assert found.freedom.sum() == pytest.approx(expected.diagonal()[own].sum(), rel=0.05)

@@ -1,10 +1,11 @@
 import numpy as np
+import pytest
 
 from revmap_cli.numerics.bandfit.campaign import Campaign
 from revmap_cli.numerics.bandfit.continuum import fit_continuum
 from revmap_cli.numerics.bandfit.draws import draw
 from revmap_cli.numerics.bandfit.state import State
-from revmap_cli.numerics.bandfit.verdict import judge_lag, ln_asymmetry, timings
+from revmap_cli.numerics.bandfit.verdict import Timing, judge_lag, ln_asymmetry, timings
 from revmap_cli.numerics.curve import LightCurve
 from tests.benchmarks import bandfit_mocks as mocks
 
@@ -26,3 +27,19 @@ def test_a_lag_needs_a_converged_fit_and_the_support_of_the_timing():
     assert "did not converge" in verdict(state.points, 5.0).reason
     backwards = verdict(state.points._replace(time=-state.points.time), 0.0)
     assert backwards.verdict == "unconstrained" and "backwards" in backwards.reason
+
+
+@pytest.mark.parametrize(
+    ("lag", "error", "asymmetry", "grade", "measured"),
+    [
+        (0.1, 0.2, 0.0, "unconstrained", True),
+        (0.1, 2.0, 0.0, "unconstrained", False),
+        (9.0, 2.0, 5.0, "detected", True),
+        (1.0, 0.2, 1.0, "unconstrained", True),
+        (1.0, 0.2, -1.0, "unconstrained", False),
+    ],
+)
+def test_a_lag_is_measured_if_it_is_tight_or_detected(lag, error, asymmetry, grade, measured):
+    draws, sound = np.random.default_rng(0).normal(lag, error, 4000), Timing(None, 0.0)
+    found = judge_lag(draws, asymmetry, sound, sound, 1.0)
+    assert (found.verdict.verdict, found.measured) == (grade, measured)
