@@ -40,6 +40,22 @@ def observe(rng, times, scales, offsets, error=1.0, extra=0.0, band="g", **sourc
     return deal(time, flux, error, owner, scales, offsets, band), flux
 
 
+def with_stray(rng, kind, counts, **source):
+    """Telescopes over 300 days. A saw a "constant" star or an "unrelated" quasar; or the same
+    quasar, perhaps "noisy" beyond its errors or "diluted" by three times its light."""
+    times = [np.sort(rng.uniform(0, 300, count)) for count in counts]
+    extra = [6.0 * (kind == "noisy"), *[0] * (len(counts) - 1)]
+    table, _ = observe(
+        rng, times, np.ones(len(counts)), np.zeros(len(counts)), extra=extra, **source
+    )
+    own = table["telescope"] == "A"
+    table["flux"][own] += 300 * (kind == "diluted")
+    if kind in ("constant", "unrelated"):
+        level = 100 if kind == "constant" else walk(rng, times[0], **source)
+        table["flux"][own] = level + rng.normal(size=counts[0])
+    return table
+
+
 def dataset(table, name="x", **meta):
     return Dataset.from_sources([Source({"object_id": name, **meta}, {"photometry": table})])
 

@@ -10,6 +10,8 @@ import pytest
 from revmap_cli.commands.clean import command
 from revmap_cli.formats.stream import read_dataset
 
+CASES = Path(__file__).with_name("readers") / "cases"
+
 
 @dataclass
 class Result:
@@ -51,6 +53,11 @@ def clean(tmp_path, monkeypatch, capfd):
         return Result({source.id: source for source in read_dataset("out.h5")}, rejects, stderr)
 
     return run
+
+
+@pytest.fixture
+def case(clean):
+    return lambda name, *options: clean(str(CASES / name), *options)
 
 
 def microjansky(mag):

@@ -12,9 +12,11 @@ import numpy as np
 
 from revmap_cli.commands.main import load
 from revmap_cli.formats.stream import read_dataset
+from revmap_cli.numerics.curve import LightCurve
+from revmap_cli.numerics.intercal.following import strays
 from revmap_cli.stages.intercal import IntercalSettings, intercal
 from tests.benchmarks.study import DOCS, Targets, publish, sh
-from tests.intercal_support import dataset, deal, observe
+from tests.intercal_support import dataset, deal, observe, with_stray
 
 SCALES, OFFSETS = np.array([1, 0.8, 1.3, 2]), np.array([0, 0.1, -0.2, 0.05])
 CURVES = {
@@ -80,6 +82,21 @@ def coverage():
     return np.mean(inside)
 
 
+def left_out(kind, seeds):
+    """The shares of mocks in which telescope A, and any other, is said not to follow."""
+    found = []
+    for seed in seeds:
+        rng = np.random.default_rng(seed)
+        counts = rng.integers(20, 150, rng.integers(2, 6))
+        table = with_stray(rng, kind, counts, amplitude=rng.choice([0.05, 0.15, 0.3]))
+        order = np.argsort(table["mjd"])
+        curve = LightCurve(*(table[name][order] for name in ("mjd", "flux", "flux_err")))
+        owner = np.unique(table["telescope"][order], return_inverse=True)[1]
+        named = strays(curve, owner, np.ones(len(counts), bool), counts)
+        found.append((0 in named, bool(named.keys() - {0})))
+    return np.mean(found, axis=0)
+
+
 def _cpu_seconds(command, folder):
     start = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
     sh(command, folder)
@@ -112,6 +129,14 @@ def main(data):
     share = coverage()
     case = f"{MOCKS} mocks of four telescopes: fluxes within `calibration_err` of the truth"
     targets.check(case, "63% to 73%", f"{share:.0%}", 0.63 <= share <= 0.73)
+    seeds = range(1000, 1000 + MOCKS)
+    wrongly = max(left_out(kind, seeds).sum() for kind in ("", "noisy", "diluted"))
+    case = f"{MOCKS} mocks of 2 to 5 telescopes that follow, one perhaps noisy or diluted by a host"
+    targets.check(case, "under 2% lose one", f"{wrongly:.1%}", wrongly < 0.02)
+    for kind, what in (("constant", "a constant star"), ("unrelated", "another quasar")):
+        right, wrong = left_out(kind, seeds)
+        words = f"it is left out in {right:.0%}, and a good one in {wrong:.0%}"
+        targets.note(f"the same, but one measured {what}", "none", words)
     publish(DOCS / "intercal.md", "targets", targets.take())
     targets.finish()
 

@@ -1,7 +1,6 @@
 """Small files with the traps of real ones. Their values are invented."""
 
 import csv
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,17 +9,11 @@ from pytest import approx
 from revmap_cli.commands.crossmatch import command as crossmatch
 from revmap_cli.formats.stream import read_dataset
 from revmap_cli.readers.tables import decode
-from tests.readers_support import clean  # noqa: F401
+from tests.readers_support import CASES, case, clean  # noqa: F401
 
 # ruff: noqa: F811
 
-CASES = Path(__file__).with_name("cases")
 SHIFTED = [57000.5, 57001.5, 57002.5, 57003.5]
-
-
-@pytest.fixture
-def case(clean):
-    return lambda name, *options: clean(str(CASES / name), *options)
 
 
 @pytest.mark.parametrize(

@@ -23,7 +23,8 @@ _GRID = (
     np.array([0.0, 0.5, 1.0]),
 )
 _CELLS = 200_000  # padded epochs handled at once
-_CACHED = 32_000  # numbers in each of the filter's arrays, so that all stay in the cache
+_BLOCK = 8  # epochs; a block of all the models stays in the processor's cache
+_UNSEEN = 1e25  # the noise that hides an epoch from the filter
 
 
 def find_outliers(
@@ -41,6 +42,7 @@ def find_outliers(
     size_class = np.where(counts >= MIN_EPOCHS, np.ceil(np.log2(np.maximum(counts, 1))), 0)
     for size in np.unique(size_class[size_class > 0]):
         members = np.flatnonzero(size_class == size)
+        members = members[np.argsort(counts[members], kind="stable")]
         for part in np.array_split(members, 1 + len(members) * int(2**size) // _CELLS):
             if not len(part):
                 continue
@@ -105,28 +107,20 @@ def _pulls(
     def models(*factors: np.ndarray) -> tuple[np.ndarray, ...]:
         return factors[0] ** 2 * spread, factors[1] * span, (factors[2] * scatter) ** 2
 
-    # Single precision is twice as fast, and enough to choose among so few models.
-    grid = models(*(axis[..., None] for axis in np.ix_(*_GRID)))
-    series = [
-        array[:, None, None, None].astype(np.float32) for array in (gaps, y * use, noise, use)
-    ]
-    cost = np.zeros(1, np.float32)
-    for rows, miss, _, total in _filter(*series, *(array.astype(np.float32) for array in grid)):
-        terms = (miss * miss / total + np.log(total)) * series[-1][rows]
-        terms[0] += cost  # so that the sum's order does not depend on how many rows come at once
-        cost = terms.sum(0)
+    cost = _costs(gaps, y * use, noise, use, *models(*(axis[:, None] for axis in _GRID)))
     # A curve shorter than its time scale understates its own amplitude, so lean to wider models.
     cost -= _CAUTION * np.log(_GRID[0])[:, None, None, None]
     best = np.unravel_index(np.argmin(cost.reshape(-1, len(n)), axis=0), cost.shape[:-1])
     variance, tau, extra = models(*(axis[i] for axis, i in zip(_GRID, best, strict=True)))
 
     # Forwards and backwards in time, side by side.
-    pairs = (gaps, np.roll(gaps, -1, axis=0)), (y, y), (noise, noise), (use, use)
-    series = [np.stack([one, other[::-1]], axis=1) for one, other in pairs]
-    predicted = np.empty((2, *series[0].shape))
-    for rows, miss, doubt, _ in _filter(*series, variance, tau, extra):
-        predicted[0, rows], predicted[1, rows] = series[1][rows] - miss, doubt
-    ahead, behind = predicted[:, :, 0], predicted[:, ::-1, 1]
+    back = np.roll(gaps, -1, axis=0)[::-1]
+    y2, noise2, use2 = (np.stack([array, array[::-1]], axis=1) for array in (y, noise, use))
+    model = variance[None], np.stack([tau, tau]), extra[None]
+    ((_, means, spreads, _),) = _filter(
+        np.stack([gaps, back], axis=1), y2, noise2, use2, model, len(y)
+    )
+    ahead, behind = (means[:, 0], spreads[:, 0]), (means[::-1, 1], spreads[::-1, 1])
     # The process is Markov, so the two sides combine as Gaussians, with the prior counted once.
     precision = 1 / ahead[1] + 1 / behind[1] - 1 / variance
     mean = (ahead[0] / ahead[1] + behind[0] / behind[1]) / precision
@@ -140,39 +134,59 @@ def _total(values: np.ndarray) -> np.ndarray:
     return np.cumsum(values, axis=0)[-1]
 
 
+def _costs(*arrays: np.ndarray) -> np.ndarray:
+    """-2 ln L of every combination of variance, time scale and extra noise.
+
+    This is most of rm-clean's work. Single precision is enough to choose among so few models.
+    """
+    gaps, y, noise, use, variance, tau, extra = (array.astype(np.float32) for array in arrays)
+    gaps, y, noise, use = (array[:, None, None, None] for array in (gaps, y, noise, use))
+    model = variance[:, None, None], tau[:, None], extra
+    cost = np.float32(0)
+    for block, mean, spread, white in _filter(gaps, y, noise, use, model, _BLOCK):
+        spread += white
+        mean -= y[block]
+        mean *= mean
+        mean /= spread
+        mean += np.log(spread, out=spread)
+        mean *= use[block]
+        cost = cost + mean.sum(axis=0)
+    return np.asarray(cost)
+
+
 def _filter(
     gaps: np.ndarray,
     y: np.ndarray,
     noise: np.ndarray,
     use: np.ndarray,
-    variance: np.ndarray,
-    tau: np.ndarray,
-    extra: np.ndarray,
+    model: tuple[np.ndarray, np.ndarray, np.ndarray],
+    size: int,
 ) -> Iterator[tuple[slice, np.ndarray, np.ndarray, np.ndarray]]:
-    """The Kalman filter, along the first axis, for a run of rows at a time.
+    """The Kalman filter's mean, variance and noise before each epoch, `size` epochs at a time.
 
-    Yields the rows; each epoch's miss from what those before it predict; and the variance of that
-    prediction, and of the miss. Only the recursion itself is left in the loop over epochs.
+    All that needs no recursion is done for a whole block, so that a step is few operations.
     """
-    shape = np.broadcast_shapes(y.shape[1:], variance.shape, tau.shape, extra.shape)
-    mean, spread, gain = np.zeros((3, *shape), y.dtype)
+    variance, tau, extra = model
+    shape = np.broadcast_shapes(variance.shape, tau.shape, extra.shape)
+    mean, spread, gain, miss = np.zeros((4, *shape), y.dtype)
     spread += variance
-    size = max(1, _CACHED // mean.size)
-    for rows in (slice(first, first + size) for first in range(0, len(y), size)):
-        decay, kept, doubt, total, miss, used = np.empty((6, len(y[rows]), *shape), y.dtype)
-        fading = np.exp(-gaps[rows] / tau)
-        decay[:], kept[:], doubt[:] = fading, fading**2, variance * (1 - fading**2)
-        total[:], miss[:], used[:] = noise[rows] + extra, y[rows], use[rows]
-        for d, k, p, t, m, u in zip(decay, kept, doubt, total, miss, used, strict=True):
-            mean *= d
-            spread *= k
-            p += spread
-            t += p
-            m -= mean
-            np.divide(p, t, out=gain)
-            gain *= u
-            np.multiply(gain, p, out=spread)
-            np.subtract(p, spread, out=spread)
-            gain *= m
-            mean += gain
-        yield rows, miss, doubt, total
+    means, spreads, whites, drives, values = np.empty((5, size, *shape), y.dtype)
+    noise = np.where(use, noise, _UNSEEN).astype(y.dtype)
+    for block in (slice(start, start + size) for start in range(0, len(y), size)):
+        decays = np.exp(gaps[block] * (-1 / tau))
+        count, squares = len(decays), decays**2
+        # Each step multiplies these two in place, and so leaves its prediction in them.
+        means[:count], spreads[:count], values[:count] = decays, squares, y[block]
+        drives[:count], whites[:count] = variance * (1 - squares), noise[block] + extra
+        for ahead, width, white, drive, value in zip(
+            means[:count], spreads, whites, drives, values, strict=False
+        ):
+            ahead *= mean
+            width *= spread
+            width += drive
+            np.divide(width, np.add(width, white, out=gain), out=gain)
+            np.multiply(gain, white, out=spread)
+            np.subtract(value, ahead, out=miss)
+            miss *= gain
+            np.add(ahead, miss, out=mean)
+        yield block, means[:count], spreads[:count], whites[:count]

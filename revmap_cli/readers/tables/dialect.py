@@ -19,12 +19,13 @@ COMMENT_MARKS = ("#", "%", "//", "```")
 _SAMPLE = 100
 # A number, a limit, a vector, a date or an angle: anything that cannot be a column's name.
 _VALUE = re.compile(
-    r"[\[{][\d.+-].*,.*[\]}]|[<>]?[+\-−]?(\d|[.,]\d)[\d.,:/\s'’\"°hdmsTZ+\-]*(?<![,;])([eED][+-]?\d+)?|[+-]?(nan|inf)",
+    r"[\[{][\d.+-].*,.*[\]}]|\[ *[\d.+-][\d.e+-]* [\d\s.e+na-]+\]"
+    r"|[<>]?[+\-−]?(\d|[.,]\d)[\d.,:/\s'’\"°hdmsTZ+\-]*(?<![,;])([eED][+-]?\d+)?|[+-]?(nan|inf)",
 )
 _RULE = re.compile(r'[\s|,;+:"]*[-=_]{2}[-=_\s|,;+:"]*')
 _TIME_NAME = re.compile(r"(?i)(obs_?)?([hbmt]{0,2}jd|time|date|epoch|days?|t)([\W_].*)?")
 _VALUE_NAME = re.compile(r"(?i)flux|mag|rate|count|err|sig|unc|jy")
-_PROSE = re.compile(r"and|in|of|the|are|is|for|with|from|to|by|on|vs\.?|=")
+_PROSE = re.compile(r"and|in|of|the|are|is|for|with|from|to|as|by|on|vs\.?|=")
 
 
 @dataclass(frozen=True)
@@ -143,8 +144,10 @@ def _try(
     at = _find_header(dialect, lines, {i: rows[i] for i in above if wordy(i)})
     if at is None:
         # Earlier lines that start as the data do are data too, however odd the rest of them.
+        opening = values[first][: sorted(numeric)[:3][-1] + 1] if numeric else []
         for index in reversed(above):
-            if not values[index][0] or (len(rows[index]) == 1 and width > 1):
+            alike = values[index][: len(opening)] == opening and sum(opening) > 1
+            if not (alike or values[index][0]) or (len(rows[index]) == 1 and width > 1):
                 break
             dialect.start = index
         exact = _header_in_comments(dialect, lines[: dialect.start])

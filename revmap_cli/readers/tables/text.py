@@ -214,13 +214,13 @@ def _irregular(
         return [list(column) for column in zip(*full, strict=True)]
 
     def placed(line: str, row: list[str]) -> list[str]:
-        """A short row under a header: by where its cells stand, or if only words can be missing."""
+        """A short row under a header: by where its cells stand, or if it ends before words."""
         if not dialect.header:
             return []
         # Single blanks between cells do not show that the columns have fixed widths.
         places = _places(_spans(line), spans()) if re.search(r"\S(  |\t)", line) else []
         if len(places) != len(row):
-            only_words = len(row) > max(dialect.numeric, default=0) and _fits(row, dialect)
+            only_words = len(row) not in dialect.numeric and len(row) > 2 and _fits(row, dialect)
             places = list(range(len(row))) * only_words
         at = dict(zip(places, row, strict=False))
         return [at.get(column, "") for column in range(width)] if at else []

@@ -155,12 +155,13 @@ def calibrate_band(
         _record(rows, curve.flux, owner, group, settings.only)
     _mark_untied([row for k, row in enumerate(rows) if k not in strays], settings.reference)
     for k, stray in strays.items():
-        why = _STRAYS[stray.how].format(names[stray.other])
+        why = f"{_STRAYS[stray.how].format(names[stray.other])} (correlation {stray.correlation:.2f})"
+        if stray.how == following.UNRELATED and len(names) == 2:
+            why += ", though of two either may be at fault, and --reference says which to trust"
         rows[k]["tie"] = NONE
         rows[k]["tie_reason"] = (
-            f"it does not follow the others: {why} (correlation {stray.correlation:.2f}), so it "
-            "may have measured another source and is left as it was; --drop-untied removes it, and "
-            "--tie-all ties it all the same"
+            f"it does not follow the others: {why}; it may have measured another source, so it is "
+            "left as it was; --drop-untied removes it, and --tie-all ties it all the same"
         )
     # If only values below zero told of differences, a telescope that is far above zero has totals.
     lacking = stated & ~rules.total if BELOW_ZERO in source.text("notes") else stated
