@@ -178,10 +178,12 @@ def test_a_velocity_is_converted_or_noted():
     )
     with pytest.warns(UserWarning, match="must be a velocity"):
         data = rm.from_arrays({"g": CURVE, "r": CURVE}, redshift=7730)
-    with pytest.raises(rm.UsageError, match="the redshift is 0.02578"):
-        rm.bandfit(data, redshift=7730)
+    for tool in (rm.bandfit, rm.crossmatch):
+        with pytest.raises(rm.UsageError, match="the redshift is 0.02578"):
+            tool(data, redshift=7730)
     plain = rm.from_arrays({"g": CURVE}, name="q")
-    assert "velocity" in rm.crossmatch(plain, redshift=7730, quiet=True)[0]["notes"]
+    plain.rows["redshift"] = np.array([7730.0])
+    assert "must be a velocity" in rm.intercal(plain, quiet=True)[0]["notes"]
 
 
 def test_a_catalogues_velocities_are_noted(capsys):

@@ -124,6 +124,7 @@ def main(data):
         targets.check("its rest-frame Hβ lag", "within 2σ", found["lag"], found["sigma"] < 2)
         sh(f"rm-clean {shlex.quote(str(data / 'intercal/fairall9_B'))} -o f9.h5", scratch)
         seconds = _cpu_seconds("rm-intercal f9.h5 -o joined.h5", scratch)
+        sh(f"rm-plot joined.h5 -o {shlex.quote(str(DOCS / 'figures/intercal.png'))}", scratch)
     case = f"Fairall 9, 8 telescopes: the whole command ({platform.machine()})"
     targets.check(case, "under 5 CPU seconds", f"{seconds:.1f} s", seconds < 5)
     share = coverage()

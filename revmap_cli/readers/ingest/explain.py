@@ -27,7 +27,7 @@ _ID_KINDS = {
 }
 _MARKS = {"upper_limit": "limits", "flagged": "bad epochs", "caution": "advisory flags"}
 _SYSTEMS = {"ab": "AB, as stated", "vega": "Vega, as stated", "st": "ST, as stated"}
-_SYSTEMS["?"] = "not stated, so it goes by the band and the survey"
+_SYSTEMS["?"] = "not stated, so it goes by the band"
 
 
 class Guess(NamedTuple):

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from revmap_cli.astro.filters import check_survey
+from revmap_cli.astro.redshifts import as_velocity
 from revmap_cli.astro.sky import SkyIndex
 from revmap_cli.dataset import Dataset, Source
 from revmap_cli.errors import ObjectError, RevmapError, UsageError
@@ -39,6 +40,8 @@ class CrossmatchSettings:
             raise UsageError("--radius is in arcseconds, above 0 and at most 3600")
         if self.by not in MATCH_MODES:
             raise UsageError(f"--by takes {', '.join(MATCH_MODES)}; got {self.by!r}")
+        if doubt := as_velocity(self.redshift):
+            raise UsageError(f"--{doubt}")
         if self.redshift is not None and not 0 <= self.redshift < 10:
             raise UsageError("--redshift must be from 0 to 10")
         if self.filters:

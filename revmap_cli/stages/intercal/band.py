@@ -155,7 +155,9 @@ def calibrate_band(
         _record(rows, curve.flux, owner, group, settings.only)
     _mark_untied([row for k, row in enumerate(rows) if k not in strays], settings.reference)
     for k, stray in strays.items():
-        why = f"{_STRAYS[stray.how].format(names[stray.other])} (correlation {stray.correlation:.2f})"
+        why = (
+            f"{_STRAYS[stray.how].format(names[stray.other])} (correlation {stray.correlation:.2f})"
+        )
         if stray.how == following.UNRELATED and len(names) == 2:
             why += ", though of two either may be at fault, and --reference says which to trust"
         rows[k]["tie"] = NONE

@@ -62,8 +62,7 @@ def test_the_filter_matches_the_dense_likelihood():
     dense = y[use] @ np.linalg.solve(covariance, y[use]) + np.linalg.slogdet(covariance)[1]
     model = np.array([[0.04], [100], [0.001]])
     series = np.array([np.diff(time, prepend=0), y, np.full(20, 0.002), use])[..., None]
-    [(_, miss, _, total)] = outliers._filter(*series, *model)
-    assert (miss**2 / total + np.log(total))[use].sum() == pytest.approx(dense)
+    assert outliers._costs(*series, *model[..., None]).item() == pytest.approx(dense, rel=1e-5)
 
 
 def test_a_night_spans_integer_mjd():
