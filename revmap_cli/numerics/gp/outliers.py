@@ -13,13 +13,16 @@ _THRESHOLD = 3.5
 _STRETCH = 1000
 
 
-def outlier_variance(pull: np.ndarray, precision: np.ndarray, added: np.ndarray) -> np.ndarray:
+def outlier_variance(
+    pull: np.ndarray, precision: np.ndarray, added: np.ndarray, excess: float = 1.0
+) -> np.ndarray:
     """The variance to add to each point, given what `added` already holds.
 
     `pull` is P y and `precision` the diagonal of P, for P the inverse covariance with the mean
     marginalised. So pull / precision is the point's miss when all the others predict it. An
     outlier gets its squared miss, which leaves it at 1 sigma. Of new ones only the worst in each
-    stretch are taken, since an outlier makes its neighbours miss too.
+    stretch are taken, since an outlier makes its neighbours miss too. `excess` is the factor by
+    which the model is known to understate every variance.
     """
     miss = pull / precision
     score = miss**2 / np.maximum(1 / precision - added, 1e-300)
@@ -30,7 +33,9 @@ def outlier_variance(pull: np.ndarray, precision: np.ndarray, added: np.ndarray)
         worst = np.maximum.reduceat(worst, np.searchsorted(stretch, np.arange(count)))[stretch]
     else:
         worst = worst.max(initial=0)
-    return np.where((score > _THRESHOLD**2) & (known | (score > 0.7 * worst)), miss**2, 0.0)
+    return np.where(
+        (score > excess * _THRESHOLD**2) & (known | (score > 0.7 * worst)), miss**2, 0.0
+    )
 
 
 def settled(before: np.ndarray, after: np.ndarray) -> bool:

@@ -260,7 +260,11 @@ def fit_symmetric(epochs: Points, wavelengths: np.ndarray) -> Symmetric:
         """Once the suspects are tried, an outlier stays one, so that the climb need not wait."""
         nonlocal on_trial
         precision = place.like.precision
-        wanted = outlier_variance(place.like.pull, precision, added)
+        # Where most points miss, the noise is still too low, and the climb must raise that instead.
+        # The median square of a unit normal is 0.455, and half as much again may be chance.
+        squares, middle = place.like.pull**2 / precision, len(added) // 2
+        excess = max(1.0, np.partition(squares, middle)[middle] / (1.5 * 0.455))
+        wanted = outlier_variance(place.like.pull, precision, added, excess)
         kept = (wanted < 3 * added) & (added < 3 * wanted) if on_trial else added > 0
         on_trial = False
         return np.where(kept, added, wanted)

@@ -165,3 +165,13 @@ def test_a_suspect_that_the_model_explains_is_cleared():
     fit = symmetric.fit_symmetric(kept, WAVELENGTHS[:3])
     assert symmetric._suspects(kept, fit.theta)[-1] > 0
     assert fit.converged and not fit.outliers[-1]
+
+
+@pytest.mark.parametrize("noise", [0.1, 0.4])
+def test_scatter_far_beyond_the_errors_is_noise_and_not_a_host_of_outliers(noise):
+    epochs, _ = drawn(7, 2, 400)
+    epochs.value[:] += np.random.default_rng(0).normal(0, noise, 800)
+    fit = symmetric.fit_symmetric(epochs, WAVELENGTHS[:2])
+    assert fit.converged and fit.outliers.sum() < 8
+    # These bands share no visit, so a grey error is white noise too.
+    assert np.sqrt(fit.modes.white + fit.values["grey"] ** 2) == pytest.approx(noise, rel=0.15)
