@@ -8,6 +8,8 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Iterable
 
+import numpy as np
+
 from revmap_cli.formats.numbers import interval
 from revmap_cli.source import Source, Table, Tables, rows_of
 
@@ -150,6 +152,14 @@ def dust(band: Source) -> str:
     if (expected := band.number("dust_lag_expected")) > 0:
         words += f"; {band.text('dust_relation') or 'the relation'} gives {expected:.0f} d"
     return f"{words}."
+
+
+def without_doubtful_dust(bands: Table) -> Table:
+    """For a table that shows each band's verdict but not its dust's."""
+    if not {"dust_lag", "dust_verdict"} <= bands.keys():
+        return bands
+    found = bands["dust_verdict"].astype(str) == "detected"
+    return bands | {"dust_lag": np.where(found, bands["dust_lag"], np.nan)}
 
 
 def slow_part(band: Source) -> str:

@@ -27,7 +27,7 @@ def campaign(name="NGC 1", **changes):
         | {"verdict": "detected"},
     ]
     usual = {"measured": 1, "verdict": "unconstrained", "band_kind": "disc", "in_disc_law": 1}
-    usual |= {"lag_median": 0.0}
+    usual |= _with("lag_median", 0.0, 0.1)
     line = {"line": "Halpha", **_with("lag", 101.0, 50.0), "verdict": "unconstrained"}
     telescope = {"band": "V", "n": 90, "scale_err": 0.01, "extra_noise": 2e-17}
     tables = {

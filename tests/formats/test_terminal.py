@@ -81,12 +81,12 @@ def test_a_campaign_leads_with_its_bands_and_disc(show):
     assert shown[0] == "NGC 1" and shown[1].split()[2:4] == ["lag_centroid", "lag"]
     assert "3.30 ± 0.50" in shown[5] and "4.00 +1.00 -0.50" in shown[5]
     assert "observed frame, behind W2" in text and "α = 0.50 ± 0.25 d" in text
-    assert text.index("α") < text.index("No lag is measured for Hα (unconstrained)")
+    assert text.index("α =") < text.index("No lag is measured for Hα (unconstrained)")
     assert "101" not in text
 
     weak = campaign(disc_verdict="unconstrained", disc_verdict_reason="no band lags")
     text = " ".join(show(list(weak)))
-    assert "No disc size is measured (unconstrained): no band lags." in text and "α" not in text
+    assert "No disc size is measured (unconstrained): no band lags." in text and "α =" not in text
 
 
 def test_a_stack_leads_with_the_campaign_lag_and_marks_an_extrapolation(show):

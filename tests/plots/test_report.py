@@ -202,4 +202,4 @@ def test_a_campaign_leads_with_what_was_measured():
     )
     assert said.index("α = 0.50") < said.index("Dust in K") < said.index("Hα: no lag")
     said = Page(report(campaign(disc_verdict="suspect"), dpi=30)).section("verdict")
-    assert "No disc size is measured" in said and "α" not in said
+    assert "No disc size is measured" in said and "α =" not in said

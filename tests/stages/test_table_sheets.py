@@ -99,3 +99,10 @@ def test_published_relations_stand_beside_each_lines_lag_and_verdict():
     table = rm.table(Dataset.from_sources(sources, "components"), table="published")
     assert list(table["lag_published"] / table["lag_campaign"]) == [2] * 4
     assert list(table["verdict"]) == ["detected"] * 2 + ["suspect"] * 2
+
+
+@pytest.mark.parametrize("verdict", ["detected", "unconstrained"])
+def test_only_a_detected_dust_lag_is_given(verdict):
+    data = campaign()
+    data.tables["bands"]["dust_verdict"] = np.array(["", "", "", verdict])
+    assert ("dust_lag" in rm.table(data).colnames) == (verdict == "detected")

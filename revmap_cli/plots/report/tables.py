@@ -142,6 +142,7 @@ def tables(found: Gathered, options: Options) -> Iterator[Html]:
     for kind, title in _TITLES.items():
         if table_length(table := found.table(kind)):
             table, remarks = _lags(table, options) if kind == "lags" else (table, [])
+            table = findings.without_doubtful_dust(table)
             if {"unconstrained", "suspect"} & set(table.get("verdict", np.array([])).tolist()):
                 remarks.insert(0, "Any row in grey italics is not a measurement.")
             parts.append(_table(found, kind, title, table, remarks))

@@ -301,4 +301,5 @@ def rows_of(data: Dataset, sheet: Sheet) -> Table:
     if sheet.source == "bands" and "reference_band" in table:  # Its lag is zero by definition.
         own = as_text(table["band"]) == as_text(table["reference_band"])
         table = table | {"verdict": np.where(own, "reference", table["verdict"])}
+    table = findings.without_doubtful_dust(table)
     return take_rows(table, np.isfinite(table[sheet.having])) if sheet.having else table
