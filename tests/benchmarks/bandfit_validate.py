@@ -1,4 +1,4 @@
-"""rm-bandfit on real campaigns and real ZTF pairs, for docs/results/bandfit.md."""
+"""rm-bandfit on real campaigns, for docs/results/bandfit.md."""
 
 import csv
 import io
@@ -19,17 +19,14 @@ CAMPAIGNS = {
     "swift_edelson2019/NGC4151.csv": 0.003326,
     "swift_edelson2019/NGC4593.csv": 0.008312,
 }
-# Redshift, and the rest-frame lag of H-beta from spectra.
-ZTF = {
-    "Mrk817": (0.0315, "23–28"),
-    "PG0844+349": (0.064, "38"),
-    "Mrk110": (0.0353, "28"),
-    "Mrk335": (0.0258, "16–17"),
-    "MCG+08-11-011": (0.0205, "16"),
-    "Mrk841": (0.0364, "11 (Hα: 24)"),
-    "NGC5548": (0.0172, "7–10"),
-    "Mrk79": (0.0222, "not at hand"),
-}
+FAIRALL9 = "fairall9/F9LCs.csv"
+# Edelson et al. 2024, less a parabola, in observed days behind W2.
+EDELSON = {"W1": (1.6, 0.6), "U": (3.2, 0.6), "B": (3.6, 0.6), "V": (4.0, 1.0)}
+# Each campaign with X-rays, and its epochs.
+WITH_XRAYS = (
+    *((name, "") for name in CAMPAIGNS if name != "mcg0811_ugriz"),
+    *((FAIRALL9, span) for span in ("", "58250 58530", "58530 58901", "58901 59300")),
+)
 
 
 def fitted(inputs, options, *tables):
@@ -50,24 +47,24 @@ def shown(row, name, stretch=1.0):
 
 def storm(data, targets):
     folder, stretch = data / "disc/ngc5548_storm", 1.017175
-    options = f"{STORM} --log-mbh 7.716 --log-lbol 44.816"
+    options = f"{STORM} --no-lines --log-mbh 7.716 --log-lbol 44.816"
     bands, (disc,) = fitted(f"'{folder}'", options, "bands", "objects")
     bands, rows, agree = {row["band"]: row for row in bands}, [], []
     for line in csv.DictReader((folder / "published_lags.csv").read_text().splitlines()):
         if line["method"].startswith("ICCF"):
             row, theirs = bands[line["file"].split("_")[1]], float(line["lag_rest"])
-            ours, error = value(row, "lag_median", stretch)
+            ours, error = value(row, "lag_centroid", stretch)
             theirs_error = float(line["err_plus" if ours > theirs else "err_minus"])
             agree.append(
                 abs(ours - theirs) / np.array([np.hypot(error, theirs_error), theirs_error])
             )
-            lags = (shown(row, name, stretch) for name in ("lag", "lag_median"))
+            lags = (shown(row, name, stretch) for name in ("lag", "lag_median", "lag_centroid"))
             published = f"{theirs:.2f} ± {theirs_error:.2f}"
             rows.append([row["band"], *lags, published, f"{agree[-1][0]:.1f}", row["verdict"]])
     both, alone = (np.array(agree) < 2).sum(0)
     targets.check("NGC 5548", "12 of 15 within 2σ", f"{both} of {len(agree)}", both >= 12)
     targets.note("NGC 5548", "the same, by the published errors alone", f"{alone} of {len(agree)}")
-    header = ["band", "`lag`", "`lag_median`", "ICCF", "σ apart", "verdict"]
+    header = ["band", "`lag`", "`lag_median`", "`lag_centroid`", "published", "σ apart", "verdict"]
     publish(PAGE, "storm", markdown(header, rows))
     law = [
         ["α, with β = 4/3", shown(disc, "disc_size", stretch), "0.43 ± 0.02"],
@@ -83,38 +80,67 @@ def storm(data, targets):
 def others(data):
     rows, marks = [], {"detected": "**{}**", "suspect": "{} (suspect)"}
     for name, redshift in CAMPAIGNS.items():
-        tables = ("bands", "objects", "lags")
-        bands, (disc,), lines = fitted(f"'{data}/disc/{name}'", f"--redshift {redshift}", *tables)
+        options = f"--redshift {redshift} --no-lines"
+        bands, (disc,) = fitted(f"'{data}/disc/{name}'", options, "bands", "objects")
         lags = "; ".join(
             marks.get(row["verdict"], "{}").format(f"{row['band']} {shown(row, 'lag_median')}")
             for row in bands
             if row["band"] != disc["reference_band"]
         )
-        found = ", ".join(row["line"] for row in lines if row["verdict"] == "detected") or "none"
+        found = shown(disc, "disc_size") if disc["disc_verdict"] == "detected" else ""
+        found = found or disc["disc_verdict"]
         rows.append([disc["object_id"], disc["reference_band"], lags, found])
-    header = ["object", "reference", "`lag_median`, d; bold if `detected`", "lines `detected`"]
+    header = ["object", "reference", "`lag_median`, d; bold if `detected`", "`disc_size`, d"]
     publish(PAGE, "others", markdown(header, rows))
 
 
-def pairs(data):
-    rows = []
-    for name, (redshift, hbeta) in ZTF.items():
-        files = " ".join(f"--band '{b}={data}/lags/ztf_ma2024/{name}_{b}_host.txt'" for b in "gr")
-        ((row,),) = fitted(files, f"--redshift {redshift} --filters ztf", "lags")
-        lag = "{:.0f} ({:.0f}–{:.0f})".format(
-            *(float(row[f"lag_rest{e}"]) for e in ("", "_lo", "_hi"))
-        )
-        odds = (f"{float(row[column]):.1f}" for column in ("ln_disc", "ln_diffuse"))
-        rows.append([name, lag, hbeta, *odds, row["verdict"]])
-    header = ["object", "Hα, d", "Hβ from spectra", "`ln_disc`", "`ln_diffuse`", "verdict"]
-    publish(PAGE, "pairs", markdown(header, rows))
+def fairall9(data, targets):
+    inputs = f"'{data}/disc/{FAIRALL9}' --mjd-range 58000 58901"
+    bands, periods = fitted(inputs, "--detrend 2", "bands", "timescales")
+    rows, agree, grows = [], 0, 0
+    for row in (row for row in bands if row["band"] in EDELSON):
+        (ours, error), (theirs, theirs_error) = value(row, "lag_centroid"), EDELSON[row["band"]]
+        agree += abs(ours - theirs) < 2 * min(error, theirs_error)
+        grows += row["lag_trend"] == "grows"
+        own = {float(r["period"]): r for r in periods if r["band"] == row["band"]}
+        lags = (shown(row, name) for name in ("lag_median", "lag", "lag_centroid"))
+        phases = (shown(own[period], "lag") for period in (25, 100, 250))
+        rows.append([row["band"], *lags, f"{theirs} ± {theirs_error}", *phases])
+    targets.check("Fairall 9", "4 centroids within 2σ", f"{agree} of 4", agree == 4)
+    targets.check("Fairall 9", "a lag grows with timescale, at 3σ", f"{grows} of 4", grows > 0)
+    header = ["band", "`lag_median`", "`lag`", "`lag_centroid`", "published"]
+    publish(PAGE, "fairall9", markdown([*header, "phase lag at 25 d", "100 d", "250 d"], rows))
+
+
+def xrays(data, targets):
+    moves = []
+    for name, span in WITH_XRAYS:
+        inputs = f"'{data}/disc/{name}'" + f" --mjd-range {span}" * bool(span)
+        options = "--quick" + " --detrend 2" * (name == FAIRALL9)
+        (every,) = fitted(inputs, options, "bands")
+        every = [row for row in every if row["band_kind"] != "xray"]
+        chosen = " ".join(f"--band {row['band']}" for row in every)
+        (without,) = fitted(inputs, f"{options} {chosen}", "bands")
+        for one, other in zip(every[1:], without[1:], strict=True):
+            (lag, error), (alone, _) = value(one, "lag"), value(other, "lag")
+            moves.append(abs(lag - alone) / error)
+    case, found = f"{len(WITH_XRAYS)} campaigns and years", f"at most {max(moves):.2f}σ"
+    targets.check(case, "X-rays move no other lag by 0.5σ", found, max(moves) < 0.5)
+
+
+def dust(data, targets):
+    ((_, row),) = fitted(f"'{data}/dust'", "", "bands")
+    found = "; ".join(f"`{name}` {shown(row, name)}" for name in ("dust_lag", "lag_centroid"))
+    targets.note("NGC 5548, K behind V", "none published for this copy", found)
 
 
 def main(data):
     targets = Targets()
     storm(data, targets)
     others(data)
-    pairs(data)
+    fairall9(data, targets)
+    xrays(data, targets)
+    dust(data, targets)
     publish(PAGE, "agreement", targets.take())
     targets.finish()
 

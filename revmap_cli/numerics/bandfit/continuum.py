@@ -16,7 +16,7 @@ from revmap_cli.numerics.gp.bands import BandLikelihood
 from revmap_cli.numerics.gp.outliers import outlier_variance, widen
 from revmap_cli.numerics.steps import counted
 
-# A band is searched again, against all the others, if this much of its mass lay off the peak.
+# A band is searched again, against all the others, if another peak has this share of the height.
 # It is small because a search, which takes the driver as known, is too sure of itself.
 _DOUBT = 0.002
 # The ln evidence with which a band follows the driver, and does not vary alone.
@@ -81,7 +81,7 @@ def fit_continuum(campaign: Campaign, max_lag: float, anchor: int | None = None)
     for b in counted(others, "checking the lags"):
         if (
             searches[b].ln_bayes > _PLAINLY_FOLLOWS
-            and searches[b].mass_beyond(*_peak(state, b)) < _DOUBT
+            and searches[b].peak_beyond(*_peak(state, b), _DOUBT) is None
         ):
             continue
         found = searches[b] = _search_again(campaign, state, b)

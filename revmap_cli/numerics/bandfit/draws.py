@@ -11,7 +11,7 @@ from revmap_cli.numerics.bandfit.model import mean_lag
 
 # A response has neither of the two shapes that are fitted. This share of a band's width is the
 # error that follows, in its mean lag and in its median; all bands err together.
-_SHAPE_ERROR = 0.06
+_SHAPE_ERROR = 0.03
 
 
 class Draws(NamedTuple):
@@ -22,7 +22,9 @@ class Draws(NamedTuple):
     gain: np.ndarray
 
 
-def draw(fit: ContinuumFit, count: int, rng: np.random.Generator) -> Draws:
+def draw(
+    fit: ContinuumFit, count: int, rng: np.random.Generator, shape_error: float = _SHAPE_ERROR
+) -> Draws:
     """Normal about the peak, with shares at the symmetric fit and at any rival peak.
 
     The draws come in mirrored pairs.
@@ -43,7 +45,7 @@ def draw(fit: ContinuumFit, count: int, rng: np.random.Generator) -> Draws:
         mean[own] = median[own] = other.values["median"] + step[own] @ slopes["median"]
         width[own] = other.values["width"]
     for k, lags in enumerate((mean, median)):
-        lags += normal[:, [k]] * _SHAPE_ERROR * width
+        lags += normal[:, [k]] * shape_error * width
 
     for b, found in enumerate(fit.searches):
         jump = np.zeros(len(normal))

@@ -35,6 +35,9 @@ _SCATTER, _SMALL = 0.7, 0.1
 # Early dust and the disc look alike, and only the assumed shape of response tells them apart.
 # So the evidence for a share counts this many times less than it claims.
 _CAUTION = 3.0
+# The error that the shape leaves in the lag, as a share of the response's width. It is more than
+# a disc's, since sparse visits cannot choose between the shapes.
+_SHAPE_ERROR = 0.1
 # An echo is dust's only if it is this many times as late as the disc's law, carried on to its band.
 _BEYOND_DISC = 1.3
 
@@ -99,7 +102,9 @@ def fit_dust(
     fit = fit._replace(state=best, follows=follows, rivals=rivals, symmetric=None)
     for k, number in enumerate(rng.multinomial(count, mass / mass.sum())):
         if number:
-            median = draw(with_symmetric(fit._replace(state=fits[shares[k]])), number, rng).median
+            median = draw(
+                with_symmetric(fit._replace(state=fits[shares[k]])), number, rng, _SHAPE_ERROR
+            ).median
             lags.append(median[:, band] - median[:, 0])
             taken = rng.uniform(edges[k], edges[k + 1], len(median)) * state.values["gain"][band]
             left = max(fits[shares[k]].values["gain"][band], 1e-6)

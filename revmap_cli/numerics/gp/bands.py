@@ -130,7 +130,7 @@ class BandLikelihood:
     def _changes(self, slopes: Modes) -> np.ndarray:
         """D P y for each parameter, from each band's pulls as they fade at each rate."""
         modes, time, pull = self.modes, self._time, self._like.pull
-        count, bands = len(time), len(modes.shift)
+        count = len(time)
         # [parameter, later band, mode, earlier band]
         pair = modes.left[:, :, None] * modes.right.T
         apart = slopes.shift[:, :, None, None] - slopes.shift[:, None, None, :]
@@ -140,19 +140,25 @@ class BandLikelihood:
 
         own = slopes.white + (slopes.left * modes.right + modes.left * slopes.right).sum(2)
         result = own.T[self._band] * pull[:, None]
-        sources = np.column_stack([self._members.T * pull[:, None], np.empty((count, 2))])
+        sources = self._members.T * pull[:, None]
         rows = [np.flatnonzero(member) for member in self._members]
-        sums = np.empty((len(modes.rates), count, bands + 2))
-        for sign, source, sink, table in (
-            (1, self._right, self._left, change.transpose(1, 2, 3, 0)),
-            (-1, self._left, self._right, change.transpose(3, 2, 1, 0)),
+        # Most modes belong to one band, on one side or on both, so most pairs can be skipped.
+        used = change.any(0) | (pair != 0)
+        for sign, source, sink, table, active in (
+            (1, modes.right, self._left, change.transpose(1, 2, 3, 0), used),
+            (-1, modes.left, self._right, change.transpose(3, 2, 1, 0), used.T),
         ):
+            # `table` and `active` run over [this point's band, mode, the other point's band].
+            swept, sums, ages = active.any(0), [], np.empty((count, len(modes.rates)))
             for j, rate in enumerate(modes.rates):
-                sources[:, -2] = source[:, j] * pull
-                sources[:, -1] = sources[:, -2] * time
-                sums[j] = faded(time, rate, sources, after=sign < 0)
-            result += (sign * (sums[..., -1] - time * sums[..., -2]).T * sink) @ slopes.rates.T
+                columns = np.empty((count, swept[j].sum() + 1))
+                columns[:, :-1] = sources[:, swept[j]]
+                columns[:, -1] = source[self._band, j] * pull * time
+                columns = faded(time, rate, columns, after=sign < 0)
+                sums.append(columns[:, :-1])
+                ages[:, j] = columns[:, -1] - time * (sums[-1] @ source[swept[j], j])
+            result += (sign * ages * sink) @ slopes.rates.T
+            seen = np.concatenate(sums, axis=1)
             for b, row in enumerate(rows):
-                seen = sums[:, row, :bands].transpose(1, 0, 2).reshape(len(row), -1)
-                result[row] += seen @ table[b].reshape(seen.shape[1], -1)
+                result[row] += seen[row][:, active[b][swept]] @ table[b][active[b]]
         return result
