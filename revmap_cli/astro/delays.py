@@ -12,7 +12,7 @@ from revmap_cli.astro.wavelengths import Passband
 
 # A stack tabulates the delay of variations whose period is H-beta's lag. Slower variations lag
 # more, and in the stacks of Stripe 82 and ZTF the delay levels off at 2 to 4 times that.
-SLOW_OVER_TABULATED = 3.0
+SLOW_OVER_TABULATED = 2.3
 
 
 def _shapes(wavelength_rest: np.ndarray) -> np.ndarray:
@@ -44,14 +44,13 @@ class DelayLaw(NamedTuple):
         return cls(float(rise), float(edge), float(np.linalg.norm(error) / np.linalg.norm(reach)))
 
     def of_bands(self, bands: list[Passband], redshift: float) -> tuple[np.ndarray, np.ndarray]:
-        """Each band's mean delay over H-beta's lag, less a constant; and the same for its error."""
+        """Each band's delay over H-beta's lag, less a constant; and the same for its error."""
         shapes = []
         for band in bands:
             seen, weight = band.curve.samples if band.curve else ([band.wavelength], [1.0])
             shapes.append(np.average(_shapes(np.divide(seen, 1 + redshift)), 0, weight))
-        slow = SLOW_OVER_TABULATED * np.array(shapes)
-        return slow @ [self.rise, self.edge], slow[:, 0] * self.error
+        return np.array(shapes) @ [self.rise, self.edge], np.array(shapes)[:, 0] * self.error
 
 
 # From the stack of Stripe 82 and ZTF together; `make calibrate-lines` can check it against one.
-SURVEYS = DelayLaw(rise=0.048, edge=0.019, error=0.009)
+SURVEYS = DelayLaw(rise=0.06, edge=0.02, error=0.007)

@@ -5,6 +5,7 @@ SDSS composite (Vanden Berk et al. 2001, Table 2).
 """
 
 import re
+from itertools import pairwise
 from typing import NamedTuple
 
 from revmap_cli.errors import UsageError
@@ -111,6 +112,26 @@ _NAMES = {alias: name for name, line in LINES.items() for alias in (name.lower()
 def known_line(text: str) -> str | None:
     """The name in LINES for any usual spelling (Ha, H-alpha, Mg II, mg2), or None."""
     return _NAMES.get(re.sub(r"[\s_-]", "", text.lower()))
+
+
+# Lines that campaigns measure in spectra, besides those of LINES.
+_OTHERS = {
+    **{"lya": "Lyalpha", "lyα": "Lyalpha", "lyalpha": "Lyalpha", "lymanalpha": "Lyalpha"},
+    **{"hdelta": "Hdelta", "hδ": "Hdelta", "hei": "HeI", "heii": "HeII", "he2": "HeII"},
+    **{"ciii": "CIII", "siiv": "SiIV", "si4": "SiIV", "nv": "NV", "feii": "FeII", "fe2": "FeII"},
+}
+
+
+def spectral_line(band: str) -> str | None:
+    """The line that a light curve is named for, as in hb, H-beta, HeII4686 or mrk817_civ_flux."""
+    words = re.split(r"[\s_/:.+\[\]-]+", band.lower())
+    if {"cont", "continuum", "nb", "narrow", "filter"} & set(words):
+        return None
+    for word in (*map("".join, pairwise(words)), *words):
+        key = re.sub(r"\d{4}$", "", word)
+        if name := _NAMES.get(key) or _OTHERS.get(key):
+            return name
+    return None
 
 
 def line_name(text: str) -> str:

@@ -36,7 +36,6 @@ _OF_OBJECTS: dict[str, Column] = {
     "disc_scatter": Column("d", "scatter of the bands about the 4/3 law, beyond their errors"),
     "balmer_excess": Column("d", "lag over the 4/3 law of the bands at rest 3000-3800 A"),
     "variable_slope": Column("", "d ln f_nu / d ln wavelength of the variable light"),
-    "ln_diffuse": Column("", "ln evidence for the line over diffuse continuum in all bands"),
     "line_fraction_expected": Column("", "e/s that the line's prior was centred on"),
 }
 COLUMNS: dict[str, Column] = {

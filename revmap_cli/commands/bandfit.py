@@ -6,6 +6,7 @@ from typer import Option
 from revmap_cli.commands.common import Run, tool
 from revmap_cli.commands.filter_options import FilterFiles, Filters, own_filters
 from revmap_cli.commands.mass_options import Fwhm, SigmaLine, VirialFactor, WidthLine
+from revmap_cli.commands.stack_option import Stack, surveyed
 from revmap_cli.presets import settings_for
 
 EXAMPLES = [
@@ -23,7 +24,12 @@ EXAMPLES = [
         "rm-bandfit curves.h5 --wavelength blue=4300 --wavelength red=7000 --by-season",
     ),
 ]
-_PLURALS = {"band": "bands", "wavelength": "wavelengths", "line": "lines"}
+_PLURALS = {
+    "band": "bands",
+    "wavelength": "wavelengths",
+    "line": "lines",
+    "line_curve": "line_curves",
+}
 
 
 @tool("bandfit", examples=EXAMPLES)
@@ -80,6 +86,15 @@ def command(
         bool,
         Option("--no-lines", help="Seek no lines; any that the bands hold stay in their lags."),
     ] = False,
+    line_curve: Annotated[
+        list[str] | None,
+        Option(
+            metavar="BAND[=LINE]",
+            help="A band that is a line's own light curve, from spectra; repeatable. Default: "
+            "any band that is named for a line, such as Hbeta, hb or CIV.",
+        ),
+    ] = None,
+    stack: Stack = None,
     lag_range: Annotated[
         tuple[float, float] | None,
         Option(
@@ -146,8 +161,9 @@ def command(
     Every band is one driver, delayed and smoothed, plus its own noise, outliers and slow drift.
     The table bands has each band's lag and host light, and objects has the disc's law.
 
-    With a redshift, each broad line in the bands is fitted together with the disc, into the table
-    lags. It must beat the disc alone, diffuse continuum, and negative lags. That takes three bands.
+    Lines go to the table lags, and are judged by rm-lagfit's rule. A line's own light curve is
+    fitted as a line. With a redshift, so is each broad line inside the bands; only one that is
+    detected is taken out of its band's lag.
 
     Use a lag only if its verdict is "detected"; verdict_reason says why it is not.
     """
@@ -161,5 +177,5 @@ def command(
     }
     settings = settings_for(BandSettings, "bandfit", run.preset, seed=run.seed, **options)
     own = own_filters(run, filter_files)
-    work = partial(bandfit, settings=settings, own_filters=own)
+    work = partial(bandfit, settings=settings, own_filters=own, surveyed=surveyed(stack))
     run.apply(work, settings, batch_size=1, checkpoint=True)

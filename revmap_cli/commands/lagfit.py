@@ -4,18 +4,25 @@ from typing import Annotated
 from typer import Option
 
 from revmap_cli.commands.common import Run, tool
+from revmap_cli.commands.filter_options import FilterFiles, Filters, own_filters
 from revmap_cli.commands.mass_options import Fwhm, SigmaLine, VirialFactor, WidthLine
 from revmap_cli.commands.sffit import BinNightly, MaxGamma
+from revmap_cli.commands.stack_option import Stack, surveyed
 from revmap_cli.numerics.shapes import FITTED
 from revmap_cli.presets import settings_for
 
 EXAMPLES = [
-    ("A survey, on 8 cores; it resumes if stopped", "rm-lagfit sf.h5 -j 8 -o lags.h5"),
     (
         "A spectroscopic campaign",
         "rm-clean --name ngc5548 --band cont=c5100.txt --band hb=hbeta.txt |\n"
         "  rm-lagfit --continuum cont --line-band hb --pure-line --lag-range 1 60",
     ),
+    (
+        "H-alpha inside ZTF's r band, against g",
+        "rm-lagfit mrk110.h5 --continuum g --line-band r --redshift 0.035 --filters ztf",
+    ),
+    ("A survey, on 8 cores; it resumes if stopped", "rm-lagfit sf.h5 -j 8 -o lags.h5"),
+    ("The same, with the priors that a stack measured", "rm-lagfit sf.h5 --stack stack.h5"),
     (
         "Two lines, and the covariance of their lags",
         "rm-lagfit arp151.h5 --continuum B --line-band ha --line-band hb --pure-line \\\n"
@@ -39,33 +46,55 @@ def command(
     run: Run,
     continuum: Annotated[
         str | None,
-        Option(metavar="BAND", help="Continuum band. Default: continuum_band, else the first."),
+        Option(
+            metavar="BAND",
+            help="The band that drives the echo. Default: rm-select's, else the first.",
+        ),
     ] = None,
     line_band: Annotated[
         list[str] | None,
-        Option(metavar="BAND", help="Band that holds a line; repeatable. Default: line_band."),
+        Option(metavar="BAND", help="A band that holds a line; repeatable. Default: rm-select's."),
     ] = None,
     pure_line: Annotated[
-        bool, Option("--pure-line", help="The line bands hold no continuum, as from spectra.")
+        bool,
+        Option("--pure-line", help="The line bands hold line flux only, as measured from spectra."),
     ] = False,
     lag_range: Annotated[
         tuple[float, float] | None,
         Option(
             metavar="MIN MAX",
-            help="Uniform lag prior, in observed days. Default: log-normal, within a factor 4 "
-            "of lag_expected; without that, a range that suits the sampling.",
+            help="Search these lags, in observed days, with a uniform prior. Default: a "
+            "log-normal prior within a factor of 4 of the expected lag or, if there is none, "
+            "every lag that the sampling can measure.",
         ),
     ] = None,
     lag_expected: Annotated[
-        float | None, Option(metavar="DAYS", help="Expected observed lag, in place of the column.")
+        float | None,
+        Option(
+            metavar="DAYS",
+            help="The expected lag, in observed days. Default: from --stack, else the "
+            "column lag_expected.",
+        ),
     ] = None,
     line_fraction: Annotated[
         float | None,
-        Option(metavar="E/S", help="Line over continuum flux in the band, in place of the column."),
+        Option(
+            metavar="E/S",
+            help="The line's flux over the continuum's in the line band. Default: the "
+            "column line_fraction, else a typical quasar's at this redshift.",
+        ),
     ] = None,
     redshift: Annotated[
-        float | None, Option(metavar="Z", help="For the rest frame, in place of the column.")
+        float | None,
+        Option(
+            metavar="Z",
+            help="Gives the rest frame, and the line that a broad band holds. Default: "
+            "the column redshift.",
+        ),
     ] = None,
+    stack: Stack = None,
+    filters: Filters = None,
+    filter_files: FilterFiles = None,
     fwhm: Fwhm = None,
     sigma_line: SigmaLine = None,
     virial_factor: VirialFactor = None,
@@ -102,23 +131,25 @@ def command(
     detrend: Annotated[
         int | None,
         Option(
-            metavar="0|1", help="1 removes each band's slope. Default 0; 1 in the paper preset."
+            metavar="0|1",
+            help="1 gives each band its own slope in time. Default 0; 1 in the paper preset.",
         ),
     ] = None,
     extra_noise: Annotated[
         bool | None,
         Option(
             "--extra-noise/--no-extra-noise",
-            help="Allow for colour changes, disc delays, extra noise and outliers. On, except in "
-            "the paper preset; without them, anything that parts the bands looks like a lag.",
+            help="Allow for colour changes, disc delays, understated errors and outliers. Without "
+            "this, any difference between the bands can pass for a lag. On, except in the paper "
+            "preset.",
         ),
     ] = None,
     response_scatter: Annotated[
         float | None,
         Option(
             metavar="SHARE",
-            help="How far the line's response may differ from its strength. Default 0.3; 0 in "
-            "the paper preset.",
+            help="How far the echo's strength may differ from the line fraction, as a share of it. "
+            "Default 0.3; 0 in the paper preset.",
         ),
     ] = None,
     sf_uncertainty: Annotated[
@@ -155,21 +186,32 @@ def command(
         int | None, Option(metavar="N", help="iccf, ccf-acf: resampled curves. Default 500.")
     ] = None,
 ) -> None:
-    """Fit the delay of a line's echo, and derive the broad-line region's size and the mass.
+    """Measure how long a broad line lags the continuum; derive the region's size and the mass.
 
-    Every fit is set against two controls: no line at all (ln_bayes), and the same lags with their
-    sign reversed (ln_asymmetry). A broad band's lag must also beat the disc alone (ln_disc). Use a
-    lag only if its verdict is "detected". Lags that are "unconstrained" are mostly the prior, but
-    still inform rm-ensemble; "suspect" ones failed a control. verdict_reason says why.
+    It needs two light curves: the continuum, and either the line alone (--pure-line) or a band
+    that holds the line on top of its own continuum. The continuum's structure function is fitted
+    here, unless rm-sffit came before.
 
-    The structure function is fitted here if no rm-sffit came before.
+    Each lag gets a verdict. It is "detected" if an echo fits the data clearly better than a model
+    without the line (ln_bayes), and than a line that leads the continuum (ln_asymmetry). In a
+    broad band it must also fit better than the delayed continuum that quasars are measured to have
+    (ln_diffuse). rm-bandfit applies the same rule.
+
+    Quote only a detected lag. An "unconstrained" one is not measured by this object alone, but
+    rm-ensemble can still use it. A "suspect" one failed a check. verdict_reason says why, and
+    names any expected lag that the prior was centred on.
     """
     from revmap_cli.runner.memory import keep_freed_memory
-    from revmap_cli.stages.lagfit import LagSettings, lagfit
+    from revmap_cli.stages.lagfit import Known, LagSettings, lagfit
 
     keep_freed_memory()
     options = {name: value for name, value in run.own_options.items() if name != "line_band"}
-    options.update(line_bands=tuple(line_band or ()), seed=run.seed)
+    options.update(
+        line_bands=tuple(line_band or ()), filter_files=tuple(filter_files or ()), seed=run.seed
+    )
     settings = settings_for(LagSettings, "lagfit", run.preset, **options)
     size = 16 if settings.method == "grid" and not pure_line else 1
-    run.apply(partial(lagfit, settings=settings), settings, batch_size=size, checkpoint=True)
+    known = Known(surveyed(stack), own_filters(run, filter_files))
+    run.apply(
+        partial(lagfit, settings=settings, known=known), settings, batch_size=size, checkpoint=True
+    )

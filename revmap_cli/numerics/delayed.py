@@ -18,15 +18,16 @@ def _log_normal(centre: float, sigma: float, nodes: np.ndarray) -> tuple[np.ndar
     return nodes, weight / weight.sum()
 
 
-# The late light's own lag, over H-beta's. A lag of 0.3 gives the stacks' growth of the delay with
-# timescale; the range takes in the disc and the inner broad-line region.
-LAGS = _log_normal(0.3, 0.8, np.geomspace(0.03, 1.0, 12))
-# One object's delay over the sample's mean. No stack measures this scatter: it is a factor of 2.
-_AMOUNTS = _log_normal(0.8, 0.7, np.geomspace(0.15, 4.5, 9))
+# The lag, over H-beta's, of the slow light that makes the stacks' delay grow with timescale.
+_SLOW_LAG = 0.45
+# One object's late light may have any of these lags, from the disc's to the inner line region's.
+_LAGS = _log_normal(0.3, 0.7, np.geomspace(0.03, 0.8, 12))
+# Its amount over the sample's mean. No stack measures this scatter: we allow a factor of 1.6.
+_AMOUNTS = _log_normal(1.0, 0.45, np.exp(0.45 * np.linspace(-3, 3, 9)))
 # Each of those amounts is itself this wide, so that together they are smooth.
-_BLUR = 0.25
-# No band's late continuum is over this many times its prompt light.
-_MOST_SHARE = 1.0
+_BLUR = 0.2
+# No more than this share of a band's continuum is late.
+_MOST_SHARE = 0.5
 
 
 class LateLight(NamedTuple):
@@ -59,8 +60,7 @@ class LateLight(NamedTuple):
 class DelayedContinuum(NamedTuple):
     """The mean delay that one band is expected to have behind another, over H-beta's lag.
 
-    `size` is that lag in observed days, known to `size_spread` in ln. Late light at k times
-    `size` makes this delay if its share is `delay` / k.
+    `size` is that lag in observed days, known to `size_spread` in ln. `error` is that of `delay`.
     """
 
     delay: float
@@ -68,13 +68,25 @@ class DelayedContinuum(NamedTuple):
     size: float
     size_spread: float
 
+    @property
+    def share(self) -> float:
+        """How much late light makes that delay, at the usual lag."""
+        return float(np.clip(self.delay / _SLOW_LAG, -_MOST_SHARE, _MOST_SHARE))
+
+    def ln_gain(self, line: LateLight) -> np.ndarray:
+        """At each lag: the change in a `line`'s ln evidence, if this light is there as well."""
+        variance = line.prior_variance + (self.share / 2) ** 2
+        return line.under(line.prior_mean + self.share, variance) - line.ln_evidence
+
     def ln_evidence(self, late: LateLight) -> float:
         """The evidence of `late`, averaged over this rival's lags and shares."""
         from scipy.special import ndtr
 
-        (lags, of_lags), (amounts, of_amounts) = LAGS, _AMOUNTS
-        share = np.clip(np.outer(amounts, self.delay / lags), -0.5 * _MOST_SHARE, _MOST_SHARE)
-        variance = (_BLUR * share) ** 2 + np.minimum(self.error / lags, 0.5 * _MOST_SHARE) ** 2
+        (lags, of_lags), (amounts, of_amounts) = _LAGS, _AMOUNTS
+        # Light that comes sooner is more plentiful, but makes less of the delay.
+        for_delay = 1 / np.sqrt(_SLOW_LAG * lags)
+        share = np.clip(np.outer(amounts, self.delay * for_delay), -_MOST_SHARE, _MOST_SHARE)
+        variance = (_BLUR * share) ** 2 + np.minimum(self.error * for_delay, _MOST_SHARE) ** 2
         # Each fitted lag stands for all those that are nearest to it.
         edges = np.log(late.lag[1:] * late.lag[:-1]) / 2 - np.log(self.size * lags)[:, None]
         cells = np.diff(ndtr(edges / self.size_spread), prepend=0, append=1)

@@ -26,17 +26,19 @@ class Check(NamedTuple):
 
 # The checks that are also listed by name, in the `flags` column.
 FLAGS = {
-    "prior_only": "the posterior is only the prior",
-    "edge": "the posterior piles up at the edge of the lag range (widen --lag-range)",
+    "prior_only": "the data hardly change the prior on the lag, so they do not measure it",
+    "edge": "the most probable lags lie at an edge of the range searched (widen --lag-range)",
     "beyond": "lags outside the prior's range fit far better (give a wider --lag-range)",
-    "gap": "the lag falls in a seasonal gap",
+    "gap": "the lag falls in a seasonal gap, where few epochs can test it",
     "negative": "a line that leads is no echo (are the bands swapped?)",
-    "disc": "a delay within the disc could explain the lag",
-    "diffuse": "diffuse continuum could explain the late light as well as a line",
+    "disc": "the lag is short enough for the delay across the accretion disc to explain it",
+    "diffuse": "the delayed continuum that quasars typically have could explain the late light",
     "unconverged": "the chain has not converged (raise --steps, or use --method grid)",
-    "ill_conditioned": "the fit is ill-conditioned (check the errors, or use --bin-nightly)",
+    "ill_conditioned": "the errors are so small that rounding spoils the fit (check them, or use "
+    "--bin-nightly)",
     "misfit": "the data scatter far beyond their errors (check them, or give --extra-noise)",
-    "sf_edge": "the structure function peaks on the edge of its prior (try another --model)",
+    "sf_edge": "the continuum's structure function is best fitted at a limit of its prior (try "
+    "another --model)",
 }
 
 

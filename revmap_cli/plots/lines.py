@@ -10,21 +10,9 @@ from revmap_cli.astro.lines import known_line
 from revmap_cli.astro.luminosity import number, positive
 from revmap_cli.dataset import Source, Table, table_length, take_rows
 from revmap_cli.errors import ObjectError
-from revmap_cli.numerics.bandfit.line_verdict import LogUniform
-from revmap_cli.numerics.twoband.lagprior import LagPrior
 from revmap_cli.plots import style
 from revmap_cli.plots.options import Options
 from revmap_cli.stages.lagfit.fitted import FittedLine, fitted_lines
-
-
-class _Profile(FittedLine):
-    """Knows rm-bandfit's prior too."""
-
-    @property
-    def prior(self) -> LagPrior:
-        lo, hi, _ = prior = super().prior
-        flat_in_log = self.row["lag_prior"] == "loguniform"
-        return LogUniform(lo, hi, math.sqrt(lo * hi)) if flat_in_log else prior
 
 
 class DrawnLine(NamedTuple):
@@ -84,7 +72,7 @@ def lines_of(source: Source, options: Options) -> list[DrawnLine]:
         rows = [{}]
     fits = {}
     with suppress(ObjectError, KeyError):  # The classical methods, and cut tables, have none.
-        fits = {fit.row["line"]: _Profile(*fit) for fit in fitted_lines(source)}
+        fits = {fit.row["line"]: fit for fit in fitted_lines(source)}
     lines = []
     for row in rows:
         values = Source(source.meta | row, source.tables)

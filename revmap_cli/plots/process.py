@@ -102,5 +102,5 @@ def process(source: Source, name: str, options: Options, model: str = "") -> Pro
         kernel = KERNELS[model](fit.amplitude.median, fit.shape.median)
         fitted = Source({"sf_noise": fit.noise, "sf_outliers": fit.outliers})
     curve = coarse(sffit.with_noise(fitted, band.curve))
-    detrend = int(source.number("detrend") == 1)
+    detrend = int(np.nan_to_num(source.number("detrend")))
     return Process(band, kernel, Interpolator(curve, kernel, detrend), stored)

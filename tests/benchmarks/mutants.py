@@ -18,14 +18,14 @@ REVIEW, ENSEMBLE = "tests/stages/test_lag_review.py", "tests/stages/test_ensembl
 # In these functions, every condition is dropped in turn, and every part of a compound one.
 RULES = {
     "numerics/verdicts.py": (("flagged",), OBJECT),
-    "numerics/twoband/verdict.py": (("_controls", "judge", "against_disc"), OBJECT),
+    "numerics/twoband/verdict.py": (("_controls", "judge", "against_continuum"), OBJECT),
     "numerics/twoband/bin_verdict.py": (("systematic", "judge_bin", "_other_light"), BIN),
     "stages/lagfit/review.py": (("review",), REVIEW),
 }
 # The file, its text, what replaces that, and the tests (with a -k expression) that must notice.
 EDITS = [
     ("numerics/twoband/verdict.py", "STRONG = 2.5", "STRONG = 0.5", OBJECT, ""),
-    ("numerics/twoband/verdict.py", "OVER_DISC = 1.5", "OVER_DISC = 0.5", OBJECT, ""),
+    ("numerics/twoband/verdict.py", "Odds(STRONG, 1.5)", "Odds(STRONG, 0.5)", OBJECT, ""),
     ("numerics/twoband/bin_verdict.py", "= 3.0, 3.0, 3.5", "= 3.0, 1.0, 3.5", BIN, ""),
     ("numerics/twoband/bin_verdict.py", "= 3.0, 3.0, 3.5", "= 1.0, 3.0, 3.5", BIN, ""),
     ("numerics/twoband/ensemble.py", "trust = 1 / (", "trust = 1 + 0 * (", ENSEMBLE, "slightly"),
@@ -34,9 +34,15 @@ EDITS = [
     ("numerics/twoband/ensemble.py", "whole.max() - 0.5", "np.inf", ENSEMBLE, "beyond"),
     ("numerics/twoband/ensemble.py", "_most_trail(peak),", "0.0,", ENSEMBLE, "delayed"),
     ("numerics/twoband/population.py", "1, 2.0, 2.0, 1", "1, 0.05, 0.15, 1", ENSEMBLE, "delayed"),
-    ("stages/lagfit/grid.py", "line.expected if disc else None", "None", ENSEMBLE, "delayed"),
+    ("stages/lagfit/grid.py", "line.size if disc else None", "None", ENSEMBLE, "delayed"),
     ("stages/ensemble.py", 'self._mean("share")', "math.nan", ENSEMBLE, "delayed"),
-    ("stages/lagfit/review.py", "own.pivot < other", "own.pivot > other", REVIEW, "bluer"),
+    (
+        "stages/lagfit/review.py",
+        "left * between.delay",
+        "left * abs(between.delay)",
+        REVIEW,
+        "bluer",
+    ),
     ("stages/lagfit/__init__.py", 'has("leads")', 'has("?")', REVIEW, "swapped"),
 ]
 

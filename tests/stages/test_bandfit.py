@@ -208,14 +208,13 @@ def test_a_line_is_measured_beside_the_disc_and_taken_out_of_its_band(echo):
 @pytest.mark.parametrize(
     ("bands", "physics", "verdict", "words"),
     [
-        ("gri", {"line": 0, "disc": 5}, "unconstrained", "no line"),
+        ("gri", {"line": 0, "disc": 5}, "unconstrained", "without the line"),
         (
             "gri",
             {"line": 0, "diffuse": 0.8},
             "unconstrained",
             "",
         ),
-        ("gr", {"line": 0.3}, "unconstrained", "two bands cannot tell"),
         ("gri", {"line": 0.2, "lead": True}, "suspect", "seems to lead"),
     ],
 )
@@ -224,7 +223,7 @@ def test_what_is_not_a_line_never_passes_for_one(bands, physics, verdict, words)
     assert row["verdict"] == verdict and words in row["verdict_reason"]
     assert np.isnan(row["log_mbh"]) == ("lead" in physics)
     if "diffuse" in physics:
-        assert row["ln_diffuse"] < -1 < 1 < row["ln_disc"]
+        assert row["ln_diffuse"] < min(row["ln_disc"], 0) - 1
 
 
 def test_a_second_fit_leaves_nothing_stale(echo):

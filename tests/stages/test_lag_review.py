@@ -57,9 +57,7 @@ def pure():
 def test_a_broad_band_lag_within_the_discs_reach_is_not_detected(short, meta, limit):
     row = fit(short, meta, **SEARCH)
     assert row["lag"] == pytest.approx(4, abs=1.5) and row["disc_limit"] == pytest.approx(limit)
-    assert (row["verdict"], row["flags"]) == (
-        ("suspect", "disc") if limit > 4 else ("detected", "")
-    )
+    assert (row["verdict"] == "detected", row["flags"]) == (limit < 4, "disc" * (limit > 4))
     assert ("Seyfert" in row["notes"]) == (set(meta) <= {"redshift"})
 
 
@@ -93,13 +91,13 @@ def test_a_cross_correlation_must_clear_the_disc_too(short, lag, verdict):
         assert ("rm-bandfit" in source.text("notes")) == advised
 
 
-@pytest.mark.parametrize(("order", "verdict"), [("gr", "unconstrained"), ("rg", "detected")])
-def test_a_disc_is_less_to_be_feared_in_the_bluer_band(short, monkeypatch, order, verdict):
-    monkeypatch.setattr(rivals, "ln_over_disc", lambda *_: 0.5)
+@pytest.mark.parametrize("order", ["gr", "rg"])
+def test_the_continuum_cannot_explain_a_short_lag_in_the_bluer_band(short, order):
     table = short.tables["photometry"]
     bands = np.where(table["band"] == table["band"][0], *order)
     source = Source({"survey": "sdss"}, {"photometry": table | {"band": bands}})
-    assert fit(source, **SEARCH)["verdict"] == verdict
+    row = fit(source, lag_expected=30.0, **SEARCH)
+    assert (row["verdict"] == "detected") == (order == "rg") == (row["ln_diffuse"] > 10)
 
 
 def test_only_a_detection_is_tried_against_the_disc(short):
@@ -156,7 +154,7 @@ def test_mrk_817_is_not_detected_with_or_without_an_expected_lag(data, tmp_path,
     bands = [f"--band={band}={file}" for band, file in zip("gr", files, strict=True)]
     run(tmp_path, ("clean", *bands))
     row = fit(next(iter(read_dataset(tmp_path / "0.h5"))), width="0.55", **how)
-    assert row["verdict"] != "detected" and {"disc", "beyond"} & set(row["flags"].split())
+    assert row["verdict"] != "detected" and {"disc", "diffuse"} & set(row["flags"].split())
 
 
 def run(folder, *stages):

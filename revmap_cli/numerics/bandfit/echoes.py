@@ -1,7 +1,7 @@
 """Scan a line's lag, against a continuum that may have a late, diffuse part of its own.
 
 At each lag, three models are fitted in full: the line with diffuse continuum; diffuse continuum
-alone; and a line that leads. The line alone follows from the first, as it is nested there.
+alone; and a line that leads. Narrower priors on the diffuse part follow from those, with no refit.
 """
 
 from __future__ import annotations
@@ -13,6 +13,7 @@ import numpy as np
 
 from revmap_cli.numerics.bandfit.model import LN2, Echo
 from revmap_cli.numerics.bandfit.state import State, climb
+from revmap_cli.numerics.delayed import LateLight
 from revmap_cli.numerics.posterior import cubic, subdivide
 from revmap_cli.numerics.steps import Steps
 
@@ -20,9 +21,11 @@ from revmap_cli.numerics.steps import Steps
 _STEP = 0.35
 # A line is fitted with this many bands at most: those nearest it say what the continuum does.
 MOST_BANDS = 5
-# Diffuse continuum at 1 sigma, in shares of the disc's light: its rise to the red, its bend
-# about that rise, and its step at the Balmer edge. Each is generous.
+# Diffuse continuum at 1 sigma, in shares of the disc's light: its rise across the bands, its bend
+# about that rise, and its step at the Balmer edge. The rise is fitted freely, then weighed.
 _RISE, _BEND, _EDGE = 0.25, 0.3, 0.15
+# At a third of the lag scanned, those are scaled by the first; at a line's own lag, by the second.
+_EARLY, _BESIDE_LINE = 0.5, 0.1
 # How far a band's lag strays from the disc's run, as a share of that run.
 _ROUGHNESS = 0.15
 # The prior's width, in ln, on the lag of a line that is kept in later fits.
@@ -30,29 +33,31 @@ _KEPT_SPREAD = 0.5
 
 
 class LineScan(NamedTuple):
-    """ln evidence at each `lag`, over that of the disc alone.
+    """ln evidence at each `lag`, over that of the disc alone, for a line and for one that leads.
 
-    `line` and `diffuse` are each with the line, and without it but with diffuse continuum.
-    `response` is the line's strength over that expected.
+    `late` is the fit of diffuse continuum with no line, at lags of its own. `response` is the
+    line's strength over that expected.
     """
 
     lag: np.ndarray
     line: np.ndarray
     leading: np.ndarray
-    diffuse: np.ndarray
+    late: LateLight
     response: np.ndarray
 
 
-def diffuse_shapes(wavelength: np.ndarray, below_edge: np.ndarray, band: int) -> np.ndarray:
+def diffuse_shapes(
+    wavelength: np.ndarray, delay: np.ndarray, below_edge: np.ndarray, band: int
+) -> np.ndarray:
     """How diffuse continuum may vary with wavelength about the line's `band`: [shape, band].
 
-    A band of unknown wavelength, NaN, may hold any amount.
+    The first shape is the measured `delay`. A band of unknown wavelength, NaN, may hold any amount.
     """
     x = np.clip(np.log(wavelength / wavelength[band]), -1.0, 0.6)
-    rise = np.exp(1.5 * x) - np.exp(1.5 * np.nanmin(x))
-    shapes = np.nan_to_num([_RISE * rise, _BEND * x**2, _EDGE * below_edge])
-    shapes = np.vstack([shapes, _RISE * np.eye(len(x))[np.isnan(x)]])
-    return shapes[np.ptp(shapes, axis=1) > 1e-3]
+    rise = np.nan_to_num(delay - np.nanmin(delay))
+    others = np.nan_to_num([_BEND * x**2, _EDGE * below_edge])
+    others = np.vstack([others, _RISE * np.eye(len(x))[np.isnan(x)]])
+    return np.vstack([_RISE * rise / max(rise.max(), 1e-9), others[np.ptp(others, axis=1) > 1e-3]])
 
 
 def tied(state: State, wavelength: np.ndarray, at_edge: np.ndarray, band: int) -> State:
@@ -87,38 +92,66 @@ def keep_line(state: State, name: str, echo: Echo) -> State:
     return climb(_with(state, name, echo._replace(spread=_KEPT_SPREAD, diffuse=None)))
 
 
-def _walk(null: State, name: str, echo: Echo, lags: np.ndarray, steps: Steps) -> list[tuple]:
-    """At each lag: ln evidence; the same without diffuse continuum; and the line's response."""
+class _Node(NamedTuple):
+    """One fit: the diffuse amounts, early and then late, are in units of their prior's width."""
+
+    ln_evidence: float
+    amounts: np.ndarray
+    covariance: np.ndarray
+    response: float
+
+    def narrowed(self, early: float, late: float) -> _Node:
+        """The fit, had the amounts' priors been this many times as wide."""
+        eye, scale = np.eye(len(self.amounts)), np.repeat([early, late], len(self.amounts) // 2)
+        precision = np.linalg.inv(self.covariance)
+        pull = precision @ self.amounts
+        covariance = np.linalg.inv(eye + scale[:, None] * (precision - eye) * scale)
+        amounts = covariance @ (scale * pull)
+        volume = np.linalg.slogdet(covariance @ precision)[1]
+        gain = 0.5 * (amounts @ (scale * pull) - self.amounts @ pull + volume)
+        return _Node(self.ln_evidence + gain, amounts, covariance, self.response)
+
+
+def _walk(null: State, name: str, echo: Echo, lags: np.ndarray, steps: Steps) -> list[_Node]:
     state, curvature, found = null, None, []
     for lag in lags:
         state = climb(_with(state, name, echo._replace(lag=float(lag))), 0.1, curvature)
-        curvature, evidence = state.curvature, state.ln_evidence - null.ln_evidence
-        without = evidence
-        if part := state.model.slices.get(f"{name} diffuse"):
-            # Savage and Dickey: the posterior's density at 0 over the prior's.
-            amount, spread = state.theta[part], state.covariance[part, part]
-            without -= 0.5 * (
-                amount @ np.linalg.solve(spread, amount) + np.linalg.slogdet(spread)[1]
-            )
-        found.append((evidence, without, np.exp(state.values.get(f"{name} ln_response", [0]))[0]))
+        curvature, part = state.curvature, state.model.slices.get(f"{name} diffuse", slice(0))
+        response = np.exp(state.values.get(f"{name} ln_response", [0]))[0]
+        evidence = state.ln_evidence - null.ln_evidence
+        found.append(_Node(evidence, state.theta[part], state.covariance[part, part], response))
         steps.advance()
     return found
 
 
+def _late_light(lags: np.ndarray, nodes: list[_Node]) -> LateLight:
+    """The late amount of the first shape, as a share of the band that has most of it."""
+    first = len(nodes[0].amounts) // 2
+    fitted = [(n.ln_evidence, n.amounts[first], n.covariance[first, first]) for n in nodes]
+    evidence, mean, variance = np.transpose(fitted)
+    ones = np.ones(len(lags))
+    return LateLight(lags, evidence, _RISE * mean, _RISE**2 * variance, 0 * ones, _RISE**2 * ones)
+
+
 def scan_line(null: State, name: str, echo: Echo, lo: float, hi: float) -> LineScan:
     """`null` is the fit without this line. The result is on a finer grid than was fitted."""
+    assert echo.diffuse is not None
     count = 2 * max(3, int(np.ceil(np.log(hi / lo) / (2 * _STEP)))) + 1
     nodes = np.linspace(np.log(lo), np.log(hi), count)
     lags, fine = np.exp(nodes), subdivide(nodes, 4)
     with Steps(f"scanning {name}", 2 * count + 1) as steps:
-        both, alone, response = np.transpose(_walk(null, name, echo, lags, steps))
+        both = _walk(null, name, echo._replace(diffuse=_EARLY * echo.diffuse), lags, steps)
         # The controls enter only through their sums, so half the lags will do.
         diffuse = _walk(null, name, echo._replace(shares=0 * echo.shares), lags[::2], steps)
         leading = _walk(null, name, echo._replace(diffuse=None), -lags[::2], steps)
+    line = [
+        [n.narrowed(0, 0).ln_evidence, n.narrowed(1, _BESIDE_LINE / _EARLY).ln_evidence]
+        for n in both
+    ]
     return LineScan(
         np.exp(fine),
-        cubic(nodes, np.logaddexp(both, alone) - LN2, fine),
-        cubic(nodes[::2], np.array(leading)[:, 0], fine),
-        cubic(nodes[::2], np.array(diffuse)[:, 0], fine),
-        np.interp(fine, nodes, response),
+        cubic(nodes, np.logaddexp(*np.transpose(line)) - LN2, fine),
+        cubic(nodes[::2], np.array([node.ln_evidence for node in leading]), fine),
+        _late_light(lags[::2], [node.narrowed(_EARLY, 1) for node in diffuse]),
+        np.interp(fine, nodes, [node.response for node in both]),
     )

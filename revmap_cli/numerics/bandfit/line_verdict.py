@@ -1,4 +1,4 @@
-"""What a line's scan adds up to: its posterior, its controls and its verdict."""
+"""What a line's scan in many bands adds up to, by the rule that rm-lagfit uses too."""
 
 from __future__ import annotations
 
@@ -8,20 +8,17 @@ import numpy as np
 
 from revmap_cli.numerics.bandfit.echoes import LineScan
 from revmap_cli.numerics.bandfit.model import LN2
+from revmap_cli.numerics.delayed import DelayedContinuum
 from revmap_cli.numerics.transfer import Transfer
-from revmap_cli.numerics.twoband.lagprior import LagPrior
-from revmap_cli.numerics.twoband.verdict import STRONG, LagPosterior, judge
-from revmap_cli.numerics.verdicts import Grade, Verdict
+from revmap_cli.numerics.twoband import verdict as rule
+from revmap_cli.numerics.twoband.lagprior import LagPrior, LogUniform
+from revmap_cli.numerics.twoband.verdict import LagPosterior
+from revmap_cli.numerics.verdicts import Verdict
 
-# A line that adds more than this to its band, over the next band, is beyond any diffuse continuum.
-_UNMISTAKABLE = 0.4
+__all__ = ["LineEvidence", "LogUniform", "weigh"]
 
-
-class LogUniform(LagPrior):
-    """Flat in the logarithm, for a line with no expected lag. `centre` only sets the axis."""
-
-    def ln_density(self, axis: np.ndarray) -> np.ndarray:
-        return np.zeros_like(axis)
+# Bands closer than this, in ln wavelength, see the same light.
+_SAME_WAVELENGTH = 0.05
 
 
 class LineEvidence(NamedTuple):
@@ -36,47 +33,28 @@ class LineEvidence(NamedTuple):
     ln_diffuse: float
     verdict: Verdict
 
-    @property
-    def leads(self) -> bool:
-        return self.posterior.ln_asymmetry < -STRONG and self.verdict.verdict == Grade.SUSPECT
-
-    @property
-    def favoured(self) -> bool:
-        """Whether the bands' own lags are better measured with this line taken out."""
-        return (
-            self.ln_disc > STRONG and min(self.posterior.ln_bayes, self.posterior.ln_asymmetry) > 0
-        )
-
 
 def weigh(
     scan: LineScan,
     prior: LagPrior,
     wavelength: np.ndarray,
-    shares: np.ndarray,
+    rival: DelayedContinuum,
     times: tuple[np.ndarray, np.ndarray],
 ) -> LineEvidence:
-    """`wavelength` and `shares` are the fitted bands'; `times`, the continuum's and the line's."""
-    # Diffuse continuum may have any lag scanned, whatever is expected of the line.
-    anywhere = LogUniform(scan.lag[0], scan.lag[-1], 1.0)
-    diffuse = LagPosterior(scan.lag, np.array([scan.diffuse] * 2), anywhere).ln_bayes
+    """`wavelength` is the fitted bands'; `times`, the continuum's and the line's."""
+    diffuse = rival.ln_evidence(scan.late)
     null = np.logaddexp(0, diffuse) - LN2
     profile = np.array([scan.line, scan.leading]) - null
     posterior = LagPosterior(scan.lag, profile, prior)
-    ln_disc = float(posterior.ln_bayes + null)
-    found = judge(posterior, *times, Transfer("sawtooth", 0.55).at(posterior.estimate.median))
+    ln_disc, lag = float(posterior.ln_bayes + null), posterior.estimate.median
 
-    # One other wavelength cannot show that the late light is sharp in wavelength, as a line's is.
-    apart = np.log(np.sort(wavelength[np.isfinite(wavelength)]))
-    lone = (np.diff(apart) > 0.05).sum() < 2 and np.ptp(shares) < _UNMISTAKABLE
-    if ln_disc >= STRONG and posterior.ln_asymmetry >= STRONG and found.verdict != Grade.SUSPECT:
-        reason = ""
-        if lone:
-            reason = "but two bands cannot tell a line from diffuse continuum; add a third"
-        elif posterior.ln_bayes < STRONG:
-            reason = "but diffuse continuum in all bands explains it as well as a line in one"
-        if reason:
-            reason = f"late light beats the disc alone, {reason}"
-            found = found.flagged("diffuse", Grade.UNCONSTRAINED, always=True, words=reason)
-    if found.detected:
-        found = found.reworded("an echo beats the disc alone, diffuse continuum, and negative lags")
+    steps = np.diff(np.log(np.sort(wavelength[np.isfinite(wavelength)])))
+    odds = rule.MORE_BANDS if (steps > _SAME_WAVELENGTH).sum() > 1 else rule.TWO_BANDS
+    found = rule.judge(posterior, *times, Transfer("sawtooth", 0.55).at(lag), odds)
+    # Here "no line" includes the delayed continuum, which is named if it is what the line lost to.
+    if found.has("no_line") and min(ln_disc, posterior.ln_asymmetry) >= rule.STRONG:
+        found = found.flagged("diffuse", found.verdict, always=True)
+    elif found.detected:
+        short = lag <= rule.DISC_REACH * rival.size
+        found = rule.against_continuum(found, ln_disc - diffuse, short, odds)
     return LineEvidence(profile, posterior, ln_disc, ln_disc - diffuse, found)

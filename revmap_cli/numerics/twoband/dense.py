@@ -22,7 +22,6 @@ from revmap_cli.numerics.laplace import Slope
 from revmap_cli.numerics.transfer import Response, echo_continuum, echo_echo
 from revmap_cli.numerics.twoband.gap_table import GapTable
 from revmap_cli.numerics.twoband.model import (
-    DISC_LAGS,
     MEANS,
     PARTS,
     SHARED_UNIT,
@@ -75,7 +74,7 @@ class DenseModel(PairModel):
         means[MEANS["prompt"]] = direct @ pull
         means[MEANS["shared"]] = SHARED_UNIT * same_visit(self.across) @ pull
         if self.lag_expected:
-            lag, table = self.lag_expected * np.array(DISC_LAGS)[:, None], self._tables[0]
+            lag, table = self.lag_expected * np.array(self.disc_lags)[:, None], self._tables[0]
             near, far = echo_continuum(kernel, disc_response(lag), table.grid)
             parts = table(0.5 * np.array([near - near[::-1], far + far[::-1]]))
             means[[MEANS["trail"], MEANS["blur"]]] = parts.reshape(2, *direct.shape) @ pull

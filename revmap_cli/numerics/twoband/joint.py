@@ -58,7 +58,9 @@ class _Linear:
         self.models = [
             m
             if isinstance(m, LinearModel)
-            else LinearModel(m.continuum, m.line, m.kernel, m.detrend, m.pure_line, m.lag_expected)
+            else LinearModel(
+                m.continuum, m.line, m.kernel, m.detrend, m.pure_line, m.lag_expected, m.disc_lags
+            )
             for m in models
         ]
 

@@ -27,6 +27,11 @@ class LagPrior(NamedTuple):
     def around(cls, expected: float) -> LagPrior:
         return cls(expected / CUT, expected * CUT, expected)
 
+    @property
+    def shape(self) -> str:
+        """Its name in the column lag_prior."""
+        return "uniform" if self.centre is None else "lognormal"
+
     def to_axis(self, lag: np.ndarray) -> np.ndarray:
         """The variable in which the prior is stated."""
         return lag if self.centre is None else np.log10(lag / self.centre)
@@ -50,6 +55,28 @@ class LagPrior(NamedTuple):
             step = max(0.5 * (days + share * size), min(0.1 * size, span / 60), span / 200)
             lags.append(lags[-1] + min(step, span / 20))
         return np.interp(lags, [self.lo, lags[-1]], [self.lo, self.hi])
+
+
+class LogUniform(LagPrior):
+    """Flat in the logarithm, for a line with no expected lag. `centre` only sets the axis."""
+
+    @classmethod
+    def for_campaign(cls, cadence: float, span: float) -> LogUniform:
+        """From the cadence, or a day, to a quarter of the span."""
+        lo, hi = min(max(cadence, 1.0), span / 40), span / 4
+        return cls(lo, hi, math.sqrt(lo * hi))
+
+    @property
+    def shape(self) -> str:
+        return "loguniform"
+
+    def ln_density(self, axis: np.ndarray) -> np.ndarray:
+        return np.zeros_like(axis)
+
+    def nodes(self, share: float, days: float = 0.0) -> np.ndarray:
+        step = min(max(0.25 * (share + days / self.hi), 0.02), 0.14)
+        half = math.ceil(math.log10(self.hi / self.lo) / (2 * step))
+        return np.geomspace(self.lo, self.hi, 2 * max(half, 3) + 1)
 
 
 def range_from_sampling(continuum: np.ndarray, line: np.ndarray) -> LagPrior:

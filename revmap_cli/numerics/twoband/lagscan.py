@@ -5,6 +5,7 @@ Every lag is also tried with its sign reversed, and once with no line at all: th
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from revmap_cli.numerics.gp.outliers import outlier_variance, widen
-from revmap_cli.numerics.laplace import Peak, Prior, Slope, marginalise
+from revmap_cli.numerics.laplace import Parameter, Peak, Prior, Slope, marginalise
 from revmap_cli.numerics.posterior import cubic_weights, ln_sum, subdivide
 from revmap_cli.numerics.steps import Steps
 from revmap_cli.numerics.transfer import Response, Transfer
@@ -48,10 +49,16 @@ class Profile(NamedTuple):
 class LagScan:
     """`strength` is None for a pure line. Without `extra_noise` the model is the paper's."""
 
-    def __init__(self, model: PairModel, strength: LineStrength | None, extra_noise: bool) -> None:
+    def __init__(
+        self,
+        model: PairModel,
+        strength: LineStrength | None,
+        extra_noise: bool,
+        priors: Mapping[str, Parameter] = PRIORS,
+    ) -> None:
         self.model, self.strength = model, strength
         self.prior = Prior.of(
-            PRIORS[name] for name in (PRIORS if extra_noise else PAPER_PARAMETERS)
+            priors[name] for name in (PRIORS if extra_noise else PAPER_PARAMETERS)
         )
         if strength is not None:
             self.prior.mean[FRACTION], self.prior.sigma[FRACTION] = strength.undated()

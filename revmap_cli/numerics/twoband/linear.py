@@ -30,7 +30,6 @@ from revmap_cli.numerics.transfer import Response
 from revmap_cli.numerics.twoband.merged import SOURCES, Merged, Stream
 from revmap_cli.numerics.twoband.model import (
     COLOUR_TIMESCALES,
-    DISC_LAGS,
     MEANS,
     PARTS,
     SHARED_UNIT,
@@ -92,7 +91,7 @@ class LinearModel(PairModel):
         if self.lag_expected:
             near, far = (
                 [smooth.echo(disc_response(lag), line.time) for lag in (size, -size)]
-                for size in self.lag_expected * np.array(DISC_LAGS)
+                for size in self.lag_expected * np.array(self.disc_lags)
             )
             means[MEANS["trail"]] = (near[0] - near[1]) / 2
             means[MEANS["blur"]] = (far[0] + far[1]) / 2 - means[MEANS["prompt"]]

@@ -59,8 +59,8 @@ class Terms(NamedTuple):
 class PairModel(ABC):
     """What all lags share. The continuum's errors must already hold its extra noise.
 
-    Without a `lag_expected`, trail and blur have no effect. Nodes are a solver's own business,
-    but all can `take` an index.
+    Trail and blur act at `disc_lags` times `lag_expected`, and have no effect without that. Nodes
+    are a solver's own business, but all can `take` an index.
     """
 
     # A fit ends when its next step promises less than this in ln L.
@@ -74,9 +74,11 @@ class PairModel(ABC):
         detrend: int = 0,
         pure_line: bool = False,
         lag_expected: float | None = None,
+        disc_lags: tuple[float, float] = DISC_LAGS,
     ) -> None:
         self.continuum, self.line, self.kernel = continuum, line, kernel
         self.detrend, self.pure_line, self.lag_expected = detrend, pure_line, lag_expected
+        self.disc_lags = disc_lags
         self._prepare()
 
     @abstractmethod

@@ -31,3 +31,17 @@ PAPER_PARAMETERS = ("gain", "fraction")
 # Each one's place in a vector of them.
 PLACE = {name: k for k, name in enumerate(PARAMETERS)}
 GAIN, FRACTION = PLACE["gain"], PLACE["fraction"]
+
+# The least lag, over the line's, at which trail is made to act.
+_SHORTEST_DISC = 0.03
+
+
+def for_disc(delay: float) -> tuple[tuple[float, float], dict[str, Parameter]]:
+    """Where trail and blur act, and all the priors, if the continuum's `delay` is foreseen.
+
+    That is the line band's behind the other, over the line's lag. Either term may be several times
+    as large as foreseen, or absent. Held near zero, they would shorten the line's lag.
+    """
+    lag = max(2 * abs(delay), _SHORTEST_DISC)
+    free = {"trail": Parameter(delay / lag, 0.8, 1.0), "blur": Parameter(0.0, 0.45, 1.0)}
+    return (lag, 2 * lag), PRIORS | free

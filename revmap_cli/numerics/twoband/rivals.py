@@ -7,25 +7,46 @@ import math
 
 import numpy as np
 
+from revmap_cli.numerics.delayed import DelayedContinuum, LateLight
 from revmap_cli.numerics.posterior import ln_sum
 from revmap_cli.numerics.transfer import Response, Transfer
 from revmap_cli.numerics.twoband.lagscan import LagScan, Profile, best_fit
 from revmap_cli.numerics.twoband.line_strength import LineStrength
-from revmap_cli.numerics.twoband.verdict import LagPosterior
+from revmap_cli.numerics.twoband.parameters import FRACTION
+from revmap_cli.numerics.twoband.verdict import DISC_REACH, LagPosterior
 
-# Against a bluer band, a disc looks like an echo: a share of its light arrives late. That share may
-# be anything, and its delay is one of these parts of the longest that a disc could give.
-_DISC_SHARE = LineStrength(np.array([0.1]), np.array([0.6]), np.array([np.nan]))
+# Against a bluer band, the continuum looks like an echo: a share of its light arrives late. It is
+# fitted with any share, at these parts of the longest delay that a disc could give.
+_ANY_SHARE = LineStrength(np.array([0.1]), np.array([0.6]), np.array([np.nan]))
 _DISC_DELAYS = np.array([0.125, 0.25, 0.5, 1.0])
 _DISC_RESPONSE = Transfer("sawtooth", 0.65)
 
 
-def ln_over_disc(scan: LagScan, posterior: LagPosterior, longest: float) -> float:
-    """ln evidence for a line at lags over `longest`, less that for the disc alone at lags under."""
-    rival = copy.copy(scan)
-    rival.strength = _DISC_SHARE
-    ln_like = rival.evaluate(longest * _DISC_DELAYS, _DISC_RESPONSE).ln_like[0]
-    return posterior.ln_bayes_above(longest) - float(ln_sum(ln_like)) + math.log(len(ln_like))
+def _late_light(scan: LagScan, profile: Profile) -> np.ndarray:
+    """The fields of `LateLight`, [field, lag], for the profile's positive lags."""
+    prior, ln_spectra = scan.prior_at(profile.lag)
+    posterior = profile.mode[0, :, FRACTION], profile.covariance[0, :, FRACTION, FRACTION]
+    assumed = prior.mean[:, FRACTION], prior.sigma[:, FRACTION] ** 2
+    fields = profile.lag, profile.ln_gaussian[0] - ln_spectra, *posterior, *assumed
+    return np.array(fields)[:, profile.lag > 0]
+
+
+def ln_over_continuum(
+    scan: LagScan, profile: Profile, posterior: LagPosterior, rival: DelayedContinuum
+) -> tuple[float, float]:
+    """ln evidence for the line beside the `rival`, over the rival alone.
+
+    Also that for the line's longer lags, over a disc with any share of late light.
+    """
+    free, longest = copy.copy(scan), DISC_REACH * rival.size
+    free.strength = _ANY_SHARE
+    disc = free.evaluate(longest * _DISC_DELAYS, _DISC_RESPONSE)
+    line = LateLight(*_late_light(scan, profile))
+    late = np.hstack([_late_light(free, disc), line])
+    alone = rival.ln_evidence(LateLight(*late[:, np.argsort(late[0])]))
+    both = posterior.ln_bayes_with(np.interp(posterior.lag, line.lag, rival.ln_gain(line)))
+    any_disc = float(ln_sum(disc.ln_like[0])) - math.log(len(disc.lag))
+    return both - alone, posterior.ln_bayes_above(longest) - any_disc
 
 
 def misfit(scan: LagScan, profile: Profile, shape: str, lag: float) -> float:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from revmap_cli.numerics.curve import LightCurve
 from revmap_cli.numerics.kernels import Kernel
 from revmap_cli.numerics.twoband.dense import DenseModel
-from revmap_cli.numerics.twoband.model import PairModel
+from revmap_cli.numerics.twoband.model import DISC_LAGS, PairModel
 
 # Two bands of this many epochs take as long one way as the other.
 BREAK_EVEN = 220
@@ -25,10 +25,11 @@ def echo_model(
     detrend: int = 0,
     pure_line: bool = False,
     lag_expected: float | None = None,
+    disc_lags: tuple[float, float] = DISC_LAGS,
 ) -> PairModel:
     """The model, with the solver that is the faster for these curves."""
     if is_linear(continuum, line, kernel):
         from revmap_cli.numerics.twoband.linear import LinearModel
 
-        return LinearModel(continuum, line, kernel, detrend, pure_line, lag_expected)
-    return DenseModel(continuum, line, kernel, detrend, pure_line, lag_expected)
+        return LinearModel(continuum, line, kernel, detrend, pure_line, lag_expected, disc_lags)
+    return DenseModel(continuum, line, kernel, detrend, pure_line, lag_expected, disc_lags)

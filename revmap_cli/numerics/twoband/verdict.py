@@ -1,6 +1,8 @@
-"""One object's lag posterior, its controls, and what they add up to."""
+"""A line's lag posterior, its controls, and the one rule by which every tool judges it."""
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,8 +29,21 @@ _LEAST_OVERLAP = 0.1
 
 # Real bands with no line echo at up to this share of a broad line's lag, the redder behind.
 DISC_REACH = 0.25
-# Odds of 4.5 to 1 on the line, against a disc that is free to imitate it.
-OVER_DISC = 1.5
+
+
+class Odds(NamedTuple):
+    """The ln evidence that a line needs over no line, and over the delayed continuum.
+
+    Over negative lags it always needs STRONG.
+    """
+
+    no_line: float
+    continuum: float
+
+
+# With two bands, only its lag and strength tell a line from the continuum's late light. With more,
+# it must also be missing from the other bands, so lower odds let as few false lines through.
+TWO_BANDS, MORE_BANDS = Odds(STRONG, 1.5), Odds(1.3, 0.8)
 
 
 class LagPosterior:
@@ -54,6 +69,10 @@ class LagPosterior:
     def ln_bayes_above(self, shortest: float) -> float:
         """The part of the evidence that comes from lags of at least `shortest`."""
         return float(ln_sum(np.where(self.lag >= shortest, self._ln_mass[0], -np.inf)))
+
+    def ln_bayes_with(self, ln_gain: np.ndarray) -> float:
+        """The evidence, were the likelihood at each `lag` higher by `ln_gain`."""
+        return float(ln_sum(self._ln_mass[0] + ln_gain))
 
     @property
     def estimate(self) -> Estimate:
@@ -99,30 +118,39 @@ def overlap(continuum: np.ndarray, line: np.ndarray, response: Response) -> floa
     return float((arrived[0] - arrived[1]).sum(1).mean())
 
 
-def _controls(posterior: LagPosterior) -> Verdict:
+def _controls(posterior: LagPosterior, odds: Odds) -> Verdict:
     bayes, asymmetry = posterior.ln_bayes, posterior.ln_asymmetry
     if bayes >= STRONG and not posterior.estimate.median > 0:
         return suspect("sign", "the lag is negative").flagged("negative")
     if asymmetry < -STRONG and bayes - asymmetry > STRONG and posterior.prior.hi > 0:
-        return suspect("leads", "negative lags fit better: the line band seems to lead")
-    if bayes < STRONG:
-        reason = "the data prefer no line" if bayes < -STRONG else "no line fits about as well"
-        return unconstrained("no_line", reason)
-    if asymmetry < 0:
-        return suspect("symmetric", "a line improves the fit, but no less at negative lags")
+        words = "negative lags fit better than positive ones, so the line band seems to lead"
+        return suspect("leads", words)
+    if bayes < -STRONG:
+        return unconstrained("no_line", "a model without the line fits better than one with it")
+    if bayes < odds.no_line:
+        words = "a model without the line fits about as well as one with it"
+        return unconstrained("no_line", words)
+    if asymmetry < 0 and bayes >= STRONG:
+        words = "adding a line improves the fit, but just as much if it leads, which no echo does"
+        return suspect("symmetric", words)
     if asymmetry < STRONG:
-        return unconstrained("symmetric", "negative lags fit almost as well")
-    return detected("echo", "an echo beats both no line and negative lags")
+        words = "a line that leads the continuum fits almost as well as one that follows it"
+        return unconstrained("symmetric", words)
+    return detected("echo", "an echo fits clearly better than no line, or a line that leads")
 
 
 def judge(
-    posterior: LagPosterior, continuum: np.ndarray, line: np.ndarray, response: Response
+    posterior: LagPosterior,
+    continuum: np.ndarray,
+    line: np.ndarray,
+    response: Response,
+    odds: Odds = TWO_BANDS,
 ) -> Verdict:
     """`continuum` and `line` are the epochs; `response` is the fitted one."""
-    found = _controls(posterior)
+    found = _controls(posterior, odds)
     if posterior.at_edge:
         found = found.flagged("edge", Grade.SUSPECT)
-    elif posterior.ln_beyond > STRONG and posterior.ln_bayes >= STRONG:
+    elif posterior.ln_beyond > STRONG and posterior.ln_bayes >= odds.no_line:
         found = found.flagged("beyond", Grade.SUSPECT)
     if posterior.information < _LEAST_INFORMATION:
         found = found.flagged("prior_only", Grade.UNCONSTRAINED)
@@ -134,12 +162,26 @@ def judge(
     return found
 
 
-def against_disc(found: Verdict, ln_odds: float, bluer: bool = False) -> Verdict:
-    """`ln_odds` is for the line, over the disc alone.
+def against_continuum(
+    found: Verdict, ln_odds: float, short: bool, odds: Odds = TWO_BANDS
+) -> Verdict:
+    """A detection in a broad band must also beat the delayed continuum, as it does by `ln_odds`.
 
-    A disc makes the `bluer` band lead, and only the Balmer continuum can make it follow. There
-    the line need only fit as well.
+    A `short` lag is one that the disc itself could have.
     """
-    if ln_odds >= (0 if bluer else OVER_DISC):
+    if ln_odds >= odds.continuum:
+        words = (
+            "an echo fits clearly better than no line, a line that leads, or the continuum's own "
+            "delay"
+        )
+        return found.reworded(words)
+    grade = Grade.SUSPECT if short and ln_odds < 0 else Grade.UNCONSTRAINED
+    return found.flagged("disc" if short else "diffuse", grade)
+
+
+def with_prior(found: Verdict, prior: LagPrior, origin: str) -> Verdict:
+    """Say so, if the lag's prior favoured an expected lag."""
+    if prior.shape != "lognormal":
         return found
-    return found.flagged("disc", Grade.UNCONSTRAINED if ln_odds >= 0 else Grade.SUSPECT)
+    words = f"the prior on the lag was centred on {prior.centre:.3g} d, from {origin}"
+    return found.noting("prior", words)

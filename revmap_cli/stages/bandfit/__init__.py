@@ -15,11 +15,13 @@ from revmap_cli.stages.bandfit import bands, curves, groups
 from revmap_cli.stages.bandfit.disc import judged_disc
 from revmap_cli.stages.bandfit.dust import add_dust
 from revmap_cli.stages.bandfit.inputs import band_inputs
-from revmap_cli.stages.bandfit.lines import FittedLine, fit_lines
+from revmap_cli.stages.bandfit.line_pairs import FittedLine, fit_curves, line_curves
+from revmap_cli.stages.bandfit.lines import fit_lines
 from revmap_cli.stages.bandfit.responses import add_centroids, add_responses
 from revmap_cli.stages.bandfit.settings import BandSettings
 from revmap_cli.stages.each import for_each
-from revmap_cli.stages.lagfit import forget_lags
+from revmap_cli.stages.expected import Surveyed
+from revmap_cli.stages.lagfit import Known, forget_lags
 from revmap_cli.stages.seasons import season_columns, split_seasons
 from revmap_cli.stages.select.predict import forget_stale
 
@@ -30,15 +32,17 @@ def bandfit(
     dataset: Dataset,
     settings: BandSettings | None = None,
     own_filters: Mapping[str, Filter] | None = None,
+    surveyed: Surveyed | None = None,
 ) -> Dataset:
     """The disc's law, and the strongest line's results, go to the objects table."""
     settings = settings or BandSettings()
+    known = Known(surveyed or Surveyed(), own_filters, settings.given_wavelengths())
     if settings.by_season or settings.segment:
         dataset = split_seasons(dataset, settings.segment)
 
     def fit(source: Source) -> None:
         try:
-            _fit_object(source, settings, own_filters)
+            _fit_object(source, settings, known)
         except np.linalg.LinAlgError:
             raise ObjectError(
                 "singular", "the covariance is singular; check for errors that are far too small"
@@ -56,18 +60,28 @@ def _forget(source: Source) -> None:
     source.tables = {k: v for k, v in source.tables.items() if k not in (*RESULT_TABLES, "samples")}
 
 
-def _fit_object(
-    source: Source, settings: BandSettings, own_filters: Mapping[str, Filter] | None
-) -> None:
+def _fit_object(source: Source, settings: BandSettings, known: Known) -> None:
     _forget(source)
     if settings.redshift is not None:
         source.meta["redshift"] = settings.redshift
-    inputs = band_inputs(source, settings, own_filters)
+    own = line_curves(source, settings, known)
+    continua = {*(settings.bands or source.bands), settings.reference} - {*own, ""}
+    if own and len(continua) == 1 and not settings.no_lines:
+        source.note("with one continuum band there are no band lags, so only lines were fitted")
+        lines = fit_curves(source, own, list(continua), settings, known)
+        _store_lines(source, lines)
+        if settings.samples and lines:
+            rng = source.rng(settings.seed, "samples")
+            source.tables["samples"] = concat_tables(_line_samples(lines, settings.samples, rng))
+        return
+    inputs = band_inputs(source, settings, known.filters, own)
     main = groups.fit_main(source, inputs, settings)
-    lines: list[FittedLine] = []
+    lines = []
     state = main.fit.state
     if len(main.bands) > 1:
-        state, lines = fit_lines(source, inputs.only(main.bands), state, main.fit.follows, settings)
+        state, lines = fit_lines(
+            source, inputs.only(main.bands), state, main.fit.follows, settings, known
+        )
     found = bands.measure(source, inputs, main.ending_at(state), settings)
     found, disc = judged_disc(source, found, settings)
 
@@ -85,18 +99,22 @@ def _fit_object(
     source.tables["band_models"] = curves.model_table(found)
     source.tables["band_residuals"] = residuals
     source.tables["band_posteriors"] = bands.posterior_table(found)
-    if lines:
-        source.tables["lags"] = table_from_rows([i.row | season_columns(source) for i in lines])
-        source.tables["profiles"] = concat_tables([line.profile for line in lines])
-        _show_line(source, lines)
+    # A line's own light curve measures it better than any broad band.
+    pure = fit_curves(source, own, [reference, *inputs.only(main.bands).names], settings, known)
+    lines = pure + [i for i in lines if all(i.row["line"] != p.row["line"] for p in pure)]
+    _store_lines(source, lines)
     source.meta.update(reference_band=reference, n_bands=len(source.bands))
     source.meta.update(disc)
     if settings.samples:
         source.tables["samples"] = _samples(source, found, lines, settings)
 
 
-def _show_line(source: Source, lines: list[FittedLine]) -> None:
-    """Copy the object's own line to its row, or else the strongest."""
+def _store_lines(source: Source, lines: list[FittedLine]) -> None:
+    """The lines' tables. The object's own line, or else the first, is copied to its row."""
+    if not lines:
+        return
+    source.tables["lags"] = table_from_rows([i.row | season_columns(source) for i in lines])
+    source.tables["profiles"] = concat_tables([line.profile for line in lines])
     chosen = known_line(source.text("line"))
     row = next((line.row for line in lines if line.row["line"] == chosen), lines[0].row)
     forget_stale(source, Pair(row["line"], row["line_band"], row["continuum_band"]))
@@ -114,7 +132,12 @@ def _samples(
         mean, median = (lags[:count, b] - lags[:count, found.reference] for lags in draws[:2])
         labels = {"band": np.full(count, name), "sample": np.arange(count)}
         tables.append(labels | {"lag": mean, "lag_median": median})
-    for line in lines:
-        labels = {"line": np.full(count, line.row["line"]), "sample": np.arange(count)}
-        tables.append(labels | {"lag": line.evidence.posterior.quantiles(rng.random(count))})
-    return concat_tables(tables)
+    return concat_tables(tables + _line_samples(lines, count, rng))
+
+
+def _line_samples(lines: list[FittedLine], count: int, rng: np.random.Generator) -> list[Table]:
+    return [
+        {"line": np.full(count, line.row["line"]), "sample": np.arange(count)}
+        | {"lag": line.posterior.quantiles(rng.random(count))}
+        for line in lines
+    ]

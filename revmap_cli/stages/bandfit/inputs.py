@@ -1,7 +1,7 @@
 """Work out what to fit for one object: its usable bands, in order of wavelength."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -63,12 +63,16 @@ class BandInputs(NamedTuple):
 
 
 def band_inputs(
-    source: Source, settings: BandSettings, own_filters: Mapping[str, Filter] | None
+    source: Source,
+    settings: BandSettings,
+    own_filters: Mapping[str, Filter] | None,
+    lines: Collection[str] = (),
 ) -> BandInputs:
+    """`lines` are the bands that hold a line's own light curve, and no continuum."""
     redshift = source.number("redshift")
     if not (math.isnan(redshift) or 0 <= redshift <= MAX_REDSHIFT):
         raise ObjectError("bad_value", f"redshift is {redshift:g}; correct it, or give --redshift")
-    curves, left_out = _usable(source, settings)
+    curves, left_out = _usable(source, settings, lines)
     given, survey = settings.given_wavelengths(), settings.filters or source.text("survey")
     for band in given.keys() - set(source.bands):
         source.note(f"--wavelength names {band}, but there is no such band")
@@ -90,10 +94,12 @@ def band_inputs(
     )
 
 
-def _usable(source: Source, settings: BandSettings) -> tuple[dict[str, LightCurve], dict[str, str]]:
+def _usable(
+    source: Source, settings: BandSettings, lines: Collection[str]
+) -> tuple[dict[str, LightCurve], dict[str, str]]:
     wanted = dict.fromkeys(filter(None, [*(settings.bands or source.bands), settings.reference]))
     curves, left_out = {}, {}
-    for band in wanted:
+    for band in (band for band in wanted if band not in lines):
         try:
             curves[band] = checked_curve(source, band)
         except ObjectError as error:

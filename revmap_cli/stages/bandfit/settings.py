@@ -42,6 +42,8 @@ class BandSettings:
     in_disc: tuple[str, ...] = ()
     segment: float | None = None
     quick: bool = False
+    stack: str = ""
+    line_curves: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.detrend not in (0, 1, 2):
@@ -54,6 +56,8 @@ class BandSettings:
             line_name(line)
         if self.lines and self.no_lines:
             raise UsageError("give --line or --no-lines, not both")
+        if self.reference and self.reference in (b.partition("=")[0] for b in self.line_curves):
+            raise UsageError("--reference must be a continuum band, not a --line-curve")
         if self.max_lag is not None and not 0 < self.max_lag < math.inf:
             raise UsageError("--max-lag must be above 0")
         if self.segment is not None and not 0 < self.segment < math.inf:

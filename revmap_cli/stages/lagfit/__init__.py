@@ -10,21 +10,24 @@ from revmap_cli.astro.widths import KINDS, line_key
 from revmap_cli.columns import LAG_RESULTS, LAG_TABLES, TABLES
 from revmap_cli.dataset import Dataset, Source, Table, concat_tables, table_from_rows, table_length
 from revmap_cli.stages.each import for_each
+from revmap_cli.stages.expected import Surveyed
 from revmap_cli.stages.lagfit import grid as lag_grid
-from revmap_cli.stages.lagfit.inputs import LagInputs, LineInput, lag_inputs
+from revmap_cli.stages.lagfit.inputs import Known, LagInputs, LineInput, lag_inputs
 from revmap_cli.stages.lagfit.review import review
 from revmap_cli.stages.lagfit.settings import LagSettings
 from revmap_cli.stages.seasons import season_columns, split_seasons
 from revmap_cli.stages.sffit import continuum_band
 
-__all__ = ["LagSettings", "forget_lags", "lagfit"]
+__all__ = ["Known", "LagSettings", "fit_object", "forget_lags", "lagfit"]
 
 
-def lagfit(dataset: Dataset, settings: LagSettings | None = None) -> Dataset:
+def lagfit(
+    dataset: Dataset, settings: LagSettings | None = None, known: Known | None = None
+) -> Dataset:
     """The first line's results are also copied to the objects table."""
-    settings = settings or LagSettings()
+    settings, known = settings or LagSettings(), known or Known()
     if not settings.by_season:
-        return for_each(dataset, lambda source: _fit_object(source, settings))
+        return for_each(dataset, lambda source: fit_object(source, settings, known))
 
     def choose(source: Source) -> None:
         # Once for all seasons, lest a line stand in where the continuum was not observed.
@@ -33,7 +36,7 @@ def lagfit(dataset: Dataset, settings: LagSettings | None = None) -> Dataset:
         )
 
     whole = for_each(dataset, choose)
-    result = for_each(split_seasons(whole), lambda source: _fit_object(source, settings))
+    result = for_each(split_seasons(whole), lambda source: fit_object(source, settings, known))
     result.notes.update(whole.notes)
     return result
 
@@ -44,13 +47,13 @@ def forget_lags(source: Source) -> None:
     source.tables = {name: table for name, table in source.tables.items() if name not in LAG_TABLES}
 
 
-def _fit_object(source: Source, settings: LagSettings) -> None:
+def fit_object(source: Source, settings: LagSettings, known: Known) -> None:
     forget_lags(source)
     if settings.redshift is not None:
         source.meta["redshift"] = settings.redshift
-    inputs = lag_inputs(source, settings)
+    inputs = lag_inputs(source, settings, known)
     _check_widths(source, inputs, settings)
-    results = _fit(source, inputs, settings)
+    results = _fit(source, inputs, settings, known.surveyed)
     rows = []
     tables: dict[str, Table] = {}
     for line, result in zip(inputs.lines, results, strict=True):
@@ -59,6 +62,8 @@ def _fit_object(source: Source, settings: LagSettings) -> None:
             # Moments follow the order of the lags table; a name on each number would swamp them.
             label = {} if name == "moments" else {"line": np.full(table_length(table), line.name)}
             tables[name] = concat_tables([tables.get(name, {}), label | table])
+    if any(line.disc is not None for line in inputs.lines):
+        tables.pop("moments", None)  # rm-ensemble would read them under the usual priors
     source.tables.update(lags=table_from_rows(rows), **tables)
     bands = [line.band for line in inputs.lines]
     own = source.text("line_band")
@@ -75,14 +80,16 @@ def _check_widths(source: Source, inputs: LagInputs, settings: LagSettings) -> N
         source.note("one width serves several lines; give each its own, as --fwhm LINE=KM/S")
 
 
-def _fit(source: Source, inputs: LagInputs, settings: LagSettings) -> list[lag_grid.LineResult]:
+def _fit(
+    source: Source, inputs: LagInputs, settings: LagSettings, surveyed: Surveyed
+) -> list[lag_grid.LineResult]:
     if settings.method in ("iccf", "ccf-acf"):
         from revmap_cli.stages.lagfit.classical import correlate_lines
 
         results = correlate_lines(source, inputs, settings)
         return [
             result._replace(
-                verdict=review(source, line, None, result.row, result.verdict, settings)
+                verdict=review(source, line, None, result.row, result.verdict, settings, surveyed)
             )
             for line, result in zip(inputs.lines, results, strict=True)
         ]
@@ -99,7 +106,9 @@ def _fit(source: Source, inputs: LagInputs, settings: LagSettings) -> list[lag_g
         if settings.samples:
             add_draws(source, names, fits, results, settings)
     return [
-        result._replace(verdict=review(source, line, fit, result.row, result.verdict, settings))
+        result._replace(
+            verdict=review(source, line, fit, result.row, result.verdict, settings, surveyed)
+        )
         for line, fit, result in zip(inputs.lines, fits, results, strict=True)
     ]
 
@@ -125,7 +134,8 @@ def _row(
         "line_band": line.band,
         "continuum_band": continuum,
         "method": settings.method,
-        "lag_prior": "uniform" if line.prior.centre is None else "lognormal",
+        "lag_prior": line.prior.shape,
+        "lag_prior_source": line.origin if line.prior.shape == "lognormal" else "",
         "lag_range_min": line.prior.lo,
         "lag_range_max": line.prior.hi,
         "pure_line": int(settings.pure_line),

@@ -7,7 +7,7 @@ import numpy as np
 
 from revmap_cli.dataset import Source, table_length
 from revmap_cli.errors import ObjectError
-from revmap_cli.numerics.twoband.lagprior import LagPrior
+from revmap_cli.numerics.twoband.lagprior import LagPrior, LogUniform
 from revmap_cli.numerics.twoband.moments import WIDTH
 
 
@@ -26,8 +26,6 @@ class FittedLine(NamedTuple):
     def prior(self) -> LagPrior:
         lo, hi = self.row["lag_range_min"], self.row["lag_range_max"]
         if self.row["lag_prior"] == "loguniform":
-            from revmap_cli.numerics.bandfit.line_verdict import LogUniform
-
             return LogUniform(lo, hi, (lo * hi) ** 0.5)
         centre = self.row["lag_expected"] if self.row["lag_prior"] == "lognormal" else None
         return LagPrior(lo, hi, centre)

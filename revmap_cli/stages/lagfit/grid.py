@@ -17,7 +17,8 @@ from revmap_cli.numerics.twoband import moments
 from revmap_cli.numerics.twoband.lagscan import LagScan, best_fit, mix
 from revmap_cli.numerics.twoband.line_strength import LineStrength
 from revmap_cli.numerics.twoband.mcmc import ScannedLine
-from revmap_cli.numerics.twoband.parameters import FRACTION, PARAMETERS
+from revmap_cli.numerics.twoband.model import DISC_LAGS
+from revmap_cli.numerics.twoband.parameters import FRACTION, PARAMETERS, PRIORS, for_disc
 from revmap_cli.numerics.twoband.solvers import echo_model
 from revmap_cli.numerics.twoband.verdict import LagPosterior, judge
 from revmap_cli.numerics.verdicts import Verdict, unconstrained
@@ -81,10 +82,13 @@ def prepare(
     settings: LagSettings,
 ) -> LagScan:
     """The model of two curves in relative units, with its no-line fit."""
-    disc = line.expected > 0 and settings.extra_noise and not settings.pure_line
-    scale = line.expected if disc else None
-    model = echo_model(continuum, curve, kernel, settings.detrend, settings.pure_line, scale)
-    return LagScan(model, strength, settings.extra_noise)
+    disc = line.size > 0 and settings.extra_noise and not settings.pure_line
+    shares, priors = (DISC_LAGS, PRIORS) if line.disc is None else for_disc(line.disc)
+    scale = line.size if disc else None
+    model = echo_model(
+        continuum, curve, kernel, settings.detrend, settings.pure_line, scale, shares
+    )
+    return LagScan(model, strength, settings.extra_noise, priors)
 
 
 def _fit_line(
@@ -100,7 +104,7 @@ def _fit_line(
     if strength is not None and np.isfinite(strength.date).any():
         smooth = Interpolator(continuum, kernel, settings.detrend)
         strength = strength._replace(continuum=lambda t: 1 + smooth.mean(t) / MAG_PER_RELATIVE_FLUX)
-    transfers = settings.transfers(fit=settings.pure_line or not line.expected > 0)
+    transfers = settings.transfers(fit=settings.pure_line or not (line.held or line.expected > 0))
     main = prepare(continuum, curve, kernel, strength, line, settings)
     scans = [prepare(continuum, curve, draw, strength, line, settings) for draw in draws] or [main]
     # Each profile is relative to its own no-line fit, so the draws are weighed by those.

@@ -1,18 +1,25 @@
 """Work out what to fit for one object: its bands, and what is known of each line."""
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
+from revmap_cli.astro.filters import Filter
+from revmap_cli.astro.lines import known_line
 from revmap_cli.astro.pairs import UNSTATED_ERROR
+from revmap_cli.astro.wavelengths import XRAY_LIMIT, Passband, passbands
 from revmap_cli.dataset import Source
 from revmap_cli.errors import ObjectError
 from revmap_cli.numerics.curve import LightCurve
-from revmap_cli.numerics.twoband.lagprior import LagPrior, range_from_sampling
+from revmap_cli.numerics.twoband.lagprior import LagPrior, LogUniform, range_from_sampling
 from revmap_cli.numerics.twoband.line_strength import LineStrength
-from revmap_cli.stages import bands
+from revmap_cli.numerics.visits import nightly_cadence
+from revmap_cli.stages import bands, expected
+from revmap_cli.stages.expected import Expected, Surveyed
 from revmap_cli.stages.lagfit.settings import LagSettings
+from revmap_cli.stages.select.predict import COMPOSITE_ERROR
 from revmap_cli.stages.sffit import continuum_band
 
 # The prior where no line fraction is known: from a trace to more than the continuum.
@@ -20,7 +27,12 @@ _WIDE_FRACTION = (0.1, 0.6)
 
 
 class LineInput(NamedTuple):
-    """One line band, in flux. `expected` is NaN if unknown; `strength` is None for a pure line."""
+    """One line band, in flux. `expected` is NaN if unknown; `strength` is None for a pure line.
+
+    `origin` says where `expected` came from. `pair` is the continuum band and the line band, and
+    `held` the line that their curves put there. With a `disc`, the fit leaves the continuum's own
+    delay free about that value, which is a share of `size`, the lag of a typical line here.
+    """
 
     name: str
     band: str
@@ -28,6 +40,11 @@ class LineInput(NamedTuple):
     expected: float
     prior: LagPrior
     strength: LineStrength | None
+    origin: str = ""
+    held: str = ""
+    disc: float | None = None
+    size: float = math.nan
+    pair: tuple[Passband, Passband] = (Passband(math.nan, ""),) * 2
 
 
 class LagInputs(NamedTuple):
@@ -36,7 +53,16 @@ class LagInputs(NamedTuple):
     lines: list[LineInput]
 
 
-def lag_inputs(source: Source, settings: LagSettings) -> LagInputs:
+class Known(NamedTuple):
+    """What the user gave besides the settings: a stack, and filter curves or wavelengths."""
+
+    surveyed: Surveyed = Surveyed()
+    filters: Mapping[str, Filter] | None = None
+    wavelengths: Mapping[str, float] | None = None
+
+
+def lag_inputs(source: Source, settings: LagSettings, known: Known | None = None) -> LagInputs:
+    known = known or Known()
     band = continuum_band(source, settings.continuum, settings.line_bands)
     line_bands = _line_bands(source, settings, band)
     continuum = bands.checked_curve(source, band, settings.bin_nightly)
@@ -44,6 +70,8 @@ def lag_inputs(source: Source, settings: LagSettings) -> LagInputs:
     main = source.text("line_band") if source.text("line_band") in line_bands else line_bands[0]
     if source.text("line_band") not in ("", main):
         source.note("line, lag_expected and line_fraction were meant for another band")
+    survey, names = settings.filters or source.text("survey"), source.bands
+    seen = dict(zip(names, passbands(names, survey, known.wavelengths, known.filters), strict=True))
     lines = []
     for name in line_bands:
         curve = bands.checked_curve(source, name, settings.bin_nightly)
@@ -52,14 +80,58 @@ def lag_inputs(source: Source, settings: LagSettings) -> LagInputs:
                 "no_overlap",
                 f"bands {band} and {name} do not overlap in time; check the origin of their times",
             )
-        expected = _value(source, settings.lag_expected, "lag_expected", name, True)
-        prior = _prior(source, settings, expected, continuum, curve)
-        label = source.text("line") if name == main else ""
-        strength = None
-        if not settings.pure_line and settings.method in ("grid", "mcmc"):
-            strength = _strength(source, settings, name, label, name == main)
-        lines.append(LineInput(label or name, name, curve, expected, prior, strength))
+        label, pair = source.text("line") if name == main else "", (seen[band], seen[name])
+        fitted = settings.method in ("grid", "mcmc") and not settings.pure_line
+        held, share = _held(source, label, pair) if fitted else ("", math.nan)
+        lag = _expected(source, settings, known.surveyed, name, held or label or name, bool(held))
+        prior = _prior(source, settings, lag.lag, continuum, curve, bool(held))
+        strength, disc = None, None
+        if fitted:
+            strength, stated = _strength(source, settings, name, label, name == main)
+            if held and not stated:
+                strength = _typical_strength(source, settings, held, share, pair[1])
+            elif not stated:
+                source.note("no line_fraction, so the line's strength has a wide prior")
+            # A survey's objects have both, and keep the priors that rm-ensemble then learns.
+            for_ensemble = lag.lag > 0 and (stated or not held)
+            if settings.extra_noise and not for_ensemble:
+                disc = expected.delay_between(source, pair, known.surveyed)
+        size = expected.region_size(source, lag.lag, pair[1], curve).days if disc else lag.lag
+        lines.append(
+            LineInput(
+                label or name,
+                name,
+                curve,
+                lag.lag,
+                prior,
+                strength,
+                lag.origin,
+                held,
+                disc.delay if disc else None,
+                size,
+                pair,
+            )
+        )
     return LagInputs(band, continuum, lines)
+
+
+def _held(source: Source, label: str, pair: tuple[Passband, Passband]) -> tuple[str, float]:
+    """The line that the filter curves put in the line band, and its share; or ("", NaN)."""
+    shares = expected.line_shares(source, list(pair)) if pair[0].wavelength > XRAY_LIMIT else {}
+    line = known_line(label) if label else max(shares, key=lambda n: shares[n][1], default=None)
+    least = expected.LEAST_IF_NAMED if label else expected.LEAST_SHARE
+    if line in shares and shares[line][1] >= max(least, shares[line][0]):
+        return line, float(shares[line][1])
+    return "", math.nan
+
+
+def _expected(
+    source: Source, settings: LagSettings, surveyed: Surveyed, band: str, line: str, predict: bool
+) -> Expected:
+    if settings.lag_expected is not None:
+        return Expected(settings.lag_expected, "--lag-expected")
+    column = _value(source, None, "lag_expected", band, True)
+    return expected.expected_lag(source, line, surveyed, column, predict)
 
 
 def _line_bands(source: Source, settings: LagSettings, continuum: str) -> list[str]:
@@ -100,22 +172,31 @@ def _value(source: Source, option: float | None, column: str, band: str, shared:
 
 
 def _prior(
-    source: Source, settings: LagSettings, expected: float, continuum: LightCurve, line: LightCurve
+    source: Source,
+    settings: LagSettings,
+    lag: float,
+    continuum: LightCurve,
+    line: LightCurve,
+    identified: bool,
 ) -> LagPrior:
     if settings.lag_range:
         return LagPrior(*settings.lag_range)
-    if expected > 0:
-        return LagPrior.around(expected)
+    if lag > 0:
+        return LagPrior.around(lag)
     source.note(
         "no lag_expected or --lag-range, so the lag range was chosen from the sampling "
         "(see lag_range_min and lag_range_max)"
     )
+    if identified:
+        span = np.ptp([continuum.time[[0, -1]], line.time[[0, -1]]])
+        return LogUniform.for_campaign(nightly_cadence(continuum.time), float(span))
     return range_from_sampling(continuum.time, line.time)
 
 
 def _strength(
     source: Source, settings: LagSettings, band: str, line: str, main: bool
-) -> LineStrength:
+) -> tuple[LineStrength, bool]:
+    """The prior on the line fraction, and whether anything was stated about it."""
     scatter, spectra = settings.response_scatter, source.tables.get("spectra", {})
     from_spectra = "spectr" in source.text("line_fraction_source")
     if main and from_spectra and not settings.line_fraction and "line_fraction" in spectra:
@@ -124,11 +205,11 @@ def _strength(
         if good.any():
             names = ("line_fraction", "line_fraction_err", "spectrum_mjd")
             fractions, errors, dates = (spectra[name][good].astype(float) for name in names)
-            return LineStrength(fractions, errors, dates, scatter)
+            return LineStrength(fractions, errors, dates, scatter), True
     fraction = _value(source, settings.line_fraction, "line_fraction", band, main)
     error = date = math.nan
-    if math.isnan(fraction):
-        source.note("no line_fraction, so the line's strength has a wide prior")
+    stated = not math.isnan(fraction)
+    if not stated:
         (fraction, error), scatter = _WIDE_FRACTION, 0.0
     elif main and not settings.line_fraction:
         error = source.number("line_fraction_err")
@@ -139,4 +220,14 @@ def _strength(
         source.note(f"no line_fraction_err, so {UNSTATED_ERROR:.0%} of the fraction was assumed")
         error = UNSTATED_ERROR * fraction
     error = max(error, 1e-3 * fraction)
-    return LineStrength(np.array([fraction]), np.array([error]), np.array([date]), scatter)
+    return LineStrength(np.array([fraction]), np.array([error]), np.array([date]), scatter), stated
+
+
+def _typical_strength(
+    source: Source, settings: LagSettings, line: str, share: float, band: Passband
+) -> LineStrength:
+    source.note(f"no line_fraction, so the band was taken to hold a typical quasar's {line}")
+    if "assumed" in band.source:
+        source.note("filter curves were assumed from the bands' names (see --filters)")
+    parts = np.array([[share], [COMPOSITE_ERROR * share], [math.nan]])
+    return LineStrength(parts[0], parts[1], parts[2], settings.response_scatter)

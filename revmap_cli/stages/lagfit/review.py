@@ -1,25 +1,25 @@
-"""What can still overturn a verdict: the disc, the chain, the arithmetic and the kernel."""
+"""What can still overturn a verdict: the continuum, the chain, the arithmetic and the kernel."""
 
 import math
 from typing import Any
 
-from revmap_cli.astro.filters import get_filter
-from revmap_cli.astro.luminosity import log_l5100_from_flux, luminosity
-from revmap_cli.astro.relations import RELATIONS
+from revmap_cli.astro.delays import SLOW_OVER_TABULATED
+from revmap_cli.astro.wavelengths import Passband
 from revmap_cli.dataset import Source
+from revmap_cli.numerics.delayed import DelayedContinuum
 from revmap_cli.numerics.kernels import Kernel
 from revmap_cli.numerics.transfer import Transfer
 from revmap_cli.numerics.twoband import rivals
 from revmap_cli.numerics.twoband.mcmc import ScannedLine
-from revmap_cli.numerics.twoband.verdict import DISC_REACH, against_disc
+from revmap_cli.numerics.twoband.verdict import DISC_REACH, against_continuum, with_prior
 from revmap_cli.numerics.verdicts import Grade, Verdict
+from revmap_cli.stages.expected import Surveyed, delay_between, note_guess, region_size
 from revmap_cli.stages.lagfit.grid import prepare
 from revmap_cli.stages.lagfit.inputs import LineInput
 from revmap_cli.stages.lagfit.settings import LagSettings
-from revmap_cli.stages.sffit import continuum_band
 
-# Days of rest-frame line lag where nothing is known: that of a Seyfert with L5100 near 1e44 erg/s.
-_TYPICAL_LAG = 40.0
+# Bands of unknown wavelength are taken to be g and r, with the line in the redder.
+_G_AND_R = (Passband(4800.0, ""), Passband(6400.0, ""))
 _WORST_MISFIT = 3.0  # sigma, rms
 
 
@@ -30,6 +30,7 @@ def review(
     row: dict[str, Any],
     found: Verdict,
     settings: LagSettings,
+    surveyed: Surveyed | None = None,
 ) -> Verdict:
     """What stands of the verdict that was `found`. A cross-correlation has no `fit`."""
     if fit is not None and fit.ill_conditioned:
@@ -47,40 +48,44 @@ def review(
         moved = found.detected and _moves(source, line, fit, row, settings)
         found = found.flagged("sf_edge", Grade.SUSPECT if moved else None)
     if found.detected and not settings.pure_line:
-        longest = row["disc_limit"] = DISC_REACH * _line_lag(source, line)
-        if fit is None:
-            odds = math.inf if row["lag_lo"] > longest else 0.0 if row["lag"] > longest else -1.0
-        else:
-            odds = row["ln_disc"] = rivals.ln_over_disc(fit.scan, fit.posterior, longest)
-        found = against_disc(found, odds, _is_bluer(source, line, settings))
-        if "disc" in found.flags and len(source.bands) > 2:
-            source.note("with three bands or more, rm-bandfit can part a line from the disc")
+        found = _against_continuum(source, line, fit, row, found, surveyed or Surveyed())
+    return with_prior(found, line.prior, line.origin) if fit is not None else found
+
+
+def _against_continuum(
+    source: Source,
+    line: LineInput,
+    fit: ScannedLine | None,
+    row: dict[str, Any],
+    found: Verdict,
+    surveyed: Surveyed,
+) -> Verdict:
+    size = region_size(source, line.expected, line.pair[1], line.curve)
+    note_guess(source, size)
+    longest = row["disc_limit"] = DISC_REACH * size.days
+    if fit is None:
+        odds = math.inf if row["lag_lo"] > longest else 0.0 if row["lag"] > longest else -1.0
+    else:
+        between = delay_between(source, line.pair, surveyed)
+        if between is None:
+            source.note(
+                "a band has no known wavelength, so the continuum's delay was taken to be that of "
+                "r behind g (see --filters)"
+            )
+            between = delay_between(source, _G_AND_R, surveyed)
+            assert between is not None
+        # A fit with a free disc has taken up the delay that a stack tabulates.
+        left = SLOW_OVER_TABULATED - (line.disc is not None)
+        rival = DelayedContinuum(left * between.delay, left * between.error, *size)
+        row["rival_source"] = between.origin
+        odds, row["ln_disc"] = rivals.ln_over_continuum(fit.scan, fit.profile, fit.posterior, rival)
+        row["ln_diffuse"] = odds
+    found = against_continuum(found, odds, fit is None or row["lag"] <= longest)
+    if not found.detected and len(source.bands) > 2:
+        source.note(
+            "with three bands or more, rm-bandfit can better tell a line from the continuum"
+        )
     return found
-
-
-def _is_bluer(source: Source, line: LineInput, settings: LagSettings) -> bool:
-    """Whether the filter curves put the line band to the blue of the continuum band."""
-    continuum = continuum_band(source, settings.continuum, settings.line_bands)
-    own, other = (get_filter(source.text("survey"), band) for band in (line.band, continuum))
-    return own is not None and other is not None and own.pivot < other.pivot
-
-
-def _line_lag(source: Source, line: LineInput) -> float:
-    """The observed lag that a broad line would have here. The disc's size goes with it."""
-    if line.expected > 0:
-        return line.expected
-    redshift, log_l = source.number("redshift"), luminosity(source.meta)[0]
-    curve = get_filter(source.text("survey"), line.band)
-    flux = float(line.curve.flux.mean()) if source.text("flux_unit") == "uJy" else 0.0
-    if math.isnan(log_l) and redshift > 0 and curve and flux > 0:
-        log_l = log_l5100_from_flux(flux, curve.pivot, redshift)
-    if (lag := RELATIONS["bentz"].lag({"redshift": redshift, "log_l5100": log_l})) > 0:
-        return lag
-    source.note(
-        "no lag_expected or luminosity, so the disc was taken to be a Seyfert's (see disc_limit); "
-        "for a brighter or fainter nucleus give --lag-expected"
-    )
-    return _TYPICAL_LAG * (1 + (redshift if redshift > 0 else 0))
 
 
 def _moves(

@@ -2,7 +2,9 @@
 
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
+from revmap_cli.astro.filters import check_survey
 from revmap_cli.astro.masses import MassRecipe
 from revmap_cli.astro.widths import Stated
 from revmap_cli.errors import UsageError
@@ -26,6 +28,8 @@ class LagSettings:
     relative rms by which the line's response may differ from its strength in the spectrum. With no
     `steps`, emcee goes on until its chains have converged, within limits.
     """
+
+    DETRENDS: ClassVar[tuple[str, ...]] = ("0", "1")
 
     continuum: str = ""
     line_bands: tuple[str, ...] = ()
@@ -56,12 +60,17 @@ class LagSettings:
     width_line: str = ""
     by_season: bool = False
     samples: int = 0
+    stack: str = ""
+    filters: str = ""
+    filter_files: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         check_choice("--method", self.method, METHODS)
         object.__setattr__(self, "transfer", shape_name(self.transfer))
         check_choice("--transfer", self.transfer, FITTED)
-        check_choice("--detrend", str(self.detrend), ("0", "1"))
+        check_choice("--detrend", str(self.detrend), self.DETRENDS)
+        if self.filters:
+            check_survey(self.filters)
         self.structure()
         self.masses()
         self.transfers(fit=False)

@@ -2,26 +2,34 @@ import numpy as np
 import pytest
 
 from revmap_cli.numerics.bandfit.echoes import LineScan
-from revmap_cli.numerics.bandfit.line_verdict import LogUniform, weigh
+from revmap_cli.numerics.bandfit.line_verdict import weigh
+from revmap_cli.numerics.delayed import DelayedContinuum, LateLight
+from revmap_cli.numerics.twoband.lagprior import LogUniform
 
 LAG, TIME = np.geomspace(2, 200, 60), np.arange(0.0, 900, 3)
 PEAK = -0.5 * (np.log(LAG / 20) / 0.2) ** 2
+OCCAM = np.log(0.2 * 2.5066 / np.log(100))
+GRI, GR = [4800, 6400, 7900], [4800, 4850, 6400]
 
 
 @pytest.mark.parametrize(
-    ("diffuse", "leading", "wavelengths", "share", "verdict", "words"),
+    ("line", "diffuse", "leading", "wavelengths", "verdict", "words"),
     [
-        (0, 0, [4800, 6400, 7900], 0.1, "detected", "beats the disc alone, diffuse"),
-        (20, 0, [4800, 6400, 7900], 0.1, "unconstrained", "diffuse continuum in all bands"),
-        (0, 30, [4800, 6400, 7900], 0.1, "suspect", "seems to lead"),
-        (0, 0, [4800, 4850, 6400], 0.1, "unconstrained", "two bands"),
-        (0, 0, [4800, 4850, 6400], 1.5, "detected", "beats"),
+        (20, 0, 0, GRI, "detected", "the continuum's own delay"),
+        (20, 20, 0, GRI, "unconstrained", "delayed continuum"),
+        (20, 19.3, 0, GRI, "unconstrained", "delayed continuum"),
+        (20, 0, 30, GRI, "suspect", "seems to lead"),
+        (2, 0, -9, GRI, "detected", "an echo"),
+        (1.2, 0, -9, GRI, "unconstrained", "without the line"),
+        (2, 0, -9, GR, "unconstrained", "without the line"),
     ],
 )
-def test_each_control_can_overturn_an_echo(diffuse, leading, wavelengths, share, verdict, words):
-    scan = LineScan(LAG, 20 + PEAK, leading + PEAK, diffuse + PEAK, np.ones(60))
-    shares = np.array([0, 0, share])
-    found = weigh(scan, LogUniform(2, 200, 20), np.array(wavelengths), shares, (TIME, TIME))
+def test_each_control_can_overturn_an_echo(line, diffuse, leading, wavelengths, verdict, words):
+    # The posterior of the late share is its prior, so that any rival has this evidence.
+    late = LateLight(LAG, diffuse + 0 * LAG, *(np.full(60, x) for x in (0, 1.0, 0, 1.0)))
+    scan = LineScan(LAG, line - OCCAM + PEAK, leading - OCCAM + PEAK, late, np.ones(60))
+    rival = DelayedContinuum(0.05, 0.01, 30, 0.5)
+    found = weigh(scan, LogUniform(2, 200, 20), np.array(wavelengths), rival, (TIME, TIME))
     assert found.verdict.verdict == verdict and words in found.verdict.reason
-    assert found.ln_disc == pytest.approx(20 + np.log(0.2 * 2.5066 / np.log(100)), abs=0.02)
+    assert (found.ln_disc, found.ln_diffuse) == pytest.approx((line, line - diffuse), abs=0.02)
     assert found.posterior.estimate.median == pytest.approx(20, rel=0.01)

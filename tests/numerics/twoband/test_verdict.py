@@ -4,7 +4,13 @@ from scipy.stats import truncnorm
 
 from revmap_cli.numerics.transfer import Response
 from revmap_cli.numerics.twoband.lagprior import LagPrior
-from revmap_cli.numerics.twoband.verdict import LagPosterior, against_disc, judge
+from revmap_cli.numerics.twoband.verdict import (
+    MORE_BANDS,
+    LagPosterior,
+    against_continuum,
+    judge,
+    with_prior,
+)
 from revmap_cli.numerics.verdicts import Grade, detected, unconstrained
 
 LAGS = np.geomspace(10, 1000, 201)
@@ -26,11 +32,11 @@ def test_a_flat_profile_gives_the_papers_prior():
 @pytest.mark.parametrize(
     ("forward", "backward", "share", "verdict", "flags", "words"),
     [
-        (peak(50, 20), 0, 0, "detected", [], "beats both"),
-        (0, 0, 0, "unconstrained", ["prior_only", "gap"], "only the prior"),
-        (peak(50, -10), -20, 0, "unconstrained", [], "prefer no line"),
+        (peak(50, 20), 0, 0, "detected", [], "clearly better"),
+        (0, 0, 0, "unconstrained", ["prior_only", "gap"], "hardly change the prior"),
+        (peak(50, -10), -20, 0, "unconstrained", [], "without the line fits better"),
         (peak(50, 20), peak(50, 19), 0, "unconstrained", [], "almost as well"),
-        (peak(50, 20), peak(50, 21), 0, "suspect", [], "no less at negative"),
+        (peak(50, 20), peak(50, 21), 0, "suspect", [], "just as much if it leads"),
         (peak(50, 1), peak(50, 20), 0, "suspect", [], "seems to lead"),
         (peak(420, 20), 0, 0, "suspect", ["edge"], "edge"),
         (peak(180, 20), 0, 0, "suspect", ["gap"], "seasonal gap"),
@@ -93,14 +99,27 @@ def test_a_lag_a_rounding_error_from_the_edge_warns_of_nothing():
 
 
 @pytest.mark.parametrize(
-    ("odds", "verdict"), [(1.6, "detected"), (1.4, "unconstrained"), (-0.1, "suspect")]
+    ("odds", "short", "verdict", "flags"),
+    [
+        (1.6, True, "detected", ()),
+        (1.4, True, "unconstrained", ("disc",)),
+        (-0.1, True, "suspect", ("disc",)),
+        (-0.1, False, "unconstrained", ("diffuse",)),
+    ],
 )
-def test_the_line_must_beat_the_disc(odds, verdict):
-    found = against_disc(detected("echo", "an echo"), odds)
-    assert (found.verdict, "disc" in found.flags) == (verdict, verdict != "detected")
-    assert ("an echo" in found.reason) == (verdict == "detected")
-    bluer = against_disc(detected("echo", "an echo"), odds, bluer=True)
-    assert bluer.verdict == ("suspect" if odds < 0 else "detected")
+def test_the_line_must_beat_the_delayed_continuum(odds, short, verdict, flags):
+    found = against_continuum(detected("echo", "an echo"), odds, short)
+    assert (found.verdict, found.flags) == (verdict, flags)
+    assert ("an echo" in found.reason) == ("continuum's own" in found.reason) == found.detected
+    assert against_continuum(detected("echo", ""), odds, short, MORE_BANDS).detected == (odds > 0.8)
+
+
+def test_a_prior_that_favours_a_lag_is_named():
+    found = detected("echo", "an echo")
+    assert with_prior(found, LagPrior(1, 60), "a stack") == found
+    assert (
+        "centred on 35 d, from a stack" in with_prior(found, LagPrior.around(35), "a stack").reason
+    )
 
 
 def test_a_flag_overturns_only_a_detection_unless_nothing_can_be_trusted():
