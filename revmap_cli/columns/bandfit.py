@@ -26,7 +26,7 @@ _OF_OBJECTS: dict[str, Column] = {
     "disc_wavelength": Column("Angstrom", "the observed wavelength w0 in the disc's law"),
     "disc_size": Column("d", "a in lag = a ((wavelength / w0)^(4/3) - 1), observed frame"),
     "disc_size_rest": Column("d", "disc_size in the rest frame"),
-    "disc_size_median": Column("d", "disc_size from lag_median, which is nearer to ICCF's"),
+    "disc_size_median": Column("d", "disc_size from lag_median"),
     "disc_size_thin": Column("d", "disc_size of a thin disc of this mass and luminosity"),
     "disc_ratio": Column("", "disc_size over disc_size_thin"),
     "disc_alpha": Column("d", "a in lag = a ((wavelength / w0)^b - 1), with b free"),

@@ -20,6 +20,10 @@ EXAMPLES = [
         "rm-cat fit.h5 --table lags; rm-plot fit.h5 -o fit.png",
     ),
     (
+        "Does the lag change with timescale?",
+        "rm-bandfit curves.h5 --detrend 2 | rm-plot --kind timescales -o timescales.png",
+    ),
+    (
         "Bands with names of your own, one season at a time",
         "rm-bandfit curves.h5 --wavelength blue=4300 --wavelength red=7000 --by-season",
     ),
@@ -119,8 +123,8 @@ def command(
         float | None,
         Option(
             metavar="DEX",
-            help="log10 of the bolometric luminosity in erg/s, for disc_ratio. Default: from a "
-            "catalogue's luminosity.",
+            help="log10 of the bolometric luminosity in erg/s, for disc_ratio and "
+            "dust_lag_expected. Default: from a catalogue's luminosity.",
         ),
     ] = None,
     by_season: Annotated[
@@ -158,14 +162,19 @@ def command(
 ) -> None:
     """Fit all bands of one object: each band's lag, the disc, and broad lines beside it.
 
-    Every band is one driver, delayed and smoothed, plus its own noise, outliers and slow drift.
-    The table bands has each band's lag and host light, and objects has the disc's law.
+    All bands are fitted as delayed and smoothed copies of one driver, each with noise and slow
+    variability of its own. X-rays and dust are fitted afterwards, so they cannot move the rest.
+
+    The table bands has each band's lag: lag_centroid to compare with papers, and lag, the mean, to
+    compare with disc theory. The table timescales has the lag of variations of each period, and
+    responses has each band's response. The table objects has the disc's law.
 
     Lines go to the table lags, and are judged by rm-lagfit's rule. A line's own light curve is
     fitted as a line. With a redshift, so is each broad line inside the bands; only one that is
     detected is taken out of its band's lag.
 
-    Use a lag only if its verdict is "detected"; verdict_reason says why it is not.
+    Quote every band's lag that is "measured", even if it is near zero. Quote a line's lag, a dust
+    lag or the disc's size only if its verdict is "detected".
     """
     from revmap_cli.runner.memory import keep_freed_memory
     from revmap_cli.stages.bandfit import BandSettings, bandfit

@@ -97,6 +97,11 @@ def others(data):
 def fairall9(data, targets):
     inputs = f"'{data}/disc/{FAIRALL9}' --mjd-range 58000 58901"
     bands, periods = fitted(inputs, "--detrend 2", "bands", "timescales")
+    with tempfile.TemporaryDirectory() as folder:
+        figure = DOCS / "figures/fairall9.png"
+        chosen = " ".join(f"--band {band}" for band in ("W2", *EDELSON))
+        fit = f"rm-clean -q --name 'Fairall 9' {inputs} | rm-bandfit -q --detrend 2 {chosen}"
+        sh(f"{fit} | rm-plot -q --kind timescales --dpi 110 -o '{figure}'", folder)
     rows, agree, grows = [], 0, 0
     for row in (row for row in bands if row["band"] in EDELSON):
         (ours, error), (theirs, theirs_error) = value(row, "lag_centroid"), EDELSON[row["band"]]

@@ -123,3 +123,17 @@ def test_wises_half_yearly_visits_give_a_dust_lag():
     curves, truth = mocks.dusty(np.random.default_rng(0), "top hat", 150)
     row = rows(fit(curves))["W1"]
     assert row["dust_verdict"] == "detected" and row["dust_lag"] == pytest.approx(truth, rel=0.25)
+
+
+def test_calibrated_fluxes_set_the_prior_on_the_discs_share_and_the_luminosity():
+    """The same K, made brighter, leaves less room for the disc."""
+    curves, found = sharp({"g": 1, "i": 2, "K": 14}, noise=0.02), []
+    for bright in (1.5, 30):
+        scaled = {
+            b: (t, f * (k := 1000 * (bright if b == "K" else 1)), e * k)
+            for b, (t, f, e) in curves.items()
+        }
+        found.append(rows(fit(scaled, {"flux_unit": "uJy", "redshift": 0.03}, no_lines=True))["K"])
+    assert found[0]["dust_share"] < found[1]["dust_share"] - 0.05
+    # 1 mJy at 5100 A and z = 0.03 is 1.2e43 erg/s.
+    assert found[0]["dust_lag_expected"] == pytest.approx(1.03 * expected_dust_lag(43.08), rel=0.15)
