@@ -9,3 +9,5 @@ extras = project["optional-dependencies"]
 for requirement in [*project["dependencies"], *extras["parquet"], *extras["cluster"]]:
     name, floor = re.match(r"([\w-]+)(?:\[\w+\])?>=([\d.]+)", requirement).groups()
     print(f"{name}=={floor}")
+# The oldest matplotlib calls names that later pyparsing warns of, and warnings fail our tests.
+print("pyparsing<3.3")
