@@ -34,7 +34,7 @@ def is_time(values: Any) -> bool:
     if hasattr(values, "icrs") or isinstance(values, str):
         return False
     first = None if hasattr(getattr(values, "dtype", None), "pyarrow_dtype") else _first(values)
-    single = hasattr(first, "jd1") and not np.ndim(first)
+    single = hasattr(first, "jd1") and getattr(first, "isscalar", False)
     return single or isinstance(first, (*_INSTANTS, *_SPANS)) or hasattr(first, "start_time")
 
 

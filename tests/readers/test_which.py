@@ -106,6 +106,12 @@ def table(bands, comment=""):
     [
         ("", 0, 1.88),
         ("# All magnitudes are AB.", 0, 0),
+        ("# Magnitudes are AB and not corrected for E(B-V), i.e. as observed", 0, 0),
+        ("# Not corrected for extinction at z = 0.1, and in AB mags", 0, 0),
+        ("# AB magnitudes, converted from Vega magnitudes", 0, 0),
+        ("# K in Vega mags (to convert to AB add 1.85)", 0, 1.88),
+        ("# For AB magnitudes, add 1.85", 0, 1.88),
+        ("# Magnitudes measured in St. Andrews", 0, 1.88),
         ("# Photometry on the AB system", 0, 0),
         ("# Vega magnitudes were converted to AB", 0, 0),
         ("# mags from VegaToAB.py, by A. B. Vega", 0, 1.88),
@@ -130,6 +136,7 @@ def test_a_statement_counts_and_a_word_in_passing_does_not(clean, comment, g, k)
         ("g I", "johnson", [0, 0.44]),
         ("G R I Z", "none", [0, 0, 0, 0]),
         ("UVW2 W2", "none", [0, 3.34]),
+        ("SDSS_U PTF_R Gaia_RP", "none", [0, 0, 0.36]),
         ("2MASS_J", "none", [0.90]),
     ],
 )

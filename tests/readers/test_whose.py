@@ -63,7 +63,8 @@ def test_an_own_id_wins_whatever_the_positions(own, theirs, apart, scatter, seed
 
 
 @pytest.mark.parametrize(
-    ("column", "value", "remark"), [("id", "9{i}", "differs on every row"), ("source", "ZTF", "")]
+    ("column", "value", "remark"),
+    [("id", "9{i}", "differs on every row"), ("source", "ZTF", ""), ("name", "NULL", "empty")],
 )
 def test_a_column_that_names_no_object_leaves_it_to_the_survey(clean, column, value, remark):
     text = f"{column},mjd,mag,magerr,catflags,filtercode,oid,ra,dec\n"

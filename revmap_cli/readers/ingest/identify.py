@@ -82,6 +82,8 @@ class Identifier:
             return np.array([self._met[name] for name in ids], np.int64)[group]
         written = ids
         ids = [_plain_id(name) for name in ids]
+        if self.roles.id_kind == "row":
+            ids = [name.removesuffix(".0") for name in ids]
         if (warning := warn_mangled_ids(ids)) and not self._warned:
             table.notes.append(warning)
             self._warned = True

@@ -5,21 +5,24 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
+import numpy as np
+
 from revmap_cli.readers.surveys.record import Export
 from revmap_cli.readers.surveys.registry import survey_name
 from revmap_cli.readers.tables import RawTable
 from revmap_cli.readers.tables.table import distinct, squash
+from revmap_cli.readers.tables.values import is_missing
 
 # Letter case, spaces and underscores do not count. Earlier names win.
 _OWN = "object_id object objname object_name name target target_name source source_name dbid "
 _OWN += "sdss_name iauname quasar qso agn rmid"
 _OWN_LIKE = re.compile(
-    r"(obj|src|target|qso|quasar|agn|gal(axy)?|sdss|my|user|own|input|sample|tns|iau)"
+    r"(obj|src|target|qso|quasar|agn|gal(axy)?|sdss|my|user|own|input|sample)"
     r"(name|no|num(ber)?|idx|index)|(target|qso|quasar|agn|galaxy|my|user|own|input|sample)id"
 )
 # An archive marks the columns of an uploaded list, as IRSA's name_01, and numbers its rows.
-_UPLOADED = re.compile(r"(.+)_(01|u)", re.IGNORECASE)
-_ROW_NUMBERS = ("cntr_01", "cntr_u", "in_row_id", "_q", "_searchID_")
+_UPLOADED = re.compile(r"(.+)[_ ](01|u)", re.IGNORECASE)
+_ROW_NUMBERS = "cntr_01 cntr_u in_row_id _searchID_"
 _SURVEYS = "headobjid ls_id objid source_id oid masterid"
 _PANDAS_INDEX = "__index_level_0__"
 
@@ -49,7 +52,7 @@ def _candidates(table: RawTable, export: Export) -> list[Ids]:
 
     own = [n for n in table.names if n.lower() == "object_id"] + found(_OWN)
     own += [*filter(is_own, table.names), *found("id")]
-    numbers = [name for row in _ROW_NUMBERS for name in table.names if name.lower() == row.lower()]
+    numbers = found(_ROW_NUMBERS) + ["_q"] * ("_q" in table.columns)  # the last is VizieR's
     groups = {
         "own": [name for name in own if name not in theirs],
         "row": numbers,
@@ -77,7 +80,7 @@ def choose_ids(table: RawTable, export: Export, taken: set[str]) -> Ids:
     """The first candidate that does not merely count the rows, or name surveys."""
     candidates = [ids for ids in _candidates(table, export) if ids.column not in taken]
     for place, ids in enumerate(candidates):
-        name, texts = ids.column, distinct(table, ids.column)[0]
+        name, (texts, index) = ids.column, distinct(table, ids.column)
         if not len(table):
             return ids
         if names_surveys(table, name):
@@ -86,8 +89,9 @@ def choose_ids(table: RawTable, export: Export, taken: set[str]) -> Ids:
         lone = name.lower() == "id" and 2 < len(texts) == len(table) < 20_000
         counts = ids.kind == "own" and name not in table.constant and len(texts) > 0.9 * len(table)
         coarser = (len(distinct(table, one.column)[0]) for one in candidates[place + 1 :])
-        if not any(texts):
-            table.note(f"column {name} is empty, so it names no object")
+        blank = np.array([*map(is_missing, texts)])[index]
+        if not any(texts) or (blank.mean() > 0.5 and candidates[place + 1 :]):
+            table.note(f"column {name} is {'mostly ' * any(texts)}empty, so it names no object")
         elif counts and (lone or any(2 * count <= len(texts) for count in coarser)):
             table.note(f"column {name} differs on every row, so it names no object")
         else:

@@ -128,7 +128,7 @@ def find_roles(table: RawTable, export: Export, options: ReadOptions) -> Roles:
         found = [n for n in map(table.find, names) if n and n not in (*columns.values(), *ignored)]
         if role in _MEASURED:
             found = [name for name in found if name not in table.constant]
-        if role == "survey" and (name := table.find("source", "origin")) and name != ids.column:
+        if role == "survey" and (name := table.find("source")) and name != ids.column:
             found += [name] * names_surveys(table, name)
         if role == "mjd" and role not in columns and table.has_header and not export.survey:
             columns[role] = choose_time(table, list(dict.fromkeys(found)))

@@ -12,32 +12,40 @@ from revmap_cli.astro.magnitudes import vega_offset
 from revmap_cli.errors import RevmapError
 from revmap_cli.readers.ingest.epochs import Channel, Epochs
 from revmap_cli.readers.ingest.units import systems_in
-from revmap_cli.readers.surveys.record import Export, Series
-from revmap_cli.readers.surveys.registry import survey_of
+from revmap_cli.readers.surveys.record import Export, Series, Survey
+from revmap_cli.readers.surveys.registry import survey_name, survey_of
 from revmap_cli.readers.tables import RawTable
 
-_SYSTEM = r"(?<![\w.])(ab|vega|st)(?![\w.]\w)"
 _STATEMENT = re.compile(
-    rf"{_SYSTEM}[\s-]*(?:based )?(?:mag|system|scale|photom|zero)|(?<!\w)(ab|vega|st)mag"
-    rf"|\b(?:in|on|are|is|as|to|into|system|mags?|magnitudes?)[\s:=(\[,]+(?:the\s+)?{_SYSTEM}\b",
+    r"(?<![\w.])(ab|vega|st)[\s-]*(?:based )?(?:mag|system|scale|photom|zero)|\((ab|vega)\)"
+    r"|\b(?:in|on|are|is|as|to|into|system|mags?|magnitudes?)[\s:=(\[,]+(?:the\s+)?(ab|vega)\b",
     re.IGNORECASE,
 )
-# A formula, an instruction or a denial mentions a system without saying that the table is in it.
+# These mention a system without saying that the table is in it.
 _IN_PASSING = re.compile(
-    r"\b(not|never|convert|add|subtract|if|offsets?|select|can|should|must)\b|n't"
-    r"|(ab|vega)\W*[=+-]\W*\w*(ab|vega)|conversion",
+    "|".join(
+        (
+            r"\b(to (get|obtain)|convert|add|subtract|if|select|conversion|can be)\b[^)]*",
+            r"\bfor\b[^,()]*,?\s*(add|subtract)\b[^)]*",
+            r"\S*(ab|vega)\S*( mag\w*)?\s*[=+-]\s*\S*(ab|vega)[^)]*",  # a formula
+            r"(\bnot|\bfrom|n't)( (been|yet|converted|given|in|on|to|the))* (ab|vega)\w*",
+        )
+    ),
     re.IGNORECASE,
 )
 _CONVERTED = re.compile(r"(?i)\b(?:to|into)\s+(?:the\s+)?(ab|vega)\b")
-_BANDS = re.compile(r"\b(?:[UBVRIJHK]+s?|u?g?r?i?z?y?|(?:UV)?(?:W[1-4]|M2))\b")
+# The bands that a sentence is about; not those of E(B-V), or the z of z = 0.1.
+_BANDS = re.compile(
+    r"(?<![\w(.-])(?:[UBVRIJHK]+s?|u?g?r?i?z?y?|(?:UV)?(?:W[1-4]|M2))"
+    r"(?=[,:]|[\s-]+(?:mag|band|phot|data|filter|(?:are|is|in|on|and)\b))"
+)
 _INSTRUMENTS = {"2mass": "J H K Ks", "wise": "W1 W2 W3 W4", "johnson": "U B V R I"}
 _INSTRUMENTS |= dict.fromkeys(("sdss", "sloan"), "u g r i z")
 _SETTLE = "give --unit abmag or --unit vegamag"
 
 
 def _stated(text: str) -> list[str]:
-    if _IN_PASSING.search(text):
-        return []
+    text = _IN_PASSING.sub("; ", text)
     if converted := _CONVERTED.search(text):
         return [converted[1].lower()]
     return [next(filter(None, match.groups())).lower() for match in _STATEMENT.finditer(text)]
@@ -59,7 +67,7 @@ def _in_comments(table: RawTable) -> dict[str, set[str]]:
                 clauses = re.findall(r".*?\b(?:AB|[Vv]ega|VEGA)(?:mag)?\b", sentence) or clauses
             for clause in clauses:
                 for system in _stated(clause):
-                    for band in _bands_in(clause) or [""]:
+                    for band in _bands_in(_IN_PASSING.sub("", clause)) or [""]:
                         found.setdefault(band, set()).add(system)
     return found
 
@@ -77,7 +85,7 @@ def column_system(table: RawTable, export: Export, series: Series, unit: str) ->
     # In apMagAB, the capitals part the words.
     name = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", series.value)
     found = [systems_in(text) for text in (unit, name, table.units.get(series.value, ""))]
-    found.append(_stated(about) or systems_in(about) * (not _IN_PASSING.search(about)))
+    found.append(_stated(about) or systems_in(_IN_PASSING.sub("", about)))
     if not export.survey:
         found.append(systems_in(table.stated("MAGSYS", "MAG_SYSTEM", "ZPSYS", "PHOTSYS", "SYSTEM")))
     if len(systems := set(next(filter(None, found), [export.system]))) > 1:
@@ -123,25 +131,43 @@ def _identity(channel: Channel, channels: Sequence[Channel]) -> Identity:
     return identify(bands, "", {channel.band: owner})[channel.band]
 
 
+def _survey_and_band(channel: Channel) -> tuple[Survey, str]:
+    """The survey may also be the telescope, or part of the band's name, as in SDSS_U."""
+    *before, last = words_of(channel.band) or [""]
+    named = next(filter(None, map(survey_name, before)), "")
+    survey = named or channel.survey or survey_name(channel.telescope) or ""
+    return survey_of(survey), last if named else channel.band
+
+
 def _by_band(channel: Channel, identity: Identity, bands: set[str]) -> tuple[str, str]:
     """The system of magnitudes that nothing states, and what to say of it."""
-    survey, band = survey_of(channel.survey), channel.band
+    survey, band = _survey_and_band(channel)
     known = identity.family or re.fullmatch(r"[ugrizy]", band)
     own = band.lower() in survey.filters.lower().split() or not known
     vega = identity.family in ("bessell", "twomass", "wise")
     vega |= band in ("BP", "RP") or (band == "G" and bool(bands & {"BP", "RP"}))
-    if survey.name and own and identity.family != "uvot":
+    vega |= survey.name == "gaia" and not channel.survey  # else its reader has converted them
+    if (
+        survey.name
+        and own
+        and (survey.name != "gaia" or channel.survey)
+        and identity.family != "uvot"
+    ):
         return survey.system or "ab", ""
     if vega and channel.magnitudes:
-        return "vega", f"band {band} is taken as Vega, as is usual for it (else give --unit abmag)"
+        return (
+            "vega",
+            f"band {channel.band} is taken as Vega, as is usual for it (else give --unit abmag)",
+        )
     often = vega or identity.family == "uvot" or (band in "GYZ" and not identity.family)
-    return "ab", f"band {band} is taken as AB, though often Vega ({_SETTLE})" * bool(often)
+    return "ab", f"band {channel.band} is taken as AB, though often Vega ({_SETTLE})" * bool(often)
 
 
 def settle(channel: Channel, channels: Sequence[Channel]) -> Settled:
     """`channels` are all of the object's, since its other bands tell which W1 this one is."""
     identity = _identity(channel, channels)
-    surveyed = channel.band in survey_of(channel.survey).filters.split()
+    survey, short = _survey_and_band(channel)
+    surveyed = short.lower() in survey.filters.lower().split()
     notes = [identity.note] * bool(identity.note and not surveyed)
     system, doubt = channel.system, ""
     if system == "?":
@@ -149,7 +175,7 @@ def settle(channel: Channel, channels: Sequence[Channel]) -> Settled:
     if system in ("", "ab") or channel.survey == "gaia":
         return Settled(0.0, (*notes, *[doubt] * bool(doubt and identity[:2] != ("bessell", "V"))))
     name = identity.name if identity.family != "twomass" else words_of(channel.band)[-1]
-    offset = vega_offset(name or channel.band, identity.family == "uvot")
+    offset = vega_offset(name or short, identity.family == "uvot")
     if system != "vega" or offset is None:
         title = "Vega" if system == "vega" else "ST"
         unknown = f"the {title} zero point of band {channel.band} is not known"

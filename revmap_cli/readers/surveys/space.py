@@ -145,6 +145,7 @@ _WISE = Export(
     signatures=tuple(f"mjd w{n}mpro{end}" for n in (1, 2) for end in ("", "_ep")),
     columns={"object_id": "source_id_mf"},
     series=_wise_series,
+    radius=2.0,
     finish=_finish_wise,
     assumed="limits, poor frames and artefacts are dropped",
     native=None,

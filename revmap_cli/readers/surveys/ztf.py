@@ -18,18 +18,23 @@ REFERENCE_RADIUS = 1.5  # arcsec; a pixel is 1.01
 _CLOUDY = 2**25
 
 
+def _digits(oid: str) -> str:
+    """Without the marks by which a spreadsheet groups thousands."""
+    return re.sub(r"[,. ](?=\d{3}(?!\d))", "", oid)
+
+
 def _finish_irsa(table: RawTable, epochs: Epochs) -> None:
     epochs.drop(epochs.flagged(table, "catflags", "catflag"), "flagged")
     # An oid is the field's number, then 12 digits of which the first is the filter.
     oid = table.find("oid")
     unnamed = oid and not any(channel.band for channel in epochs.channels)
-    if oid and unnamed and epochs.where(table, oid, lambda text: text[-12:-11] in BANDS).all():
-        epochs.label_by(table, oid, lambda text: BANDS[text[-12]], "band")
+    if oid and unnamed and epochs.where(table, oid, lambda t: _digits(t)[-12:-11] in BANDS).all():
+        epochs.label_by(table, oid, lambda text: BANDS[_digits(text)[-12]], "band")
         epochs.assumed.append("bands are taken from the oids")
     if field := table.find("field", "fieldid"):
         epochs.label_by(table, field, "ztf_{}".format)
     elif oid:
-        epochs.label_by(table, oid, lambda text: f"ztf_{text[:-12] or text}")
+        epochs.label_by(table, oid, lambda text: f"ztf_{_digits(text)[:-12] or text}")
 
 
 # https://irsa.ipac.caltech.edu/data/ZTF/docs/releases/dr10/src/dr10.html

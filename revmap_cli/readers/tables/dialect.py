@@ -179,7 +179,8 @@ def _of_ragged_rows(cells: list[str], dialect: Dialect) -> list[str]:
     """Names that are plainly a light curve's are its header, however many cells most rows have."""
     times = [place for place, cell in enumerate(cells) if _TIME_NAME.fullmatch(cell)]
     values = [place for place, cell in enumerate(cells) if _VALUE_NAME.search(cell)]
-    if not times or not values or any(is_value(c) or _PROSE.fullmatch(c) for c in cells):
+    plain = values and (times or (len(values) > 1 and len(cells) in dialect.widths))
+    if not plain or any(is_value(c) or _PROSE.fullmatch(c) for c in cells):
         return []
     if len(cells) == dialect.width - 1 and dialect.counted and len(dialect.widths) == 1:
         return ["", *cells]  # R writes no name above its row numbers
@@ -187,7 +188,7 @@ def _of_ragged_rows(cells: list[str], dialect: Dialect) -> list[str]:
         return []  # numbers without a name may stand anywhere in the row
     # A name that is left over must not be a measurement's, or the words before it are no names.
     needed = values[:2] if len(cells) in dialect.widths else values
-    fits = {times[0], *needed} <= {*dialect.numeric}
+    fits = {*times[:1], *needed} <= {*dialect.numeric}
     return (
         cells
         if fits and len(cells) > 2 and not any(" " in c and "(" not in c for c in cells)
