@@ -63,7 +63,11 @@ COLUMNS: dict[str, Column] = {
     "control_group": text("the kind of control"),
     "control": text("what was changed"),
     "lag_shift": Column("dex", "lag in the control over that in the main fit, at mean_log_l5100"),
-    "measured": Column("", "what the control freed: a decoy's response, a wavelength or a slope"),
+    "measured": Column(
+        "",
+        "in bands, 1 if the lag is sound and well bounded, zero or not; in controls, what the "
+        "control freed: a decoy's response, a wavelength or a slope",
+    ),
     "failure": text("why the line fails the control; empty if it passes"),
     "ew_lyalpha": Column("Angstrom", "rest-frame equivalent width of Lyman alpha"),
     "ew_ciii": Column("Angstrom", "rest-frame equivalent width of C III]"),

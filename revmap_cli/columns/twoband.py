@@ -111,7 +111,11 @@ COLUMNS: dict[str, Column] = {
 }
 
 LAG_COLUMNS = {
-    "lag": Column("d", "mean observed delay of the response; in bands, less the reference band's"),
+    "lag": Column(
+        "d",
+        "mean observed delay of the response; in bands, less the reference band's; in "
+        "timescales, the phase lag; in responses, the middle of the bin",
+    ),
     "lag_lo95": Column("d", "2.5th percentile of lag"),
     "lag_hi95": Column("d", "97.5th percentile of lag"),
     "lag_rest": Column("d", "lag in the rest frame"),
@@ -150,7 +154,9 @@ LAG_COLUMNS = {
     "line_outliers": Column("", "line-band epochs whose errors were widened as outliers"),
     "lag_joint": Column("d", "lag given all the lines together"),
     "joint_samples": Column("", "effective number of samples behind lag_joint"),
-    "lag_centroid": Column("d", "centroid of the observed correlogram's peak"),
+    "lag_centroid": Column(
+        "d", "centroid of the correlogram's peak; in bands, the median over resampled light curves"
+    ),
     "peak_correlation": Column("", "height of the correlogram's peak"),
     "false_alarm": Column("", "share of simulated pairs with no echo that peak as high"),
     "reversed_share": Column("", "share of resampled curves that prefer the other sign of lag"),

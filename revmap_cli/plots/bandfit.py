@@ -199,13 +199,14 @@ def _lags(ax: Axes, rows: list[Row]) -> None:
 
     quoted = [row for row in rows if row["quoted"]]
     used = [row for row in quoted if row["in_disc_law"]]
-    for part, label, look in (
-        (used, "mean lag", {"color": "k"}),
-        ([r for r in quoted if r not in used], "not in the law", {"color": "k", "mfc": "w"}),
-        ([r for r in rows if not r["quoted"]], "not measured", {"color": "#999999", "mfc": "w"}),
+    for part, label, colour, face in (
+        (used, "mean lag", "k", "k"),
+        ([row for row in quoted if row not in used], "not in the law", "k", "w"),
+        ([row for row in rows if not row["quoted"]], "not measured", "#999999", "w"),
     ):
         if part:
-            ax.errorbar(*columns(part, "lag"), fmt="o", lw=0.7, label=label, **look)
+            x, lag, bars = columns(part, "lag")
+            ax.errorbar(x, lag, bars, fmt="o", lw=0.7, label=label, color=colour, mfc=face)
     if used:
         ax.plot(*columns(used, "lag_median")[:2], "_", c=style.GREY, ms=7, mew=1.2, label="median")
     if part := [row for row in used if np.isfinite(row.get("lag_centroid", np.nan))]:

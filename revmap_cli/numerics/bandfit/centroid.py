@@ -33,8 +33,8 @@ def less_trend(curve: LightCurve, degree: int) -> LightCurve:
 
 def _lags(centre: float, knee: float, reach: float, count: int) -> np.ndarray:
     """From -reach to reach: evenly within `knee` of the centre, and ever more coarsely beyond."""
-    ends = np.arcsinh((np.array([-reach, reach]) - centre) / knee)
-    return centre + knee * np.sinh(np.linspace(*ends, count))
+    first, last = np.arcsinh((np.array([-reach, reach]) - centre) / knee)
+    return centre + knee * np.sinh(np.linspace(first, last, count))
 
 
 def centroid(
@@ -45,8 +45,8 @@ def centroid(
     reach = max(2 * max_lag, 0.45 * np.ptp(band.time))
     step = min(float(np.median(np.diff(curve.time))) for curve in (reference, band))
     lags = _lags(0, max(4 * step, max_lag / 10), reach, _FIRST_LAGS)
-    whole = (Trials.of(curve.time, curve.flux) for curve in (reference, band))
-    peak = find_peak(lags, iccf(*whole, lags)[:, 0], np.abs(lags) <= max_lag)
+    one, other = (Trials.of(curve.time, curve.flux) for curve in (reference, band))
+    peak = find_peak(lags, iccf(one, other, lags)[:, 0], np.abs(lags) <= max_lag)
     if np.isnan(peak.centroid):
         return Centroid(LEVELS * np.nan, float(peak.height))
 
@@ -54,11 +54,11 @@ def centroid(
     blocks = 1 + _TRIALS * max(len(reference.time), len(band.time)) // _BLOCK
     found = []
     for part in np.array_split(np.arange(_TRIALS), min(blocks, _TRIALS)):
-        pair = (
+        one, other = (
             correlation.randomise(c, correlation.draw_counts(len(c.time), len(part), rng), 0, rng)
             for c in (reference, band)
         )
         searched = np.abs(lags) <= max_lag
-        found += [find_peak(lags, trial, searched).centroid for trial in iccf(*pair, lags).T]
+        found += [find_peak(lags, trial, searched).centroid for trial in iccf(one, other, lags).T]
     failed = np.isnan(found).mean() > _MOST_FAILED
     return Centroid(LEVELS * np.nan if failed else np.nanquantile(found, LEVELS), peak.height)

@@ -27,7 +27,7 @@ def add_dust(
 ) -> None:
     """`disc` has the columns of the disc's law, and `rows` one row for each band."""
     inputs, groups = found.inputs, found.groups
-    dusty = np.flatnonzero(found.kinds == "dust")
+    dusty = np.flatnonzero(found.kinds == "dust").tolist()
     if len(dusty) and not (found.kinds == "disc").any():
         source.note("a dust lag needs an optical or ultraviolet band, and there is none")
         return
