@@ -15,6 +15,7 @@ from revmap_cli.dataset import Dataset, Source
 from revmap_cli.errors import ObjectError, RevmapError, UsageError
 from revmap_cli.numerics.twoband import ensemble as combine
 from revmap_cli.numerics.twoband.population import Members, regrid
+from revmap_cli.numerics.verdicts import unconstrained
 from revmap_cli.stages.bins import Bins
 from revmap_cli.stages.lagfit.fitted import FittedLine, fitted_lines
 from revmap_cli.stages.sffit import check_choice
@@ -111,7 +112,7 @@ class _Bin:
         settings, nan = self.settings, math.nan
         row: dict[str, Any] = {"bin_lo": lo, "bin_hi": hi, "n": self.sums["n"]}
         row |= dict.fromkeys(("scale", "scale_lo", "scale_hi", "scatter", "ln_bayes"), nan)
-        row |= {"verdict": "unconstrained", "verdict_reason": "the bin holds no object"}
+        row |= unconstrained("empty", "the bin holds no object").columns()
         row["scale_sys"] = nan
         tables = {}
         if self.sums["n"]:

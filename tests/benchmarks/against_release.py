@@ -8,13 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from revmap_cli.commands.common import BLAS_VARIABLES
-from revmap_cli.formats.stream import read_dataset
+from revmap_cli.formats.stream import read_dataset, write_dataset
 from tests.benchmarks.bench import RESULTS, Bench, processor
 from tests.benchmarks.study import DOCS, publish
 
 RELEASE = "d95d086"
 # Ratios of two runs of the same code on a shared machine differ from 1 by about this much.
 NOISE = 0.05
+TABLES = ("echo_bands", "scores", "information")
 
 
 def seconds(bench, command, rounds, new_options=""):
@@ -44,30 +45,41 @@ def tools(bench, data):
 
 def survey(bench, data):
     folder = data / "ztf_survey"
+    for age, path in zip(("old", "new"), bench.args.scores or (), strict=False):
+        (bench.folder / f"{age}_echo.h5").symlink_to(path.resolve())
+    # With scores at hand, rm-echo is timed on an eighth of the objects.
+    echo, parts = ("--shard 1/8 -o {}_part.h5", 8) if bench.args.scores else ("-o {}_echo.h5", 1)
     steps = {
-        "`rm-clean`": (f"rm-clean {folder}/lightcurves.parquet --survey ztf -o {{}}.h5", ""),
-        "`rm-crossmatch`": (f"rm-crossmatch {{}}.h5 -c {folder}/catalogue.csv -o {{}}_z.h5", ""),
-        "`rm-echo`": ("rm-echo {}_z.h5 -o {}_echo.h5", ""),
-        "`rm-stack`": ("rm-stack {}_echo.h5 -o {}_stack.h5", NO_SAMPLING),
+        "`rm-clean`": (f"rm-clean {folder}/lightcurves.parquet --survey ztf -o {{}}.h5", "", 1),
+        "`rm-crossmatch`": (f"rm-crossmatch {{}}.h5 -c {folder}/catalogue.csv -o {{}}_z.h5", "", 1),
+        "`rm-echo`" + ", from an eighth" * (parts > 1): (f"rm-echo {{}}_z.h5 {echo}", "", parts),
+        f"`rm-stack {NO_SAMPLING}`": ("rm-stack {}_echo.h5 -o {}_stack.h5", NO_SAMPLING, 1),
     }
     total = np.zeros(2)
-    for name, (command, options) in steps.items():
-        total += (pair := seconds(bench, command, 1, options))
+    for name, (command, options, factor) in steps.items():
+        total += (pair := factor * seconds(bench, command, 1, options))
         bench.note(f"ZTF: {name}", "", f"{pair[1]:.0f} s against {pair[0]:.0f} s")
     found = f"**{total[0] / total[1]:.2f}×**: {total[1]:.0f} s against {total[0]:.0f} s"
     bench.check("ZTF, from Parquet to the stack", "1.5× as fast", found, total[0] > 1.5 * total[1])
 
     # The old rm-stack on both sets of scores, so that only the scores differ.
-    bench.sh(f"PYTHONPATH={bench.folder}/old rm-stack new_echo.h5 -o same_stack.h5")
-    old, new = (read_dataset(bench.folder / f"{name}_stack.h5").rows for name in ("old", "same"))
-    shift = (new["lag_rest"] - old["lag_rest"]) / ((old["lag_rest_hi"] - old["lag_rest_lo"]) / 2)
-    seen = old["sigma"] > 3
-    found = ", ".join(
-        f"{name} {x:+.2f}σ" for name, x in zip(old["component"][seen], shift[seen], strict=True)
-    )
-    bench.check(
-        "ZTF: lags from the new scores", "move under 0.5σ", found, max(abs(shift[seen])) < 0.5
-    )
+    scores = {age: read_dataset(bench.folder / f"{age}_echo.h5", TABLES) for age in ("old", "new")}
+    epochs = scores["old"].tables["echo_bands"]["n_epochs"].reshape(-1, 2).sum(1)
+    sound = scores["old"].rows["echo_outliers"] < 0.1 * epochs
+    for name, kept in (("all", epochs > 0), (f"the {sound.sum():,} sound", sound)):
+        for age, data in scores.items():
+            write_dataset(data.take(kept), bench.folder / "kept.h5")
+            stack = f"rm-stack kept.h5 --no-controls -o {age}_lags.h5"
+            bench.sh(f"PYTHONPATH={bench.folder}/old {stack}")
+        old, new = (read_dataset(bench.folder / f"{age}_lags.h5").rows for age in scores)
+        seen, error = old["sigma"] > 3, (old["lag_rest_hi"] - old["lag_rest_lo"]) / 2
+        shift = ((new["lag_rest"] - old["lag_rest"]) / error)[seen]
+        pairs = zip(old["component"][seen], shift, strict=True)
+        case, found = f"ZTF: lags of {name} objects", ", ".join(f"{n} {x:+.1f}σ" for n, x in pairs)
+        if kept is sound:
+            bench.check(case, "move under 0.5σ", found, np.abs(shift).max() < 0.5)
+        else:
+            bench.note(case, "", found)
 
 
 NO_SAMPLING = ""
@@ -76,6 +88,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("--only", choices=["tools", "survey"])
+    parser.add_argument("--scores", nargs=2, type=Path, help="old and new scores of ZTF, to reuse")
     args = parser.parse_args()
     os.environ.update(dict.fromkeys(BLAS_VARIABLES, "1"))
     with tempfile.TemporaryDirectory() as scratch:

@@ -35,7 +35,7 @@ def scores(bench):
     theirs = (before + float(bench.sh(baseline))) / 2
     found = f"**{theirs / ours:,.0f}×**: {1000 * ours:.1f} ms an object against {theirs:.0f} s"
     bench.check(
-        "`rm-echo`, 1,000 objects, 5 × 60 epochs", "1,000× the recipe", found, theirs > 1000 * ours
+        "`rm-echo`, 1,000 objects, 5 × 60 epochs", "3,000× the recipe", found, theirs > 3000 * ours
     )
     times = []
     for objects, epochs in ((300, 150), (30, 1500)):
