@@ -50,6 +50,11 @@ CITATIONS = (
             (("vestergaard1", "vestergaard2"), "Vestergaard & Peterson 2006", "ApJ 641, 689"),
             (("hoormann",), "Hoormann et al. 2019", "MNRAS 487, 3650"),
             (("shen2024", "shen2024mgii", "shen2024civ"), "Shen et al. 2024", "ApJS 272, 26"),
+            (
+                ("mcdougall", "mcdougallmgii", "mcdougallciv"),
+                "McDougall et al. 2025",
+                "arXiv:2512.01261",
+            ),
         )
     ),
     *(

@@ -90,3 +90,14 @@ def log_l5100_from_flux(flux_ujy: float, wavelength: float, redshift: float) -> 
     nu_f_nu = flux_ujy * 1e-29 * C_KMS * 1e13 / wavelength
     log_l = math.log10(4 * math.pi * luminosity_distance(redshift) ** 2 * nu_f_nu)
     return log_l + (1 + BLUE_SLOPE) * math.log10(5100 * (1 + redshift) / wavelength)
+
+
+def without_host(log_total: np.ndarray) -> np.ndarray:
+    """log L5100 of the quasar alone, less the mean host in an SDSS fibre (Shen et al. 2011, eq. 1).
+
+    The fit is for log L5100 of 44 to 45.053, and is extrapolated below that.
+    """
+    x = np.minimum(log_total, 45.053) - 44
+    return log_total - np.log10(
+        1 + np.maximum(np.polyval([-0.1577, 0.9121, -1.5502, 0.8052], x), 0)
+    )

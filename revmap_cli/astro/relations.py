@@ -37,6 +37,7 @@ class Relation:
     """log10(R / light day) = intercept + slope (log10 L - pivot).
 
     L is the continuum at `wavelength` in A or, where that is None, the broad Hbeta line.
+    A relation fitted to campaigns' lags names their `line`, and their intrinsic `scatter` in dex.
     """
 
     name: str
@@ -45,6 +46,8 @@ class Relation:
     wavelength: int | None = 5100
     pivot: float = 44.0
     reference: str = ""
+    line: str = ""
+    scatter: float = math.nan
 
     def log_radius(self, values: Values) -> tuple[float, str]:
         wavelength = self.wavelength
@@ -69,19 +72,38 @@ def _mass_relation(name: str, log_mass: float, slope: float, **more: Any) -> Rel
 
 
 _VP06 = "Vestergaard & Peterson 2006"
+_SHEN, _OZDES = "Shen et al. 2024", "McDougall et al. 2025"
 RELATIONS: dict[str, Relation] = {
     relation.name: relation
     for relation in (
-        Relation("kaspi", math.log10(32.0), 0.700, reference="Kaspi et al. 2000"),
-        Relation("bentz", math.log10(33.651), 0.533, reference="Bentz et al. 2013"),
+        Relation("kaspi", math.log10(32.0), 0.700, 5100, 44.0, "Kaspi et al. 2000", "Hbeta"),
+        Relation(
+            "bentz", math.log10(33.651), 0.533, 5100, 44.0, "Bentz et al. 2013", "Hbeta", 0.19
+        ),
         _mass_relation("vestergaard1", 6.91, 0.50, reference=_VP06),
         _mass_relation("vestergaard2", 6.67, 0.63, wavelength=None, pivot=42.0, reference=_VP06),
-        Relation("shen2024", 1.458, 0.41, reference="Shen et al. 2024"),
-        Relation("hoormann", 0.81, 0.47, wavelength=1350, reference="Hoormann et al. 2019"),
-        Relation("shen2024mgii", 2.086, 0.31, 3000, 45.0, "Shen et al. 2024"),
-        Relation("shen2024civ", 1.840, 0.32, 1350, 45.0, "Shen et al. 2024"),
+        Relation("shen2024", 1.458, 0.41, 5100, 44.0, _SHEN, "Hbeta", 0.32),
+        Relation("hoormann", 0.81, 0.47, 1350, 44.0, "Hoormann et al. 2019", "CIV"),
+        Relation("shen2024mgii", 2.086, 0.31, 3000, 45.0, _SHEN, "MgII", 0.32),
+        Relation("shen2024civ", 1.840, 0.32, 1350, 45.0, _SHEN, "CIV", 0.51),
+        Relation("mcdougall", 1.43, 0.44, 5100, 44.0, _OZDES, "Hbeta", 0.25),
+        Relation("mcdougallmgii", 2.07, 0.34, 3000, 45.0, _OZDES, "MgII", 0.23),
+        Relation("mcdougallciv", 1.65, 0.47, 1350, 45.0, _OZDES, "CIV", 0.36),
     )
 }
+# The lines whose relations a size is set beside. Mg II has H-beta's too, as in the paper.
+_COMPARED = {
+    **dict.fromkeys(("Lyalpha", "CIII"), ("CIV", "Hbeta")),
+    **dict.fromkeys(("MgII", "MgII+FeII"), ("MgII", "Hbeta")),
+    "CIV": ("CIV",),
+}
+
+
+def published_for(line: str) -> list[Relation]:
+    """The campaigns' relations for this line or, if it has none, for the lines most like it."""
+    others = _COMPARED.get(line, ("Hbeta",))
+    return [each for other in others for each in RELATIONS.values() if each.line == other]
+
 
 _ALIASES = {
     "kaspi": ("kaspi2000", "kaspi00", "k00"),
@@ -89,6 +111,7 @@ _ALIASES = {
     "vestergaard1": ("vestergaard", "vestergaardl5100", "vestergaard5100", "vp06", "v1"),
     "vestergaard2": ("vestergaardhbeta", "vestergaardlhbeta", "vestergaardhb", "v2"),
     "shen2024": ("shen", "shen24", "sdssrm"),
+    "mcdougall": ("mcdougall2025", "mcdougallhbeta", "ozdes"),
     "hoormann": ("hoormann2019", "hoormann19", "hoorman"),
 }
 

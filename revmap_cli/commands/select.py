@@ -53,7 +53,7 @@ def command(
         Option(
             metavar="NAME",
             help="Predict lags from kaspi, bentz, vestergaard1, vestergaard2, shen2024, "
-            "shen2024mgii, shen2024civ, hoormann, "
+            "shen2024mgii, shen2024civ, mcdougall, mcdougallmgii, mcdougallciv, hoormann, "
             "or your own: A,B for log R = A + B (log L5100 - 44), or a formula 'logR = ...'. "
             "[default: bentz; hoormann for CIV]",
         ),

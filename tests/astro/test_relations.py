@@ -6,7 +6,12 @@ import pytest
 
 from revmap_cli import columns
 from revmap_cli.astro import lines
-from revmap_cli.astro.luminosity import log_l5100_from_flux, luminosity, luminosity_distance
+from revmap_cli.astro.luminosity import (
+    log_l5100_from_flux,
+    luminosity,
+    luminosity_distance,
+    without_host,
+)
 from revmap_cli.astro.masses import line_fwhm, log_mass, virial_lag
 from revmap_cli.astro.relations import get_relation, log_l5100
 from revmap_cli.errors import UsageError
@@ -26,6 +31,12 @@ def test_every_line_has_its_columns():
         ("vestergaard-1", 10**7.41 * 3.0**2 / (0.195 * 3000**2)),
         ("vestergaard2", 10**7.30 * 3.0**2 / (0.195 * 3000**2)),
         ("shen2024", 10**1.868),
+        # L3000 is 3.81 / 5.15 times L1350.
+        ("shen2024mgii", 121.9 * 7.398**0.31),
+        ("shen2024civ", 69.18 * 10**0.32),
+        ("mcdougall", 10**1.87),
+        ("mcdougall_mgii", 117.5 * 7.398**0.34),
+        ("McDougall-CIV", 10**2.12),
         ("hoormann", 10**1.75),
         ("1.5,0.5", 100),
         ("1,0.5,1350", 100),
@@ -88,3 +99,26 @@ def test_fwhm_is_measured_else_recovered_else_missing():
     assert line_fwhm({**values, "fwhm": 2000.0}, "MgII") == (2000, "given")
     assert math.isnan(line_fwhm({**values, "line": "MgII", "fwhm": 2000.0}, "CIV")[0])
     assert math.isnan(line_fwhm({"redshift": 0.8, "log_lbol": 46.0}, "MgII")[0])
+
+
+@pytest.mark.parametrize(
+    ("line", "wavelength", "names"),
+    [
+        ("Hb", 5100, ("mcdougall", "shen2024")),
+        ("MgII", 3000, ("mcdougallmgii", "shen2024mgii")),
+        ("CIV", 1350, ("mcdougallciv", "shen2024civ")),
+    ],
+)
+def test_the_campaigns_relations_pass_through_the_ozdes_lags(data, line, wavelength, names):
+    table = np.genfromtxt(data / "lags/ozdes_lags.csv", delimiter=",", names=True, dtype=None)
+    table = table[table["line"] == line]
+    for name in names:
+        relation = get_relation(name)
+        lags = [relation.lag({f"log_l{wavelength}": x, "redshift": 0}) for x in table["log_l"]]
+        assert abs(np.mean(np.log10(table["lag_rest"] / lags))) < relation.scatter, name
+
+
+def test_a_typical_host_is_taken_out_of_a_luminosity():
+    # Shen et al. 2011: at 10^44 erg/s the host is 0.8 of the quasar, and above 10^45.05 nothing.
+    assert without_host(np.array([44.0, 45.5])) == pytest.approx([43.743, 45.5], abs=1e-3)
+    assert (np.diff(without_host(np.linspace(41, 48, 200))) > 0).all()
