@@ -11,6 +11,7 @@ from revmap_cli.numerics.scores.scores import LAGS
 from revmap_cli.stages.echo import echo
 from revmap_cli.stages.mock import blanks
 from revmap_cli.stages.mock.allband import AllBandSettings, mock_all_bands
+from revmap_cli.stages.stack import StackSettings, stack
 
 SCALES = {"Lyalpha": 0.3, "CIV": 0.4, "CIII": 0.7, "MgII": 1.5, "Hbeta": 0.8, "Halpha": 1.3}
 _OMEGA = np.geomspace(5e-4, 0.5, 40)
@@ -41,6 +42,7 @@ def survey(
     ews=False,
     seed=0,
     response=gamma,
+    noise=1.0,
 ):
     """`lines` are (feature, scale). An object is worth `depth` Stripe 82 quasars.
 
@@ -68,7 +70,7 @@ def survey(
     cross = band / np.einsum("b,nbw->nw", [0.1, 0.3, 0.3, 0.2, 0.1], band)[:, None]
     delay = -cross.imag / np.average(cross.real, axis=2, weights=_WEIGHT**2)[..., None]
     truth = ((delay * _WEIGHT) @ np.linalg.pinv(_BASIS).T).reshape(count, -1)
-    scores = truth @ information + rng.standard_normal(truth.shape) @ root.T
+    scores = truth @ information + noise * rng.standard_normal(truth.shape) @ root.T
     shared = {"echo_bands": tables["echo_bands"]}
     shared["information"] = {"information": information[np.triu_indices(len(root))].astype("f")}
     return Dataset.from_sources(
@@ -79,3 +81,47 @@ def survey(
         )
         for k in range(count)
     )
+
+
+def rows(result):
+    return {row.text("component"): row.meta for row in result}
+
+
+def quick(data, **options):
+    return rows(stack(data, StackSettings(controls=False, **options)))
+
+
+def hurried(monkeypatch):
+    """Short chains, for a test that is not about their convergence."""
+    for name, value in (
+        ("_SWEEPS", 100),
+        ("_STATES", 20),
+        ("_MOST_DOUBLINGS", 0),
+        ("_SHORT", 12),
+        ("CHAINS", 48),
+    ):
+        monkeypatch.setattr(f"revmap_cli.stages.stack.free.{name}", value)
+    monkeypatch.setattr("revmap_cli.stages.stack.free.MOST_R_HAT", np.inf)
+    monkeypatch.setattr("revmap_cli.stages.stack.posterior._FRESH_SWEEPS", 64)
+
+
+def true_lag(scale, log_l, parts=((1, 1),), baseline=1000.0):
+    """The campaign lag of `survey`'s lines. `parts` are (share, lag) of a sum of `gamma`s."""
+    rng, (shares, lags), count = np.random.default_rng(0), np.array(parts).T, 50_000
+    delays = rng.gamma(3, 1 / 3, count) * rng.choice(lags, count, p=shares)
+    delays *= 114.8 * scale * 10 ** (0.533 * (log_l - 45) + rng.normal(0, 0.2, count))
+    return campaign_lag_of(delays, baseline)
+
+
+def campaign_lag_of(delays, baseline=1000.0):
+    """From a sample of a response's delays: the driver's autocorrelation, summed over them."""
+    count, step = 2**17, 0.5
+    omega = 2 * np.pi * np.fft.rfftfreq(count, step)[1:]
+    turn = omega * baseline / 2
+    power = (1 - (np.sin(turn) / turn) ** 2) * np.exp(-16 * omega**2) / (1 + (300 * omega) ** 2)
+    psi = np.bincount(np.rint(np.minimum(delays, 2e4) / step).astype(int), minlength=count)
+    curve = np.fft.fftshift(np.fft.irfft(np.append(0, power) * np.fft.rfft(psi)))
+    lags = step * (np.arange(count) - count // 2)
+    stretch = np.cumsum(curve < 0.8 * curve.max())
+    inside = (stretch == stretch[curve.argmax()]) & (curve >= 0.8 * curve.max())
+    return np.average(lags[inside], weights=curve[inside])

@@ -11,6 +11,11 @@ EXAMPLES = [
         "Each line's size, and the echo spectrum",
         "rm-stack echo.h5 -o stack.h5; rm-cat stack.h5; rm-plot stack.h5 -o spectrum.png",
     ),
+    (
+        "Two surveys together, and each line's response",
+        "rm-stack s82.h5 ztf.h5 -o stack.h5; rm-plot stack.h5 --kind response -o responses.png",
+    ),
+    ("Each size beside the published ones", "rm-cat stack.h5 --table published"),
     ("What each control said", "rm-cat stack.h5 --table controls"),
     (
         "Slopes too, against Kaspi's relation",
@@ -33,7 +38,9 @@ def command(
     ] = None,
     pivot: Annotated[
         float | None,
-        Option(metavar="LOG_L", help="Quote lags at this log L5100, in erg/s. Default 45."),
+        Option(
+            metavar="LOG_L", help="Give lag_rest and scale at this log L5100, in erg/s. Default 45."
+        ),
     ] = None,
     fit_slope: Annotated[
         bool, Option("--fit-slope", help="Also fit each line's slope, d log lag / d log L5100.")
@@ -53,23 +60,41 @@ def command(
         Option(
             "--controls/--no-controls",
             help="Run the controls, which take most of the time. Without them there is no "
-            "lag_sys, and nothing is detected.",
+            "systematic error, and nothing is detected.",
         ),
     ] = True,
+    campaign_length: Annotated[
+        float | None,
+        Option(
+            metavar="DAYS",
+            help="The length, in rest-frame days, of the spectroscopic campaign whose lag is "
+            "given. A shorter one sees less of a response's tail. Default 1000, about SDSS-RM's.",
+        ),
+    ] = None,
+    luminosity_error: Annotated[
+        float | None,
+        Option(
+            metavar="DEX",
+            help="The typical error of your log L5100, variability included. Such errors flatten "
+            "a fitted slope, which is corrected for them. Default 0.15.",
+        ),
+    ] = None,
 ) -> None:
-    """Combine rm-echo's scores into the echo spectrum of a survey, and a size for each line.
+    """Combine rm-echo's scores, from one survey or several, into each line's response and size.
 
-    Lyalpha, CIV, CIII, MgII, Hbeta and Halpha are fitted together, above a continuum that is free
-    in lag and smooth in wavelength, with diffuse continuum and iron. It takes some thousands of
-    quasars like Stripe 82's, over a wide range of redshift.
+    The lines are Lyalpha, CIV, CIII, MgII, Hbeta and Halpha, and MgII+FeII is Mg II together with
+    the iron about it. Each gets a response of free shape, above a delayed continuum with diffuse
+    gas and iron. It takes some thousands of quasars over a wide range of redshift.
 
-    lag_rest is the response's mean at the pivot, with its statistical interval. lag_sys is its
-    systematic error in dex, from decoy lines, halves of the sample, bands left out and variants of
-    the model. Quote a lag only if its verdict is "detected"; verdict_reason says why it is not.
+    The result to quote is lag_campaign: the rest-frame lag that a spectroscopic campaign would
+    measure, at the line's own luminosity, mean_log_l5100. It comes with a 68% interval, and with a
+    systematic error in dex from the controls. Quote it only if the verdict is "detected";
+    verdict_reason says why it is not. lag_rest is the response's mean at the pivot, which a long
+    tail makes far less certain.
 
-    The other tables are spectrum (the late light against wavelength, with no line put in),
-    continuum (its delay, beside a thin disc's), controls, and sizes (each line's lag against
-    luminosity, for rm-mass).
+    The other tables are responses (each line's light against lag), published (its size beside the
+    campaigns' relations), sizes (its lag against luminosity, for rm-mass), controls, spectrum (the
+    late light against wavelength) and continuum (its delay, beside a thin disc's).
     """
     from revmap_cli.columns.echo import RESULT_TABLES
     from revmap_cli.stages.stack import StackSettings, stack
@@ -77,4 +102,5 @@ def command(
     options = {name: value for name, value in run.own_options.items() if name != "add_line"}
     options |= {"edges": parse_edges(edges), "add_lines": tuple(add_line or ()), "seed": run.seed}
     settings = settings_for(StackSettings, "stack", run.preset, **options)
+    run.selection.left_to_stage = True
     run.write([stack(run.read(RESULT_TABLES), settings)], settings)

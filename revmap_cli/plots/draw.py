@@ -16,7 +16,9 @@ from revmap_cli.plots.sample import Sample
 
 _BINS_ONLY = "needs objects, and the input is an ensemble; try scale, trends or posteriors"
 _STACK_ONLY = "is not for a stack; try " + ", ".join(
-    name for name, kind in KINDS.items() if kind.stack and name not in ("auto", "spectrum")
+    name
+    for name, kind in KINDS.items()
+    if kind.stack and name not in ("auto", "spectrum", "responses")
 )
 _ALONE = "a stack is drawn alone; give no objects or ensemble with it"
 

@@ -41,7 +41,14 @@ KINDS = {
     "bands": Kind("every band's model, residuals and lag", "bandfit.bands"),
     "disc": Kind("lag against wavelength, with the disc's law", "bandfit.disc"),
     "timescales": Kind("each band's lag against timescale", "band_responses.timescales"),
-    "responses": Kind("each band's response, with no shape assumed", "band_responses.responses"),
+    **dict.fromkeys(
+        ("response", "responses"),
+        Kind(
+            "the free response of each band, or of each line in a stack",
+            "band_responses.responses",
+            stack="stack_lines.responses",
+        ),
+    ),
     "flux-flux": Kind(
         "flux against flux; spectra of host and variable light", "flux_flux.flux_flux"
     ),
@@ -52,7 +59,7 @@ KINDS = {
     ),
     "overview": Kind("a sample at a glance", many="overview.overview"),
     "rl": Kind(
-        "the radius-luminosity plane", many="population.plane", stack="stack.size_luminosity"
+        "the radius-luminosity plane", many="population.plane", stack="stack_lines.size_luminosity"
     ),
     "window": Kind("lags over the sampling window", many="population.window"),
     "scale": Kind("an ensemble's scale against bin", "", "population.ratios", "ensemble.scale"),
@@ -78,6 +85,6 @@ FORMATS = ("png", "pdf", "svg", "html")
 TABLES = (
     *("photometry", "lags", "profiles", "chains", "correlograms"),
     *("recovery", "spectrum", "spectra", "posteriors", "telescopes"),
-    *("controls", "continuum", "sizes", "masses"),
+    *("controls", "continuum", "sizes", "masses", "published"),
     *("bands", "band_models", "band_posteriors", "band_residuals", "timescales", "responses"),
 )

@@ -1,4 +1,4 @@
-"""Figures of a stack: the echo spectrum, each line's size, the controls and the continuum."""
+"""Figures of a stack: the echo spectrum, the controls and the continuum."""
 
 import math
 
@@ -6,27 +6,20 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from revmap_cli.astro.relations import get_relation
-from revmap_cli.astro.restframe import BALMER_EDGE
+from revmap_cli.astro.restframe import BALMER_EDGE, BLEND
 from revmap_cli.dataset import Dataset, Source, Table, take_rows
 from revmap_cli.errors import ObjectError
 from revmap_cli.plots import style
 from revmap_cli.plots.options import Options
 
-_BALMER = (("bentz", "Bentz+13, Hβ"), ("kaspi", "Kaspi+00, Hβ"), ("shen2024", "Shen+24, Hβ"))
-_CARBON = (_BALMER[0], ("hoormann", "Hoormann+19, C IV"), ("shen2024civ", "Shen+24, C IV"))
-PUBLISHED = {
-    **dict.fromkeys(("Lyalpha", "CIV", "CIII"), _CARBON),
-    "MgII": (*_BALMER[:2], ("shen2024mgii", "Shen+24, Mg II")),
-}
 _WAVELENGTHS = (1000, 1500, 2000, 3000, 4000, 6000, 8000, 12000)
 
 
-def _bin_label(row: Source) -> str:
+def bin_label(row: Source) -> str:
     return style.plain(f"{row.text('bin_by')} {row.text('bin')}") if row.text("bin_by") else ""
 
 
-def _holding(stack: Dataset, table: str, options: Options | None = None) -> list[Source]:
+def holding(stack: Dataset, table: str, options: Options | None = None) -> list[Source]:
     line = options.line.lower() if options else ""
     rows = [r for r in stack if table in r.tables and line in ("", r.text("component").lower())]
     if not rows:
@@ -45,7 +38,9 @@ def _wavelength_axis(ax: Axes, wavelength: np.ndarray) -> None:
 
 def _mark_lines(ax: Axes, stack: Dataset, named: bool) -> None:
     marks = {
-        style.line_label(row.text("component")): row.number("wavelength_rest") for row in stack
+        style.line_label(row.text("component")): row.number("wavelength_rest")
+        for row in stack
+        if row.text("component") != BLEND
     }
     low, high = ax.get_xlim()
     for name, wavelength in (marks | {"Balmer edge": BALMER_EDGE}).items():
@@ -68,7 +63,7 @@ def _points(ax: Axes, table: Table, column: str, k: int, label: str) -> None:
 
 
 def echo_spectrum(stack: Dataset, options: Options) -> Figure:
-    rows = _holding(stack, "spectrum")
+    rows = holding(stack, "spectrum")
     lags = np.unique(rows[0].tables["spectrum"]["lag_rest"])[::-1]
     count = sum(row.number("n_objects") for row in rows)
     title = f"The echo spectrum of {count:,.0f} objects, fitted with no line put in"
@@ -79,7 +74,7 @@ def echo_spectrum(stack: Dataset, options: Options) -> Figure:
     for ax, (column, lag, label) in zip(axes, panels, strict=True):
         for k, row in enumerate(rows):
             table = row.tables["spectrum"]
-            _points(ax, take_rows(table, table["lag_rest"] == lag), column, k, _bin_label(row))
+            _points(ax, take_rows(table, table["lag_rest"] == lag), column, k, bin_label(row))
         _wavelength_axis(
             ax, np.concatenate([r.tables["spectrum"]["wavelength_rest"] for r in rows])
         )
@@ -94,14 +89,14 @@ def echo_spectrum(stack: Dataset, options: Options) -> Figure:
 
 
 def continuum_delay(stack: Dataset, options: Options) -> Figure:
-    rows = _holding(stack, "continuum")
+    rows = holding(stack, "continuum")
     title = (
         f"The continuum's delay, lines and iron aside, at log L5100 = {rows[0].number('pivot'):g}"
     )
     [ax] = style.stacked(1, style.PAGE, 3.8, title)
     for k, row in enumerate(rows):
         table = row.tables["continuum"]
-        label = f"{_bin_label(row) or 'measured'}, at z = {table['redshift'][0]:.1f}"
+        label = f"{bin_label(row) or 'measured'}, at z = {table['redshift'][0]:.1f}"
         _points(ax, table, "lag_rest", k, label)
     table = rows[0].tables["continuum"]
     for factor, dashes, label in ((1, "--", "thin disc"), (3, ":", "three times a thin disc")):
@@ -114,60 +109,24 @@ def continuum_delay(stack: Dataset, options: Options) -> Figure:
     return style.figure_of([ax])
 
 
-def _by_line(rows: list[Source]) -> dict[str, list[Source]]:
+def by_line(rows: list[Source]) -> dict[str, list[Source]]:
     lines: dict[str, list[Source]] = {}
     for row in rows:
         lines.setdefault(row.text("component"), []).append(row)
     return lines
 
 
-def _band(ax: Axes, row: Source, colour: str) -> None:
-    """Filled only if detected. The outer band adds the systematic error."""
-    table, verdict = row.tables["sizes"], row.text("verdict")
-    log_l = np.linspace(row.number("log_l5100_min"), row.number("log_l5100_max"), 30)
-    lag, top = (
-        np.interp(log_l, table["log_l5100"], np.log10(table[n]))
-        for n in ("lag_rest", "lag_rest_hi")
-    )
-    total = np.hypot(
-        top - lag, np.nan_to_num(np.interp(log_l, table["log_l5100"], table["lag_sys"]))
-    )
-    label = f"{_bin_label(row)} {verdict}".strip()
-    for error, alpha in ((top - lag, 0.55), (total, 0.18)):
-        filled = {"facecolor": colour, "alpha": alpha, "lw": 0}
-        empty = {"facecolor": "none", "edgecolor": colour, "lw": 0.3 + 1.5 * alpha}
-        look = filled if verdict == "detected" else empty
-        ax.fill_between(log_l, 10 ** (lag - error), 10 ** (lag + error), label=label, **look)  # type: ignore[arg-type]
-        label = ""
-
-
-def size_luminosity(stack: Dataset, options: Options) -> Figure:
-    lines = _by_line(_holding(stack, "sizes", options))
-    title = "Each line's size: inner band statistical, outer with the systematic error"
-    axes = style.panels(len(lines), 3, title)
-    grid = np.array([43.0, 47.3])
-    for ax, (line, rows) in zip(axes, lines.items(), strict=True):
-        for k, row in enumerate(rows):
-            verdict = row.text("verdict")
-            colour = style.COLOURS[k % 8] if len(rows) > 1 else style.VERDICTS[verdict]["color"]
-            if verdict != "unconstrained" or options.include_unconstrained:
-                _band(ax, row, colour)
-            else:
-                ax.plot([], [], " ", label=f"{_bin_label(row)} unconstrained: not drawn".strip())
-        for (name, label), dashes in zip(PUBLISHED.get(line, _BALMER), style.DASHES, strict=False):
-            lags = [get_relation(name).lag({"log_l5100": x, "redshift": 0}) for x in grid]
-            ax.plot(grid, lags, dashes, color="black", lw=0.8, label=label)
-        style.log_axes(ax, "y")
-        held = math.isnan(rows[0].number("slope"))
-        style.name_panel(ax, style.line_label(line), " (slope held)" * held)
-        ax.set(xlabel=style.label("log_l5100"), ylabel="Rest-frame lag [d]", ylim=(3, 3000))
-        style.legend(ax, loc="upper left")
-    return style.figure_of(axes)
+def _statistical(row: Source) -> tuple[float, float]:
+    """The campaign lag's interval, in dex. An older stack's controls are of the mean lag."""
+    if (lag := row.number("lag_campaign")) > 0:
+        low, high = (math.log10(row.number(f"lag_campaign_{end}") / lag) for end in ("lo", "hi"))
+        return low, high
+    return -row.number("lag_stat"), row.number("lag_stat")
 
 
 def controls(stack: Dataset, options: Options) -> Figure:
-    rows = _holding(stack, "controls", options)
-    lines = _by_line(rows)
+    rows = holding(stack, "controls", options)
+    lines = by_line(rows)
     names = list(
         dict.fromkeys(n for row in rows for n in row.tables["controls"]["control"].tolist())
     )
@@ -184,13 +143,12 @@ def controls(stack: Dataset, options: Options) -> Figure:
             x, failed = np.clip(table["lag_shift"], -limit, limit), table["failure"] != ""
             spread = np.nan_to_num(table["lag_shift_err"])
             ax.hlines(y, x - spread, x + spread, color=colour, lw=0.7)
-            ax.plot(x[~failed], y[~failed], "o", color=colour, label=_bin_label(row))
+            ax.plot(x[~failed], y[~failed], "o", color=colour, label=bin_label(row))
             ax.plot(x[failed], y[failed], "x", color=style.RED, markersize=6, mew=1.5)
-            error = row.number("lag_stat")
-            ax.axvspan(-error, error, color=style.PALE, alpha=0.6, lw=0, zorder=0)
+            ax.axvspan(*_statistical(row), color=style.PALE, alpha=0.6, lw=0, zorder=0)
         ax.axvline(0, color=style.GREY, lw=0.6)
         verdicts = ", ".join(dict.fromkeys(row.text("verdict") for row in own))
-        style.name_panel(ax, f"{style.line_label(line)}: {verdicts}")
+        style.name_panel(ax, f"{style.line_label(line)}\n{verdicts}")
         ax.set(xlim=(-limit - 0.05, limit + 0.05), xticks=[-0.4, 0, 0.4])
     axes[0].set_yticks(range(len(names)), [style.plain(name) for name in names])
     axes[0].set_ylim(len(names), -1)

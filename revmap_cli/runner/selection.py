@@ -54,6 +54,7 @@ class Selection:
         self.ids = None if ids is None else dict.fromkeys(ids)
         self.shard = shard
         self.unique = False
+        self.left_to_stage = False  # The stage finds and reports repeated objects itself.
         self._position = 0
         self._met: Counter[str] = Counter()
 
@@ -84,4 +85,4 @@ class Selection:
 
     @property
     def repeated(self) -> list[str]:
-        return [name for name, count in self._met.items() if count > 1]
+        return [name for name, count in self._met.items() if count > 1 and not self.left_to_stage]

@@ -8,7 +8,7 @@ import numpy as np
 
 from revmap_cli.astro.masses import MassRecipe, factor_notes, log_mass
 from revmap_cli.astro.relations import log_l5100
-from revmap_cli.astro.restframe import echo_line_name
+from revmap_cli.astro.restframe import BLEND, echo_line_name
 from revmap_cli.astro.widths import RECOVERED
 from revmap_cli.dataset import Dataset, Source, table_from_rows
 from revmap_cli.errors import ObjectError, RevmapError, UsageError
@@ -43,9 +43,9 @@ def usable_relations(stack: Dataset, settings: MassSettings) -> list[Source]:
         raise UsageError(
             f"--line: {name} has no {missing[0]}, only {', '.join(dict.fromkeys(known))}"
         )
-    rows = [
-        r for r in stack if "sizes" in r.tables and (not wanted or r.text("component") in wanted)
-    ]
+    # A blend has no width of its own.
+    wanted = wanted or [line for line in known.tolist() if line != BLEND]
+    rows = [row for row in stack if "sizes" in row.tables and row.text("component") in wanted]
     if not rows:
         raise RevmapError(
             f"{name}: no line has a size; see verdict_reason, or give the whole stack"
@@ -104,15 +104,21 @@ def _weigh(source: Source, relations: list[Source], settings: MassSettings) -> N
         source.note(f"log_mbh_relation is marked {flag} in the table masses")
 
 
+def lag_column(relation: Source) -> str:
+    """Virial factors are calibrated on the campaign lag. An older stack has only the mean."""
+    campaign = relation.tables["sizes"].get("lag_campaign", [math.nan])
+    return "lag_campaign" if np.isfinite(campaign).all() else "lag_rest"
+
+
 def size_at(relation: Source, log_l: float) -> tuple[float, float, float]:
     """log10 of a line's rest-frame lag and of its 84th percentile, and its systematic error."""
-    table = relation.tables["sizes"]
+    table, name = relation.tables["sizes"], lag_column(relation)
     lag, top, spread = (
         float(np.interp(log_l, table["log_l5100"], values))
         for values in (
-            np.log10(table["lag_rest"]),
-            np.log10(table["lag_rest_hi"]),
-            table["lag_sys"],
+            np.log10(table[name]),
+            np.log10(table[f"{name}_hi"]),
+            table["lag_sys" if name == "lag_rest" else f"{name}_sys"],
         )
     )
     return lag, top, spread
@@ -141,6 +147,7 @@ def _line_mass(
         **{"line": line, "log_mbh": log_mbh, "log_mbh_err": total},
         **{"log_mbh_lo": log_mbh - total, "log_mbh_hi": log_mbh + total},
         **{"log_mbh_sys": factor.systematic, "lag_rest": 10**lag},
+        "lag_source": lag_column(relation),
         **{"lag_rest_lo": 10 ** (lag - error), "lag_rest_hi": 10 ** (lag + error)},
         **dict(
             zip((factor.kind, f"{factor.kind}_err", f"{factor.kind}_source"), width, strict=True)

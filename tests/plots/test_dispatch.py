@@ -33,25 +33,25 @@ def calls(monkeypatch):
 @pytest.mark.parametrize(
     ("kind", "function"),
     [
-        ("auto", "echo_spectrum"),
-        ("spectrum", "echo_spectrum"),
-        ("echo-spectrum", "echo_spectrum"),
-        ("rl", "size_luminosity"),
-        ("controls", "controls"),
-        ("continuum", "continuum_delay"),
+        ("auto", "stack.echo_spectrum"),
+        ("spectrum", "stack.echo_spectrum"),
+        ("echo-spectrum", "stack.echo_spectrum"),
+        ("rl", "stack_lines.size_luminosity"),
+        ("controls", "stack.controls"),
+        ("continuum", "stack.continuum_delay"),
     ],
 )
 def test_a_stack_is_passed_whole(stack, calls, tmp_path, kind, function):
     write_dataset(stack, tmp_path / "stack.h5")
     assert command.invoke([tmp_path / "stack.h5", "-k", kind, "-o", tmp_path / "a.pdf"]) == 0
     [(path, data)] = calls
-    assert path == f"stack.{function}" and len(data) == 2 and set(data.tables) == set(CHILDREN)
+    assert path == function and len(data) == 2 and set(data.tables) == set(CHILDREN)
 
 
 def test_stacks_and_objects_do_not_mix(stack):
     objects = Dataset.from_sources([Source({"object_id": name}) for name in "ab"])
     for data, kind, cause in [
-        (stack, "lag", "not for a stack; try rl, echo-spectrum"),
+        (stack, "lag", "not for a stack; try response, rl, echo-spectrum"),
         (objects, "controls", "run rm-echo and rm-stack"),
         ([stack, objects], "auto", "drawn alone"),
         ([objects, stack], "auto", "drawn alone"),

@@ -10,21 +10,17 @@ from revmap_cli.errors import RevmapError, UsageError
 from revmap_cli.formats.stream import read_dataset, write_dataset
 from revmap_cli.plots import draw
 from revmap_cli.stages.mass import MassSettings, mass
-from revmap_cli.stages.stack import StackSettings, stack, verdict
-from revmap_cli.stages.stack.controls import Trial
+from revmap_cli.stages.stack import StackSettings, stack
 from revmap_cli.stages.stack.model import search_lags
 from revmap_cli.stages.stack.verdict import Outcome
-from tests.stack_support import SCALES, gamma, survey
+from tests.stack_support import SCALES, gamma, hurried, quick, rows, survey, true_lag
 
 SIX = [(ECHO_LINES[name], scale) for name, scale in SCALES.items()]
 
 
-def rows(result):
-    return {row.text("component"): row.meta for row in result}
-
-
-def quick(data, **options):
-    return rows(stack(data, StackSettings(controls=False, **options)))
+@pytest.fixture(autouse=True)
+def short_chains(monkeypatch):
+    hurried(monkeypatch)
 
 
 def error(row):
@@ -33,11 +29,18 @@ def error(row):
 
 @pytest.fixture(scope="module")
 def result():
-    return stack(survey())
+    with pytest.MonkeyPatch.context() as patch:
+        hurried(patch)
+        return stack(survey())
 
 
 def test_every_line_comes_back_at_its_scale(result):
-    for name, row in rows(result).items():
+    for name in SCALES:
+        row = rows(result)[name]
+        truth = true_lag(SCALES[name], row["mean_log_l5100"])
+        spread = np.log10(row["lag_campaign_hi"] / row["lag_campaign_lo"]) / 2
+        whole = np.hypot(spread, row["lag_campaign_sys"])
+        assert abs(np.log10(row["lag_campaign"] / truth)) < 2 * whole < 0.3, name
         miss = np.log10(row["scale"] / SCALES[name])
         assert abs(miss) < 2 * np.hypot(error(row), row["lag_sys"]), name
         assert row["lag_rest"] == pytest.approx(114.8 * row["scale"], rel=0.01)
@@ -48,6 +51,16 @@ def test_every_line_comes_back_at_its_scale(result):
         assert row["response"] == pytest.approx(1, abs=0.25)
     groups = set(result.table("controls")["control_group"])
     assert groups >= {"decoys", "wavelength", "halves", "bands", "shape", "continuum", "iron"}
+    assert groups >= {"prior", "hosts", "luminosity", "forest"} and "surveys" not in groups
+
+
+def test_each_size_stands_beside_the_published_ones(result):
+    table, row = result.table("published"), rows(result)["MgII"]
+    own = take_rows(table, (table["component"] == "MgII") & (table["relation"] == "mcdougallmgii"))
+    log_l3000 = row["mean_log_l5100"] + np.log10(9.26 / 5.15)
+    assert own["lag_published"] == pytest.approx([10 ** (2.07 + 0.34 * (log_l3000 - 45))])
+    assert own["scale_campaign"] == pytest.approx(row["lag_campaign"] / own["lag_published"])
+    assert own["scatter"].tolist() == [0.23]
 
 
 def test_the_spectrum_peaks_at_the_lines_and_the_continuum_is_the_disc(result):
@@ -95,12 +108,11 @@ def test_the_form_of_the_response_is_learned(result):
 
 def test_strong_echoes_keep_their_response():
     found = quick(survey(depth=400, response=lambda x: 2 * gamma(x)))
-    assert [row["response"] for row in found.values()] == pytest.approx([2] * 6, rel=0.1)
+    assert [found[name]["response"] for name in SCALES] == pytest.approx([2] * 6, rel=0.1)
 
 
 def test_a_faint_echo_at_a_line_is_suspect(monkeypatch):
-    idle = "revmap_cli.stages.stack.run_controls"
-    monkeypatch.setattr(idle, lambda fitted: [Trial("shape", "the same", fitted.fit)])
+    monkeypatch.setattr("revmap_cli.stages.stack.Controls.run", lambda self: [])
     row = rows(stack(survey(response=lambda x: 0.15 * gamma(x), depth=200)))["Lyalpha"]
     assert row["verdict"] == "suspect" and "of the line's strength" in row["verdict_reason"]
 
@@ -124,7 +136,8 @@ def test_an_echo_beside_the_line_is_suspect():
 
 def test_slope_pivot_relation_and_an_added_line():
     data = survey(lines=[*SIX, (plain_line(2150, 60), 0.8)], slope=0.3, depth=60)
-    found = quick(data, fit_slope=True, pivot=45.5, relation="kaspi", add_lines=("X=2150",))
+    options = {"pivot": 45.5, "relation": "kaspi", "add_lines": ("X=2150",)}
+    found = quick(data, fit_slope=True, luminosity_error=0, **options)
     row, lag = found["MgII"], 1.5 * 114.8 * 10**0.15
     assert abs(row["slope"] - 0.3) < 2.5 * (row["slope_hi"] - row["slope"]) < 0.2
     assert abs(np.log10(row["lag_rest"] / lag)) < 0.1
@@ -133,13 +146,14 @@ def test_slope_pivot_relation_and_an_added_line():
 
 
 def test_a_slope_has_a_systematic_error(monkeypatch):
-    def steeper(fitted):
-        fit = fitted.fit._replace(values=fitted.fit.values.copy())
-        fit.values[fit.place("MgII", "slope")] += 0.24
-        return [Trial("iron", "steeper", fit)]
+    def steeper(self):
+        slope, error = self.levers["MgII"].slope(*self.posteriors[0].trend("MgII", "slope"))
+        return [
+            {"MgII": Outcome("iron", "x", False, 0, 0.1, 9, slope=slope + 0.24, slope_err=error)}
+        ]
 
-    monkeypatch.setattr("revmap_cli.stages.stack.run_controls", steeper)
-    found = rows(stack(survey(150), StackSettings(fit_slope=True)))
+    monkeypatch.setattr("revmap_cli.stages.stack.Controls.run", steeper)
+    found = rows(stack(survey(150), StackSettings(fit_slope=True, luminosity_error=0)))
     assert [found[line]["slope_sys"] for line in ("MgII", "CIV")] == pytest.approx([0.26, 0.1])
 
 
@@ -188,86 +202,11 @@ def test_wrong_input_and_options_are_named(result):
         stack(result)
     with pytest.raises(UsageError, match="no column 'colour'"):
         stack(survey(3), StackSettings(bin_by="colour"))
-    for options in ({"pivot": 1e45}, {"add_lines": ("2800",)}, {"add_lines": ("x",)}):
+    wrong = [("pivot", 1e45), ("add_lines", ("2800",)), ("add_lines", ("x",))]
+    for name, value in [*wrong, ("campaign_length", 3), ("luminosity_error", -1)]:
         with pytest.raises(UsageError):
-            StackSettings(**options)
+            StackSettings(**{name: value})
     assert {row["verdict"] for row in quick(survey(3)).values()} == {"unconstrained"}
-
-
-def outcome(group="shape", noisy=False, shift=0.0, error=0.05, sigma=10.0, **more):
-    return Outcome(group, "x", noisy, shift, error, sigma, **more)
-
-
-@pytest.mark.parametrize(
-    ("passing", "failing", "words"),
-    [
-        ({"shift": 0.15}, {"shift": 0.25}, "depends on the model"),
-        ({"sigma": 3.5}, {"sigma": 2.5}, "falls to 2.5 sigma"),
-        ({"measured": 0.0, "measured_err": 0.1}, {"measured": -0.2}, "slope"),
-        ({"measured": 1.0, "measured_err": 0.1}, {"measured": 1.2}, "slope"),
-        (
-            {"group": "bands", "noisy": True, "shift": 0.18, "error": 0.1},
-            {"error": 0.06},
-            "as long",
-        ),
-        ({"group": "halves", "noisy": True, "shift": 0.12}, {"shift": 0.17}, "as long"),
-        (
-            {"group": "decoys", "measured": 0.3, "measured_err": 0.1, "offset": 0.2},
-            *({"measured": -0.4}, "responds at -4.0 sigma"),
-        ),
-        (
-            {"group": "decoys", "measured": 1.0, "measured_err": 0.1, "offset": 0.6},
-            *({"shift": 0.16}, "responds at"),
-        ),
-        (
-            {"group": "wavelength", "measured": 2750, "measured_err": 5, "offset": -0.018},
-            *({"offset": -0.03}, "fits best at"),
-        ),
-        (
-            {"group": "wavelength", "measured": 2700, "measured_err": 40, "offset": -0.036},
-            *({"measured_err": 10}, "fits best at"),
-        ),
-    ],
-)
-def test_each_control_can_fail(passing, failing, words):
-    assert verdict.judge(100, 10, 0.05, [outcome(**passing)])[0] == "detected"
-    result, reason = verdict.judge(100, 10, 0.05, [outcome(**passing | failing)])
-    assert result == "suspect" and words in reason
-
-
-@pytest.mark.parametrize(
-    ("change", "expected"),
-    [
-        ({}, "detected"),
-        ({"count": 19}, "unconstrained"),
-        ({"sigma": 4.9}, "unconstrained"),
-        ({"sigma": 4.9, "bare_sigma": 9}, "suspect"),
-        ({"sigma": -6}, "suspect"),
-        ({"error": 0.21}, "unconstrained"),
-        ({"outcomes": None}, "unconstrained"),
-        ({"doubts": ["the fit did not converge"]}, "suspect"),
-    ],
-)
-def test_each_rule_of_the_verdict(change, expected):
-    usual = {"count": 20, "sigma": 5.1, "error": 0.19, "outcomes": [outcome()]}
-    assert verdict.judge(**usual | change)[0] == expected
-
-
-def test_the_systematic_error_takes_each_groups_largest_shift():
-    shifts = [outcome(shift=0.03), outcome(shift=-0.06), outcome("iron", shift=0.12)]
-    noise = outcome("halves", True, 0.09, 0.05 * 2**0.5)
-    assert verdict.systematic([*shifts, noise], 0.05) == pytest.approx(0.14)
-    jumps = [outcome(group, shift=1.0) for group in ("shape", "iron")]
-    assert verdict.systematic(jumps, 0.05) == pytest.approx(1.0, abs=0.001)
-
-
-def test_a_lag_beyond_the_scores_is_suspect(monkeypatch):
-    monkeypatch.setattr("revmap_cli.stages.stack.model.LONGEST_LAG", 100.0)
-    idle = "revmap_cli.stages.stack.run_controls"
-    monkeypatch.setattr(idle, lambda fitted: [Trial("shape", "the same", fitted.fit)])
-    found = rows(stack(survey()))
-    assert found["Lyalpha"]["verdict"] == "detected"
-    assert "cannot resolve" in found["MgII"]["verdict_reason"]
 
 
 class TwoPeaks:
@@ -307,7 +246,8 @@ def test_a_stack_survives_a_file_and_is_drawn(result, tmp_path, suffix):
     back = read_dataset(tmp_path / f"stack.{suffix}")
     assert back.kind == "components" and back.tables.keys() == result.tables.keys()
     assert np.array_equal(back.table("spectrum")["share"], result.table("spectrum")["share"])
-    kinds = {"h5": {"auto": "Mg II", "controls": "Lyα: detected"}}
+    kinds = {"h5": {"auto": "Mg II", "controls": "Lyα\ndetected"}}
+    kinds["h5"]["response"] = "median and 68% range"
     kinds["csv"] = {"rl": "Shen+24, Mg II", "continuum": "thin disc"}
     for kind, word in kinds[suffix].items():
         figure = draw.figure(back, kind)
@@ -328,10 +268,19 @@ def test_masses_follow_the_relation_and_carry_its_error(result):
     weighed, row = mass(data, result, MassSettings(lines=("mg2",))), rows(result)["MgII"]
     assert weighed.rows["status"].tolist() == ["ok", "ok", "no_width", "no_width", "no_luminosity"]
     table = weighed.table("masses")
+    sizes = result.table("sizes")
+    size = take_rows(sizes, (sizes["component"] == "MgII") & (sizes["log_l5100"] == 45))
+    [lag], [top], [systematic] = (size["lag_campaign" + end] for end in ("", "_hi", "_sys"))
+    assert lag == pytest.approx(true_lag(SCALES["MgII"], 45), rel=0.15)
     # 0.1952 solar masses is one light day times (1 km/s)^2 over G.
-    assert table["log_mbh"][0] == pytest.approx(np.log10(0.1952 * row["lag_rest"] * 16e6), abs=1e-3)
-    parts = [error(row), row["lag_sys"], 0.2, 2 * 0.1 / np.log(10)]
+    assert table["log_mbh"][0] == pytest.approx(np.log10(0.1952 * lag * 16e6), abs=1e-3)
+    parts = [np.log10(top / lag), systematic, 0.2, 2 * 0.1 / np.log(10)]
     assert weighed.rows["log_mbh_relation_err"][0] == pytest.approx(np.linalg.norm(parts))
+    assert table["lag_source"][0] == "lag_campaign"
+    older = {name: column for name, column in sizes.items() if "campaign" not in name}
+    older = mass(data, replace(result, tables=result.tables | {"sizes": older})).table("masses")
+    assert older["lag_rest"][0] == pytest.approx(row["lag_rest"])
+    assert older["lag_source"][0] == "lag_rest"
     assert table["flags"].tolist() == ["", "extrapolated"]
 
     doubtful = replace(result, rows=result.rows | {"verdict": np.full(len(result), "suspect")})

@@ -53,6 +53,7 @@ def climb(
     curvature: np.ndarray | None = None,
     refresh: int = 1,
     most_steps: int = 80,
+    by_slope: bool = False,
     revise: Callable[[_Place], _Place] = lambda place: place,
 ) -> Summit[_Place]:
     """Go uphill from `start` until less than `tolerance` is left to gain.
@@ -64,6 +65,8 @@ def climb(
         bounds: The lowest and highest parameters allowed.
         curvature: That of a similar fit, to start with.
         refresh: How many steps share one curvature, with quasi-Newton updates between.
+        by_slope: Judge a step by the mean of the gradients at its ends, not by the values. This
+            serves a gradient that leaves out a small part of the value's derivative.
         revise: Sees each place accepted, and may reweigh the data there, as for outliers.
     """
     place, age = revise(start), int(curvature is not None)
@@ -72,7 +75,7 @@ def climb(
         step, shortfall = _newton(place, matrix, bounds)
         if shortfall < tolerance or not left:
             break
-        better = _advance(at, place, matrix, step, scale, longest, bounds)
+        better = _advance(at, place, matrix, step, scale, longest, bounds, by_slope)
         if better is None and age == 0:
             break
         better = better and revise(better)
@@ -112,6 +115,7 @@ def _advance(
     scale: np.ndarray,
     longest: np.ndarray | float,
     bounds: tuple[np.ndarray, np.ndarray] | None,
+    by_slope: bool,
 ) -> _Place | None:
     """A higher place. A step that fails is damped most along what the data least constrain."""
     damping = 0.0
@@ -120,7 +124,11 @@ def _advance(
             theta = place.theta + step
             try:
                 trial = at(theta if bounds is None else theta.clip(*bounds))
-                if trial.value > place.value:
+                if (
+                    (place.gradient + trial.gradient) @ (trial.theta - place.theta) > 0
+                    if by_slope
+                    else trial.value > place.value
+                ):
                     return trial
             except np.linalg.LinAlgError:
                 pass

@@ -12,21 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from revmap_cli.numerics.gp.climb import climb
 from revmap_cli.numerics.scores.scores import LAGS
 from revmap_cli.numerics.stack.responses import Shape, beyond_phase, project, transform
+from revmap_cli.numerics.stack.sums import Sums, band_weights, gram, weighted_gram
 
 BROAD = Shape(0.8, 0.2)  # the response at each of the continuum's lags
 _LN10 = math.log(10)
-_NUDGE, _MOST_STEPS, _CHUNK = 0.02, 60, 128
-
-
-class Sums(NamedTuple):
-    """Over the objects of each cell: scores [cell, band x lag], their information, and the sum of
-    their residuals' outer products."""
-
-    scores: np.ndarray
-    information: np.ndarray
-    scatter: np.ndarray
+_NUDGE, _LONGEST_STEP = 0.02, 0.6
 
 
 class Family(NamedTuple):
@@ -41,10 +34,10 @@ class Family(NamedTuple):
     spreads: tuple[float, ...]
 
 
-class Echo(NamedTuple):
+class LineTerm(NamedTuple):
     """A line: its share [cell, band], and each cell's ln lag at scale 1 and log L less a mean.
 
-    `drift` is the share's derivative by ln wavelength.
+    `drift` is the share's derivative by ln wavelength. `mean_ln_lag` is the sample's mean ln_lag.
     """
 
     name: str
@@ -52,6 +45,12 @@ class Echo(NamedTuple):
     ln_lag: np.ndarray
     excess: np.ndarray
     drift: np.ndarray
+    mean_ln_lag: float
+
+    @property
+    def reach(self) -> tuple[np.ndarray, ...]:
+        """The cells and the bands that hold the line, or would if it were shifted a little."""
+        return np.nonzero(np.abs(self.share) + 0.01 * np.abs(self.drift) > 1e-4)
 
 
 class Prior(NamedTuple):
@@ -153,11 +152,11 @@ class Fit(NamedTuple):
 
 
 def _line_phases(
-    lines: Sequence[Echo],
+    lines: Sequence[LineTerm],
     values: np.ndarray,
     shape: Shape,
     ln_continuum: np.ndarray,
-    band_weights: np.ndarray,
+    weights: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The lines' coefficients [cell, band, lag], and their derivatives by each Prior parameter of
     each line and by ln width, on a further axis."""
@@ -165,7 +164,7 @@ def _line_phases(
     wider = shape._replace(width=shape.width * math.exp(_NUDGE))
     for line, own in zip(lines, values, strict=True):
         response, ln_scale, response_slope, slope, shift = own
-        cell, band = at = np.nonzero(line.share + 0.01 * np.abs(line.drift) > 1e-4)
+        cell, band = at = line.reach
         excess = _LN10 * line.excess[cell, None]
         ln_lag = line.ln_lag[cell] + ln_scale + slope * excess[:, 0]
         echo = transform(shape, ln_lag)
@@ -177,7 +176,7 @@ def _line_phases(
         total[at] += response * share * terms[0]
         parts.append((cell, band, response, share, drift, excess, terms))
     ln_total, count = np.log(total), len(Prior._fields)
-    phases = project(-ln_total.imag) + beyond_phase(ln_continuum + ln_total, band_weights)
+    phases = project(-ln_total.imag) + beyond_phase(ln_continuum + ln_total, weights)
     slopes = np.zeros((*phases.shape, count * len(lines) + 1))
     for k, (cell, band, response, share, drift, excess, terms) in enumerate(parts):
         unit, longer, broader = project(-(terms / total[cell, band]).imag)
@@ -189,22 +188,21 @@ def _line_phases(
     return phases.reshape(len(total), -1), slopes.reshape(len(total), -1, slopes.shape[-1])
 
 
-def _band_weights(information: np.ndarray) -> np.ndarray:
-    """Each band's share of a cell's information."""
-    each = np.einsum("cii->ci", information).reshape(len(information), -1, len(LAGS)).sum(axis=2)
-    each = np.maximum(each, 1e-300)
-    return each / each.sum(axis=1, keepdims=True)
+class _Place(NamedTuple):
+    """A place of the climb, with the model's phases there and their derivatives by the lines."""
 
-
-def gram(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    rows = left.shape[0] * left.shape[1]
-    return left.reshape(rows, left.shape[-1]).T @ right.reshape(rows, right.shape[-1])
+    theta: np.ndarray
+    value: float
+    gradient: np.ndarray
+    curvature: np.ndarray
+    phases: np.ndarray
+    slopes: np.ndarray
 
 
 def fit_population(
     sums: Sums,
     continuum: Continuum,
-    lines: Sequence[Echo],
+    lines: Sequence[LineTerm],
     prior: Prior,
     shape: Shape,
     width_spread: float = 0.0,
@@ -231,75 +229,93 @@ def fit_population(
             values[index] = start.values[start.place(*name)]
     if start and len(start.values) - len(start.names) == count:
         values[:count] = start.values[:count]
-    precision, kept = spread[free] ** -2.0, free[count:]
-    weighted, bands = sums.information @ fixed, _band_weights(sums.information)
-    curvature = np.zeros((free.sum(),) * 2)
-    curvature[:count, :count] = gram(fixed, weighted)
-    bounded = np.array([False] * count + [name[1] != "response" for name in names])[free]
-    brake, last = np.zeros((2, free.sum()))
-    for _ in range(_MOST_STEPS):
-        shape = shape._replace(width=math.exp(values[-1]))
-        own = values[count:-1].reshape(len(lines), len(Prior._fields))
-        phases, slopes = _line_phases(lines, own, shape, continuum.ln_transfer(values), bands)
-        phases, slopes = phases + fixed @ values[:count], slopes[..., kept]
+    precision, bands = spread[free] ** -2.0, band_weights(sums.information)
+    linear = weighted_gram([fixed], sums.information)
+
+    def at(theta: np.ndarray) -> _Place:
+        every = values.copy()
+        every[free] = theta
+        own = every[count:-1].reshape(len(lines), len(Prior._fields))
+        wide = shape._replace(width=math.exp(every[-1]))
+        phases, slopes = _line_phases(lines, own, wide, continuum.ln_transfer(every), bands)
+        phases, slopes = phases + fixed @ every[:count], slopes[..., free[count:]]
         residual = sums.scores[..., None] - sums.information @ phases[..., None]
-        gradient = np.append(gram(fixed, residual), gram(slopes, residual))
-        gradient -= precision * (values - mean)[free]
-        curvature[:count, count:] = gram(weighted, slopes)
-        curvature[count:, :count] = curvature[:count, count:].T
-        curvature[count:, count:] = gram(slopes, sums.information @ slopes)
-        inverse = np.linalg.inv(curvature + np.diag(precision))
-        step = np.linalg.solve(curvature + np.diag(precision + brake), gradient)
-        if converged := bool(step @ gradient < 0.01):
-            break
-        # A faint line's lag can swing to and fro, as these steps ignore its residual.
-        swung = bounded & (step * last < -0.3 * last**2)
-        brake = np.where(swung, 2 * brake + 1 / inverse.diagonal(), brake / 2)
-        last = step / max(1, np.abs(step[bounded]).max(initial=0) / 0.6)
-        values[free] += last
-    scatter = np.zeros_like(curvature)
-    for first in range(0, len(fixed), _CHUNK):
-        rows = slice(first, first + _CHUNK)
-        design = np.concatenate([fixed[rows], slopes[rows]], axis=-1)
-        scatter += gram(design, sums.scatter[rows] @ design)
+        offset = theta - mean[free]
+        height = np.sum(phases * (sums.scores + residual[..., 0])) - precision @ offset**2
+        gradient = np.append(gram(fixed, residual), gram(slopes, residual)) - precision * offset
+        weighted = sums.information @ slopes
+        across = gram(fixed, weighted)
+        curvature = np.block([[linear, across], [across.T, gram(slopes, weighted)]])
+        return _Place(theta, height / 2, gradient, curvature + np.diag(precision), phases, slopes)
+
+    # The model is linear in the continuum and the responses, so their steps need no limit.
+    limits = [np.inf] * count + [
+        np.inf if name == "response" else _LONGEST_STEP for _, name in names
+    ]
+    longest = np.array(limits)[free] / spread[free]
+    summit = climb(
+        at,
+        at(values[free]),
+        spread[free],
+        tolerance=0.005,
+        longest=longest,
+        by_slope=True,
+    )
+    top = summit.place
+    values[free], inverse = top.theta, np.linalg.inv(top.curvature)
+    scatter = weighted_gram([fixed, top.slopes], sums.scatter)
     covariance = np.zeros((len(values),) * 2)
     covariance[np.ix_(free, free)] = inverse @ (scatter + np.diag(precision)) @ inverse
-    pull = gradient + (curvature + np.diag(precision)) @ (values - mean)[free]
-    excess = np.sum(inverse * scatter) / max(np.sum(inverse * curvature), 1e-300)
-    height = (
-        np.sum(phases * (sums.scores + residual[..., 0])) - precision @ (values - mean)[free] ** 2
-    )
+    curvature = top.curvature - np.diag(precision)
     return Fit(
         names=names,
         values=values,
         covariance=covariance,
-        shape=shape,
-        phases=phases,
+        shape=shape._replace(width=math.exp(values[-1])),
+        phases=top.phases,
         curvature=curvature,
-        pull=pull,
+        pull=top.gradient + top.curvature @ (values - mean)[free],
         precision=precision,
-        excess_scatter=float(excess),
-        ln_posterior=float(height / 2),
-        converged=converged,
+        excess_scatter=float(np.sum(inverse * scatter) / max(np.sum(inverse * curvature), 1e-300)),
+        ln_posterior=float(top.value),
+        converged=summit.converged,
     )
 
 
+def family_evidence(
+    curvature: np.ndarray,
+    pull: np.ndarray,
+    precision: np.ndarray,
+    columns: slice,
+    factors: np.ndarray,
+) -> np.ndarray:
+    """ln of the marginal likelihood with these columns at each prior width, over that without."""
+    rest = np.delete(np.arange(len(pull)), columns)
+    across = curvature[rest, columns]
+    trade = np.linalg.solve(curvature[np.ix_(rest, rest)] + np.diag(precision[rest]), across)
+    powers, vectors = np.linalg.eigh(curvature[columns, columns] - across.T @ trade)
+    signal = ((pull[columns] - pull[rest] @ trade) @ vectors * factors[:, None]) ** 2
+    growth = 1 + np.maximum(powers, 0) * factors[:, None] ** 2
+    return (signal / growth - np.log(growth)).sum(axis=1) / 2
+
+
 def learn_factors(
-    fit: Fit, continuum: Continuum, ranges: Mapping[str, tuple[float, float]]
+    curvature: np.ndarray,
+    pull: np.ndarray,
+    precision: np.ndarray,
+    continuum: Continuum,
+    ranges: Mapping[str, tuple[float, float]],
 ) -> dict[str, float]:
     """How strong each of these families is: its prior's factor, from the marginal likelihood.
 
-    Each factor is the posterior's geometric mean, under a log-uniform prior over its range.
+    The first three arguments are as in Fit. Each factor is the posterior's geometric mean, under a
+    log-uniform prior over its range.
     """
-    precision, factors = fit.precision.copy(), {}
+    precision, factors = precision.copy(), {}
     for name in [*ranges] * 2:
-        trials, evidence = np.geomspace(*ranges[name], 13), []
-        for trial in trials:
-            precision[continuum.columns[name]] = trial**-2
-            root = np.linalg.cholesky(fit.curvature + np.diag(precision))
-            height = np.sum(np.linalg.solve(root, fit.pull) ** 2) + np.log(precision).sum()
-            evidence.append(height / 2 - np.log(root.diagonal()).sum())
-        weights = np.exp(np.array(evidence) - max(evidence))
+        trials = np.geomspace(*ranges[name], 13)
+        evidence = family_evidence(curvature, pull, precision, continuum.columns[name], trials)
+        weights = np.exp(evidence - evidence.max())
         factors[name] = math.exp(weights @ np.log(trials) / weights.sum())
         precision[continuum.columns[name]] = factors[name] ** -2
     return factors

@@ -11,7 +11,6 @@ from revmap_cli.numerics.scores.scores import LAGS
 FREQUENCIES = np.geomspace(4e-4, 1.0, 26)  # radians per rest-frame day
 # About a survey's information per ln frequency: few cycles at one end, noise at the other.
 _WEIGHT = FREQUENCIES / (1 + (FREQUENCIES / 0.03) ** 2)
-FORMS = ("gamma", "log-normal", "top-hat")
 _TOP_HAT_WIDTH = 3**-0.5
 # A top hat's blur in ln lag, over its `width`. This makes that width its rms, to 2%.
 _BLUR = 0.8
@@ -22,26 +21,27 @@ _LN_PRODUCT = np.arange(-14, 12, _LN_STEP)  # ln(frequency x lag)
 class Shape(NamedTuple):
     """A sample's mean response, for a median object whose mean lag is 1.
 
-    Each object's has one of the FORMS, and an rms of `width`. `scatter` is the objects', in dex.
+    Each object's has one of the forms in shapes.STACKED, and an rms of `width`. `scatter` is that
+    of the objects' lags, in dex.
     A gamma distribution of width 1 is an exponential. A top hat is a shell's, from no lag to twice
     the mean: above its own 0.577, a width adds a spread of radii, and below it removes scatter.
     """
 
     width: float = 0.6
     scatter: float = 0.2
-    form: str = FORMS[0]
+    form: str = "gamma"
 
     @property
     def rms(self) -> float:
-        return max(self.width, _TOP_HAT_WIDTH) if self.form == "top-hat" else self.width
+        return max(self.width, _TOP_HAT_WIDTH) if self.form == "tophat" else self.width
 
 
 @functools.lru_cache(256)
 def _table(shape: Shape) -> np.ndarray:
     # A log-normal is a narrow gamma distribution, mixed over its mean.
-    core = min(shape.width, 0.2) if shape.form == "log-normal" else shape.width
+    core = min(shape.width, 0.2) if shape.form == "lognormal" else shape.width
     scatter = shape.scatter * math.log(10)
-    if shape.form == "top-hat":
+    if shape.form == "tophat":
         spread = _BLUR * shape.width
         mixed = max(spread**2 - scatter**2, 0.0)
     else:
@@ -51,7 +51,7 @@ def _table(shape: Shape) -> np.ndarray:
     half = int(4.5 * spread / _LN_STEP)
     offsets = _LN_STEP * np.arange(-half, len(_LN_PRODUCT) + half)
     product = np.exp(_LN_PRODUCT[0] + offsets - mixed / 2)
-    if shape.form == "top-hat":
+    if shape.form == "tophat":
         one = np.exp(-1j * product) * np.sinc(product / math.pi)
     else:
         one = (1 + 1j * product * core**2) ** -(core**-2)

@@ -14,6 +14,7 @@ from revmap_cli.errors import ObjectError, RevmapError, UsageError
 from revmap_cli.numerics.continuum.interpolation import Interpolator
 from revmap_cli.numerics.curve import LightCurve
 from revmap_cli.numerics.kernels import KERNELS, DampedWalk, Kernel, PowerLaw
+from revmap_cli.numerics.shapes import SIMULATED
 from revmap_cli.numerics.simulation import mocks
 from revmap_cli.numerics.simulation.cadences import CADENCES, draw_epochs
 from revmap_cli.numerics.transfer import Response
@@ -79,7 +80,7 @@ class MockSettings:
 
     def __post_init__(self) -> None:
         check_choice("--cadence", self.cadence, tuple(CADENCES))
-        check_choice("--transfer", self.transfer, mocks.MOCK_SHAPES)
+        check_choice("--transfer", self.transfer, SIMULATED)
         check_choice("--model", self.model, tuple(KERNELS))
         above = ("claimed_fraction", "scale", "width", "amplitude", "tau", "colour_tau", "error")
         for name in (*above, "line_fraction", "scatter", "colour", "extra_noise", "outliers"):

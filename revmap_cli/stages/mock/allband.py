@@ -12,6 +12,7 @@ from revmap_cli.astro.restframe import ECHO_LINES, WAVELENGTH, line_spectrum, re
 from revmap_cli.dataset import Dataset, Source, concat_tables
 from revmap_cli.errors import UsageError
 from revmap_cli.numerics.kernels import KERNELS
+from revmap_cli.numerics.shapes import SIMULATED
 from revmap_cli.numerics.simulation import allband, mocks
 from revmap_cli.numerics.transfer import Response
 from revmap_cli.stages.each import for_each
@@ -93,7 +94,7 @@ class AllBandSettings:
 
     def __post_init__(self) -> None:
         check_choice("--cadence", self.cadence, (*POPULATIONS, "campaign"))
-        check_choice("--transfer", self.transfer, mocks.MOCK_SHAPES)
+        check_choice("--transfer", self.transfer, SIMULATED)
         check_choice("--model", self.model, tuple(KERNELS))
         for line, scale in self.line_scales:
             check_choice("--line-scale", line, tuple(ECHO_LINES))

@@ -11,6 +11,7 @@ from revmap_cli.dataset import Dataset, Source
 from revmap_cli.errors import UsageError
 from revmap_cli.numerics.scores.conditional import draw_continuum
 from revmap_cli.numerics.scores.symmetric import fit_symmetric, merge
+from revmap_cli.numerics.shapes import SIMULATED
 from revmap_cli.numerics.simulation import allband, mocks
 from revmap_cli.stages.each import for_each
 from revmap_cli.stages.mock import check_positive
@@ -35,7 +36,7 @@ class InjectSettings:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        check_choice("--transfer", self.transfer, mocks.MOCK_SHAPES)
+        check_choice("--transfer", self.transfer, SIMULATED)
         for name in ("ew", "scale", "width"):
             check_positive(name, getattr(self, name))
         check_positive("scatter", self.scatter, or_zero=True)

@@ -16,6 +16,8 @@ from revmap_cli.astro.restframe import (
     PASCHEN_EDGE,
     WAVELENGTH,
     WEAK_LINES,
+    line_spectrum,
+    plain_line,
     recombination,
 )
 from revmap_cli.numerics.stack.population import Family
@@ -25,6 +27,14 @@ DRIVER_WAVELENGTH = 700.0
 _TYPICAL_LOG_L, _TYPICAL_REDSHIFT = 45.3, 1.5
 _IRON_TREND = 0.6  # per dex: the lines' prior on response_slope, in ln
 _LAGS = (0.015, 0.05, 0.15, 0.45, 1.35)
+# A disc's delay climbs ever faster to the red. Smooth curves alone would flatten beyond the reddest
+# band, and leave the rest of that climb to H-alpha, as a prompt part that it does not have.
+_THIN_DISC = (WAVELENGTH / 2500) ** (4 / 3) - (DRIVER_WAVELENGTH / 2500) ** (4 / 3)
+IRON_LAGS, IRON_SPREADS = (*_LAGS[2:], 4.0), (0.2, 0.4, 0.6, 0.6)
+# Rest wavelengths that hold no broad line. A decoy has Mg II's width, and its share of a band.
+DECOYS = (1330.0, 1740.0, 2150.0, 3080.0, 3950.0, 5750.0)
+DECOY_SPREAD = 3.0  # of its response
+_DECOY_EW_OVER_WAVELENGTH, _DECOY_LAG = 32.3 / 2799, 0.7
 # The sample decides how strong these families are: the range of the factor on each one's prior.
 LEARNED = {
     **{"smooth": (0.5, 4.0), "growth": (0.2, 3.0), "diffuse": (0.5, 4.0), "iron": (0.1, 3.0)},
@@ -87,16 +97,35 @@ def families(
     # Iron may change with luminosity as a line may, or a line's slope would answer for it.
     iron = np.dstack([iron, iron[..., :2] * _IRON_TREND * (log_l - _TYPICAL_LOG_L)[:, None, None]])
     weak = np.column_stack([blend.spectrum() for blend in WEAK_LINES.values()])
+    smooth = seen(np.column_stack([smooth_curves(recipe.stiffness), _THIN_DISC]))
     return [
-        Family("smooth", seen(smooth_curves(recipe.stiffness)), _LAGS, (1, 1, 0.5, 0.2, 0.05)),
+        Family("smooth", smooth, _LAGS, (1, 1, 0.5, 0.2, 0.05)),
         Family("growth", growth, _LAGS, slow),
         Family("evolution", evolution, _LAGS, slow),
         Family("diffuse", seen(_diffuse()), _LAGS, (0.15, 0.15, 0.15, 0.15, 0.08)),
-        Family("iron", iron, (*_LAGS[2:], 4.0), (0.2, 0.4, 0.6, 0.6)),
+        Family("iron", iron, IRON_LAGS, IRON_SPREADS),
         Family("weak lines", seen(weak), _LAGS[2:], (0.6, 0.6, 0.6)),
         # Structure as narrow as a band, that no template foresees. Where it is there, it widens
         # the lines' errors.
         Family("ripple", seen(smooth_curves(0.15)), _LAGS[2:], (0.01, 0.01, 0.01)),
+    ]
+
+
+def decoy_name(wavelength: float) -> str:
+    return f"decoy at {wavelength:g} A"
+
+
+def decoys(seen: Callable[[np.ndarray], np.ndarray]) -> list[Family]:
+    """Lines where there are none. If one responds, the model is missing something."""
+    features = [plain_line(centre, _DECOY_EW_OVER_WAVELENGTH * centre) for centre in DECOYS]
+    return [
+        Family(
+            decoy_name(f.wavelength),
+            seen(line_spectrum(f)[:, None]),
+            (_DECOY_LAG,),
+            (DECOY_SPREAD,),
+        )
+        for f in features
     ]
 
 

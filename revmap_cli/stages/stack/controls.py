@@ -1,156 +1,200 @@
-"""Refit a bin with one thing changed, and see what becomes of each line."""
+"""Refit a bin with one thing changed, and see what becomes of each line's campaign lag."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from revmap_cli.astro.restframe import forest_transmission, plain_line
-from revmap_cli.numerics.stack.population import Fit, Sums
-from revmap_cli.numerics.stack.responses import FORMS
-from revmap_cli.numerics.stack.sums import without_band
-from revmap_cli.stages.stack.continuum import Recipe
+from revmap_cli.astro.luminosity import without_host
+from revmap_cli.astro.restframe import forest_transmission
+from revmap_cli.numerics.stack.population import Fit
+from revmap_cli.numerics.stack.sums import Sums, scaled, without_band
+from revmap_cli.stages.stack.continuum import DECOY_SPREAD, DECOYS, Recipe, decoy_name
 from revmap_cli.stages.stack.model import (
     FREE_SLOPE,
-    WIDEST,
-    Fitted,
-    Model,
+    BinModel,
     PlacedLine,
     build_continuum,
     place_line,
 )
+from revmap_cli.stages.stack.posterior import Posterior, holding
+from revmap_cli.stages.stack.problem import Problem
+from revmap_cli.stages.stack.slopes import Lever
+from revmap_cli.stages.stack.verdict import SURVIVES, Outcome
 
-# Rest wavelengths that hold no broad line. A decoy has Mg II's width, and its share of a band.
-DECOYS = (1330.0, 1740.0, 2150.0, 3080.0, 3950.0, 5750.0)
-_DECOY_EW_OVER_WAVELENGTH = 32.3 / 2799
 _HOST_LIMIT = 44.6  # log L5100 below which a host may be a third of the light
-_MOST_BANDS_LEFT_OUT = 12
+_MOST_LEFT_OUT = 12  # bands, and surveys
+_DECOY_CLEARANCE = 0.06  # in ln wavelength, from any line that is fitted
+_FREE, _NO_HOSTS = "slope set free", "host light taken out of L"
+
+Trial = dict[str, Outcome]  # what one control did to each line
 
 
-class Trial(NamedTuple):
-    """One control's fit. `group` is its kind, and `noisy` says that it uses other data.
-
-    `decoy` is the wavelength of its decoy line. `centres` are the lines' wavelengths, if free.
-    """
-
-    group: str
-    name: str
-    fit: Fit
-    noisy: bool = False
-    decoy: float = math.nan
-    centres: dict[str, float] | None = None
-
-
-def bare_fit(fitted: Fitted) -> Fit:
+def bare_fit(model: BinModel, fit: Fit) -> Fit:
     """With no iron and no ripple: the lines then take whatever echo is near them."""
-    model = fitted.model
-    return replace(model, factors=model.factors | {"iron": 1e-3, "ripple": 1e-3}).fit(fitted.fit)
+    return replace(model, factors=model.factors | {"iron": 1e-3, "ripple": 1e-3}).fit(fit)
 
 
-def run_controls(fitted: Fitted) -> Iterator[Trial]:
-    model, fit, rivals, half = fitted
-    for name, rival in rivals.items():
-        yield Trial("peaks", f"second peak of {name}", rival)
-    for group, name, variant in _variants(model, fit):
-        yield Trial(group, name, variant.fit(fit))
-    for group, name, sums in _subsets(model, half):
-        yield Trial(group, name, replace(model, sums=sums).fit(fit), noisy=True)
-    yield from _decoys(model, fit)
-    yield _free_wavelengths(model, fit)
+class Controls:
+    """`half` holds the sums of one half of the sample, and `levers` correct each line's slope."""
+
+    def __init__(
+        self,
+        posteriors: list[Posterior],
+        half: Sums,
+        levers: dict[str, Lever],
+        rng: np.random.Generator,
+    ) -> None:
+        self.posteriors, self.half, self.levers, self.rng = posteriors, half, levers, rng
+        self.problem = posteriors[0].problem
+
+    def run(self) -> Iterator[Trial]:
+        for group, name, problem in _variants(self.problem):
+            trial = self._compare(group, name, self._under(problem))
+            yield trial
+            if name == _FREE:
+                yield from self._without_hosts(trial)
+        if self.problem.model.prior.slope[1]:
+            yield from self._without_hosts(self._compare("", "", self.posteriors))
+        for group, name, sums in _subsets(self.problem.model, self.half):
+            yield self._compare(group, name, self._under(self.problem.on(sums)), noisy=True)
+        yield from self._decoys()
+        yield self._free_wavelengths()
+
+    def _under(self, problem: Problem) -> list[Posterior]:
+        return [posterior.under(problem, self.rng) for posterior in self.posteriors]
+
+    def _compare(self, group: str, name: str, found: list[Posterior], noisy: bool = False) -> Trial:
+        trial = {}
+        for line in dict.fromkeys(line for posterior in found for line in posterior.names):
+            main, posterior = holding(self.posteriors, line), holding(found, line)
+            lag, error = posterior.lag(line)
+            shift = lag - main.lag(line)[0]
+            slope = self.levers[line].slope(*posterior.trend(line, "slope"))
+            outcome = Outcome(group, name, noisy, shift, error, posterior.sigma(line), *slope)
+            blind = noisy and main.expected_sigma(line, posterior) < SURVIVES
+            trial[line] = outcome._replace(slope=slope[0], slope_err=slope[1], blind=blind)
+        return trial
+
+    def _without_hosts(self, free: Trial) -> Iterator[Trial]:
+        """The same lags and slopes, against luminosities from which a typical host is taken out."""
+        log_l, trial = self.problem.model.cells.log_l, {}
+        for line, outcome in free.items():
+            placed, own = self.problem.lines[line], without_host(log_l)
+            own -= placed.mean(own)
+            spread = placed.mean(own**2)
+            factor = placed.mean(own * log_l) / spread if spread > 1e-6 else 1.0
+            slope = factor * outcome.slope, factor * outcome.slope_err
+            same = Outcome("hosts", _NO_HOSTS, False, 0.0, outcome.error, outcome.sigma, *slope)
+            trial[line] = same._replace(slope=slope[0], slope_err=slope[1])
+        yield trial
+
+    def _decoys(self) -> Iterator[Trial]:
+        lines = self.problem.lines
+        for wavelength in DECOYS:
+            offsets = {
+                n: math.log(wavelength / line.feature.wavelength) for n, line in lines.items()
+            }
+            name = decoy_name(wavelength)
+            [column] = self.problem.extra_columns(name)
+            seen = self.problem.equations.curvature[column, column] > 1
+            if not seen or min(map(abs, offsets.values())) < _DECOY_CLEARANCE:
+                continue
+            found = self._under(replace(self.problem, decoy=name))
+            [value], [[variance]] = found[0].columns([column])
+            measured = {"measured": DECOY_SPREAD * value}
+            measured["measured_err"] = DECOY_SPREAD * math.sqrt(variance)
+            yield {
+                line: outcome._replace(offset=offsets[line], **measured)
+                for line, outcome in self._compare("decoys", name, found).items()
+            }
+
+    def _free_wavelengths(self) -> Trial:
+        """A line's share is linear in its wavelength only for small shifts, so the lines are moved.
+
+        The blend has no one wavelength, and is left out.
+        """
+        model, posterior = self.problem.model, self.posteriors[0]
+        model = replace(model, prior=model.prior._replace(shift=(0.0, 0.04)))
+        problem, lines = replace(self.problem, model=model), model.lines
+        for moves_left in (2, 1, 0):
+            posterior = posterior.under(problem, self.rng)
+            shifts = {name: posterior.trend(name, "shift") for name in lines}
+            centres = {n: lines[n].feature.wavelength * math.exp(shifts[n][0]) for n in lines}
+            if not moves_left or max(abs(shift) for shift, _ in shifts.values()) < 0.005:
+                break
+            lines = {name: _moved(model, name, line, centres[name]) for name, line in lines.items()}
+            problem = Problem.build(model, lines, problem.point)
+        trial = self._compare("wavelength", "wavelength set free", [posterior], noisy=True)
+        return {
+            name: outcome._replace(
+                measured=centres[name],
+                measured_err=centres[name] * shifts[name][1],
+                offset=math.log(centres[name] / model.lines[name].feature.wavelength),
+            )
+            for name, outcome in trial.items()
+        }
 
 
-def _variants(model: Model, fit: Fit) -> Iterator[tuple[str, str, Model]]:
-    shape, prior, cells = model.shape, model.prior, model.cells
-    for name, held in (
-        ("narrower response", shape._replace(width=fit.shape.width / 1.5)),
-        ("wider response", shape._replace(width=min(fit.shape.width * 1.5, 1.2 * WIDEST))),
-    ):
-        yield "shape", name, replace(model, shape=held, width_spread=0.0)
-    for form in FORMS:
-        if form != shape.form:
-            yield "shape", f"{form} response", replace(model, shape=shape._replace(form=form))
-    for scatter in (0.1, 0.3):
-        other = shape._replace(scatter=scatter)
-        yield "shape", f"scatter of {scatter} dex", replace(model, shape=other)
+def _variants(problem: Problem) -> Iterator[tuple[str, str, Problem]]:
+    model, prior = problem.model, problem.model.prior
 
-    def changed(recipe: Recipe | None = None, **factors: float) -> Model:
-        continuum = build_continuum(cells, recipe) if recipe else model.continuum
-        return replace(model, continuum=continuum, factors=model.factors | factors)
+    def changed(recipe: Recipe | None = None, **times: float) -> Problem:
+        factors = model.factors | {name: k * model.factors[name] for name, k in times.items()}
+        if recipe is None:
+            return replace(problem, model=replace(model, factors=factors))
+        other = replace(model, continuum=build_continuum(model.cells, recipe), factors=factors)
+        return replace(problem, model=other).on(model.sums)
 
-    ripple, iron = model.factors["ripple"], model.factors["iron"]
-    yield "continuum", "stiffer continuum", changed(Recipe(stiffness=1.6), ripple=ripple / 2)
-    yield "continuum", "looser continuum", changed(Recipe(stiffness=0.4), ripple=ripple * 2)
-    yield "continuum", "freer diffuse continuum", changed(diffuse=3 * model.factors["diffuse"])
-    yield "iron", "freer iron", changed(iron=3 * iron)
+    def with_prior(**parts: tuple[float, float]) -> Problem:
+        return replace(problem, model=replace(model, prior=prior._replace(**parts)))
+
+    yield "continuum", "stiffer continuum", changed(Recipe(stiffness=1.6), ripple=0.5)
+    yield "continuum", "looser continuum", changed(Recipe(stiffness=0.4), ripple=2)
+    yield "continuum", "freer diffuse continuum", changed(diffuse=3)
+    yield "continuum", "freer weak lines", changed(**{"weak lines": 3.0})  # type: ignore[arg-type]
+    yield "iron", "freer iron", changed(iron=3)
     yield "iron", "iron of free shape", changed(Recipe(iron_freedom=0.7))
-
-    constant = prior._replace(response_slope=(0.0, 0.0))
-    yield "luminosity", "response the same at all L", replace(model, prior=constant)
+    yield "luminosity", "response the same at all L", with_prior(response_slope=(0.0, 0.0))
     if not prior.slope[1]:
-        yield "luminosity", "slope set free", replace(model, prior=prior._replace(slope=FREE_SLOPE))
+        yield "luminosity", _FREE, with_prior(slope=FREE_SLOPE)
+    yield "forest", "Lyman-alpha forest", _with_forest(problem)
 
-    yield "forest", "Lyman-alpha forest", _with_forest(model)
 
-
-def _with_forest(model: Model) -> Model:
+def _with_forest(problem: Problem) -> Problem:
     """The forest dims the continuum. Lyman alpha's EW was measured through it, so stays whole."""
-    cells, lines = model.cells, {}
+    cells, lines = problem.model.cells, {}
     light = cells.weights * forest_transmission(cells.redshift)[:, None].astype(np.float32)
     gain = 1 / np.maximum(light.sum(axis=2), 0.05)
-    for name, line in model.lines.items():
+    for name, line in problem.lines.items():
         echo = line.echo._replace(share=line.echo.share * gain, drift=line.echo.drift * gain)
         lines[name] = replace(line, echo=echo)
     light *= gain[..., None]
     continuum = build_continuum(cells._replace(weights=light), Recipe())
-    return replace(model, continuum=continuum, lines=lines)
+    return Problem.build(replace(problem.model, continuum=continuum), lines, problem.point)
 
 
-def _subsets(model: Model, half: Sums) -> Iterator[tuple[str, str, Sums]]:
+def _subsets(model: BinModel, half: Sums) -> Iterator[tuple[str, str, Sums]]:
     cells, sums = model.cells, model.sums
     yield "halves", "first half", half
     yield "halves", "second half", Sums(*(a - b for a, b in zip(sums, half, strict=True)))
     bright = cells.log_l >= _HOST_LIMIT
     if bright.any() and not bright.all():
-        kept = Sums(*((part.T * bright).T for part in sums))
-        yield "hosts", f"only log L above {_HOST_LIMIT}", kept
-    # With two bands, nothing is left.
-    if (cells.bands != "").sum(axis=1).max() > 2:
-        names = [name for name in dict.fromkeys(cells.bands.ravel().tolist()) if name]
-        for name in names[:_MOST_BANDS_LEFT_OUT]:
-            yield "bands", f"without {name}", without_band(sums, cells.bands == name)
+        yield "hosts", f"only log L above {_HOST_LIMIT}", scaled(sums, bright)
+    if len(surveys := list(dict.fromkeys(cells.survey.tolist()))) > 1:
+        for survey in surveys[:_MOST_LEFT_OUT]:
+            yield "surveys", f"without {survey}", scaled(sums, cells.survey != survey)
+    # Of two bands, nothing would be left.
+    many = (cells.bands != "").sum(axis=1) > 2
+    names = [name for name in dict.fromkeys(cells.bands[many].ravel().tolist()) if name]
+    for name in names[:_MOST_LEFT_OUT]:
+        yield "bands", f"without {name}", without_band(sums, cells.bands == name)
 
 
-def _decoys(model: Model, fit: Fit) -> Iterator[Trial]:
-    taken = np.array([line.feature.wavelength for line in model.lines.values()])
-    for wavelength in DECOYS:
-        feature = plain_line(wavelength, _DECOY_EW_OVER_WAVELENGTH * wavelength)
-        decoy = place_line(model.cells, "decoy", feature)
-        if decoy and decoy.holding.any() and np.abs(np.log(taken / wavelength)).min() > 0.06:
-            trial = replace(model, lines=model.lines | {"decoy": decoy}).fit(fit)
-            yield Trial("decoys", f"decoy at {wavelength:g} A", trial, decoy=wavelength)
-
-
-def _free_wavelengths(model: Model, fit: Fit) -> Trial:
-    """A line's share is linear in its wavelength only for small shifts, so the lines are moved."""
-    model = replace(model, prior=model.prior._replace(shift=(0.0, 0.04)))
-    for moves_left in (2, 1, 0):
-        fit = model.fit(fit)
-        shifts = {name: fit.estimate(name, "shift")[0] for name in model.lines}
-        centres = {
-            n: line.feature.wavelength * math.exp(shifts[n]) for n, line in model.lines.items()
-        }
-        if not moves_left or max(map(abs, shifts.values())) < 0.005:
-            break
-        model = replace(model, lines=_moved(model, centres))
-    return Trial("wavelength", "wavelength set free", fit, noisy=True, centres=centres)
-
-
-def _moved(model: Model, centres: dict[str, float]) -> dict[str, PlacedLine]:
-    lines = dict(model.lines)
-    for name, line in model.lines.items():
-        feature = line.feature._replace(wavelength=centres[name])
-        if moved := place_line(model.cells, name, feature, line.strength):
-            lines[name] = replace(moved, echo=moved.echo._replace(excess=line.echo.excess))
-    return lines
+def _moved(model: BinModel, name: str, line: PlacedLine, centre: float) -> PlacedLine:
+    moved = place_line(model.cells, name, line.feature._replace(wavelength=centre), line.strength)
+    if moved is None:
+        return line
+    echo = line.echo._replace(share=moved.echo.share, drift=moved.echo.drift)
+    return replace(line, feature=moved.feature, echo=echo)

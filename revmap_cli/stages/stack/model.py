@@ -1,4 +1,7 @@
-"""The model of one bin: its lines and its continuum, set against the cells' sums."""
+"""The model of one bin with a single lag for each line, set against the cells' sums.
+
+It gives lag_rest and response, the objects' weights, and the start of the fit of free responses.
+"""
 
 from __future__ import annotations
 
@@ -10,12 +13,14 @@ import numpy as np
 
 from revmap_cli.astro.lines import Feature
 from revmap_cli.astro.restframe import STEP, line_spectrum
+from revmap_cli.numerics.shapes import STACKED
 from revmap_cli.numerics.stack import population
-from revmap_cli.numerics.stack.population import Continuum, Echo, Fit, Prior, Sums
-from revmap_cli.numerics.stack.responses import FORMS, Shape
-from revmap_cli.numerics.stack.sums import scaled
+from revmap_cli.numerics.stack.population import Continuum, Fit, LineTerm, Prior
+from revmap_cli.numerics.stack.responses import Shape
+from revmap_cli.numerics.stack.sums import Sums, scaled
 from revmap_cli.stages.stack.continuum import LEARNED, Recipe, families, instrument
 from revmap_cli.stages.stack.sample import Cells, Sample, bentz_size
+from revmap_cli.stages.stack.verdict import LONGEST_LAG
 
 _LN10 = math.log(10)
 FREE_SLOPE = (0.0, 0.5)
@@ -27,7 +32,6 @@ _CLEARLY = 8.0
 _RESTARTS = (0.12, 5.0)  # scales from which the fit is tried again
 # A peak is another if this many dex away, and a rival if within this of the best ln posterior.
 _ANOTHER_PEAK, _RIVAL = 0.2, 2.0
-LONGEST_LAG = 1000.0  # rest-frame days; the scores' last lag is 600
 # A band holds a line if the composite's line is this much of its light.
 LEAST_SHARE = 0.01
 
@@ -37,7 +41,7 @@ class PlacedLine:
     """A line, with each cell's weight in its fit, whether it holds it, and its EW's factor."""
 
     feature: Feature
-    echo: Echo
+    echo: LineTerm
     weight: np.ndarray
     holding: np.ndarray
     strength: np.ndarray | float
@@ -47,18 +51,23 @@ class PlacedLine:
 
 
 def place_line(
-    cells: Cells, name: str, feature: Feature, strength: np.ndarray | float = 1.0
+    cells: Cells,
+    name: str,
+    feature: Feature,
+    strength: np.ndarray | float = 1.0,
+    beside: np.ndarray | None = None,
 ) -> PlacedLine | None:
-    """None if no band of any cell holds it."""
+    """None if no band of any cell holds it. `beside` is a spectrum that echoes with the line."""
     spectrum = line_spectrum(feature)
     share, drift = (cells.seen(s) for s in (spectrum, -np.gradient(spectrum, STEP)))
     if share.max() < 0.1 * LEAST_SHARE:
         return None
     weight = cells.information * (share**2).sum(axis=1)
     weight /= weight.sum()
-    own = np.reshape(strength, (-1, 1))
+    own, more = np.reshape(strength, (-1, 1)), 0.0 if beside is None else cells.seen(beside)
     excess = cells.log_l - weight @ cells.log_l
-    echo = Echo(name, own * share, _LN10 * cells.log_size, excess, own * drift)
+    ln_lag = _LN10 * cells.log_size
+    echo = LineTerm(name, own * share + more, ln_lag, excess, own * drift, float(weight @ ln_lag))
     return PlacedLine(feature, echo, weight, share.max(axis=1) >= LEAST_SHARE, strength)
 
 
@@ -68,7 +77,7 @@ def build_continuum(cells: Cells, recipe: Recipe) -> Continuum:
 
 
 @dataclass(frozen=True)
-class Model:
+class BinModel:
     """All that a fit depends on. A control is this with one thing replaced."""
 
     cells: Cells
@@ -91,9 +100,11 @@ class Model:
         return fit
 
 
-def choose_form(model: Model, fit: Fit) -> tuple[Model, Fit]:
+def choose_form(model: BinModel, fit: Fit) -> tuple[BinModel, Fit]:
     """A gamma distribution lies between the other forms, and stays unless one is clearly better."""
-    others = [replace(model, shape=Shape(form=form)) for form in FORMS[1:]]
+    others = [
+        replace(model, shape=Shape(form=form)) for form in STACKED if form != model.shape.form
+    ]
     best = max(((other, other.fit(fit)) for other in others), key=lambda pair: pair[1].ln_posterior)
     return best if best[1].ln_posterior > fit.ln_posterior + _CLEARLY else (model, fit)
 
@@ -106,13 +117,13 @@ def place_lines(cells: Cells, features: dict[str, Feature]) -> dict[str, PlacedL
     return {name: line for name, line in placed.items() if line}
 
 
-def resolved(model: Model, fit: Fit, name: str) -> bool:
+def resolved(model: BinModel, fit: Fit, name: str) -> bool:
     """Whether the line's lag, where it was measured, is short enough for the scores to show."""
     log_lag = model.lines[name].mean(model.cells.log_size) + fit.scale_at(name, 0)[0]
     return 10**log_lag < LONGEST_LAG
 
 
-def search_lags(model: Model, fit: Fit) -> tuple[Fit, dict[str, Fit]]:
+def search_lags(model: BinModel, fit: Fit) -> tuple[Fit, dict[str, Fit]]:
     """The best of the posterior's resolved peaks, and for each line that has one, a rival peak."""
     rivals: dict[str, Fit] = {}
     for scale in _RESTARTS:
@@ -133,7 +144,7 @@ def search_lags(model: Model, fit: Fit) -> tuple[Fit, dict[str, Fit]]:
 class Fitted(NamedTuple):
     """`half` holds the sums of one half of the sample."""
 
-    model: Model
+    model: BinModel
     fit: Fit
     rivals: dict[str, Fit]
     half: Sums
@@ -142,19 +153,24 @@ class Fitted(NamedTuple):
 def fit_sample(sample: Sample) -> Fitted:
     prior = Prior(slope=FREE_SLOPE) if sample.settings.fit_slope else Prior()
 
-    def modelled(phases: np.ndarray | None) -> tuple[Model, Sums]:
+    def modelled(phases: np.ndarray | None) -> tuple[BinModel, Sums]:
         cells, sums, half = sample.summed(phases)
         lines = place_lines(cells, sample.lines)
-        return Model(cells, sums, build_continuum(cells, Recipe()), lines, prior), half
+        return BinModel(cells, sums, build_continuum(cells, Recipe()), lines, prior), half
 
     # A first fit tells the echo from the scatter about it, and so the wild objects from the rest.
     fit = modelled(None)[0].fit()
     model, half = modelled(fit.phases)
-    # The priors need data whose information matches their scatter.
-    weight = 1 / max(model.fit(fit).excess_scatter, 1.0)
+    # The priors need data whose information matches their scatter, which is each survey's own.
+    weight = np.ones(len(model.cells.survey))
+    for survey in set(model.cells.survey.tolist()):
+        own = model.cells.survey == survey
+        alone = replace(model, sums=scaled(model.sums, own)).fit(fit)
+        weight[own] = 1 / max(alone.excess_scatter, 1.0)
     model, half = replace(model, sums=scaled(model.sums, weight)), scaled(half, weight)
     for _ in range(2):
         fit = model.fit(fit)
-        model = replace(model, factors=population.learn_factors(fit, model.continuum, LEARNED))
+        found = fit.curvature, fit.pull, fit.precision
+        model = replace(model, factors=population.learn_factors(*found, model.continuum, LEARNED))
     model, fit = choose_form(model, model.fit(fit))
     return Fitted(model, *search_lags(model, fit), half)

@@ -5,6 +5,7 @@ A fit then costs the same for any number of objects, and memory grows by a few n
 
 import math
 from array import array
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import IO, NamedTuple
 
@@ -19,8 +20,9 @@ from revmap_cli.dataset import Source
 from revmap_cli.errors import ObjectError
 from revmap_cli.numerics.scores.scores import LAGS
 from revmap_cli.numerics.stack import sums as summing
-from revmap_cli.numerics.stack.population import Sums
+from revmap_cli.numerics.stack.sums import Sums
 from revmap_cli.stages.echo import stored_scores
+from revmap_cli.stages.stack.repeats import Repeats
 from revmap_cli.stages.stack.settings import StackSettings
 
 # Cell sizes, in ln(1 + z), log L and log EW. The first that leaves few enough cells is used.
@@ -42,7 +44,8 @@ def bentz_size(log_l: np.ndarray | float) -> np.ndarray:
 class Cells(NamedTuple):
     """Each cell's means, weighted by information. `log_size` is the relation's rest-frame lag.
 
-    strengths [cell, line]: EW over the composite's. bands [cell, band]: names, "" where absent.
+    strengths [cell, line]: EW over the composite's. bands [cell, band]: names, "" where absent,
+    and with the survey's name before them if there are several surveys.
     weights [cell, band, wavelength]: as restframe.band_weights gives them.
     """
 
@@ -54,6 +57,7 @@ class Cells(NamedTuple):
     strengths: np.ndarray
     bands: np.ndarray
     weights: np.ndarray
+    survey: np.ndarray
 
     def seen(self, spectra: np.ndarray) -> np.ndarray:
         """What each band sees of a spectrum, or of each column of many."""
@@ -72,10 +76,11 @@ def _strength(source: Source, name: str, feature: Feature) -> float:
 
 
 class Sample:
-    def __init__(self, settings: StackSettings, spool: IO[bytes]) -> None:
+    def __init__(self, settings: StackSettings, spool: IO[bytes], repeats: Repeats) -> None:
         self.settings, self.spool, self.lines = settings, spool, settings.lines()
+        self.repeats, self.surveys = repeats, Counter[str]()
         self.count = self.wild = 0
-        self._sets: dict[tuple[tuple[str, ...], tuple[Filter, ...]], int] = {}
+        self._sets: dict[tuple[str, tuple[str, ...], tuple[Filter, ...]], int] = {}
         self._values = array("d")
         self._waiting: dict[int, list[tuple[int, np.ndarray, np.ndarray]]] = {}
         self._places: list[int] = []
@@ -93,7 +98,11 @@ class Sample:
         )
         if not information > 0:
             raise ObjectError("", "its scores hold no information")
-        number = self._sets.setdefault((stored.bands, stored.filters), len(self._sets))
+        survey = source.text("survey") or stored.filters[0].name.rpartition("-")[0] or "unnamed"
+        if self.repeats.is_repeat(source, survey, stored.scores):
+            raise ObjectError("", "it repeats an earlier object, which counts once")
+        self.surveys[survey] += 1
+        number = self._sets.setdefault((survey, stored.bands, stored.filters), len(self._sets))
         half = source.rng(self.settings.seed, "half").random() < 0.5
         self._values.extend((number, half, information, redshift, log_l))
         self._values.append(math.log10(lag / (1 + redshift)))
@@ -124,10 +133,10 @@ class Sample:
         self.columns = dict(zip(_PROPERTIES, table.T, strict=False))
         self.own_ew = np.isfinite(table[:, len(_PROPERTIES) :])
         self._strengths = np.where(self.own_ew, table[:, len(_PROPERTIES) :], 1.0)
-        self.width = max(len(bands) for bands, _ in self._sets)
+        self.width = max(len(bands) for _, bands, _ in self._sets)
         redshift, log_l = self.columns["redshift"], self.columns["log_l"]
         number = self.columns["set"].astype(int)
-        ends = [(f[0].samples[0][0], f[-1].samples[0][-1]) for _, f in self._sets]
+        ends = [(f[0].samples[0][0], f[-1].samples[0][-1]) for *_, f in self._sets]
         blue, red = np.array(ends)[number].T[:, :, None]
         seen_at = np.outer(1 + redshift, [line.wavelength for line in self.lines.values()])
         log_ew = np.log10(self._strengths) * ((blue < seen_at) & (seen_at < red))
@@ -155,7 +164,10 @@ class Sample:
         miss = np.empty(self.count)
         for index, _, information, residuals in self._residuals(phases):
             miss[index] = summing.misses(residuals, information)
-        weights = summing.robust_weights(self.columns["information"], miss)
+        weights, surveys = np.empty(self.count), self._survey_of(self.columns["set"])
+        for survey in self.surveys:
+            own = surveys == survey
+            weights[own] = summing.robust_weights(self.columns["information"][own], miss[own])
         self.wild = int(np.count_nonzero(weights < 0.5))
         count, size = self.cell.max() + 1, self.width * len(LAGS)
         whole, half = (
@@ -170,6 +182,9 @@ class Sample:
                 summing.add_to(half[k], self.cell[index[first]], term[first])
         return self._cells(weights * self.columns["information"]), whole, half
 
+    def _survey_of(self, sets: np.ndarray) -> np.ndarray:
+        return np.array([survey for survey, *_ in self._sets], object)[np.rint(sets).astype(int)]
+
     def _cells(self, weight: np.ndarray) -> Cells:
         total = np.bincount(self.cell, weight)
 
@@ -179,12 +194,13 @@ class Sample:
         means: Mapping[str, np.ndarray] = {name: mean(v) for name, v in self.columns.items()}
         bands = np.full((len(total), self.width), "", object)
         seen = np.zeros((*bands.shape, len(restframe.WAVELENGTH)), np.float32)
-        for (names, filters), number in self._sets.items():
+        for (survey, names, filters), number in self._sets.items():
             mine = np.rint(means["set"]) == number
-            bands[mine, : len(names)] = names
+            bands[mine, : len(names)] = [f"{survey} " * (len(self.surveys) > 1) + n for n in names]
             for b, curve in enumerate(filters):
                 seen[mine, b] = restframe.band_weights(curve, means["redshift"][mine])
         return Cells(
             *(np.bincount(self.cell), total, means["redshift"], means["log_l"], means["log_size"]),
             *(np.column_stack([mean(column) for column in self._strengths.T]), bands, seen),
+            self._survey_of(means["set"]),
         )

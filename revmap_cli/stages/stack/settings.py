@@ -7,12 +7,16 @@ from revmap_cli.astro.lines import Feature
 from revmap_cli.astro.relations import get_relation
 from revmap_cli.astro.restframe import ADDED_EW, ECHO_LINES, plain_line
 from revmap_cli.errors import UsageError
+from revmap_cli.numerics.stack.campaign_lag import BASELINE
 from revmap_cli.stages.bins import Bins
 
 
 @dataclass(frozen=True)
 class StackSettings:
-    """`pivot` is the log L5100 that lags are quoted at; `add_lines` are [NAME=]WAVELENGTH[,EW]."""
+    """`pivot` is the log L5100 of the mean lags; `add_lines` are [NAME=]WAVELENGTH[,EW].
+
+    `campaign_length` is in rest-frame days, and `luminosity_error` is that of log L5100, in dex.
+    """
 
     relation: str = "bentz"
     pivot: float = 45.0
@@ -22,6 +26,8 @@ class StackSettings:
     add_lines: tuple[str, ...] = ()
     controls: bool = True
     seed: int = 0
+    campaign_length: float = BASELINE
+    luminosity_error: float = 0.15
 
     def __post_init__(self) -> None:
         get_relation(self.relation)
@@ -29,6 +35,10 @@ class StackSettings:
         self.lines()
         if not 40 <= self.pivot <= 49:
             raise UsageError("--pivot is log10 of L5100 in erg/s, from 40 to 49")
+        if not 50 <= self.campaign_length <= 10_000:
+            raise UsageError("--campaign-length is in rest-frame days, from 50 to 10000")
+        if not 0 <= self.luminosity_error <= 1:
+            raise UsageError("--luminosity-error is in dex, from 0 to 1")
 
     @property
     def bins(self) -> Bins:

@@ -9,10 +9,10 @@ from revmap_cli.astro.luminosity import BOLOMETRIC
 from revmap_cli.astro.restframe import LN_WAVELENGTH, WAVELENGTH
 from revmap_cli.dataset import Table, concat_tables
 from revmap_cli.numerics.scores.scores import LAGS
-from revmap_cli.numerics.stack.population import Continuum, Family, Fit, Prior, fit_population
+from revmap_cli.numerics.stack.population import Continuum, Family, Prior, fit_population
 from revmap_cli.numerics.stack.responses import Shape
 from revmap_cli.stages.stack.continuum import CONTINUA, Recipe, families, instrument, smooth_curves
-from revmap_cli.stages.stack.model import Model
+from revmap_cli.stages.stack.model import BinModel
 from revmap_cli.stages.stack.sample import Cells, bentz_size
 
 _LN10 = math.log(10)
@@ -45,13 +45,15 @@ def _less(rows: np.ndarray, nodes: np.ndarray, wavelength: float, reach: float) 
     return rows - rows[distance <= distance.min() + reach].mean(axis=0)
 
 
-def _with_errors(rows: np.ndarray, fit: Fit) -> tuple[np.ndarray, np.ndarray]:
+def _with_errors(
+    rows: np.ndarray, values: np.ndarray, covariance: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     count = rows.shape[1]
-    variance = np.einsum("ni,ij,nj->n", rows, fit.covariance[:count, :count], rows, optimize=True)
-    return rows @ fit.values[:count], np.sqrt(np.maximum(variance, 0))
+    variance = np.einsum("ni,ij,nj->n", rows, covariance[:count, :count], rows, optimize=True)
+    return rows @ values[:count], np.sqrt(np.maximum(variance, 0))
 
 
-def echo_spectrum(model: Model, pivot: float) -> Table:
+def echo_spectrum(model: BinModel, pivot: float) -> Table:
     """The share of the variable light that comes late, with no line or template put in."""
     cells, nodes = model.cells, _nodes(model.cells, model.cells.members)
     parts = (nodes[:, None] + NODE_STEP * ((np.arange(_PARTS) + 0.5) / _PARTS - 0.5)).ravel()
@@ -62,13 +64,16 @@ def echo_spectrum(model: Model, pivot: float) -> Table:
     free = Family("free", cells.seen(curves), LAG_BINS, (_BIN_SPREAD,) * len(LAG_BINS))
     continuum = Continuum([free, disc, *trends, instrument(cells.bands)], model.continuum.ln_size)
     fit = fit_population(model.sums, continuum, [], Prior(), Shape(), factors=model.factors)
+    found = fit.values, fit.covariance
 
     at_nodes = curves[_on_grid(parts)].reshape(len(nodes), _PARTS, -1).mean(1)
     at_nodes = _less(at_nodes, nodes, ZERO_WAVELENGTH, 1.5 * NODE_STEP)
-    total, total_error = _with_errors(np.kron(free.spreads, at_nodes), fit)
+    total, total_error = _with_errors(np.kron(free.spreads, at_nodes), *found)
     tables = []
     for k, lag in enumerate(LAG_BINS):
-        share, error = _with_errors(np.kron(np.eye(len(LAG_BINS))[k] * free.spreads, at_nodes), fit)
+        share, error = _with_errors(
+            np.kron(np.eye(len(LAG_BINS))[k] * free.spreads, at_nodes), *found
+        )
         lags = np.full(len(nodes), lag * 10 ** bentz_size(pivot))
         tables.append(
             {"wavelength_rest": np.exp(nodes), "lag_rest": lags, "share": share, "share_err": error}
@@ -77,8 +82,13 @@ def echo_spectrum(model: Model, pivot: float) -> Table:
     return concat_tables(tables)
 
 
-def continuum_delay(model: Model, fit: Fit, pivot: float) -> Table:
-    """The phase delay of disc and diffuse continuum, for variations as long as H-beta's lag."""
+def continuum_delay(
+    model: BinModel, values: np.ndarray, covariance: np.ndarray, pivot: float
+) -> Table:
+    """The phase delay of disc and diffuse continuum, for variations as long as H-beta's lag.
+
+    `values` and `covariance` are those of the continuum's columns.
+    """
     cells = model.cells
     # The redshift at which the sample has objects of the pivot's luminosity.
     near = cells.information / (0.04 + (cells.log_l - pivot) ** 2) ** 2
@@ -87,12 +97,17 @@ def continuum_delay(model: Model, fit: Fit, pivot: float) -> Table:
     apart = np.abs(np.log((1 + cells.redshift) / (1 + at[1])))
     nodes = _nodes(cells, cells.members * (apart < apart.min() + 0.15))
     index = _on_grid(nodes)
-    parts = families(lambda spectra: spectra[None, index], at[0], at[1], Recipe())
-    parts = [f._replace(templates=f.templates * (f.name in CONTINUA)) for f in parts]
-    size = bentz_size(at[0])
-    design = Continuum(parts, _LN10 * size).design.reshape(len(nodes), len(LAGS), -1)
-    rows = (LAGS / (1 + (2 * math.pi / 10**size * LAGS) ** 2)) @ design
-    lag, error = _with_errors(_less(rows, nodes, REFERENCE_WAVELENGTH, 0.0), fit)
+
+    def delays(redshift: np.ndarray) -> np.ndarray:
+        parts = families(lambda spectra: spectra[None, index], at[0], redshift, Recipe())
+        parts = [f._replace(templates=f.templates * (f.name in CONTINUA)) for f in parts]
+        size = bentz_size(at[0])
+        design = Continuum(parts, _LN10 * size).design.reshape(len(nodes), len(LAGS), -1)
+        rows = (LAGS / (1 + (2 * math.pi / 10**size * LAGS) ** 2)) @ design
+        return _less(rows, nodes, REFERENCE_WAVELENGTH, 0.0)
+
+    lag, error = _with_errors(here := delays(at[1]), values, covariance)
+    trend, trend_error = _with_errors(delays(math.e * (1 + at[1]) - 1) - here, values, covariance)
     log_mbh = pivot + math.log10(BOLOMETRIC[5100]) - _LOG_LUMINOSITY_OVER_MASS
     thin = expected_disc_lag({"log_l5100": pivot, "log_mbh_virial": log_mbh}, WAVELENGTH[index])
     return {
@@ -100,5 +115,7 @@ def continuum_delay(model: Model, fit: Fit, pivot: float) -> Table:
         "lag_rest": lag,
         "lag_rest_err": error,
         "redshift": np.repeat(at[1], len(nodes)),
+        "redshift_trend": trend,
+        "redshift_trend_err": trend_error,
         "lag_thin_disc": _less(thin, nodes, REFERENCE_WAVELENGTH, 0.0),
     }

@@ -4,9 +4,13 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from revmap_cli.numerics.verdicts import Check, Verdict, detected, suspect, unconstrained
+
 # Significance of the echo, and greatest statistical and systematic errors in dex, for `detected`.
 DETECTED, MOST_ERROR, MOST_SYSTEMATIC = 5.0, 0.2, 0.2
 FEWEST_OBJECTS = 20
+MOST_PRIOR = 1 / 3  # the greatest share of a lag that may be the prior's
+LONGEST_LAG = 1000.0  # rest-frame days; the scores' last lag is 600
 _BARE_MARGIN = 1.2  # so that a line just either side of DETECTED is not called suspect
 # A control fails when it is off by this many sigma, and by enough to matter.
 FAILS, MATTERS = 3.5, 0.15
@@ -23,9 +27,11 @@ JUMP = 0.4  # a shift this large is a jump to another peak, which counts once
 class Outcome(NamedTuple):
     """One line in one control, at the line's own mean luminosity.
 
-    shift, error: log10 of its lag over that of the main fit, and that lag's error.
+    shift, error: log10 of its campaign lag over that of the main fit, and that lag's error.
     measured, measured_err: the decoy's response, the line's wavelength, or its slope.
     offset: ln of the decoy's wavelength, or the best one, over the line's.
+    slope, slope_err: d log lag / d log L, if this fit had it free.
+    blind: the control leaves too few data to see the line, so that its lag is only the prior's.
     """
 
     group: str
@@ -37,6 +43,9 @@ class Outcome(NamedTuple):
     measured: float = math.nan
     measured_err: float = math.nan
     offset: float = math.nan
+    slope: float = math.nan
+    slope_err: float = math.nan
+    blind: bool = False
 
 
 def chance(outcome: Outcome, main_error: float) -> float:
@@ -44,13 +53,19 @@ def chance(outcome: Outcome, main_error: float) -> float:
     return math.sqrt(max(outcome.error**2 - main_error**2, (main_error / 2) ** 2))
 
 
+def _beyond_chance(outcome: Outcome, main_error: float) -> float:
+    """The square of a shift. Where the data differ, 2 sigma of it is put down to noise."""
+    if outcome.blind:
+        return 0.0
+    return outcome.shift**2 - (2 * chance(outcome, main_error) if outcome.noisy else 0.0) ** 2
+
+
 def systematic(outcomes: Sequence[Outcome], main_error: float, floor: float = FLOOR) -> float:
-    """Each group's largest shift, in quadrature. Where the data differ, 2 sigma of it is noise."""
+    """Each group's largest shift, in quadrature."""
     largest: dict[str, float] = {}
     for outcome in outcomes:
-        noise = 2 * chance(outcome, main_error) if outcome.noisy else 0.0
         group = "peaks" if abs(outcome.shift) > JUMP else outcome.group
-        largest[group] = max(largest.get(group, 0), outcome.shift**2 - noise**2)
+        largest[group] = max(largest.get(group, 0), _beyond_chance(outcome, main_error))
     return math.sqrt(floor**2 + sum(largest.values()))
 
 
@@ -69,9 +84,9 @@ def failure(outcome: Outcome, main_error: float) -> str:
         return ""
     if outcome.noisy:
         far = abs(outcome.shift) > max(MATTERS, FAILS * chance(outcome, main_error))
-        return f"{moves} in the fit '{name}'" if far else ""
+        return f"{moves} in the control '{name}'" if far and not outcome.blind else ""
     if outcome.sigma < SURVIVES:
-        return f"the echo falls to {outcome.sigma:.1f} sigma in the variant '{name}'"
+        return f"the echo falls to {outcome.sigma:.1f} sigma in the control '{name}'"
     return slope_failure(value, error)
 
 
@@ -81,50 +96,89 @@ def slope_failure(slope: float, error: float) -> str:
     return ""
 
 
-def response_failure(response: float) -> str:
-    if response < LEAST_RESPONSE:
-        return f"with only {response:.2f} of the line's strength, which diffuse gas could mimic"
-    return ""
+class Evidence(NamedTuple):
+    """What a line's verdict rests on. `error` is the campaign lag's, in dex.
+
+    `outcomes` is None if the controls were not run. `slope` is a value and its error.
+    """
+
+    objects: int
+    sigma: float
+    error: float
+    outcomes: Sequence[Outcome] | None = None
+    bare_sigma: float = 0.0
+    prior_share: float = 0.0
+    lag: float = math.nan
+    response: float = 1.0
+    slope: tuple[float, float] = (math.nan, math.nan)
+    converged: bool = True
 
 
-def judge(
-    count: int,
-    sigma: float,
-    error: float,
-    outcomes: Sequence[Outcome] | None,
-    doubts: Sequence[str] = (),
-    bare_sigma: float = 0.0,
-) -> tuple[str, str]:
-    """The verdict and its reason. `outcomes` is None if the controls were not run."""
-    if count < FEWEST_OBJECTS:
-        held = f"only {count}" if count else "none"
-        return "unconstrained", f"not covered: a band holds this line in {held} of the objects"
+def judge(found: Evidence) -> Verdict:
+    """The verdict on a line's campaign lag."""
+    sigma, echoes = found.sigma, f"the line echoes at {found.sigma:.1f} sigma"
+    if found.objects < FEWEST_OBJECTS:
+        held = f"only {found.objects}" if found.objects else "none"
+        words = f"the line is not covered: it lies in a band for {held} of the objects"
+        return unconstrained("coverage", words)
     if sigma <= -DETECTED:
-        return "suspect", f"light at this wavelength leads the rest, at {-sigma:.1f} sigma"
+        return suspect("leads", f"light at this wavelength leads the rest, at {-sigma:.1f} sigma")
     short = min(sigma, DETECTED - 0.1)  # A near miss must not be rounded to a pass.
-    if sigma < DETECTED <= bare_sigma / _BARE_MARGIN:
-        return "suspect", (
-            f"light here echoes at {bare_sigma:.1f} sigma, but iron or structure that no template "
-            f"explains may be the cause: with those free, the line keeps {short:.1f} sigma "
-            f"of the {DETECTED:g} needed"
+    if sigma < DETECTED <= found.bare_sigma / _BARE_MARGIN:
+        return suspect(
+            "bare",
+            f"light here echoes at {found.bare_sigma:.1f} sigma, but iron or unexplained structure "
+            f"may be the cause: when those are allowed for, the line keeps {short:.1f} sigma of "
+            f"the {DETECTED:g} needed",
         )
     if sigma < DETECTED:
-        return "unconstrained", f"no clear echo: {short:.1f} sigma, and {DETECTED:g} are needed"
-    if error > MOST_ERROR:
-        return (
-            "unconstrained",
-            f"it echoes at {sigma:.1f} sigma, but its lag has {error:.2f} dex error",
+        words = f"there is no clear echo: it reaches {short:.1f} sigma, and {DETECTED:g} are needed"
+        return unconstrained("significance", words)
+    if found.prior_share > MOST_PRIOR:
+        words = (
+            f"{echoes}, but the prior decides its lag: {found.prior_share:.0%} of it is the prior's"
         )
-    if outcomes is None:
-        return "unconstrained", f"it echoes at {sigma:.1f} sigma, but the controls were not run"
-    failures = [*doubts, *(failure(outcome, error) for outcome in outcomes)]
-    if (spread := systematic(outcomes, error)) > MOST_SYSTEMATIC:
-        worst = max((o for o in outcomes if not o.noisy), key=lambda o: abs(o.shift))
-        failures.append(
-            f"the lag depends on the model by {spread:.2f} dex at the line's mean luminosity: "
-            f"'{worst.name}' makes it {10**worst.shift:.2g} times as long"
+        return unconstrained("prior", words)
+    if found.error > MOST_ERROR:
+        return unconstrained(
+            "error", f"{echoes}, but its lag is uncertain by {found.error:.2f} dex"
         )
-    if failed := [text for text in failures if text]:
-        more = f"; {len(failed) - 2} more in --table controls" * (len(failed) > 2)
-        return "suspect", f"it echoes at {sigma:.1f} sigma, but {'; and '.join(failed[:2])}{more}"
-    return "detected", f"it echoes at {sigma:.1f} sigma, and passes {len(outcomes)} controls"
+    if found.outcomes is None:
+        return unconstrained("unchecked", f"{echoes}, but the controls were not run")
+    if not (failed := _failures(found, found.outcomes)):
+        count = sum(not outcome.blind for outcome in found.outcomes)
+        return detected("controls", f"{echoes}, and passes all {count} controls")
+    judged = suspect(failed[0].name, f"{echoes}, but {failed[0].words}")
+    if len(failed) > 1:
+        judged = judged.noting(failed[1].name, f"also, {failed[1].words}")
+    if len(failed) > 2:
+        judged = judged.noting("more", f"--table controls shows {len(failed) - 2} more failures")
+    return judged
+
+
+def _failures(found: Evidence, outcomes: Sequence[Outcome]) -> list[Check]:
+    checks = [
+        Check(
+            "unconverged", "the sampling of its response did not converge" * (not found.converged)
+        ),
+        Check(
+            "too_long",
+            f"its lag is over {LONGEST_LAG:g} d, which the scores cannot resolve"
+            * (found.lag > LONGEST_LAG),
+        ),
+        Check("slope", slope_failure(*found.slope)),
+        Check(
+            "faint",
+            f"with only {found.response:.2f} of the line's strength, which diffuse gas could mimic"
+            * (found.response < LEAST_RESPONSE),
+        ),
+        *(Check(outcome.group, failure(outcome, found.error)) for outcome in outcomes),
+    ]
+    if (spread := systematic(outcomes, found.error)) > MOST_SYSTEMATIC:
+        worst = max(outcomes, key=lambda outcome: _beyond_chance(outcome, found.error))
+        words = (
+            f"its lag depends on the model by {spread:.2f} dex: the control '{worst.name}' makes "
+            f"it {10**worst.shift:.2g} times as long"
+        )
+        checks.append(Check("systematic", words))
+    return [check for check in checks if check.words]

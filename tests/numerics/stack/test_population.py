@@ -5,8 +5,8 @@ from scipy import stats
 from revmap_cli.numerics.scores.scores import LAGS
 from revmap_cli.numerics.simulation import allband, mocks
 from revmap_cli.numerics.stack import sums
-from revmap_cli.numerics.stack.population import Sums
 from revmap_cli.numerics.stack.responses import FREQUENCIES, Shape, project, transform
+from revmap_cli.numerics.stack.sums import Sums
 from revmap_cli.numerics.transfer import Response
 
 
@@ -19,9 +19,9 @@ def log_normal(width):
     ("form", "width", "factors"),
     [
         ("gamma", 0.5, [stats.gamma(4, scale=0.25)]),
-        ("log-normal", 0.5, [log_normal(0.5)]),
-        ("top-hat", 3**-0.5, [stats.uniform(0, 2)]),
-        ("top-hat", 0.8, [stats.uniform(0, 2), log_normal(np.sqrt(1.64 * 0.75 - 1))]),
+        ("lognormal", 0.5, [log_normal(0.5)]),
+        ("tophat", 3**-0.5, [stats.uniform(0, 2)]),
+        ("tophat", 0.8, [stats.uniform(0, 2), log_normal(np.sqrt(1.64 * 0.75 - 1))]),
     ],
 )
 def test_a_response_is_the_transform_of_its_delays(form, width, factors):

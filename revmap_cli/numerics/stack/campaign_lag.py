@@ -1,0 +1,60 @@
+"""The lag that a spectroscopic campaign would measure, for a known response Psi.
+
+It is the centroid, above 0.8 of its peak, of the expected cross-correlation
+
+    C(lag) = integral of S(w) Re[Psi(w) exp(i w lag)] dw
+    S(w)   = [1 - (sin(w B / 2) / (w B / 2))^2] exp(-(4 w)^2) / (1 + (w T)^2)
+
+S is the power of a damped random walk of timescale T, less the variations that are too slow for a
+campaign of length B and those too fast for its cadence. All times are rest-frame days.
+"""
+
+import functools
+
+import numpy as np
+
+BASELINE = 1000.0  # about that of SDSS-RM
+DAMPING, BLUR, THRESHOLD = 300.0, 4.0, 0.8
+SHORTEST = 0.1  # a prompt part beside a very late one can put the centroid just before zero
+# Finest where a prompt echo peaks.
+_LAGS = 12 * np.sinh(np.arange(np.arcsinh(-60), np.arcsinh(500), 0.035))
+# The responses that are tabulated. A later one would peak beyond _LAGS; no campaign could see it.
+_LN_MEANS = np.arange(np.log(0.05), np.log(3000), 0.04)
+_STEP = 4e-4  # in frequency: C then repeats every 16,000 days
+
+
+@functools.lru_cache(4)
+def _table(width: float, baseline: float) -> np.ndarray:
+    omega = np.arange(_STEP / 2, 3 / BLUR, _STEP)
+    power = (1 - np.sinc(omega * baseline / (2 * np.pi)) ** 2) * np.exp(-((BLUR * omega) ** 2))
+    power /= 1 + (omega * DAMPING) ** 2
+    cross = power * (1 + 1j * width**2 * np.exp(_LN_MEANS)[:, None] * omega) ** -(width**-2)
+    turns = omega[:, None] * _LAGS
+    return cross.real @ np.cos(turns) - cross.imag @ np.sin(turns)
+
+
+def correlations(means: np.ndarray, width: float, baseline: float = BASELINE) -> np.ndarray:
+    """C [response, lag] for gamma distributions of these means, whose rms is `width` times that."""
+    place = np.interp(np.log(means), _LN_MEANS, np.arange(len(_LN_MEANS)) * (1 - 1e-9))
+    index, table = place.astype(int), _table(width, baseline)
+    return table[index] + (place - index)[:, None] * (table[index + 1] - table[index])
+
+
+def centroids(correlation: np.ndarray) -> np.ndarray:
+    """Each row's centroid, over the stretch about its peak that is above the threshold."""
+    rows, index, peak = np.arange(len(correlation)), np.arange(len(_LAGS)), correlation.argmax(1)
+    level = THRESHOLD * correlation[rows, peak]
+    below, early = correlation < level[:, None], index < peak[:, None]
+    first = len(_LAGS) - (below & early)[:, ::-1].argmax(axis=1)
+    last = (below & ~early).argmax(axis=1) - 1
+    # Each lag stands for the stretch about it. At the two ends, that runs to where C crosses.
+    edges = np.convolve(_LAGS, [0.5, 0.5])
+    inside = correlation * ((index >= first[:, None]) & (index <= last[:, None]))
+    area, moment = np.diff([edges, edges**2 / 2]) @ inside.T
+    for end, outer, sign in ((first, first - 1, -1), (last, last + 1, 1)):
+        high, low = correlation[rows, end], correlation[rows, outer]
+        crossing = _LAGS[end] + (high - level) / (high - low) * (_LAGS[outer] - _LAGS[end])
+        edge = (_LAGS[end] + _LAGS[outer]) / 2
+        area += sign * level * (crossing - edge)
+        moment += sign * level * (crossing**2 - edge**2) / 2
+    return np.maximum(moment / area, SHORTEST)
