@@ -32,8 +32,8 @@ PAPER_PARAMETERS = ("gain", "fraction")
 PLACE = {name: k for k, name in enumerate(PARAMETERS)}
 GAIN, FRACTION = PLACE["gain"], PLACE["fraction"]
 
-# The least lag, over the line's, at which trail is made to act.
-_SHORTEST_DISC = 0.03
+# The range of lags, over the line's, at which trail is made to act.
+_DISC_RANGE = (0.03, 0.2)
 
 
 def for_disc(delay: float) -> tuple[tuple[float, float], dict[str, Parameter]]:
@@ -42,6 +42,6 @@ def for_disc(delay: float) -> tuple[tuple[float, float], dict[str, Parameter]]:
     That is the line band's behind the other, over the line's lag. Either term may be several times
     as large as foreseen, or absent. Held near zero, they would shorten the line's lag.
     """
-    lag = max(2 * abs(delay), _SHORTEST_DISC)
-    free = {"trail": Parameter(delay / lag, 0.8, 1.0), "blur": Parameter(0.0, 0.45, 1.0)}
+    lag = min(max(4 * abs(delay), _DISC_RANGE[0]), _DISC_RANGE[1])
+    free = {"trail": Parameter(delay / lag, 0.6, 1.0), "blur": Parameter(0.0, 0.45, 1.0)}
     return (lag, 2 * lag), PRIORS | free
