@@ -52,5 +52,5 @@ class DelayLaw(NamedTuple):
         return np.array(shapes) @ [self.rise, self.edge], np.array(shapes)[:, 0] * self.error
 
 
-# From the stack of Stripe 82 and ZTF together; `make calibrate-lines` can check it against one.
-SURVEYS = DelayLaw(rise=0.06, edge=0.02, error=0.007)
+# Fitted to the stack of Stripe 82 and ZTF together. tests/benchmarks/lines.py --stack checks it.
+SURVEYS = DelayLaw(rise=0.064, edge=0.026, error=0.009)

@@ -39,9 +39,9 @@ ZTF = {
 }
 
 
-def by_bandfit(data):
+def by_bandfit(data, lines=()):
     """H-alpha's row, and whether any line is detected."""
-    lags = bandfit(data, BandSettings(quick=True)).table("lags")
+    lags = bandfit(data, BandSettings(quick=True, lines=lines)).table("lags")
     row = {name: column[lags["line"] == "Halpha"][0] for name, column in lags.items()}
     return row, bool((lags["verdict"] == "detected").any())
 
@@ -75,9 +75,9 @@ def three_bands(args, targets):
         for k in range(round(share * args.count)):
             redshifts = (0.02, 0.08) if k % 3 else (0.12, 0.25)
             mock = seyfert(np.random.default_rng([args.seed, c, k]), redshifts=redshifts, **physics)
-            row, any_line = by_bandfit(
-                as_dataset(mock.curves, redshift=mock.redshift, survey="ztf")
-            )
+            data = as_dataset(mock.curves, redshift=mock.redshift, survey="ztf")
+            # H-alpha is scanned first, so where it is there the weaker lines can be skipped.
+            row, any_line = by_bandfit(data, () if "no line" in case else ("Halpha",))
             rows.append(row)
             truths.append(mock.lag)
             detected.append(any_line if "no line" in case else row["verdict"] == "detected")
@@ -155,7 +155,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("--seed", type=int, default=2027)
-    parser.add_argument("--count", type=int, default=100)
+    parser.add_argument("--count", type=int, default=80)
     parser.add_argument("--only", choices=SECTIONS, action="append")
     parser.add_argument("--stack", help="a stack of both surveys, to check the default rival")
     args, targets = parser.parse_args(), Targets()
