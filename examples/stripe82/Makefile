@@ -2,12 +2,15 @@
 #
 #   make DATA=folder           the paper's analysis, in out/paper
 #   make DATA=folder echo      the echo spectrum and each line's size, in out/default
+#   make DATA=folder ZTF=folder surveys   the same with a ZTF survey, alone and together
 #   make DATA=folder default   the two-band analysis of every line, in out/default
 #
 # The folder holds QSO_S82.tar.gz and DB_QSO_S82.dat (MacLeod et al. 2012), and SHEN.
+# The ZTF folder holds lightcurves.parquet and catalogue.csv.
 
 DATA ?= data
 SHEN ?= $(DATA)/s82_shen2011_partial.csv
+ZTF ?= $(DATA)/../ztf_survey
 OUT ?= out
 JOBS ?= 2
 EDGES := 0.225,0.291,0.555,0.592,0.7,0.846
@@ -16,10 +19,11 @@ LINES := Halpha Hbeta Hgamma MgII CIV
 SHELL := bash
 .SHELLFLAGS := -e -o pipefail -c
 .SECONDARY:
-.PHONY: paper echo default
+.PHONY: paper echo surveys default
 
 paper: $(addprefix $(OUT)/paper/,ensemble.csv ensemble.png lags.png)
-echo: $(addprefix $(OUT)/default/,stack.h5 stack-slopes.h5 spectrum.png)
+echo: $(addprefix $(OUT)/default/,stack.h5 spectrum.png)
+surveys: echo $(addprefix $(OUT)/,ztf/stack.h5 both/stack.h5 both/stack-slopes.h5)
 default: $(foreach line,$(LINES),$(OUT)/default/ensemble-$(line).csv)
 
 unexport REVMAP_PRESET
@@ -59,14 +63,19 @@ $(OUT)/default/lags-%.h5: $(OUT)/default/selected-%.h5
 $(OUT)/default/ensemble-%.csv: $(OUT)/default/lags-%.h5
 	rm-ensemble $< --bin-by line_band -o $@
 
-$(OUT)/default/echo.h5: $(OUT)/default/matched.h5
+$(OUT)/ztf/matched.h5: $(ZTF)/lightcurves.parquet $(ZTF)/catalogue.csv
+	mkdir -p $(@D)
+	rm-clean $< --survey ztf | rm-crossmatch -c $(ZTF)/catalogue.csv -o $@
+
+$(OUT)/%/echo.h5: $(OUT)/%/matched.h5
 	rm-echo $< -j $(JOBS) -o $@
 
-$(OUT)/default/stack.h5: $(OUT)/default/echo.h5
+$(OUT)/%/stack.h5: $(OUT)/%/echo.h5
 	rm-stack $< -o $@
 
-$(OUT)/default/stack-slopes.h5: $(OUT)/default/echo.h5
-	rm-stack $< --fit-slope -o $@
+$(OUT)/both/stack.h5 $(OUT)/both/stack-slopes.h5: $(OUT)/default/echo.h5 $(OUT)/ztf/echo.h5
+	mkdir -p $(@D)
+	rm-stack $^ $(if $(findstring slopes,$(@F)),--fit-slope) -o $@
 
 $(OUT)/default/spectrum.png: $(OUT)/default/stack.h5
 	rm-plot $< -o $@

@@ -1,8 +1,10 @@
 """The speed and memory of rm-echo and rm-stack, for docs/results/echo.md."""
 
+import itertools
 import os
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +12,7 @@ import numpy as np
 from revmap_cli.commands.common import BLAS_VARIABLES
 from revmap_cli.dataset import Dataset, Source
 from revmap_cli.formats.stream import read_dataset, write_dataset
-from tests.benchmarks.bench import HERE, Bench, processor, replicate
+from tests.benchmarks.bench import HERE, Bench, processor
 from tests.benchmarks.study import DOCS, publish
 
 
@@ -45,20 +47,25 @@ def scores(bench):
     bench.check("6 × 1,500 against 6 × 150 epochs", "under 15×", found, times[1] < 15 * times[0])
 
 
-def stacks(bench, real):
-    one = bench.cost(f"rm-stack {real}")
-    found = f"{one.cpu:.0f} s, {one.megabytes:.0f} MB"
-    bench.check("`rm-stack` with controls, Stripe 82", "under 5 minutes", found, one.cpu < 300)
-    data = read_dataset(real, ("echo_bands", "scores", "information"))
-    write_dataset(data, bench.folder / "scores.h5")
-    replicate(bench, "scores.h5", 11 * len(data), "many.h5")
+def stacks(bench, paths):
+    one = bench.cost(f"rm-stack {' '.join(map(str, paths))}")
+    found, met = f"{one.cpu:.0f} s, {one.megabytes:.0f} MB", one.cpu < 300 and one.megabytes < 1000
+    bench.check("`rm-stack` with controls, both surveys", "under 5 minutes and 1 GB", found, met)
+    surveys = [read_dataset(path, ("echo_bands", "scores", "information")) for path in paths]
+
+    def copies():
+        # An exact copy would count once, so each has its own ids and slightly different scores.
+        for k, data in itertools.product(range(8), surveys):
+            rows = data.rows | {"object_id": np.char.add(data.rows["object_id"], f"_{k}")}
+            table = data.tables["scores"]
+            table = table | {"score": table["score"] * (1 + 1e-4 * k)}
+            yield replace(data, rows=rows, tables=data.tables | {"scores": table})
+
+    write_dataset(copies(), bench.folder / "many.h5")
     many = bench.cost("rm-stack many.h5")
-    met = many.cpu < 11 * one.cpu and many.megabytes < 1000
-    case, found = (
-        f"11 copies: {11 * len(data):,} objects",
-        f"{many.cpu:.0f} s, {many.megabytes:.0f} MB",
-    )
-    bench.check(case, "at most linear, under 1 GB", found, met)
+    met, count = many.cpu < 8 * one.cpu and many.megabytes < 1000, 8 * sum(map(len, surveys))
+    found = f"{many.cpu:.0f} s, {many.megabytes:.0f} MB"
+    bench.check(f"8 copies: {count:,} objects", "at most linear, under 1 GB", found, met)
 
 
 if __name__ == "__main__":
@@ -66,6 +73,6 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         bench = Bench(None, Path(folder))
         scores(bench)
-        stacks(bench, Path(sys.argv[1]).resolve())
+        stacks(bench, [Path(name).resolve() for name in sys.argv[1:]])
     publish(DOCS / "results" / "echo.md", "speed", f"{bench.take()}\n\n*{processor()}.*")
     bench.finish()

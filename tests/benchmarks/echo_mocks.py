@@ -22,7 +22,7 @@ from revmap_cli.stages.mock.allband import (
 from revmap_cli.stages.mock.inject import InjectSettings, inject_line
 from tests.stack_support import campaign_lag_of
 
-RUBIN_MOCKS = 4000
+RUBIN_MOCKS = 2000
 
 
 class Case(NamedTuple):
@@ -67,7 +67,9 @@ def cases(data, seed):
         "ZTF": Case(AllBandSettings(host=0.2, luminosity_error=0.2), "ztf", slopes),
         "injected in Stripe 82": Case(InjectSettings(2150), options={"add_lines": ("2150",)}),
         # ZTF's objects are nearer, and few of them have 2150 A in a band.
-        "injected in ZTF": Case(InjectSettings(5500, ew=150), "ztf", {"add_lines": ("5500,150",)}),
+        "injected in ZTF": Case(
+            InjectSettings(5500, ew=150), "ztf", slopes | {"add_lines": ("5500,150",)}
+        ),
         "Rubin": Case(AllBandSettings(**REALISTIC, cadence="rubin"), "rubin"),
     }
     return {

@@ -1,64 +1,127 @@
-"""Tabulate and draw the echo spectrum of Stripe 82, for docs/stripe82.md."""
+"""Tabulate and draw the stacks of Stripe 82, ZTF and both, for docs/stripe82.md and the README."""
 
 import sys
 from pathlib import Path
 
 import numpy as np
 
-from revmap_cli.astro.relations import get_relation
+from revmap_cli.dataset import take_rows
 from revmap_cli.formats.stream import read_dataset
 from revmap_cli.plots.style import line_label
 from tests.benchmarks.study import DOCS, markdown, publish, sh
 
-CAMPAIGNS = {"CIV": "shen2024civ", "MgII": "shen2024mgii", "Hbeta": "shen2024"}
-FIGURES = {"auto": "spectrum", "rl": "sizes", "controls": "controls", "continuum": "continuum"}
+FIGURES = {
+    **{"auto": "spectrum", "response": "responses", "rl": "sizes"},
+    **{"controls": "controls", "continuum": "continuum"},
+}
+# The relation that the README sets beside each line.
+CAMPAIGNS = {"CIV": "mcdougallciv", "Hbeta": "mcdougall", "Halpha": "mcdougall"}
+CAMPAIGNS |= dict.fromkeys(("MgII", "MgII+FeII"), "mcdougallmgii")
 
 
-def published(name, log_l):
-    return get_relation(name).lag({"log_l5100": log_l, "redshift": 0})
+def lag(row):
+    ends = [row.number("lag_campaign" + end) for end in ("", "_lo", "_hi")]
+    return "{:.0f} ({:.0f}–{:.0f})".format(*ends)
+
+
+def start(row):
+    return [line_label(row.text("component")), f"{row.number('mean_log_l5100'):.1f}", lag(row)]
+
+
+def published(row, name):
+    table = row.tables["published"]
+    own = take_rows(table, table["relation"] == name)
+    if not len(own["relation"]):
+        return ""
+    scatter = f" ± {own['scatter'][0]:.2f} dex" * bool(own["scatter"][0] > 0)
+    other = row.text("component").split("+")[0] != own["line"][0]
+    return f"{own['lag_published'][0]:.0f}{scatter}" + f" ({line_label(own['line'][0])})" * other
+
+
+def headline(stack):
+    rows = [
+        [*start(row), f"{row.number('lag_campaign_sys'):.2f}", row.text("verdict")]
+        + [published(row, CAMPAIGNS.get(row.text("component"), ""))]
+        for row in stack
+    ]
+    header = ["line", "log L5100", "campaign lag, rest-frame days", "systematic, dex", "verdict"]
+    return markdown([*header, "spectroscopy (McDougall et al. 2025), days"], rows)
 
 
 def sizes(stack, slopes):
     rows = []
-    for source, free in zip(stack, slopes, strict=True):
-        row, name, free = source.meta, source.text("component"), free.meta
-        lag = f"{row['lag_rest']:.0f} ({row['lag_rest_lo']:.0f}–{row['lag_rest_hi']:.0f})"
-        theirs = f"{published(CAMPAIGNS[name], row['pivot']):.0f}" if name in CAMPAIGNS else ""
+    for row, free in zip(stack, slopes, strict=True):
+        meta, free = row.meta, free.meta
+        error = np.log10(meta["lag_campaign_hi"] / meta["lag_campaign_lo"]) / 2
+        slope = f"{free['slope']:.2f} ± {free['slope_hi'] - free['slope']:.2f}"
         rows.append(
-            [line_label(name), f"{row['n']:,}", f"{row['sigma']:.2f} ({row['sigma_bare']:.1f})"]
-            + [f"{row['response']:.1f}", lag, f"{row['lag_sys']:.2f}", f"{row['scale']:.2f}"]
-            + [f"{row['lag_rest'] / published('kaspi', row['pivot']):.2f}", theirs]
-            + [f"{free['slope']:.2f} ± {free['slope_hi'] - free['slope']:.2f}", row["verdict"]]
+            [*start(row), f"{error:.2f}", f"{meta['lag_campaign_sys']:.2f}"]
+            + [f"{meta['prior_share']:.0%}", f"{meta['sigma']:.1f}", meta["verdict"]]
+            + [f"{slope} ± {free['slope_sys']:.2f}"]
         )
-    header = ["line", "n", "σ (bare)", "response", "lag, d", "lag_sys", "× Bentz", "× Kaspi"]
-    learned = next(iter(stack)).meta
+    header = ["line", "log L5100", "`lag_campaign`, d", "statistical", "systematic"]
+    first = next(iter(stack)).meta
     return (
-        markdown([*header, "SDSS-RM, d", "slope", "verdict"], rows)
-        + f"\n\nOf {learned['n_objects']:,} quasars. Learned from them: a response width of "
-        f"{learned['response_width']:.2f}, iron at {learned['iron']:.1f} of full strength, and a "
-        f"ripple of {learned['ripple']:.1f}%."
+        markdown([*header, "`prior_share`", "σ", "verdict", "slope"], rows)
+        + f"\n\nThe stack holds {first['n_objects']:,} objects. Unexplained structure in its echo "
+        f"spectrum is {first['ripple']:.1f}% of a band's variable light."
     )
 
 
-def largest_shifts(stack):
-    table, rows = stack.table("controls"), []
-    for group in dict.fromkeys(table["control_group"].tolist()):
-        cells = []
-        for name in stack.rows["component"]:
-            mine = (table["control_group"] == group) & (table["component"] == name)
-            shifts, failed = table["lag_shift"][mine], (table["failure"][mine] != "").any()
-            cells.append(f"{shifts[np.abs(shifts).argmax()]:+.2f}" + " **fails**" * bool(failed))
-        rows.append([group, *cells])
-    return markdown(["controls", *map(line_label, stack.rows["component"].tolist())], rows)
+def beside_campaigns(stack):
+    families = {
+        "McDougall": ("mcdougallciv", "mcdougallmgii", "mcdougall"),
+        "Shen": ("shen2024civ", "shen2024mgii", "shen2024"),
+        **{"Hoormann": ("hoormann",), "Bentz": ("bentz",), "Kaspi": ("kaspi",)},
+    }
+    rows = [
+        [line_label(row.text("component")), lag(row)]
+        + [next(filter(None, (published(row, n) for n in own)), "") for own in families.values()]
+        for row in stack
+    ]
+    return markdown(["line", "ours", *families], rows)
+
+
+def each_survey(stacks):
+    rows = []
+    for pair in zip(*stacks.values(), strict=True):
+        cells = [
+            f"{lag(row)} at {row.number('mean_log_l5100'):.1f}, {row.number('sigma'):.1f}σ, "
+            f"{row.text('verdict')}"
+            if row.number("sigma") > 3
+            else "no echo seen"
+            for row in pair
+        ]
+        rows.append([line_label(pair[0].text("component")), *cells])
+    return markdown(["line", *stacks], rows)
+
+
+def redshift_term(stacks):
+    rows = []
+    for name, stack in stacks.items():
+        table = stack.table("continuum")
+        blue, red = (np.abs(table["wavelength_rest"] - w).argmin() for w in (1500, 3500))
+        rows.append([name, f"{table['redshift'][0]:.1f}"])
+        for k in (blue, red):
+            rows[-1].append(f"{table['lag_rest'][k]:+.1f}")
+            rows[-1].append(
+                f"{table['redshift_trend'][k]:+.1f} ± {table['redshift_trend_err'][k]:.1f}"
+            )
+    header = ["sample", "z", "delay at 1500 Å", "its trend", "delay at 3500 Å", "its trend"]
+    return markdown(header, rows)
 
 
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
-    stack, slopes = (read_dataset(folder / name) for name in ("stack.h5", "stack-slopes.h5"))
-    publish(DOCS / "stripe82.md", "sizes", sizes(stack, slopes))
-    reasons = [[line_label(r.text("component")), r.text("verdict_reason")] for r in stack]
-    page = DOCS / "results" / "stripe82.md"
-    publish(page, "reasons", markdown(["line", "verdict_reason"], reasons))
-    publish(page, "shifts", largest_shifts(stack))
+    both, slopes = (read_dataset(folder / "both" / n) for n in ("stack.h5", "stack-slopes.h5"))
+    alone = {"Stripe 82": "default", "ZTF": "ztf"}
+    alone = {name: read_dataset(folder / part / "stack.h5") for name, part in alone.items()}
+    publish(DOCS.parent / "README.md", "surveys", headline(both))
+    publish(DOCS / "stripe82.md", "sizes", sizes(both, slopes))
+    publish(DOCS / "stripe82.md", "campaigns", beside_campaigns(both))
+    publish(DOCS / "stripe82.md", "each", each_survey(alone))
     for kind, name in FIGURES.items():
-        sh(f"rm-plot stack.h5 -k {kind} --dpi 110 -o {DOCS}/figures/stripe82-{name}.png", folder)
+        sh(
+            f"rm-plot both/stack.h5 -k {kind} --dpi 100 -o {DOCS}/figures/stripe82-{name}.png",
+            folder,
+        )

@@ -1,4 +1,4 @@
-"""Switch off each rule behind a two-band verdict in turn, and fail if no test notices.
+"""Switch off each rule behind a verdict in turn, and fail if no test notices.
 
 Mutants are made in memory, in a forked process: no file is changed.
 """
@@ -21,6 +21,7 @@ RULES = {
     "numerics/twoband/verdict.py": (("_controls", "judge", "against_continuum"), OBJECT),
     "numerics/twoband/bin_verdict.py": (("systematic", "judge_bin", "_other_light"), BIN),
     "stages/lagfit/review.py": (("review",), REVIEW),
+    "stages/stack/verdict.py": (("judge", "_failures"), "tests/stages/test_stack_verdict.py"),
 }
 # The file, its text, what replaces that, and the tests (with a -k expression) that must notice.
 EDITS = [

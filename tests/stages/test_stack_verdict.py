@@ -1,6 +1,8 @@
 import pytest
 
 from revmap_cli.stages.stack import verdict
+from revmap_cli.stages.stack.model import FREE_SLOPE
+from revmap_cli.stages.stack.slopes import Lever
 from revmap_cli.stages.stack.verdict import Evidence, Outcome
 
 
@@ -78,3 +80,10 @@ def test_the_systematic_error_takes_each_groups_largest_shift():
     assert verdict.systematic([*shifts, noise], 0.05) == pytest.approx(0.14)
     jumps = [outcome(group, shift=1.0) for group in ("shape", "iron")]
     assert verdict.systematic(jumps, 0.05) == pytest.approx(1.0, abs=0.001)
+
+
+def test_a_slope_is_corrected_only_as_far_as_the_data_fix_it():
+    lever = Lever(held=0.5, reliability=0.6)
+    assert lever.slope(0.3 - 0.5, 1e-4) == pytest.approx((0.5, 1e-4 / 0.6), rel=1e-3)
+    assert lever.slope(0.0, FREE_SLOPE[1]) == pytest.approx((0.5, FREE_SLOPE[1]))
+    assert Lever(0.5, 1.0).slope(-0.2, 0.1) == pytest.approx((0.3, 0.1))

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from revmap_cli.astro.relations import get_relation
-from revmap_cli.stages.stack.model import PlacedLine
+from revmap_cli.stages.stack.model import FREE_SLOPE, PlacedLine
 from revmap_cli.stages.stack.sample import Cells
 from revmap_cli.stages.stack.settings import StackSettings
 
@@ -31,7 +31,15 @@ class Lever(NamedTuple):
         return cls(held, max(1 - settings.luminosity_error**2 / variance, LEAST_RELIABILITY))
 
     def slope(self, fitted: float, error: float) -> tuple[float, float]:
-        """d log lag / d log L and its error; NaN if the fit held it, and so gives it no error."""
+        """d log lag / d log L and its error; NaN if the fit held it, and so gives it no error.
+
+        Only what the data say is corrected. The prior is for the true slope, so where they say
+        nothing the answer stays the relation's.
+        """
         if not error:
             return math.nan, math.nan
-        return (self.held + fitted) / self.reliability, error / self.reliability
+        prior, kept = FREE_SLOPE[1] ** -2, self.reliability
+        data = max(error**-2 - prior, 0.0)
+        precision = prior + kept**2 * data
+        pull = kept * (fitted / error**2 + data * self.held * (1 - kept))
+        return self.held + pull / precision, precision**-0.5
