@@ -17,6 +17,7 @@ from revmap_cli.plots.typeset import typeset
 # The AAS journals' column and page, in inches. MNRAS's and A&A's are within 4% of them.
 PAPER_COLUMN, PAPER_PAGE, PAPER_HEIGHT = 3.4, 7.1, 9.0
 SMALLEST_TYPE = 7.0
+_MOST_PASSES = 3
 _SIDES = ("left", "center", "right")
 
 
@@ -39,6 +40,8 @@ def finished(draw: Callable[..., Figure], *arguments: Any, paper: bool = False) 
             _untitle(axes, theirs)
         if paper and not given:
             _resize(figure)
+            _label_once(axes)
+            _lay_out(figure, axes)  # One pass does not settle a figure that has changed its size.
         _clear_legends(figure, axes, lay_out=not given)
     return figure
 
@@ -79,15 +82,36 @@ def _resize(figure: Figure) -> None:
     figure.set_size_inches(wanted, min(max(height, 2.5 * lone), PAPER_HEIGHT))
 
 
-def _clear_legends(figure: Figure, axes: list[Axes], lay_out: bool) -> None:
-    keyed = [ax for ax in axes if ax.get_legend()]
-    if not keyed:
-        return
-    if lay_out and (engine := figure.get_layout_engine()):
-        # A legend that is too wide for its panel is about to be mended, and must not squeeze it.
-        inside = [key for ax in keyed if (key := ax.get_legend()) and legends.is_inside(key)]
-        for key in inside:
+def _label_once(axes: list[Axes]) -> None:
+    """Where a whole row or column of a grid has one label, only its outer panel keeps it."""
+    lines: dict[tuple[int, str, int], list[Text]] = {}
+    for ax in axes:
+        if place := ax.get_subplotspec():
+            grid = id(place.get_gridspec())
+            lines.setdefault((grid, "row", place.rowspan.start), []).append(ax.yaxis.label)
+            lines.setdefault((grid, "column", place.colspan.start), []).insert(0, ax.xaxis.label)
+    for outer, *inner in lines.values():
+        if all(label.get_text() == outer.get_text() for label in inner):
+            for label in inner:
+                label.set_text("")
+
+
+def _lay_out(figure: Figure, axes: list[Axes]) -> None:
+    # A legend that is too wide for its panel is about to be mended, and must not squeeze it.
+    for ax in axes:
+        if (key := ax.get_legend()) and legends.is_inside(key):
             key.set_in_layout(False)
+    if engine := figure.get_layout_engine():
         engine.execute(figure)
-    if not any([legends.clear(ax) for ax in keyed]) and lay_out:  # noqa: C419  (every one is cleared)
-        style.LAID_OUT.add(figure)
+
+
+def _clear_legends(figure: Figure, axes: list[Axes], lay_out: bool) -> None:
+    """Making room for one legend can shrink the other panels, so this is repeated."""
+    keyed = [ax for ax in axes if ax.get_legend()]
+    for _ in range(_MOST_PASSES if keyed else 0):
+        if lay_out:
+            _lay_out(figure, keyed)
+        if not sum(map(legends.clear, keyed)):
+            if lay_out:
+                style.LAID_OUT.add(figure)
+            return

@@ -143,7 +143,7 @@ def clear(ax: Axes) -> bool:
 
     if needed(best := min(_UPPER, key=needed)) < _MOST_STRETCH:
         key.set_loc(best)
-        _stretch(ax, max(needed(best), 1))
+        _stretch(ax, max(needed(best), 1) + _MARGIN)
         return True
     labels = ax.xaxis.get_tightbbox()
     drop = (ax.bbox.y0 - labels.y0) / ax.figure.dpi if labels else 0

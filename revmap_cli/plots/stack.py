@@ -82,8 +82,11 @@ def echo_spectrum(stack: Dataset, options: Options) -> Figure:
         ax.set_ylabel(label)
     style.legend(axes[0])
     axes[-1].set_xlabel(
-        f"Rest wavelength [Å]\nLags are rest-frame, at log L5100 = {rows[0].number('pivot'):g}. "
-        "Shares are less those near 2150 Å."
+        "Rest wavelength [Å]"
+        + style.advice(
+            f"\nLags are rest-frame, at log L5100 = {rows[0].number('pivot'):g}. "
+            "Shares are relative to those near 2150 Å."
+        )
     )
     return figure
 

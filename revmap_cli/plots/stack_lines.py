@@ -49,10 +49,15 @@ def responses(stack: Dataset, options: Options) -> Figure:
             ax.errorbar(lag, height, xerr=[[lag - low], [high - lag]], label=label, **look)
         style.log_axes(ax, "x")
         at = f" at log L = {rows[0].number('mean_log_l5100'):.1f}" * (len(rows) == 1)
-        style.name_panel(ax, style.line_label(line) + at)
         ax.set(xlabel="Rest-frame lag [d]", ylabel="Share of the response in each bin")
-        ax.set(xlim=(edges[0], edges[-1]), ylim=(0, top * (1.35 + 0.2 * len(rows))))
-        style.legend(ax, loc="upper left")
+        ax.set(xlim=(edges[0], edges[-1]), ylim=(0, top * (1.1 + 0.06 * len(rows))))
+        if style.for_paper() and len(rows) == 1:  # A paper's panel has no room for a legend.
+            verdict = rows[0].text("verdict")
+            found = f"{style.interval(lag, low, high)} d" if verdict == "detected" else verdict
+            at += f": {found}"
+        else:
+            style.legend(ax, loc="upper left")
+        style.name_panel(ax, style.line_label(line) + at)
     return style.figure_of(axes)
 
 
@@ -81,6 +86,8 @@ def _relation(ax: Axes, relation: Relation, own: bool, span: np.ndarray, place: 
     log_l = np.append(span, span[0] + place * np.ptp(span))
     *ends, lag = (relation.lag({"log_l5100": value, "redshift": 0}) for value in log_l)
     colour = "black" if own else style.GREY
+    if style.for_paper():  # One legend serves all panels, so a relation looks the same in each.
+        colour = {"Hbeta": style.GREY, "MgII": style.GREEN}.get(relation.line, "black")
     label = f"{author}+{year}, {style.line_label(relation.line)}"
     ax.plot(span, ends, _AUTHORS.get(author, "-"), color=colour, lw=0.8, label=label)
     if relation.scatter > 0:
@@ -110,5 +117,5 @@ def size_luminosity(stack: Dataset, options: Options) -> Figure:
         style.name_panel(ax, style.line_label(line), " (slope held)" * held)
         which = "campaign" if lag_column(rows[0]) == "lag_campaign" else "mean"
         ax.set(xlabel=style.label("log_l5100"), ylabel=f"Rest-frame {which} lag [d]", xlim=span)
-        style.legend(ax, loc="lower right", fontsize=6)
+    style.shared_legend(axes, loc="lower right", fontsize=6)
     return style.figure_of(axes)

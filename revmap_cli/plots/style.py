@@ -224,6 +224,20 @@ def message_figure(title: str, text: str) -> Figure:
     return figure_of(axes)
 
 
+def shared_legend(axes: list[Axes], **options: Any) -> None:
+    """A legend in each panel. A paper's panels are too small, so they share one beneath them."""
+    if len(axes) == 1 or not for_paper() or target.current().axes:
+        for ax in axes:
+            legend(ax, **options)
+        return
+    entries: dict[str, Any] = {}
+    for ax in axes:
+        handles, labels = ax.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    if entries:
+        figure_of(axes).legend(entries.values(), entries, loc="outside lower center", ncols=4)
+
+
 class _LogLabels(ticker.Formatter):
     """Plain numbers, on as many of a log axis's ticks as have room."""
 

@@ -103,3 +103,20 @@ def test_axes_that_do_not_suit_are_refused(detected):
         with pytest.raises(rm.UsageError, match=complaint):
             rm.plot(one, **keywords)
     assert not ax.lines
+
+
+def test_a_papers_panels_share_their_labels_and_legend():
+    def draw():
+        axes = style.panels(3, 2)
+        for k, ax in enumerate(axes):
+            ax.plot([0, 1], label="model")
+            ax.plot([1, 0], label=f"data {k}")
+            ax.set(xlabel="x", ylabel="y" if k < 2 else "z")
+        style.shared_legend(axes)
+        return style.figure_of(axes)
+
+    drawn = finished(draw, paper=True)
+    labels = [(ax.get_xlabel(), ax.get_ylabel()) for ax in drawn.axes]
+    assert labels == [("", "y"), ("x", ""), ("x", "z")]
+    assert len(drawn.legends[0].get_texts()) == 4 and not drawn.axes[0].get_legend()
+    assert all(ax.get_legend() and ax.get_xlabel() for ax in finished(draw).axes)

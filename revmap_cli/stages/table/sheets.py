@@ -215,7 +215,9 @@ SHEETS = {
                 0,
             ),
             "lag_campaign_sys": Field(r"$\sigma_{\rm sys}$", "Its systematic error", "dex", 2),
-            "prior_share": Field("Prior", "Share of that lag which the prior decides", "", 2),
+            "prior_share": Field(
+                "Prior", "How much the prior decides that lag, from 0 to 1", "", 2
+            ),
             "lag_rest": _days(r"$\tau_{\rm mean}$", "Mean lag of the response, at the pivot", 0),
             "lag_sys": Field(r"$\sigma_{\rm sys}$", "Its systematic error", "dex", 2),
             "slope": Field("Slope", "Slope of log lag against log L5100", "", 2, True),
