@@ -12,6 +12,7 @@ from revmap_cli.plots.style import line_label
 from revmap_cli.stages.mock.allband import LINE_SCALES
 from revmap_cli.stages.stack import StackSettings, stack
 from tests.benchmarks.echo_mocks import RUBIN_MOCKS, cases, scores, true_campaign_lag
+from tests.benchmarks.echo_stripe82 import redshift_term
 from tests.benchmarks.study import DOCS, Targets, markdown, publish
 
 PAGE = DOCS / "results" / "echo.md"
@@ -129,6 +130,9 @@ def main():
     errors = [f"± {shrink * rubin[line]['error']:.3f}" for line in LINE_SCALES]
     table.append([f"Rubin, scaled to {RUBIN_QUASARS:,}", *errors])
     publish(PAGE, "lines", markdown(["case", *map(line_label, LINE_SCALES)], table))
+    seeds = {name: every[name].settings.seed for name in ("tails", "iron and hosts")}
+    stacks = {name: read_dataset(args.folder / f"{seed}-stack.h5") for name, seed in seeds.items()}
+    publish(PAGE, "redshift", redshift_term(stacks))
     targets.finish()
 
 

@@ -120,6 +120,7 @@ if __name__ == "__main__":
     publish(DOCS / "stripe82.md", "sizes", sizes(both, slopes))
     publish(DOCS / "stripe82.md", "campaigns", beside_campaigns(both))
     publish(DOCS / "stripe82.md", "each", each_survey(alone))
+    publish(DOCS / "stripe82.md", "redshift", redshift_term({"both surveys": both}))
     for kind, name in FIGURES.items():
         sh(
             f"rm-plot both/stack.h5 -k {kind} --dpi 100 -o {DOCS}/figures/stripe82-{name}.png",

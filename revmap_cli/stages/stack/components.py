@@ -88,7 +88,10 @@ class Component:
         means = self.weights @ np.exp(LN_BUMPS) / self.weights.sum(axis=1)
         free = interval(np.log10(means)) - _MEAN_OVER_MEDIAN
         if self.name not in self.fitted.model.lines:
-            return free, 0.0
+            # Light beyond the scores' reach is the prior's, and may not be there at all.
+            lags = np.exp(LN_BUMPS)
+            seen = self.weights * (lags < verdict.LONGEST_LAG)
+            return free, float(np.median(np.log10(means * seen.sum(axis=1) / (seen @ lags))))
         value, error = self.fitted.fit.scale_at(self.name, 0.0)
         allowed = list(free - self.log_size)
         if rival := self.fitted.rivals.get(self.name):
