@@ -5,6 +5,7 @@ names that it has lost. Both act as a module is imported, so no other file need 
 """
 
 import sys
+from collections.abc import Sequence
 from importlib import import_module
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from types import ModuleType
@@ -90,7 +91,7 @@ class OldNames:
     """An import finder and loader for `MOVED`."""
 
     def find_spec(
-        self, name: str, path: list[str] | None, target: object = None
+        self, name: str, path: Sequence[str] | None, target: object = None
     ) -> ModuleSpec | None:
         short = name.removeprefix(_ROOT)
         if short != name and short in RENAMED:
