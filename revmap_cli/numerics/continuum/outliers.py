@@ -23,7 +23,7 @@ _GRID = (
     np.array([0.0, 0.5, 1.0]),
 )
 _CELLS = 200_000  # padded epochs handled at once
-_BLOCK = 8  # epochs; a block of all the models stays in the processor's cache
+_BLOCK, _CURVES = 8, 128  # so many epochs of so many curves, for all models, stay in the cache
 _UNSEEN = 1e25  # the noise that hides an epoch from the filter
 
 
@@ -107,7 +107,9 @@ def _pulls(
     def models(*factors: np.ndarray) -> tuple[np.ndarray, ...]:
         return factors[0] ** 2 * spread, factors[1] * span, (factors[2] * scatter) ** 2
 
-    cost = _costs(gaps, y * use, noise, use, *models(*(axis[:, None] for axis in _GRID)))
+    arrays = (gaps, y * use, noise, use, *models(*(axis[:, None] for axis in _GRID)))
+    parts = np.array_split(np.arange(len(n)), 1 + len(n) // _CURVES)
+    cost = np.concatenate([_costs(*(array[:, part] for array in arrays)) for part in parts], -1)
     # A curve shorter than its time scale understates its own amplitude, so lean to wider models.
     cost -= _CAUTION * np.log(_GRID[0])[:, None, None, None]
     best = np.unravel_index(np.argmin(cost.reshape(-1, len(n)), axis=0), cost.shape[:-1])
@@ -139,7 +141,9 @@ def _costs(*arrays: np.ndarray) -> np.ndarray:
 
     This is most of rm-clean's work. Single precision is enough to choose among so few models.
     """
-    gaps, y, noise, use, variance, tau, extra = (array.astype(np.float32) for array in arrays)
+    gaps, y, noise, use, variance, tau, extra = (
+        np.array(one, np.float32, order="C") for one in arrays
+    )
     gaps, y, noise, use = (array[:, None, None, None] for array in (gaps, y, noise, use))
     model = variance[:, None, None], tau[:, None], extra
     cost = np.float32(0)

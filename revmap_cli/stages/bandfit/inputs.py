@@ -76,9 +76,8 @@ def band_inputs(
     given, survey = settings.given_wavelengths(), settings.filters or source.text("survey")
     for band in given.keys() - set(source.bands):
         source.note(f"--wavelength names {band}, but there is no such band")
-    known = dict(
-        zip(source.bands, passbands(source.bands, survey, given, own_filters), strict=True)
-    )
+    found = passbands(source.bands, survey, given, own_filters, _telescopes(source))
+    known = dict(zip(source.bands, found, strict=True))
     names = sorted(curves, key=lambda name: np.nan_to_num(known[name].wavelength, nan=math.inf))
     if unknown := [name for name in names if math.isnan(known[name].wavelength)]:
         source.note(
@@ -92,6 +91,13 @@ def band_inputs(
     return BandInputs(
         names, [curves[n] for n in names], [known[n] for n in names], redshift, left_out
     )
+
+
+def _telescopes(source: Source) -> dict[str, str]:
+    """Each band's telescopes, which may say whose W1 it is."""
+    epochs = source.tables["photometry"]
+    names = epochs.get("telescope", np.full(len(epochs["band"]), "")).astype(str)
+    return {band: " ".join(np.unique(names[epochs["band"] == band])) for band in source.bands}
 
 
 def _usable(
