@@ -141,7 +141,7 @@ SHEETS = {
             "lag_trend": Field("", "Whether the lag grows or falls with the timescale"),
             "lines_removed": Field("", "Lines that were fitted apart"),
         },
-        ("object_id", "band", "lag_centroid", "lag", "verdict"),
+        ("object_id", "band", "lag_centroid", "lag", "measured", "verdict"),
         _band_notes,
         marks=_band_marks,
     ),
