@@ -65,6 +65,12 @@ RENAMED = {
     "plots.lines": {"Line": "DrawnLine"},
     "plots.process": {"Band": "ScaledBand"},
     "readers.ingest.epochs": _each("", "readers.surveys.record:", "Export Series"),
+    "readers.ingest.identify": _each("", "_released.readers:", "Identifier"),
+    "readers.ingest.vectors": _each("", "_released.readers:", "one_epoch_a_row"),
+    "readers.surveys.rubin": _each("", "_released.readers:", "choose_nested"),
+    "readers.tables": _each("", "_released.readers:", "read_chunks"),
+    "readers.tables.parquet": _each("", "_released.readers:", "read_parquet Unfold"),
+    "readers.tables.read": _each("", "_released.readers:", "read_chunks"),
     "readers.ingest.spool": {"Spool": "EpochSpool"},
     "stages.clean.status": {"Band": "BandTally"},
 }

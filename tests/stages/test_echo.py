@@ -98,7 +98,7 @@ def test_the_tools_in_a_pipe(sh, tmp_path):
     sh("rm-echo mock.csv -j 2 -f csv | tee two.csv | rm-stack --no-controls -o stack.h5")
     one, two = (read_dataset(tmp_path / name) for name in ("one.h5", "two.csv"))
     assert np.array_equal(one.table("scores")["score"], two.table("scores")["score"])
-    assert read_dataset(tmp_path / "stack.h5").rows["n_objects"].tolist() == [24] * 6
+    assert read_dataset(tmp_path / "stack.h5").rows["n_objects"].tolist() == [24] * 7
     assert "needs --all-bands" in sh("rm-mock --iron 1", 2).stderr
     assert "does not go with" in sh("rm-mock --all-bands --lag 5", 2).stderr
 

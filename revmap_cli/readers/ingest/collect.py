@@ -17,7 +17,7 @@ from revmap_cli.readers.ingest.bands import name_as_asked
 from revmap_cli.readers.ingest.blocks import divide, doubt_stacked
 from revmap_cli.readers.ingest.convert import to_epochs
 from revmap_cli.readers.ingest.explain import Kind, understood
-from revmap_cli.readers.ingest.identify import Identifier
+from revmap_cli.readers.ingest.identify import RowAssigner
 from revmap_cli.readers.ingest.ids import number_rows
 from revmap_cli.readers.ingest.naming import FileName, parse_file_name
 from revmap_cli.readers.ingest.nested import unfold
@@ -31,7 +31,7 @@ from revmap_cli.readers.ingest.walk import File, Neighbours
 from revmap_cli.readers.positions import split_columns
 from revmap_cli.readers.surveys import javelin, registry, sdss
 from revmap_cli.readers.surveys.record import Export
-from revmap_cli.readers.tables import RawTable, read_chunks
+from revmap_cli.readers.tables import RawTable, read_in_chunks
 from revmap_cli.readers.tables.files import LimitError
 from revmap_cli.readers.tables.table import squash
 from revmap_cli.readers.units import factor_between, is_blank
@@ -140,7 +140,7 @@ class Collector:
             table = javelin.read_javelin(file.stream, file.label, text.encoding)
             self._read(table, iter(()), javelin.JAVELIN, band, parts)
             return
-        tables = read_chunks(file.stream, file.label, text, nested=True, every=True)
+        tables = read_in_chunks(file.stream, file.label, text, nested=True, every=True)
         passed = []
         for number, chunks in groupby(tables, key=lambda table: table.part):
             first = next(chunks)
@@ -214,7 +214,7 @@ class Collector:
         divided = export is javelin.JAVELIN or (division and "band" in division.columns)
         if divided or len(roles.series) > 1:
             name = name._replace(object=name.stem, telescope="")
-        identifier = Identifier(store.objects, export, roles, name, options, together)
+        assigner = RowAssigner(store.objects, export, roles, name, options, together)
         assumed: dict[str, None] = dict.fromkeys(roles.assumed)
         rows = 0
         for table in chain([first], others):
@@ -223,7 +223,7 @@ class Collector:
                 continue
             epochs = to_epochs(table, export, roles, options)
             name_as_asked(epochs, table, name, band, bool(options.name))
-            objects = identifier.assign(table)
+            objects = assigner.assign(table)
             if (together or name.telescope) and not (export.survey or "object_id" in roles.columns):
                 epochs.channels = [channel._replace(file=label) for channel in epochs.channels]
             if not export.survey:

@@ -25,7 +25,7 @@ _SAME_PLACE = 10.0  # arcsec; rows of one named source that are further apart ge
 
 
 @dataclass
-class Identifier:
+class RowAssigner:
     """Serves the chunks of one file. `together`: the user said that the files are one object."""
 
     objects: Objects

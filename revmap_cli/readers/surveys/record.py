@@ -34,10 +34,6 @@ class Export:
     survey: str = ""
     # It is recognised by having every column of any one of these space-separated lists.
     signatures: tuple[str, ...] = ()
-    # Columns that other tables have too. They count only if the user or the file names the survey,
-    # or if one of the columns in `telltale` holds a value that matches its pattern.
-    likely: tuple[str, ...] = ()
-    telltale: tuple[str, str] = ("", "")
     # Column names, by our name for them, to try before the common ones.
     columns: Mapping[str, str] = field(default_factory=dict)
     series: Callable[[RawTable], list[Series]] | None = None
@@ -60,6 +56,10 @@ class Export:
     system: str = ""  # of its magnitudes, where their names do not say: "vega" or "ab"
     # Forced photometry measures any flux without bias, even zero, so it has no error cut.
     forced: bool = False
+    # Columns that other tables have too. They count only if the user or the file names the survey,
+    # or if one of the columns in `telltale` holds a value that matches its pattern.
+    likely: tuple[str, ...] = ()
+    telltale: tuple[str, str] = ("", "")
 
     def matches(self, table: RawTable, named: bool = False) -> bool:
         def has(lists: tuple[str, ...]) -> bool:

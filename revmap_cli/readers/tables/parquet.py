@@ -18,7 +18,7 @@ _NESTED_ROWS = 256
 _ASTROPY_UNIT = re.compile(r"(?m)^- (?:\{|\s*)name: ([^,\n]+)[,\s]+unit: ([^,\n}]+)")
 
 
-def read_parquet(
+def parquet_tables(
     stream: IO[bytes], label: str, rows: int | None, nested: bool
 ) -> Iterator[RawTable]:
     """With `nested`, a struct's fields are named like lc.mjd, and lists go to `RawTable.ragged`."""

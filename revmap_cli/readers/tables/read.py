@@ -14,7 +14,7 @@ from revmap_cli.readers.tables import astro_tables
 from revmap_cli.readers.tables.decode import head_text
 from revmap_cli.readers.tables.dialect import TextOptions
 from revmap_cli.readers.tables.files import Input, is_archive, label_of, members, open_input, peek
-from revmap_cli.readers.tables.parquet import read_parquet
+from revmap_cli.readers.tables.parquet import parquet_tables
 from revmap_cli.readers.tables.qdp import is_qdp, read_qdp
 from revmap_cli.readers.tables.table import RawTable
 from revmap_cli.readers.tables.text import read_text
@@ -32,7 +32,7 @@ _FOREIGN = {
 _IPAC = re.compile(r"(\\.*\n|[ \t]*\n)*(\|.*\|[ \t]*(\n|$)){1,4}(?!\|)")
 
 
-def read_chunks(
+def read_in_chunks(
     stream: IO[bytes],
     label: str,
     options: TextOptions | None = None,
@@ -53,7 +53,7 @@ def read_chunks(
     if magic.startswith(b"SIMPLE  ="):
         return astro_tables.read_fits(stream, label, rows, every)
     if magic.startswith(b"PAR1"):
-        return read_parquet(stream, label, rows, nested)
+        return parquet_tables(stream, label, rows, nested)
     head = head_text(stream, options.encoding)
     opening = head.lstrip()[:4096]
     if opening.startswith("<") and re.search(r"<(\w+:)?VOTABLE", head):
@@ -100,12 +100,12 @@ def read_table(
     label = name or label_of(source)
     with open_input(source, label) as stream:
         if not is_archive(stream):
-            return _whole(read_chunks(stream, label, options, rows=None))
+            return _whole(read_in_chunks(stream, label, options, rows=None))
         files = [entry for entry, _ in members(stream, label) if "__MACOSX" not in entry]
         for entry, opener in members(stream, label):
             if files == [entry] and opener:
                 with opener() as member:
-                    return _whole(read_chunks(member, label, options, rows=None))
+                    return _whole(read_in_chunks(member, label, options, rows=None))
         raise RevmapError(f"{label}: an archive of {len(files)} files, where one table is needed")
 
 

@@ -31,7 +31,7 @@ def campaign(means, shares, baseline=1000.0):
 )
 def test_the_campaign_lag_is_that_of_a_sample_of_delays(means, shares, baseline):
     rng, order = np.random.default_rng(0), BUMP_WIDTH**-2
-    delays = rng.gamma(order, 1 / order, 600_000) * rng.choice(means, 400_000, p=shares)
+    delays = rng.gamma(order, 1 / order, 600_000) * rng.choice(means, 600_000, p=shares)
     expected = campaign_lag_of(delays, baseline)
     assert campaign(means, shares, baseline) == pytest.approx(expected, rel=0.015, abs=0.25)
 
