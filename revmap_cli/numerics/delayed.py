@@ -26,8 +26,11 @@ _LAGS = _log_normal(0.3, 0.7, np.geomspace(0.03, 0.8, 12))
 _AMOUNTS = _log_normal(1.0, 0.45, np.exp(0.45 * np.linspace(-3, 3, 9)))
 # Each of those amounts is itself this wide, so that together they are smooth.
 _BLUR = 0.2
-# No more than this share of a band's continuum is late.
-_MOST_SHARE = 0.5
+# No more than this share of a band's continuum is late: the disc's light, and that of the gas
+# beyond it, which is a minor part of any band.
+_MOST_SHARE, _MOST_GAS = 0.5, 0.3
+# Real bands with no line echo at up to this share of a broad line's lag, the redder behind.
+DISC_REACH = 0.25
 
 
 class LateLight(NamedTuple):
@@ -71,7 +74,7 @@ class DelayedContinuum(NamedTuple):
     @property
     def share(self) -> float:
         """How much late light makes that delay, at the usual lag."""
-        return float(np.clip(self.delay / _SLOW_LAG, -_MOST_SHARE, _MOST_SHARE))
+        return float(np.clip(self.delay / _SLOW_LAG, -_MOST_GAS, _MOST_GAS))
 
     def ln_gain(self, line: LateLight) -> np.ndarray:
         """At each lag: the change in a `line`'s ln evidence, if this light is there as well."""
@@ -85,7 +88,8 @@ class DelayedContinuum(NamedTuple):
         (lags, of_lags), (amounts, of_amounts) = _LAGS, _AMOUNTS
         # Light that comes sooner is more plentiful, but makes less of the delay.
         for_delay = 1 / np.sqrt(_SLOW_LAG * lags)
-        share = np.clip(np.outer(amounts, self.delay * for_delay), -_MOST_SHARE, _MOST_SHARE)
+        most = np.where(lags > DISC_REACH, _MOST_GAS, _MOST_SHARE)
+        share = np.clip(np.outer(amounts, self.delay * for_delay), -most, most)
         variance = (_BLUR * share) ** 2 + np.minimum(self.error * for_delay, _MOST_SHARE) ** 2
         # Each fitted lag stands for all those that are nearest to it.
         edges = np.log(late.lag[1:] * late.lag[:-1]) / 2 - np.log(self.size * lags)[:, None]

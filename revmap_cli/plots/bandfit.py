@@ -23,7 +23,7 @@ _WIDEST_SLOPE = 1.3
 
 def bands(source: Source, options: Options) -> Figure:
     rows = fitted(source, "band_models", "band_posteriors")
-    lines = [row for row in rows_in(source.tables.get("lags", {})) if row["method"] == "bandfit"]
+    lines = list(rows_in(source.tables.get("lags", {})))
     lines = [row for row in lines if row["verdict"] != "unconstrained"]
     heights = (3, 1) if "band_residuals" in source.tables else (3,)
     height = max(0.21 * sum(heights), 4 / len(rows)) * len(rows) + 0.9 + 0.3 * len(lines)

@@ -53,7 +53,7 @@ def survey(bench, data):
         "`rm-clean`": (f"rm-clean {folder}/lightcurves.parquet --survey ztf -o {{}}.h5", "", 1),
         "`rm-crossmatch`": (f"rm-crossmatch {{}}.h5 -c {folder}/catalogue.csv -o {{}}_z.h5", "", 1),
         "`rm-echo`" + ", from an eighth" * (parts > 1): (f"rm-echo {{}}_z.h5 {echo}", "", parts),
-        f"`rm-stack {NO_SAMPLING}`": ("rm-stack {}_echo.h5 -o {}_stack.h5", NO_SAMPLING, 1),
+        "`rm-stack --no-controls`": ("rm-stack {}_echo.h5 --no-controls -o {}_stack.h5", "", 1),
     }
     total = np.zeros(2)
     for name, (command, options, factor) in steps.items():
@@ -81,8 +81,6 @@ def survey(bench, data):
         else:
             bench.note(case, "", found)
 
-
-NO_SAMPLING = ""
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -64,13 +64,11 @@ def test_a_reason_is_a_column_only_where_it_fits(show):
 
 def test_a_stack_shows_each_components_size_and_verdict(show):
     row = {"bin": "all", "component": "MgII", "n": 5000, "verdict": "unconstrained"}
-    row |= {
-        f"{name}{end}": 123.4 for name in ("response", "lag_rest") for end in ("", "_lo", "_hi")
-    }
+    row |= {"lag_rest": 123.4, "lag_rest_lo": 103.4, "lag_rest_hi": 143.4}
+    newer = row | {"lag_campaign": 50.0, "lag_campaign_lo": 45.0, "lag_campaign_hi": 55.0}
+    assert "lag_campaign" in show([Source(newer)], "components")[0].split()[:2]
     shown = show([Source(row | {"verdict_reason": REASON, "sigma": 2.0})], "components")
-    assert {"component", "lag_rest", "lag_rest_lo", "lag_rest_hi", "verdict"} <= set(
-        shown[0].split()
-    )
+    assert shown[0].split()[:3] == ["component", "lag_rest", "verdict"] and "123 ± 20" in shown[2]
     assert shown[3].startswith("    negative lags")
     assert show([Source(row | {"bin": name}) for name in "ab"], "components")[0].startswith("bin ")
 

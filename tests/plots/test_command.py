@@ -115,6 +115,6 @@ def test_a_terminal_is_told_what_to_do(tool_env):
     assert done.returncode == 2 and "-o FILE.png" in done.stderr
 
 
-def test_the_manual_lists_every_kind(request):
-    page = (request.config.rootpath / "docs" / "plots.md").read_text()
-    assert [name for name in KINDS if f"`{name}`" not in page] == []
+def test_the_help_lists_every_kind(sh):
+    words = set(re.findall(r"[\w-]+", sh("rm-plot --help").stdout))
+    assert [name for name in KINDS if name not in words] == []

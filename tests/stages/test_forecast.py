@@ -19,7 +19,8 @@ def survey(**options):
 
 
 def test_lags_that_the_seasons_sample_are_recovered_more_than_those_in_the_gaps():
-    (source,) = survey(line_fraction=0.5, error=0.003)
+    """A weaker line at so short a lag would be recovered, but could be the continuum's delay."""
+    (source,) = survey(line_fraction=1.0, error=0.003)
     table = recovery(source, ForecastSettings((30, 180), 6, "2d", SHARP))
     assert table["lag"].tolist() == [30, 180]
     assert table["recovered"][0] > 0.8 and table["detected"][0] > 0.8

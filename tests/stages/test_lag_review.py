@@ -154,7 +154,9 @@ def test_mrk_817_is_not_detected_with_or_without_an_expected_lag(data, tmp_path,
     bands = [f"--band={band}={file}" for band, file in zip("gr", files, strict=True)]
     run(tmp_path, ("clean", *bands))
     row = fit(next(iter(read_dataset(tmp_path / "0.h5"))), width="0.55", **how)
-    assert row["verdict"] != "detected" and {"disc", "diffuse"} & set(row["flags"].split())
+    assert row["verdict"] != "detected"
+    if "lag_expected" in how:  # the disc is then held near zero, and its delay passes for a line's
+        assert {"disc", "diffuse"} & set(row["flags"].split())
 
 
 def run(folder, *stages):

@@ -41,7 +41,7 @@ def a_stack(rise=0.06, verdict="detected", lag=30.0):
 
 @pytest.mark.parametrize(
     ("physics", "verdict"),
-    [({"line": 0.15}, "detected"), ({"line": 0, "diffuse": 0.3, "disc": 2}, "unconstrained")],
+    [({"line": 0.25}, "detected"), ({"line": 0, "diffuse": 0.3, "disc": 2}, "unconstrained")],
 )
 def test_two_bands_get_one_verdict_and_only_a_detection_leaves_its_band(physics, verdict):
     data = seyfert(**physics)
@@ -146,3 +146,10 @@ def test_a_narrow_filter_is_a_band_and_a_bad_line_curve_stops_nothing(campaign):
 )
 def test_lines_are_known_by_name(band, line):
     assert spectral_line(band) == line
+
+
+def test_a_wide_lag_range_does_not_count_against_a_line_beside_its_rival():
+    data = seyfert(line=0.25)
+    near, wide = (first(rm.lagfit(data, lag_range=(1, end))) for end in (60, 240))
+    assert near["ln_bayes"] - wide["ln_bayes"] == pytest.approx(np.log(4), abs=0.3)
+    assert abs(near["ln_diffuse"] - wide["ln_diffuse"]) < 0.6

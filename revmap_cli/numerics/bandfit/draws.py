@@ -12,6 +12,8 @@ from revmap_cli.numerics.bandfit.model import mean_lag
 # A response has neither of the two shapes that are fitted. This share of a band's width is the
 # error that follows, in its mean lag and in its median; all bands err together.
 _SHAPE_ERROR = 0.03
+# The mean of a response with a tail errs this many times as much, since the tail is hardly seen.
+_TAIL_ERROR = 5 / 3
 
 
 class Draws(NamedTuple):
@@ -38,14 +40,15 @@ def draw(
     mean = mean_lag(values) + step @ mean_lag(slopes)
     gain = values["gain"] + step @ slopes["gain"]
     width = np.tile(values["width"], (len(normal), 1))
+    tail = np.full((len(normal), 1), _TAIL_ERROR)
     if other := fit.symmetric:
         # The two have the same parameters and priors, and much the same curvature.
         ln_odds = other.value + other.shortfall - state.value - min(state.shortfall, 1)
         own = rng.random(len(normal)) < 1 / (1 + np.exp(-max(ln_odds, -50)))
         mean[own] = median[own] = other.values["median"] + step[own] @ slopes["median"]
-        width[own] = other.values["width"]
-    for k, lags in enumerate((mean, median)):
-        lags += normal[:, [k]] * shape_error * width
+        width[own], tail[own] = other.values["width"], 1
+    mean += normal[:, [0]] * shape_error * width * tail
+    median += normal[:, [1]] * shape_error * width
 
     for b, found in enumerate(fit.searches):
         jump = np.zeros(len(normal))

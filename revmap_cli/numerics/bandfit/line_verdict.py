@@ -8,7 +8,7 @@ import numpy as np
 
 from revmap_cli.numerics.bandfit.echoes import LineScan
 from revmap_cli.numerics.bandfit.model import LN2
-from revmap_cli.numerics.delayed import DelayedContinuum
+from revmap_cli.numerics.delayed import DISC_REACH, DelayedContinuum
 from revmap_cli.numerics.transfer import Transfer
 from revmap_cli.numerics.twoband import verdict as rule
 from revmap_cli.numerics.twoband.lagprior import LagPrior, LogUniform
@@ -45,16 +45,13 @@ def weigh(
     diffuse = rival.ln_evidence(scan.late)
     null = np.logaddexp(0, diffuse) - LN2
     profile = np.array([scan.line, scan.leading]) - null
-    posterior = LagPosterior(scan.lag, profile, prior)
-    ln_disc, lag = float(posterior.ln_bayes + null), posterior.estimate.median
+    posterior, over_disc = (LagPosterior(scan.lag, profile + shift, prior) for shift in (0, null))
+    ln_diffuse = over_disc.ln_bayes_with(over_disc.ln_gain_about(rival.size)) - diffuse
+    lag = posterior.estimate.median
 
     steps = np.diff(np.log(np.sort(wavelength[np.isfinite(wavelength)])))
     odds = rule.MORE_BANDS if (steps > _SAME_WAVELENGTH).sum() > 1 else rule.TWO_BANDS
-    found = rule.judge(posterior, *times, Transfer("sawtooth", 0.55).at(lag), odds)
-    # Here "no line" includes the delayed continuum, which is named if it is what the line lost to.
-    if found.has("no_line") and min(ln_disc, posterior.ln_asymmetry) >= rule.STRONG:
-        found = found.flagged("diffuse", found.verdict, always=True)
-    elif found.detected:
-        short = lag <= rule.DISC_REACH * rival.size
-        found = rule.against_continuum(found, ln_disc - diffuse, short, odds)
-    return LineEvidence(profile, posterior, ln_disc, ln_disc - diffuse, found)
+    found = rule.judge(over_disc, *times, Transfer("sawtooth", 0.55).at(lag), odds)
+    if found.detected:
+        found = rule.against_continuum(found, ln_diffuse, lag <= DISC_REACH * rival.size, odds)
+    return LineEvidence(profile, posterior, over_disc.ln_bayes, ln_diffuse, found)

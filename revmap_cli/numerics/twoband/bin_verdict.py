@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+from revmap_cli.numerics.delayed import DISC_REACH
 from revmap_cli.numerics.twoband.model import DISC_LAGS
-from revmap_cli.numerics.twoband.verdict import DISC_REACH
 from revmap_cli.numerics.verdicts import Verdict, detected, suspect, unconstrained
 
 _STRONG, _SIGMAS, _SIGMAS_BACKWARDS = 3.0, 3.0, 3.5

@@ -7,13 +7,13 @@ import math
 
 import numpy as np
 
-from revmap_cli.numerics.delayed import DelayedContinuum, LateLight
+from revmap_cli.numerics.delayed import DISC_REACH, DelayedContinuum, LateLight
 from revmap_cli.numerics.posterior import ln_sum
 from revmap_cli.numerics.transfer import Response, Transfer
 from revmap_cli.numerics.twoband.lagscan import LagScan, Profile, best_fit
 from revmap_cli.numerics.twoband.line_strength import LineStrength
 from revmap_cli.numerics.twoband.parameters import FRACTION
-from revmap_cli.numerics.twoband.verdict import DISC_REACH, LagPosterior
+from revmap_cli.numerics.twoband.verdict import LagPosterior
 
 # Against a bluer band, the continuum looks like an echo: a share of its light arrives late. It is
 # fitted with any share, at these parts of the longest delay that a disc could give.
@@ -34,7 +34,7 @@ def _late_light(scan: LagScan, profile: Profile) -> np.ndarray:
 def ln_over_continuum(
     scan: LagScan, profile: Profile, posterior: LagPosterior, rival: DelayedContinuum
 ) -> tuple[float, float]:
-    """ln evidence for the line beside the `rival`, over the rival alone.
+    """ln evidence for the line, with or without the `rival` beside it, over the rival alone.
 
     Also that for the line's longer lags, over a disc with any share of late light.
     """
@@ -44,9 +44,11 @@ def ln_over_continuum(
     line = LateLight(*_late_light(scan, profile))
     late = np.hstack([_late_light(free, disc), line])
     alone = rival.ln_evidence(LateLight(*late[:, np.argsort(late[0])]))
-    both = posterior.ln_bayes_with(np.interp(posterior.lag, line.lag, rival.ln_gain(line)))
+    about = posterior.ln_gain_about(rival.size)
+    beside = np.interp(posterior.lag, line.lag, rival.ln_gain(line))
+    with_line = max(posterior.ln_bayes_with(about + gain) for gain in (0, beside))
     any_disc = float(ln_sum(disc.ln_like[0])) - math.log(len(disc.lag))
-    return both - alone, posterior.ln_bayes_above(longest) - any_disc
+    return with_line - alone, posterior.ln_bayes_above(longest) - any_disc
 
 
 def misfit(scan: LagScan, profile: Profile, shape: str, lag: float) -> float:

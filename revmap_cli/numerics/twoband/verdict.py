@@ -27,9 +27,6 @@ _LEAST_INFORMATION = 0.1
 # A response that meets the data less than this share of what a zero lag does lies in a gap.
 _LEAST_OVERLAP = 0.1
 
-# Real bands with no line echo at up to this share of a broad line's lag, the redder behind.
-DISC_REACH = 0.25
-
 
 class Odds(NamedTuple):
     """The ln evidence that a line needs over no line, and over the delayed continuum.
@@ -43,7 +40,7 @@ class Odds(NamedTuple):
 
 # With two bands, only its lag and strength tell a line from the continuum's late light. With more,
 # it must also be missing from the other bands, so lower odds let as few false lines through.
-TWO_BANDS, MORE_BANDS = Odds(STRONG, 1.5), Odds(1.3, 0.8)
+TWO_BANDS, MORE_BANDS = Odds(STRONG, 1.5), Odds(2.0, 0.5)
 
 
 class LagPosterior:
@@ -73,6 +70,21 @@ class LagPosterior:
     def ln_bayes_with(self, ln_gain: np.ndarray) -> float:
         """The evidence, were the likelihood at each `lag` higher by `ln_gain`."""
         return float(ln_sum(self._ln_mass[0] + ln_gain))
+
+    def ln_gain_about(self, centre: float) -> np.ndarray:
+        """At each `lag`: the change in ln prior, were it the usual log-normal about `centre`.
+
+        A line meets its rival under this prior. The rival's lags go with the region's size, so a
+        line would otherwise lose only for having been sought over a wide range.
+        """
+        ahead, gain = self.lag > 0, np.full(len(self.lag), -np.inf)
+        if self.prior.shape == "lognormal" or ahead.sum() < 2:
+            return np.zeros(len(self.lag))
+        usual, old = LagPrior.around(centre), self.prior_density * cell_widths(self.axis)
+        axis = usual.to_axis(self.lag[ahead])
+        new = usual.ln_density(axis) + np.log(cell_widths(axis))
+        gain[ahead] = new - ln_sum(new) - np.log(old[ahead])
+        return gain
 
     @property
     def estimate(self) -> Estimate:
@@ -171,8 +183,8 @@ def against_continuum(
     """
     if ln_odds >= odds.continuum:
         words = (
-            "an echo fits clearly better than no line, a line that leads, or the continuum's own "
-            "delay"
+            "an echo fits clearly better than no line or a line that leads, and better than the "
+            "continuum's own delay"
         )
         return found.reworded(words)
     grade = Grade.SUSPECT if short and ln_odds < 0 else Grade.UNCONSTRAINED

@@ -68,9 +68,15 @@ def line_curves(source: Source, settings: BandSettings, known: Known) -> dict[st
         source.curve(band)  # fails, if there is no such band
         found[band] = spectral_line(line or band) or line or band
     for band in settings.bands or source.bands:
-        if band in found or band in described or band == settings.reference:
+        named = spectral_line(band)
+        if not named or band in found or band not in source.bands:
             continue
-        if band in source.bands and (named := spectral_line(band)):
+        if band in described or band == settings.reference:
+            source.note(
+                f"{band} is fitted as a band with continuum in it; if it is the light curve of "
+                f"{named} alone, give --line-curve {band}"
+            )
+        else:
             found[band] = named
             source.note(
                 f"{band} is taken as the light curve of {named} alone, with no continuum in it; "

@@ -48,7 +48,7 @@ def _held(
         elif named:
             source.note(f"{line} falls in no usable band with a filter curve (see --filter)")
     if not (found or named):
-        source.note("no strong line falls in a usable band with a filter curve, so none was sought")
+        source.note("no band with a filter curve holds a strong line, so none was sought in them")
     ranked = sorted(found.items(), key=lambda item: -item[1].max())
     if len(ranked) > 1 and follows.sum() < 3 and not named:
         source.note("two bands can show only their strongest line; --line chooses another")
