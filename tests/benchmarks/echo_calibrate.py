@@ -11,6 +11,7 @@ from revmap_cli.formats.stream import read_dataset, write_dataset
 from revmap_cli.plots.style import line_label
 from revmap_cli.stages.mock.allband import LINE_SCALES
 from revmap_cli.stages.stack import StackSettings, stack
+from revmap_cli.stages.stack.components import SCORES_ERROR
 from tests.benchmarks.echo_mocks import RUBIN_MOCKS, cases, scores, true_campaign_lag
 from tests.benchmarks.echo_stripe82 import redshift_term
 from tests.benchmarks.study import DOCS, Targets, markdown, publish
@@ -57,7 +58,7 @@ def check(targets, name, rows):
         for line, within in (("Lyalpha", 0.15), ("MgII", 0.15), ("CIV", 0.2)):
             near(line, within)
         count = sum(abs(rows[line]["miss"]) < 2 * rows[line]["error"] for line in LINE_SCALES)
-        targets.check(name, "five lines within 2σ, statistical", f"{count} of 6", count >= 5)
+        targets.check(name, "five lines within 2σ", f"{count} of 6", count >= 5)
         off, allowed = np.log10(rows["Lyalpha"]["scale"] / (0.25 * 4.6)), rows["Lyalpha"]["lag_sys"]
         found = f"{off:+.2f} ± {allowed:.2f}"
         targets.check(
@@ -111,7 +112,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     for name in ("stripe82", "ztf", "data", "folder"):
         parser.add_argument(name, type=Path)
-    parser.add_argument("--seed", type=int, default=20261600)
+    parser.add_argument("--seed", type=int, default=20261700)
     args = parser.parse_args()
     args.folder.mkdir(parents=True, exist_ok=True)
     every, surveys = cases(args.data, args.seed), {"stripe82": args.stripe82, "ztf": args.ztf}
@@ -127,7 +128,8 @@ def main():
     publish(PAGE, "targets", f"The seeds count up from {args.seed}.\n\n{targets.take()}")
     table = [[name, *(cell(rows[line]) for line in LINE_SCALES)] for name, rows in known.items()]
     shrink, rubin = np.sqrt(RUBIN_MOCKS / RUBIN_QUASARS), results["Rubin"]
-    errors = [f"± {shrink * rubin[line]['error']:.3f}" for line in LINE_SCALES]
+    noise = (np.sqrt(rubin[line]["error"] ** 2 - SCORES_ERROR**2) for line in LINE_SCALES)
+    errors = [f"± {shrink * error:.3f}" for error in noise]
     table.append([f"Rubin, scaled to {RUBIN_QUASARS:,}", *errors])
     publish(PAGE, "lines", markdown(["case", *map(line_label, LINE_SCALES)], table))
     seeds = {name: every[name].settings.seed for name in ("tails", "iron and hosts")}

@@ -20,6 +20,9 @@ from revmap_cli.stages.stack.settings import StackSettings
 from revmap_cli.stages.stack.slopes import Lever
 from revmap_cli.stages.stack.verdict import Evidence, Outcome
 
+# The scores weigh each timescale by a fitted power spectrum, which is not quite the true one. Mock
+# surveys' campaign lags therefore scatter by this many dex beyond their statistical errors.
+SCORES_ERROR = 0.03
 _RELATION_GRID = np.arange(42, 48.01, 0.25)
 _ESTIMATES = ("lag_campaign", "response", "lag_rest", "scale", "slope")
 _ENDS = ("_lo", "", "_hi")
@@ -73,7 +76,7 @@ class Component:
         self.log_l_range = np.percentile(held, [2, 98])
         self.weights = posterior.weights[posterior.names.index(name)].astype(float)
         self.lags = posterior.lags[posterior.names.index(name)]
-        self.campaign = interval(self.lags)
+        self.campaign = _widened(interval(self.lags), SCORES_ERROR)
         self.error = posterior.lag(name)[1]
         self.slope = lever.slope(*posterior.trend(name, "slope"))
         # What carries a lag from the line's own luminosity to another.

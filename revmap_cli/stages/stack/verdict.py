@@ -19,7 +19,7 @@ WAVELENGTH_OFF, DECOY_NEAR = 0.02, 0.3  # in ln wavelength
 SLOPES = (0.2, 0.8)  # of lag against luminosity, as campaigns find and photoionisation allows
 # Diffuse gas alone, by scattering in Lyman alpha's wings, can mimic a sixth of that line.
 LEAST_RESPONSE = 0.25
-# The method's own accuracy on mocks: of a lag in dex, and of a slope.
+# The least systematic error, for what no control tries: of a lag in dex, and of a slope.
 FLOOR, SLOPE_FLOOR = 0.04, 0.1
 JUMP = 0.4  # a shift this large is a jump to another peak, which counts once
 
