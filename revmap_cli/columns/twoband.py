@@ -131,7 +131,7 @@ LAG_COLUMNS = {
     "ln_asymmetry": Column("", "ln evidence for positive lags over negative ones"),
     "ln_diffuse": Column("", "ln evidence for the line over the measured delayed continuum"),
     "rival_source": text("where that continuum's delay was measured: two surveys, or your stack"),
-    "ln_disc": Column("", "ln evidence for the line over a disc with any short delay"),
+    "ln_disc": Column("", "ln evidence for the line over the disc alone, with any short delay"),
     "disc_limit": Column("d", "longest delay that this disc was allowed, observed frame"),
     "verdict": text("detected, unconstrained, or suspect (a control failed)"),
     "verdict_reason": text("why, in plain words"),

@@ -12,9 +12,10 @@ from revmap_cli.stages.bandfit import BandSettings, bandfit
 from revmap_cli.stages.expected import Surveyed
 from revmap_cli.stages.lagfit import LagSettings, lagfit
 from revmap_cli.stages.select import SelectSettings, select
+from tests.benchmarks import bandfit_mocks
 from tests.benchmarks.bandfit_mocks import as_dataset
-from tests.benchmarks.lines_mocks import seyfert
-from tests.benchmarks.study import DOCS, Targets, markdown, publish
+from tests.benchmarks.lines_mocks import STATED, seyfert
+from tests.benchmarks.study import DOCS, Targets, markdown, publish, sh
 
 PAGE = DOCS / "results/lines.md"
 # Each case's physics, and its share of --count.
@@ -67,6 +68,19 @@ def check_false(targets, name, table):
     targets.check(name, "with no line, at most 2% `detected`", found, false <= 0.02 * total)
 
 
+def on_real_epochs(args):
+    """An easier case: the real pairs' epochs, a line in r, and bands that never drift."""
+    rows, truths = [], []
+    for k in range(args.count // 2):
+        rng = np.random.default_rng([args.seed, 9, k])
+        curves, lag = bandfit_mocks.seyfert(rng, bandfit_mocks.ztf_epochs(args.data, rng))
+        curves = {band: (t, flux, STATED * error) for band, (t, flux, error) in curves.items()}
+        rows.append(by_bandfit(as_dataset(curves, redshift=0.03, survey="ztf"), ("Halpha",))[0])
+        truths.append(lag)
+    detected = [row["verdict"] == "detected" for row in rows]
+    return summary("Hα, on real epochs with no drifts", rows, np.array(truths), detected)
+
+
 def three_bands(args, targets):
     """No luminosity is given. In a third of the mocks, H-alpha has moved from r into i."""
     table = []
@@ -82,6 +96,7 @@ def three_bands(args, targets):
             truths.append(mock.lag)
             detected.append(any_line if "no line" in case else row["verdict"] == "detected")
         table.append(summary(case, rows, np.array(truths), detected))
+    table.append(on_real_epochs(args))
     share = table[0][2] / table[0][1]
     targets.check("g, r and i", "at least 60% of Hα `detected`", f"{share:.0%}", share >= 0.6)
     check_false(targets, "g, r and i", table)
@@ -123,7 +138,15 @@ def _lag(row, stretch):
     return "{:.0f} ({:.0f}–{:.0f})".format(*(row[f"lag{e}"] / stretch for e in ("", "_lo", "_hi")))
 
 
+def example(data):
+    """The figure of docs/lines.md."""
+    bands = (f"--band {b}='{data}/lags/ztf_ma2024/Mrk110_{b}_host.txt'" for b in "gr")
+    fit = f"rm-clean -q --name Mrk110 {' '.join(bands)} | rm-lagfit -q --redshift 0.0353"
+    sh(f"{fit} --filters ztf | rm-plot -q --dpi 90 -o figures/mrk110.png", DOCS)
+
+
 def pairs(args, targets):
+    example(args.data.resolve())
     table, agreed = [], 0
     for name, (redshift, hbeta) in ZTF.items():
         files = {band: args.data / f"lags/ztf_ma2024/{name}_{band}_host.txt" for band in "gr"}
@@ -155,7 +178,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("--seed", type=int, default=2027)
-    parser.add_argument("--count", type=int, default=80)
+    parser.add_argument("--count", type=int, default=150)
     parser.add_argument("--only", choices=SECTIONS, action="append")
     parser.add_argument("--stack", help="a stack of both surveys, to check the default rival")
     args, targets = parser.parse_args(), Targets()
