@@ -16,7 +16,7 @@ _SHAPE_ERROR = 0.03
 _TAIL_ERROR = 5 / 3
 
 
-class Draws(NamedTuple):
+class LagDraws(NamedTuple):
     """Each is [draw, band], against the anchor."""
 
     mean: np.ndarray
@@ -26,7 +26,7 @@ class Draws(NamedTuple):
 
 def draw(
     fit: ContinuumFit, count: int, rng: np.random.Generator, shape_error: float = _SHAPE_ERROR
-) -> Draws:
+) -> LagDraws:
     """Normal about the peak, with shares at the symmetric fit and at any rival peak.
 
     The draws come in mirrored pairs.
@@ -62,4 +62,4 @@ def draw(
             )
         median[:, b] += jump
         mean[:, b] += jump
-    return Draws(mean, median, gain)
+    return LagDraws(mean, median, gain)

@@ -34,7 +34,7 @@ _FAINTEST = 0.15
 _MOST_NODES_AN_EPOCH = 16
 
 
-class Bins(NamedTuple):
+class LagBins(NamedTuple):
     """ln L(d) = score d - d information d / 2, for top hats between these `edges` of lag.
 
     `place` is each bin's signed ln distance from the band's lag. Each column of `loose` is a change
@@ -100,7 +100,7 @@ def through_stages(lag: np.ndarray, stages: np.ndarray) -> np.ndarray:
     return 1 - beyond if stages[0] > 0 else beyond
 
 
-def bins_of(pair: State, cadence: float, reach: float) -> Bins:
+def bins_of(pair: State, cadence: float, reach: float) -> LagBins:
     """Bins that are finest at the band's own lag, and extend `reach` days either way."""
     reference, band, values = pair.model.anchor, 1 - pair.model.anchor, pair.values
     centre, width = values["median"][band], values["width"][band]
@@ -125,10 +125,10 @@ def bins_of(pair: State, cadence: float, reach: float) -> Bins:
     x = (edges - centre) / size
     bell = np.exp(-0.5 * x**2)
     loose = np.diff([smooth_cumulative(pair, edges), bell, x * bell]).T
-    return Bins(edges, place, pair.like.pull @ columns, pair.like.inner(columns), loose)
+    return LagBins(edges, place, pair.like.pull @ columns, pair.like.inner(columns), loose)
 
 
-def _prior_root(bins: Bins, size: float, length: float) -> np.ndarray:
+def _prior_root(bins: LagBins, size: float, length: float) -> np.ndarray:
     """A matrix whose product with its transpose is the prior's covariance."""
     step = bins.place[1] - bins.place[0]
     kernel = np.exp(-0.5 * (np.subtract.outer(bins.place, bins.place) / length) ** 2)
@@ -137,7 +137,7 @@ def _prior_root(bins: Bins, size: float, length: float) -> np.ndarray:
     return np.hstack([size * smooth, rough, bins.loose])
 
 
-def draw_changes(bins: Bins, count: int, rng: np.random.Generator) -> np.ndarray:
+def draw_changes(bins: LagBins, count: int, rng: np.random.Generator) -> np.ndarray:
     """Draws of d from its posterior: [draw, bin]."""
     ln_evidence, peaks, roots = [], [], []
     for size, length in _PRIORS:
@@ -158,7 +158,7 @@ def draw_changes(bins: Bins, count: int, rng: np.random.Generator) -> np.ndarray
     )
 
 
-def _ratios(pair: State, bins: Bins, changes: np.ndarray, omega: np.ndarray) -> np.ndarray:
+def _ratios(pair: State, bins: LagBins, changes: np.ndarray, omega: np.ndarray) -> np.ndarray:
     """H_band / H_reference for each row of `changes`, less the delay of the band's own lag."""
     middle, width = (bins.edges[1:] + bins.edges[:-1]) / 2, np.diff(bins.edges)
     hats = np.exp(-1j * np.outer(middle, omega)) * np.sinc(np.outer(width, omega / (2 * np.pi)))
@@ -167,7 +167,7 @@ def _ratios(pair: State, bins: Bins, changes: np.ndarray, omega: np.ndarray) -> 
 
 
 def phase_lags(
-    pair: State, bins: Bins, changes: np.ndarray, period: np.ndarray
+    pair: State, bins: LagBins, changes: np.ndarray, period: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """-arg(H_band / H_reference) / w, as [draw, period]; and whether each has no doubtful turn.
 
@@ -182,7 +182,7 @@ def phase_lags(
     return pair.values["median"][1 - pair.model.anchor] - phase / omega, sure
 
 
-def shares(pair: State, bins: Bins, changes: np.ndarray, edges: np.ndarray) -> np.ndarray:
+def shares(pair: State, bins: LagBins, changes: np.ndarray, edges: np.ndarray) -> np.ndarray:
     """The share of the response between these `edges`: [draw, bin]. Each draw sums to 1."""
     inside = np.clip((edges - bins.edges[:-1, None]) / np.diff(bins.edges)[:, None], 0, 1)
     found = np.diff(smooth_cumulative(pair, edges) + changes @ inside)

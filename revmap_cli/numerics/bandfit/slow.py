@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from revmap_cli.numerics.bandfit.free import SLOW, Bins, slow_part, through_stages
+from revmap_cli.numerics.bandfit.free import SLOW, LagBins, slow_part, through_stages
 from revmap_cli.numerics.bandfit.model import STAGES, Echo, Values, mean_lag
 from revmap_cli.numerics.bandfit.state import State, climb
 
@@ -48,7 +48,7 @@ class Slow(NamedTuple):
         return light / (1 + light), delay + prompt[:, 1 - model.anchor] - prompt[:, model.anchor]
 
 
-def _best_delay(pair: State, bins: Bins, shortest: float, longest: float) -> float:
+def _best_delay(pair: State, bins: LagBins, shortest: float, longest: float) -> float:
     """The delay at which a slow part would gain the most, to first order."""
     centre = pair.values["median"][1 - pair.model.anchor]
     delays = np.outer([1, -1], np.geomspace(shortest, longest, 8)).ravel()
@@ -67,7 +67,7 @@ def _from(pair: State, delay: float, values: Values) -> State:
     return climb(State(model, pair.points, model.pack(values)), 0.15)
 
 
-def seek_slow(pair: State, bins: Bins, cadence: float, reach: float) -> Slow | None:
+def seek_slow(pair: State, bins: LagBins, cadence: float, reach: float) -> Slow | None:
     """None if the campaign is too short to hold one."""
     band, nearest, values = 1 - pair.model.anchor, _CADENCES * cadence, pair.values
     if nearest > reach / 2:

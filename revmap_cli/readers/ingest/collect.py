@@ -16,7 +16,7 @@ from revmap_cli.errors import RevmapError, UsageError
 from revmap_cli.readers.ingest.bands import name_as_asked
 from revmap_cli.readers.ingest.blocks import divide, doubt_stacked
 from revmap_cli.readers.ingest.convert import to_epochs
-from revmap_cli.readers.ingest.explain import Kind, understood
+from revmap_cli.readers.ingest.explain import FileKind, understood
 from revmap_cli.readers.ingest.identify import RowAssigner
 from revmap_cli.readers.ingest.ids import number_rows
 from revmap_cli.readers.ingest.naming import FileName, parse_file_name
@@ -51,7 +51,7 @@ class Collector:
     """
 
     def __init__(self, options: ReadOptions | None = None, explain: bool = False) -> None:
-        self.kinds: dict[tuple[str, ...], Kind] = {}
+        self.kinds: dict[tuple[str, ...], FileKind] = {}
         self.cut_short = False
         self._explain = explain
         self.options = options or ReadOptions()

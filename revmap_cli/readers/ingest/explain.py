@@ -46,7 +46,7 @@ class _Sample(NamedTuple):
 
 
 @dataclass
-class Kind:
+class FileKind:
     """Files with one format and one set of columns. The first stands for them all."""
 
     title: str
@@ -143,7 +143,7 @@ def understood(
     epochs: Epochs,
     file: FileName,
     options: ReadOptions,
-) -> Kind:
+) -> FileKind:
     whose = Guess(
         "object", _whose(table, roles, file, options), "--column object_id=NAME, --name ID"
     )
@@ -161,7 +161,7 @@ def understood(
     if wide:
         names[-3:] = "time", "value", "error", "column"
     guesses = [whose, *_guesses(table, export, roles, epochs)]
-    return Kind(f"{export.title} ({table.format})", guesses, names, samples)
+    return FileKind(f"{export.title} ({table.format})", guesses, names, samples)
 
 
 def _find(sample: _Sample, label: str, epochs: Table) -> int | None:
@@ -180,7 +180,7 @@ def _describe(source: Source) -> list[str]:
 
 
 def complete(
-    kinds: list[Kind], batch: Dataset, clean: Callable[[Dataset], tuple[Dataset, Table]]
+    kinds: list[FileKind], batch: Dataset, clean: Callable[[Dataset], tuple[Dataset, Table]]
 ) -> None:
     """Fill in what became of those of the kinds' first rows that are in this batch."""
     epochs = batch.tables.get("photometry", {})
@@ -211,7 +211,7 @@ def _aligned(rows: list[list[str]]) -> list[str]:
     return ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
-def as_text(kind: Kind) -> str:
+def as_text(kind: FileKind) -> str:
     first, *others = kind.labels
     lines = [f"{first}{f' and {len(others)} more like it' * bool(others)}: {kind.title}", ""]
     rows = [["", "taken as", "to change it"]]

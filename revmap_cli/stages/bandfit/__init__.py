@@ -15,7 +15,7 @@ from revmap_cli.stages.bandfit import bands, curves, groups
 from revmap_cli.stages.bandfit.disc import judged_disc
 from revmap_cli.stages.bandfit.dust import add_dust
 from revmap_cli.stages.bandfit.inputs import band_inputs
-from revmap_cli.stages.bandfit.line_pairs import FittedLine, fit_curves, line_curves
+from revmap_cli.stages.bandfit.line_pairs import LineResults, fit_curves, line_curves
 from revmap_cli.stages.bandfit.lines import fit_lines
 from revmap_cli.stages.bandfit.responses import add_centroids, add_responses
 from revmap_cli.stages.bandfit.settings import BandSettings
@@ -109,7 +109,7 @@ def _fit_object(source: Source, settings: BandSettings, known: Known) -> None:
         source.tables["samples"] = _samples(source, found, lines, settings)
 
 
-def _store_lines(source: Source, lines: list[FittedLine]) -> None:
+def _store_lines(source: Source, lines: list[LineResults]) -> None:
     """The lines' tables. The object's own line, or else the first, is copied to its row."""
     if not lines:
         return
@@ -122,7 +122,7 @@ def _store_lines(source: Source, lines: list[FittedLine]) -> None:
 
 
 def _samples(
-    source: Source, found: bands.Measured, lines: list[FittedLine], settings: BandSettings
+    source: Source, found: bands.Measured, lines: list[LineResults], settings: BandSettings
 ) -> Table:
     """Rows of one sample number are a joint draw of the bands; each line's are its own."""
     count, rng = settings.samples, source.rng(settings.seed, "samples")
@@ -135,7 +135,7 @@ def _samples(
     return concat_tables(tables + _line_samples(lines, count, rng))
 
 
-def _line_samples(lines: list[FittedLine], count: int, rng: np.random.Generator) -> list[Table]:
+def _line_samples(lines: list[LineResults], count: int, rng: np.random.Generator) -> list[Table]:
     return [
         {"line": np.full(count, line.row["line"]), "sample": np.arange(count)}
         | {"lag": line.posterior.quantiles(rng.random(count))}

@@ -8,11 +8,11 @@ import numpy as np
 
 from revmap_cli.dataset import Source, Table
 from revmap_cli.numerics.bandfit import verdict as rules
-from revmap_cli.numerics.bandfit.draws import Draws
+from revmap_cli.numerics.bandfit.draws import LagDraws
 from revmap_cli.numerics.bandfit.verdict import BandVerdict, Timing
 from revmap_cli.numerics.posterior import LEVELS
 from revmap_cli.numerics.verdicts import unconstrained
-from revmap_cli.stages.bandfit.groups import Group, Groups, draw_all, fit_others, kinds
+from revmap_cli.stages.bandfit.groups import BandGroup, Groups, draw_all, fit_others, kinds
 from revmap_cli.stages.bandfit.inputs import BandInputs
 from revmap_cli.stages.bandfit.settings import BandSettings
 
@@ -28,7 +28,7 @@ class Measured(NamedTuple):
     inputs: BandInputs
     groups: Groups
     kinds: np.ndarray
-    draws: Draws
+    draws: LagDraws
     reference: int
     timings: list[Timing]
     asymmetry: list[float]
@@ -51,7 +51,9 @@ def interval(name: str, values: np.ndarray) -> dict[str, float]:
     return {name: median, f"{name}_lo": lo, f"{name}_hi": hi}
 
 
-def measure(source: Source, inputs: BandInputs, main: Group, settings: BandSettings) -> Measured:
+def measure(
+    source: Source, inputs: BandInputs, main: BandGroup, settings: BandSettings
+) -> Measured:
     """Add the bands that are not in the `main` fit, and judge every lag."""
     groups = fit_others(inputs, main, settings)
     reference = inputs.names.index(settings.reference) if settings.reference else groups.base

@@ -5,7 +5,7 @@ import numpy as np
 from revmap_cli.dataset import Table, concat_tables
 from revmap_cli.numerics.bandfit.residuals import residuals
 from revmap_cli.stages.bandfit.bands import Measured
-from revmap_cli.stages.bandfit.groups import Group
+from revmap_cli.stages.bandfit.groups import BandGroup
 
 _MOST_MODEL_EPOCHS = 500
 
@@ -24,7 +24,7 @@ def model_table(found: Measured) -> Table:
     )
 
 
-def _models(group: Group, bands: list[int]) -> dict[int, Table]:
+def _models(group: BandGroup, bands: list[int]) -> dict[int, Table]:
     campaign, state = group.campaign, group.fit.state
     count = int(np.clip(campaign.span / campaign.cadence, 150, _MOST_MODEL_EPOCHS))
     time = np.linspace(-0.5, 0.5, count) * campaign.span

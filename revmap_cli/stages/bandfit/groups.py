@@ -14,7 +14,7 @@ from revmap_cli.dataset import Source
 from revmap_cli.numerics.bandfit import verdict as rules
 from revmap_cli.numerics.bandfit.campaign import Campaign
 from revmap_cli.numerics.bandfit.continuum import ContinuumFit, fit_continuum, with_symmetric
-from revmap_cli.numerics.bandfit.draws import Draws, draw
+from revmap_cli.numerics.bandfit.draws import LagDraws, draw
 from revmap_cli.numerics.bandfit.state import State
 from revmap_cli.stages.bandfit.inputs import BandInputs
 from revmap_cli.stages.bandfit.settings import BandSettings
@@ -25,14 +25,14 @@ from revmap_cli.stages.bandfit.settings import BandSettings
 _STRAY, _STRAY_IF_UNKNOWN, _OVER_USUAL = 0.35, 0.2, 4.0
 
 
-class Group(NamedTuple):
+class BandGroup(NamedTuple):
     """One fit. `bands` are the places of its bands among all of the object's."""
 
     bands: list[int]
     campaign: Campaign
     fit: ContinuumFit
 
-    def ending_at(self, state: State) -> "Group":
+    def ending_at(self, state: State) -> "BandGroup":
         """The finished fit, which has tried both shapes of response."""
         return self._replace(fit=with_symmetric(self.fit._replace(state=state)))
 
@@ -45,13 +45,13 @@ class Group(NamedTuple):
 class Groups(NamedTuple):
     """`others` has a fit for each band outside `main`, with `base` first and that band last."""
 
-    main: Group
+    main: BandGroup
     base: int
-    others: dict[int, Group]
+    others: dict[int, BandGroup]
     names: list[str]
 
     @property
-    def homes(self) -> list[tuple[Group, int]]:
+    def homes(self) -> list[tuple[BandGroup, int]]:
         """For each band: the fit that speaks for it, and its place there."""
         groups = [self.others.get(b, self.main) for b in range(len(self.names))]
         return [(group, group.bands.index(b)) for b, group in enumerate(groups)]
@@ -67,7 +67,7 @@ class Groups(NamedTuple):
             own[b] += slope[b] / slope[self.base] * (own[self.base] - group.means[0])
         return own
 
-    def holding(self, *bands: int) -> Group | None:
+    def holding(self, *bands: int) -> BandGroup | None:
         fits = self.main, *(self.others[b] for b in bands if b in self.others)
         return next((group for group in fits if set(bands) <= set(group.bands)), None)
 
@@ -86,23 +86,23 @@ class Groups(NamedTuple):
 
 def fit_group(
     inputs: BandInputs, bands: list[int], settings: BandSettings, anchor: int | None = None
-) -> Group:
+) -> BandGroup:
     campaign = Campaign([inputs.curves[b] for b in bands], settings.detrend)
     max_lag = settings.max_lag or campaign.span / 4
-    return Group(bands, campaign, fit_continuum(campaign, max_lag, anchor))
+    return BandGroup(bands, campaign, fit_continuum(campaign, max_lag, anchor))
 
 
 def _dusty(inputs: BandInputs, settings: BandSettings) -> np.ndarray:
     return inputs.infrared & ~np.isin(inputs.names, settings.in_disc)
 
 
-def kinds(inputs: BandInputs, main: Group, settings: BandSettings) -> np.ndarray:
+def kinds(inputs: BandInputs, main: BandGroup, settings: BandSettings) -> np.ndarray:
     inside = np.isin(np.arange(len(inputs.names)), main.bands)
     tests = [inputs.xrays, _dusty(inputs, settings), inside]
     return np.select(tests, ["xray", "dust", "disc"], "apart")
 
 
-def fit_main(source: Source, inputs: BandInputs, settings: BandSettings) -> Group:
+def fit_main(source: Source, inputs: BandInputs, settings: BandSettings) -> BandGroup:
     """Bands that stray are dropped and the fit is begun again, as if they had never been given."""
     dusty = _dusty(inputs, settings)
     for band in sorted(set(settings.in_disc) - set(source.bands)):
@@ -127,7 +127,7 @@ def fit_main(source: Source, inputs: BandInputs, settings: BandSettings) -> Grou
         bands = bands[~strays]
 
 
-def _strays(group: Group, wavelength: np.ndarray) -> np.ndarray:
+def _strays(group: BandGroup, wavelength: np.ndarray) -> np.ndarray:
     own, lag = rules.own_shares(group.fit), group.fit.state.values["median"]
     limit = np.where(np.isnan(wavelength), _STRAY_IF_UNKNOWN, _STRAY)
     strays = ~group.fit.follows | (own > np.maximum(limit, _OVER_USUAL * np.quantile(own, 0.3)))
@@ -138,7 +138,7 @@ def _strays(group: Group, wavelength: np.ndarray) -> np.ndarray:
     return strays
 
 
-def fit_others(inputs: BandInputs, main: Group, settings: BandSettings) -> Groups:
+def fit_others(inputs: BandInputs, main: BandGroup, settings: BandSettings) -> Groups:
     """Each other band is fitted beside the reference, and the band that best draws the driver."""
     base = main.bands[int(np.argmax(main.fit.follows))]
     if settings.reference and inputs.names.index(settings.reference) in main.bands:
@@ -153,7 +153,7 @@ def fit_others(inputs: BandInputs, main: Group, settings: BandSettings) -> Group
     return Groups(main, base, others, inputs.names)
 
 
-def draw_all(groups: Groups, count: int, rng: Callable[[str], np.random.Generator]) -> Draws:
+def draw_all(groups: Groups, count: int, rng: Callable[[str], np.random.Generator]) -> LagDraws:
     """Draws of every band. Each `gain` is in the band's own unit of flux."""
     main = groups.main
     inside = draw(main.fit, count, rng("bands"))
@@ -165,4 +165,4 @@ def draw_all(groups: Groups, count: int, rng: Callable[[str], np.random.Generato
         mean[:, b] = mean[:, groups.base] + own.mean[:, -1] - own.mean[:, 0]
         median[:, b] = median[:, groups.base] + own.median[:, -1] - own.median[:, 0]
         gain[:, b] = gain[:, groups.base] * own.gain[:, -1] / own.gain[:, 0] * scale[-1] / scale[0]
-    return Draws(mean, median, gain)
+    return LagDraws(mean, median, gain)

@@ -28,7 +28,7 @@ class _PairSettings(LagSettings):
     DETRENDS = ("0", "1", "2")
 
 
-class FittedLine(NamedTuple):
+class LineResults(NamedTuple):
     """A row of the lags table, its rows of the profiles table, and the lag's posterior."""
 
     row: dict[str, Any]
@@ -38,7 +38,7 @@ class FittedLine(NamedTuple):
 
 def fit_pair(
     source: Source, pair: Pair, pure: bool, settings: BandSettings, known: Known
-) -> FittedLine:
+) -> LineResults:
     """Of the object, only its notes and its continuum's structure function change."""
     own = Source(dict(source.meta), dict(source.tables))
     if own.text("line_band") not in ("", pair.line_band):
@@ -54,7 +54,7 @@ def fit_pair(
     (fit,) = fitted_lines(own)
     columns = ("line", "lag", "ln_like", "ln_like_negative")
     profile = {name: own.tables["profiles"][name] for name in columns}
-    return FittedLine(fit.row, profile, LagPosterior(fit.lag, fit.ln_like, fit.prior))
+    return LineResults(fit.row, profile, LagPosterior(fit.lag, fit.ln_like, fit.prior))
 
 
 def line_curves(source: Source, settings: BandSettings, known: Known) -> dict[str, str]:
@@ -92,7 +92,7 @@ def fit_curves(
     continua: list[str],
     settings: BandSettings,
     known: Known,
-) -> list[FittedLine]:
+) -> list[LineResults]:
     """Each line against the first of the `continua`, unless another samples it far better."""
     if curves and settings.no_lines:
         source.note("--no-lines: the lines' own light curves were not fitted")

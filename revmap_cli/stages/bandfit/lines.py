@@ -21,7 +21,7 @@ from revmap_cli.numerics.twoband.lagprior import LagPrior, LogUniform
 from revmap_cli.numerics.twoband.verdict import with_prior
 from revmap_cli.stages import expected
 from revmap_cli.stages.bandfit.inputs import BandInputs
-from revmap_cli.stages.bandfit.line_pairs import FittedLine, fit_pair
+from revmap_cli.stages.bandfit.line_pairs import LineResults, fit_pair
 from revmap_cli.stages.bandfit.settings import BandSettings
 from revmap_cli.stages.expected import LEAST_IF_NAMED, LEAST_SHARE, Expected
 from revmap_cli.stages.lagfit import Known
@@ -86,7 +86,7 @@ def fit_lines(
     follows: np.ndarray,
     settings: BandSettings,
     known: Known,
-) -> tuple[State, list[FittedLine]]:
+) -> tuple[State, list[LineResults]]:
     """The lines, and the fit of the bands with the detected ones in it."""
     usable, fitted = follows & inputs.from_disc, []
     for line, shares in _held(source, inputs, usable, settings).items():
@@ -111,7 +111,7 @@ def _from_pair(
     echo: Echo,
     settings: BandSettings,
     known: Known,
-) -> FittedLine | None:
+) -> LineResults | None:
     """rm-lagfit's fit, where there are only its two bands and it can use them."""
     if usable.sum() != 2:
         return None
@@ -134,7 +134,7 @@ def _from_all(
     echo: Echo,
     settings: BandSettings,
     known: Known,
-) -> FittedLine:
+) -> LineResults:
     mine = known_line(source.text("line")) in (None, line)
     column = source.number("lag_expected") if mine else math.nan
     lag = expected.expected_lag(source, line, known.surveyed, column)
@@ -171,7 +171,7 @@ def _from_all(
         "ln_like": evidence.profile[0],
         "ln_like_negative": evidence.profile[1],
     }
-    return FittedLine(row, profile, evidence.posterior)
+    return LineResults(row, profile, evidence.posterior)
 
 
 def _reach(values: np.ndarray) -> float:

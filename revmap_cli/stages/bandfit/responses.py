@@ -12,7 +12,7 @@ from revmap_cli.numerics.curve import LightCurve
 from revmap_cli.numerics.posterior import LEVELS
 from revmap_cli.numerics.steps import counted
 from revmap_cli.stages.bandfit.bands import Measured, interval
-from revmap_cli.stages.bandfit.groups import Group, fit_group
+from revmap_cli.stages.bandfit.groups import BandGroup, fit_group
 from revmap_cli.stages.bandfit.settings import BandSettings
 
 _DRAWS = 1000
@@ -45,7 +45,7 @@ def _kept(found: Measured, band: int) -> LightCurve:
 def add_responses(
     source: Source,
     found: Measured,
-    plain: Group,
+    plain: BandGroup,
     rows: list[dict[str, Any]],
     settings: BandSettings,
 ) -> dict[str, Table]:
