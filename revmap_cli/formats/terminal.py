@@ -188,7 +188,7 @@ def _table_lines(
         for part in parts():
             for cells in zip(*(_spelled(part, n) for n in shown + reasons), strict=True):
                 yield line(cells)
-                why = "; ".join(cell for cell in cells[len(shown) :] if cell != "-")
+                why = "; ".join(dict.fromkeys(c for c in cells[len(shown) :] if c != "-"))
                 if why and why == last and len(why) > room - len(INDENT):
                     yield f"{INDENT}(as above)"
                 else:

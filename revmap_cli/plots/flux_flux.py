@@ -81,7 +81,7 @@ def _spectra(ax: Axes, source: Source, rows: list[Row], ebv: float) -> None:
         ax.set_ylim(max(flux[flux > 0].min() / 1.6, flux.max() / 300), 1.6 * flux.max())
         ax.set_title("Mean spectra" + " (--ebv takes out Galactic dust)" * (not ebv))
     else:
-        ax.set_title("Shares of the light (a spectrum needs rm-clean --unit)")
+        ax.set_title("Shares (a spectrum needs rm-clean --unit)")
     style.legend(ax, fontsize=6.5)
 
 

@@ -123,8 +123,10 @@ def _judge(fit: ContinuumFit, lag: np.ndarray, disc_lag: float) -> Verdict:
     if np.median(lag) < 0:
         return suspect("reversed", "it leads the disc, as no echo does; check the times")
     if np.quantile(lag, 0.025) < _BEYOND_DISC * disc_lag:
-        return unconstrained("disc", "it is no later than the disc's own light could be")
-    return found.reworded("an echo follows the disc's light, at one clear lag")
+        return unconstrained(
+            "disc", "the disc's own light could be as late, so this need not be dust"
+        )
+    return found.reworded("an echo from dust clearly follows the disc's light")
 
 
 def _look_further(campaign: Campaign, state: State, removed: np.ndarray, disc_lag: float) -> State:

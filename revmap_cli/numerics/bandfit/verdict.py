@@ -89,7 +89,7 @@ def _fault(fit: ContinuumFit, b: int, own_share: float) -> Verdict | None:
         words = f"also fits at a second lag, {rival.offset:+.2g} d from this one; see --max-lag"
         return suspect("second_peak", words)
     if own_share > _MOST_OWN:
-        words = f"varies mostly on its own ({own_share:.0%}), so no one lag describes it"
+        words = f"varies mostly on its own ({own_share:.0%}), so no single lag describes it"
         return suspect("own_variability", words)
     return None
 
@@ -130,5 +130,5 @@ def judge_lag(
         words = "it may be smoother than the reference without being later"
         words += ", since the model fits nearly as well with time run backwards"
         return BandVerdict(unconstrained("symmetric", "measured, but " * tight + words), tight)
-    words = f"it {'follows' if lo > 0 else 'leads'} the reference, at one clear lag"
+    words = f"it clearly {'follows' if lo > 0 else 'leads'} the reference"
     return BandVerdict(detected("lag", words), True)
