@@ -28,12 +28,14 @@ def seconds(bench, command, rounds, new_options=""):
 def tools(bench, data):
     bench.sh("rm-mock -n 60 --realistic -o short.h5")
     bench.sh("rm-mock -n 6 --realistic --cadence ztf -o long.h5")
+    bench.sh("rm-mock -n 500 --all-bands --realistic -o bands.h5")
     bench.sh(f"rm-clean {data}/intercal/fairall9_B -o telescopes.h5")
     bench.sh(f"rm-clean --name ngc5548 {data}/disc/ngc5548_storm -o storm.h5")
     for case, command, options in (
         ("`rm-lagfit`, 60 mocks of Stripe 82", "rm-lagfit short.h5", ""),
         ("`rm-lagfit`, 6 mocks of ZTF", "rm-lagfit long.h5", ""),
         ("`rm-bandfit --quick`, NGC 5548", "rm-bandfit storm.h5 --detrend 2", "--quick"),
+        ("`rm-echo`, 500 mocks of Stripe 82", "rm-echo bands.h5", ""),
         ("`rm-intercal`, Fairall 9", "rm-intercal telescopes.h5", ""),
         ("start-up: `rm-lagfit --id`", "rm-lagfit short.h5 --id mock000007", ""),
         ("start-up: `rm-lagfit --help`", "rm-lagfit --help", ""),
