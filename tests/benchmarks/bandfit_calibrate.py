@@ -135,8 +135,8 @@ def dust(seed, count, targets):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=2026)
-    parser.add_argument("--count", type=int, default=80)
+    parser.add_argument("--seed", type=int, default=2028)
+    parser.add_argument("--count", type=int, default=200)
     args, targets = parser.parse_args(), Targets()
     keep_freed_memory()
     publish(PAGE, "campaigns", campaigns(args.seed, args.count, targets))
