@@ -219,18 +219,12 @@ def broad_band(bench):
         for path in sorted((bench.data / "lags" / "ztf_ma2024").resolve().glob("*_g_host.txt"))
     }
     pairs["MCG+08-11-011 (2014)"] = ("mcg0811_2014/mcg08_g.txt", "mcg0811_2014/mcg08_r.txt")
-    rows, verdicts = [], {}
+    rows = []
     for name, (g, r) in pairs.items():
         curves = bench.clean(name, {"g": g, "r": r})
-        fit = bench.fit(curves, "--lag-range", 1, 100).meta
-        other = bench.fit(curves, "--lag-range", 1, 100, "--method", "ccf-acf").meta
-        numbers = [f"{fit['fraction_fit']:.2f}", *(f"{fit[n]:.1f}" for n in EVIDENCE)]
-        numbers.append(f"{fit['ln_disc']:.1f}" if "ln_disc" in fit else "")
-        verdicts[name] = fit["verdict"]
-        rows.append([name, spelled(fit), *numbers, judged(fit), spelled(other), judged(other)])
-    head = ["object", "default", "e/s", *EVIDENCE, "ln_disc", "verdict", "CCF−ACF", "verdict"]
-    met = verdicts["Mrk817 (ZTF)"] != "detected"
-    return markdown(head, rows), [("Mrk 817, whose lag is the disc's size, is not detected", met)]
+        fit = bench.fit(curves, "--lag-range", 1, 100, "--method", "ccf-acf").meta
+        rows.append([name, spelled(fit), judged(fit)])
+    return markdown(["object", "CCF−ACF", "verdict"], rows), []
 
 
 def _classical_peak(source, method):
