@@ -128,7 +128,9 @@ class Tool:
         """Run as a whole process."""
         os.environ.update(dict.fromkeys(BLAS_VARIABLES, "1"))
         # Imports make many objects and little garbage, so frequent collections only slow them.
-        gc.set_threshold(50_000)
+        # The first waits until they are over.
+        gc.set_threshold(150_000)
+        gc.callbacks.append(lambda *_: gc.set_threshold(50_000))
         process = os.getpid()
 
         def stop(number: int, frame: Any) -> None:

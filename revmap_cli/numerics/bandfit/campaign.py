@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
-from revmap_cli.numerics.curve import LightCurve
+from revmap_cli.numerics.curve import LightCurve, running_median
 from revmap_cli.numerics.gp.bands import BandLikelihood
 from revmap_cli.numerics.gp.modes import Modes, Points
 from revmap_cli.numerics.visits import LONGEST_VISIT, visit_cadence
@@ -65,8 +65,7 @@ class Campaign:
     def _despiked(self, curve: LightCurve) -> LightCurve:
         """For first guesses only: the curve less its trend, with wild points pulled in."""
         time, flux = curve.time - self.origin, curve.flux
-        padded = np.pad(flux, 2, mode="reflect")
-        running = np.median(np.lib.stride_tricks.sliding_window_view(padded, 5), axis=1)
+        running = running_median(flux)
         usual = np.maximum(np.quantile(np.abs(flux - running), 0.8), curve.error)
         flux = np.where(np.abs(flux - running) > 5 * usual, running, flux)
         basis, weight = self.polynomials(time), 1 / np.hypot(curve.error, np.ptp(running) / 4)

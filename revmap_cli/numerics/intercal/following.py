@@ -11,10 +11,9 @@ from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from revmap_cli.numerics.binning import bin_nightly
-from revmap_cli.numerics.curve import LightCurve
+from revmap_cli.numerics.curve import LightCurve, running_median
 from revmap_cli.numerics.intercal.process import MAD_TO_SIGMA
 
 CONSTANT, UNRELATED = "constant", "unrelated"
@@ -51,7 +50,7 @@ def _nights(curve: LightCurve) -> _Nights | None:
     miss = flux[1:-1] - (1 - weight) * flux[:-2] - weight * flux[2:]
     miss /= np.sqrt(1 + weight**2 + (1 - weight) ** 2)
     noise = max(float(np.median(error)), MAD_TO_SIGMA * float(np.median(np.abs(miss))))
-    smooth = median_filter(flux, 5, mode="mirror")
+    smooth = running_median(flux)
     return _Nights(time, np.where(np.abs(flux - smooth) > 5 * noise, smooth, flux), noise)
 
 

@@ -10,9 +10,8 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import median_filter
 
-from revmap_cli.numerics.curve import LightCurve
+from revmap_cli.numerics.curve import LightCurve, running_median
 from revmap_cli.numerics.intercal.process import MAD_TO_SIGMA, SharedProcess, fit
 
 BOTH, SCALE, OFFSET = "both", "scale", "offset"
@@ -122,7 +121,7 @@ def _suspects(curve: LightCurve) -> np.ndarray:
     """Variance to add to epochs far from their own running median, until a fit clears them."""
     if len(curve.time) < 7:
         return np.zeros(len(curve.time))
-    miss = curve.flux - median_filter(curve.flux, 5, mode="mirror")
+    miss = curve.flux - running_median(curve.flux)
     scatter = _spread(np.diff(curve.flux))
     return np.where(np.abs(miss) > 4 * np.maximum(curve.error, scatter), miss**2, 0.0)
 
