@@ -13,6 +13,7 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 OBJECT, BIN = (f"tests/numerics/twoband/test_{name}verdict.py" for name in ("", "bin_"))
+BANDS, LINES = (f"tests/numerics/bandfit/test_{name}verdict.py" for name in ("", "line_"))
 REVIEW, ENSEMBLE = "tests/stages/test_lag_review.py", "tests/stages/test_ensemble.py"
 
 # In these functions, every condition is dropped in turn, and every part of a compound one.
@@ -20,6 +21,10 @@ RULES = {
     "numerics/verdicts.py": (("flagged",), OBJECT),
     "numerics/twoband/verdict.py": (("_controls", "judge", "against_continuum"), OBJECT),
     "numerics/twoband/bin_verdict.py": (("systematic", "judge_bin", "_other_light"), BIN),
+    "numerics/bandfit/verdict.py": (
+        ("_fault", "judge_lag"),
+        "tests/numerics/bandfit/test_verdict.py",
+    ),
     "stages/lagfit/review.py": (("review",), REVIEW),
     "stages/stack/verdict.py": (("judge", "_failures"), "tests/stages/test_stack_verdict.py"),
 }
@@ -27,6 +32,8 @@ RULES = {
 EDITS = [
     ("numerics/twoband/verdict.py", "STRONG = 2.5", "STRONG = 0.5", OBJECT, ""),
     ("numerics/twoband/verdict.py", "Odds(STRONG, 1.5)", "Odds(STRONG, 0.5)", OBJECT, ""),
+    ("numerics/twoband/verdict.py", "Odds(2.0, 0.5)", "Odds(1.0, 0.5)", LINES, ""),
+    ("numerics/twoband/verdict.py", "Odds(2.0, 0.5)", "Odds(2.0, 0.0)", LINES, ""),
     ("numerics/twoband/bin_verdict.py", "= 3.0, 3.0, 3.5", "= 3.0, 1.0, 3.5", BIN, ""),
     ("numerics/twoband/bin_verdict.py", "= 3.0, 3.0, 3.5", "= 1.0, 3.0, 3.5", BIN, ""),
     ("numerics/twoband/ensemble.py", "trust = 1 / (", "trust = 1 + 0 * (", ENSEMBLE, "slightly"),

@@ -1,4 +1,4 @@
-# make mutants   switch off each rule behind a two-band verdict; fails if no test notices
+# make mutants   switch off each rule behind a verdict; fails if no test notices
 
 .PHONY: mutants
 

@@ -218,3 +218,8 @@ def test_a_climb_that_runs_out_of_steps_is_flagged(monkeypatch):
     assert "unconverged" not in rm.lagfit(data, quiet=True)[0]["flags"]
     monkeypatch.setattr(laplace, "_MAX_STEPS", 1)
     assert "unconverged" in rm.lagfit(data, quiet=True)[0]["flags"]
+
+
+def test_a_prior_about_an_expected_lag_is_named(pure):
+    row = fit(pure, pure_line=True, lag_expected=9.0, width="0.55")
+    assert "centred on 9 d, from --lag-expected" in row["verdict_reason"]

@@ -87,3 +87,14 @@ def test_a_slope_is_corrected_only_as_far_as_the_data_fix_it():
     assert lever.slope(0.3 - 0.5, 1e-4) == pytest.approx((0.5, 1e-4 / 0.6), rel=1e-3)
     assert lever.slope(0.0, FREE_SLOPE[1]) == pytest.approx((0.5, FREE_SLOPE[1]))
     assert Lever(0.5, 1.0).slope(-0.2, 0.1) == pytest.approx((0.3, 0.1))
+
+
+@pytest.mark.parametrize(("count", "words"), [(0, "for none of"), (3, "for only 3 of")])
+def test_a_line_that_is_not_covered_says_how_many_hold_it(count, words):
+    assert words in verdict.judge(Evidence(count, 0.0, 1.0)).reason
+
+
+def test_two_failures_are_named_and_the_rest_are_counted():
+    failing = [outcome(sigma=sigma) for sigma in (2.0, 1.0, 0.5, 0.2)]
+    reason = verdict.judge(Evidence(100, 10, 0.05, failing)).reason
+    assert "2.0 sigma" in reason and "1.0 sigma" in reason and "2 more failures" in reason

@@ -1,3 +1,5 @@
+from types import SimpleNamespace as Stub
+
 import numpy as np
 import pytest
 
@@ -5,8 +7,9 @@ from revmap_cli.numerics.bandfit.campaign import Campaign
 from revmap_cli.numerics.bandfit.continuum import fit_continuum
 from revmap_cli.numerics.bandfit.draws import draw
 from revmap_cli.numerics.bandfit.state import State
-from revmap_cli.numerics.bandfit.verdict import Timing, judge_lag, ln_asymmetry, timings
+from revmap_cli.numerics.bandfit.verdict import Timing, _fault, judge_lag, ln_asymmetry, timings
 from revmap_cli.numerics.curve import LightCurve
+from revmap_cli.numerics.verdicts import suspect
 from tests.benchmarks import bandfit_mocks as mocks
 
 
@@ -43,3 +46,46 @@ def test_a_lag_is_measured_if_it_is_tight_or_detected(lag, error, asymmetry, gra
     draws, sound = np.random.default_rng(0).normal(lag, error, 4000), Timing(None, 0.0)
     found = judge_lag(draws, asymmetry, sound, sound, 1.0)
     assert (found.verdict.verdict, found.measured) == (grade, measured)
+
+
+@pytest.mark.parametrize(
+    ("change", "name"),
+    [
+        ({}, None),
+        ({"follows": False}, "unrelated"),
+        ({"shortfall": 2.0}, "unconverged"),
+        ({"lag": -28.0}, "edge"),
+        ({"rival": -4.0}, "second_peak"),
+        ({"rival": -6.0}, None),
+        ({"own": 0.6}, "own_variability"),
+    ],
+)
+def test_each_fault_of_a_bands_timing(change, name):
+    case = {"follows": True, "shortfall": 0.0, "lag": 2.0, "rival": None, "own": 0.1} | change
+    state = Stub(shortfall=case["shortfall"], values={"median": [case["lag"]]})
+    state.model = Stub(max_lag=30.0)
+    rivals = {} if case["rival"] is None else {0: Stub(ln_odds=case["rival"], offset=9.0)}
+    fault = _fault(Stub(state=state, follows=[case["follows"]], rivals=rivals), 0, case["own"])
+    assert fault.has(name) if name else fault is None
+
+
+def test_a_fault_of_the_band_or_of_the_reference_leaves_no_measurement():
+    draws, sound = np.random.default_rng(0).normal(9, 1, 4000), Timing(None, 0.0)
+    faulty = Timing(suspect("edge", "lies at the end"), 0.0)
+    for pair, words in (((faulty, sound), "it lies"), ((sound, faulty), "the reference lies")):
+        found = judge_lag(draws, 5.0, *pair, 2.0)
+        assert not found.measured and words in found.verdict.reason
+
+
+@pytest.mark.parametrize(
+    ("lag", "error", "words"),
+    [
+        (9, 1, "clearly follows"),
+        (-9, 1, "clearly leads"),
+        (0, 0.1, "measured, and consistent with zero"),
+        (0, 5, "bound the lag poorly"),
+    ],
+)
+def test_the_reason_says_which_way_and_how_well(lag, error, words):
+    draws, sound = np.random.default_rng(0).normal(lag, error, 4000), Timing(None, 0.0)
+    assert words in judge_lag(draws, 5.0, sound, sound, 1.0).verdict.reason

@@ -126,3 +126,19 @@ def test_a_flag_overturns_only_a_detection_unless_nothing_can_be_trusted():
     weak = unconstrained("no_line", "no signal")
     assert weak.flagged("unconverged", Grade.SUSPECT).verdict == "unconstrained"
     assert weak.flagged("ill_conditioned", Grade.SUSPECT, always=True).verdict == "suspect"
+
+
+@pytest.mark.parametrize(
+    ("forward", "backward", "grade", "words"),
+    [
+        (1.0, -9, "unconstrained", "without the line fits about as well"),
+        (2.2, 2.3, "unconstrained", "leads the continuum fits almost as well"),
+        (3.0, 3.1, "suspect", "just as much if it leads"),
+    ],
+)
+def test_weak_evidence_is_not_called_suspect(forward, backward, grade, words):
+    lag, time = np.linspace(1, 60, 120), np.arange(300.0)
+    peak = -0.5 * ((lag - 20) / 3) ** 2 - np.log(3 * np.sqrt(2 * np.pi) / 59)
+    posterior = LagPosterior(lag, np.array([peak + forward, peak + backward]), LagPrior(1, 60))
+    found = judge(posterior, time, time, Response("delta", 20.0), MORE_BANDS)
+    assert found.verdict == grade and words in found.reason
