@@ -1,4 +1,4 @@
-# make validate-intercal   regenerate docs/intercal.md's table; fails if a target is missed
+# make validate-intercal   regenerate docs/results/intercal.md; fails if a target is missed
 
 .PHONY: validate-intercal
 

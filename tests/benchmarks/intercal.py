@@ -1,4 +1,4 @@
-"""Regenerate the table of docs/intercal.md from the folder of real data. Exits 1 on a miss."""
+"""Regenerate docs/results/intercal.md from the folder of real data. Exits 1 on a miss."""
 
 import csv
 import platform
@@ -138,7 +138,7 @@ def main(data):
         right, wrong = left_out(kind, seeds)
         words = f"it is left out in {right:.0%}, and a good one in {wrong:.0%}"
         targets.note(f"the same, but one measured {what}", "none", words)
-    publish(DOCS / "intercal.md", "targets", targets.take())
+    publish(DOCS / "results/intercal.md", "targets", targets.take())
     targets.finish()
 
 

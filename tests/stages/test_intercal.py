@@ -265,3 +265,10 @@ def test_the_1989_sets_match_the_published_curves_and_lag(data, tmp_path):
     assert found["cont"][0] > 0.09
     assert max(found["cont"][1], found["line"][1]) < 0.05
     assert found["sigma"] < 2
+
+
+def test_a_fit_that_runs_out_of_steps_says_so(monkeypatch):
+    table = mock(60, 60, 60, 60)[0]
+    assert not any("converge" in note for note in run(table).notes)
+    monkeypatch.setattr("revmap_cli.numerics.intercal.process._MOST_STEPS", 1)
+    assert any("did not converge" in note for note in run(table).notes)

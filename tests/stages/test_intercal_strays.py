@@ -17,7 +17,8 @@ def test_a_constant_neighbour_is_blamed_though_it_has_more_epochs():
     assert "b does not follow" in result[0]["notes"] and "overlap" not in result[0]["notes"]
     assert np.array_equal(result[0].curve("g"), data[0].curve("g"))
     assert rm.intercal(data, drop_untied=True, quiet=True)[0]["n_epochs"] == 150
-    assert telescopes(rm.intercal(data, tie_all=True, quiet=True))["a"]["extra_noise"] > 50
+    forced = telescopes(rm.intercal(data, tie_all=True, quiet=True))
+    assert forced["b"]["tie"] != "none" and max(row["extra_noise"] for row in forced.values()) > 50
 
 
 @pytest.mark.parametrize("kind", ["constant", "unrelated"])

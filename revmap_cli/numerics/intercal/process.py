@@ -11,11 +11,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
 
 from revmap_cli.numerics.gp.celerite import Semiseparable, spread
+from revmap_cli.numerics.gp.climb import climb
 from revmap_cli.numerics.gp.likelihood import Likelihood
 from revmap_cli.numerics.gp.modes import Modes
 from revmap_cli.numerics.gp.outliers import outlier_variance, widen
@@ -28,6 +29,7 @@ _GAIN_PRIOR, _SHAPE_PRIOR = 1.5, np.array([5.0, 1.5, 2.5])
 _USUAL_SHAPE = np.log([1.0, 0.5, 0.005])
 # The cost of a unit of `excess`. It keeps noise that the data cannot show at zero.
 _EXCESS_COST = 0.25
+_CLOSE_ENOUGH, _MOST_STEPS = 5e-4, 200
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,7 @@ class SharedProcess:
     ln_gain: np.ndarray
     excess: np.ndarray
     shape: np.ndarray
+    shortfall: float = 0.0  # how far below its peak, in ln, the fit stopped
 
     def of(self, telescopes: np.ndarray) -> SharedProcess:
         """The same for a mask of the telescopes, which are numbered anew."""
@@ -118,6 +121,16 @@ class SharedProcess:
         return spread(*self.terms, known.time, known.like.pull * known.gain[known.owner], self.time)
 
 
+class _Place(NamedTuple):
+    """A `climb.Place`. Its curvature is a first guess, which the climb improves as it goes."""
+
+    model: SharedProcess
+    theta: np.ndarray
+    value: float
+    gradient: np.ndarray
+    curvature: np.ndarray
+
+
 def maximise(model: SharedProcess, free_gain: np.ndarray) -> SharedProcess:
     """The most probable parameters. Gains outside the mask `free_gain` stay as they are."""
     count = len(free_gain)
@@ -131,30 +144,29 @@ def maximise(model: SharedProcess, free_gain: np.ndarray) -> SharedProcess:
     lowest = np.concatenate([np.where(free_gain, -12, model.ln_gain), np.zeros(count)])
     highest = np.concatenate([np.where(free_gain, 12, model.ln_gain), np.full(count, 60)])
     lowest, highest = np.append(lowest, [-14, fastest, -10]), np.append(highest, [12, 3, -0.3])
-    # Each parameter in units of its rough error, which saves most of the steps.
+    # Each parameter's rough error, which saves most of the steps.
     sharpness = np.minimum(model.gain / model.typical_error, 30) ** 2 * np.exp(-model.excess)
     shape = [epochs.sum() / 20, 0, 0] + np.ones(3)
     unit = np.concatenate([1 + epochs * sharpness / 4, 1 + epochs / 4, shape]) ** -0.5
 
-    def at(point: np.ndarray) -> SharedProcess:
-        ln_gain, excess, shape = np.split(point, [count, 2 * count])
-        return replace(model, ln_gain=ln_gain, excess=excess, shape=shape)
+    def at(theta: np.ndarray) -> _Place:
+        ln_gain, excess, shape = np.split(theta, [count, 2 * count])
+        trial = replace(model, ln_gain=ln_gain, excess=excess, shape=shape)
+        pull = weight * (theta - centre)
+        value = trial.like.value - 0.5 * pull @ (theta - centre) - cost @ theta
+        return _Place(trial, theta, value, trial.gradient() - pull - cost, np.diag(unit**-2))
 
-    def objective(scaled: np.ndarray) -> tuple[float, np.ndarray]:
-        point = scaled * unit
-        trial, pull = at(point), weight * (point - centre)
-        value = 0.5 * pull @ (point - centre) + cost @ point - trial.like.value
-        return value, (pull + cost - trial.gradient()) * unit
-
-    found = minimize(
-        objective,
-        np.clip(start, lowest, highest) / unit,
-        jac=True,
-        method="L-BFGS-B",
-        bounds=np.column_stack([lowest, highest]) / unit[:, None],
-        options={"gtol": 0.03, "ftol": 1e-8, "maxiter": 200, "maxcor": 20},
+    top = climb(
+        at,
+        at(np.clip(start, lowest, highest)),
+        np.ones(len(start)),
+        tolerance=_CLOSE_ENOUGH,
+        longest=3.0,
+        bounds=(lowest, highest),
+        refresh=_MOST_STEPS,
+        most_steps=_MOST_STEPS,
     )
-    return at(np.clip(found.x * unit, lowest, highest))
+    return replace(top.place.model, shortfall=top.shortfall)
 
 
 def _widen_outliers(model: SharedProcess, _: np.ndarray) -> np.ndarray:

@@ -23,6 +23,8 @@ LONGEST_GAP = 0.1
 # and is no longer than two mean steps between epochs, or the source should change across it by less
 # than the noise and this share of its rms.
 LARGEST_CHANGE = 0.5
+# A fit that stopped this far below its peak, in ln, has not converged.
+_UNCONVERGED = 0.5
 
 
 class Rules(NamedTuple):
@@ -62,6 +64,7 @@ class Group:
     noise: np.ndarray
     calibration: np.ndarray
     outlier: np.ndarray
+    converged: bool = True
 
     def on(self, k: int) -> Group:
         """The same on the scale of the group's kth telescope."""
@@ -308,6 +311,7 @@ def _calibrate(problem: _Problem, model: SharedProcess, ties: _Ties) -> Group:
         noise=noise * (scale * unit)[k],
         calibration=np.sqrt(np.maximum(variance, 0)),
         outlier=model.widened > 0,
+        converged=model.shortfall < _UNCONVERGED,
     ).on(reference)
     if base == reference or problem.rules.only:  # What was assumed holds to the last digit.
         group.offset[ties.fitted == SCALE], group.scale[ties.fitted == OFFSET] = 0.0, 1.0

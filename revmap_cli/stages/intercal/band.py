@@ -153,6 +153,8 @@ def calibrate_band(
     for group in groups:
         _apply(photometry, index, owner, group)
         _record(rows, curve.flux, owner, group, settings.only)
+        if not group.converged:
+            source.note(f"the fit in {band} did not converge, so its scales are rough; see rm-plot")
     _mark_untied([row for k, row in enumerate(rows) if k not in strays], settings.reference)
     for k, stray in strays.items():
         why = (
