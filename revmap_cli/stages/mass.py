@@ -15,6 +15,7 @@ from revmap_cli.errors import ObjectError, RevmapError, UsageError
 from revmap_cli.stages.each import for_each
 
 _ON_OBJECT = ("log_mbh_relation", "log_mbh_relation_err", "mass_line")
+_IN_BLEND = "MgII"  # the line that lends the blend its width
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,10 @@ class MassSettings:
             raise UsageError("--scatter is in dex, from 0 to 2")
 
 
+def _detected(relation: Source) -> bool:
+    return relation.text("verdict") == "detected"
+
+
 def usable_relations(stack: Dataset, settings: MassSettings) -> list[Source]:
     """The stack's rows that may give masses."""
     name = settings.stack or "the stack"
@@ -43,15 +48,18 @@ def usable_relations(stack: Dataset, settings: MassSettings) -> list[Source]:
         raise UsageError(
             f"--line: {name} has no {missing[0]}, only {', '.join(dict.fromkeys(known))}"
         )
-    # A blend has no width of its own.
-    wanted = wanted or [line for line in known.tolist() if line != BLEND]
-    rows = [row for row in stack if "sizes" in row.tables and row.text("component") in wanted]
+    rows = [row for row in stack if "sizes" in row.tables]
+    if wanted:
+        rows = [row for row in rows if row.text("component") in wanted]
+    else:  # The blend stands in for Mg II only where that line cannot be told from its iron.
+        clear = {r.text("bin") for r in rows if r.text("component") == _IN_BLEND and _detected(r)}
+        rows = [r for r in rows if r.text("component") != BLEND or r.text("bin") not in clear]
     if not rows:
         raise RevmapError(
             f"{name}: no line has a size; see verdict_reason, or give the whole stack"
         )
     if not settings.include_unconstrained:
-        rows = [row for row in rows if row.text("verdict") == "detected"]
+        rows = list(filter(_detected, rows))
     if not rows:
         raise RevmapError(
             f"{name}: no line is detected; --include-unconstrained uses the rest, marked"
@@ -129,9 +137,10 @@ def _line_mass(
 ) -> dict[str, Any] | None:
     line, (lag, top, spread) = relation.text("component"), size_at(relation, log_l)
     error = math.hypot(top - lag, 0.0 if math.isnan(spread) else spread, settings.scatter)
-    factor, width = MassRecipe(settings.virial_factor).choose(source.meta, line)
+    own = _IN_BLEND if line == BLEND else line
+    factor, width = MassRecipe(settings.virial_factor).choose(source.meta, own)
     # Another line's width belongs to gas at another radius.
-    if not (width.value > 0 and (width.source == "given" or f" {line}" in width.source)):
+    if not (width.value > 0 and (width.source == "given" or f" {own}" in width.source)):
         return None
     for note in factor_notes(factor):
         source.note(note)
@@ -139,7 +148,8 @@ def _line_mass(
     log_mbh, total = log_mass(10**lag, width.value, factor.value), math.hypot(error, from_width)
     inside = relation.number("log_l5100_min") <= log_l <= relation.number("log_l5100_max")
     flags = {
-        relation.text("verdict"): relation.text("verdict") != "detected",
+        relation.text("verdict"): not _detected(relation),
+        "blend": line == BLEND,
         "recovered": RECOVERED in width.source,
         "extrapolated": not inside,
     }

@@ -1,9 +1,12 @@
 """Make each observing season an object of its own, so that any later stage treats it alone."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from revmap_cli.dataset import Dataset, Source, take_rows
 from revmap_cli.numerics.seasons import find_seasons, find_segments
+from revmap_cli.stages.each import for_each
 
 
 def split_seasons(dataset: Dataset, length: float | None = None) -> Dataset:
@@ -15,6 +18,16 @@ def split_seasons(dataset: Dataset, length: float | None = None) -> Dataset:
         return dataset
     result = Dataset.from_sources(part for source in dataset for part in _seasons(source, length))
     result.history = dataset.history
+    return result
+
+
+def for_each_season(
+    dataset: Dataset, update: Callable[[Source], None], length: float | None = None
+) -> Dataset:
+    """`for_each` of the seasons, with what was noted in splitting them."""
+    seasons = split_seasons(dataset, length)
+    result = for_each(seasons, update)
+    result.notes.update(seasons.notes)
     return result
 
 

@@ -113,7 +113,8 @@ def test_segments_have_the_length_asked_for_and_a_lone_season_is_noted():
     assert list(data.rows["object_id"]) == ["x_s1", "x_s2", "x_s3"][: len(data)] and len(data) > 1
     assert 50 < data.rows["season_end"][0] - data.rows["season_start"][0] < 55
     assert data.rows["season_end"][-1] == curves["g"][0][-1]
-    assert "only one season" in fit(curves, by_season=True).rows["notes"][0]
+    lone = fit(curves, by_season=True)
+    assert "only one season" in lone.rows["notes"][0] and "only one season" in " ".join(lone.notes)
     for options in ({"segment": 0}, {"segment": 9, "by_season": True}):
         with pytest.raises(UsageError):
             BandSettings(**options)

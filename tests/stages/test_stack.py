@@ -288,3 +288,22 @@ def test_masses_follow_the_relation_and_carry_its_error(result):
         mass(data, doubtful)
     marked = mass(data, doubtful, MassSettings(lines=("MgII",), include_unconstrained=True))
     assert marked.table("masses")["flags"][-1] == "suspect recovered"
+
+
+def test_the_blend_gives_a_mass_only_where_mg_ii_alone_is_not_detected(result):
+    meta = {"object_id": "q", "redshift": 1.2, "log_l5100": 45.0, "fwhm_mgii": 4000.0}
+    data, names = Dataset.from_sources([Source(meta)]), result.rows["component"]
+
+    def weighed(alone):
+        verdicts = np.where(names == "MgII", alone, "detected")
+        table = mass(data, replace(result, rows=result.rows | {"verdict": verdicts})).table(
+            "masses"
+        )
+        return table["line"].tolist(), table["flags"].tolist(), table
+
+    assert weighed("detected")[:2] == (["MgII"], [""])
+    lines, flags, table = weighed("suspect")
+    assert (lines, flags) == (["MgII+FeII"], ["blend"])
+    assert table["log_mbh"][0] == pytest.approx(
+        np.log10(0.1952 * table["lag_rest"][0] * 16e6), 1e-4
+    )

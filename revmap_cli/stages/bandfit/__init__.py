@@ -22,7 +22,7 @@ from revmap_cli.stages.bandfit.settings import BandSettings
 from revmap_cli.stages.each import for_each
 from revmap_cli.stages.expected import Surveyed
 from revmap_cli.stages.lagfit import Known, forget_lags
-from revmap_cli.stages.seasons import season_columns, split_seasons
+from revmap_cli.stages.seasons import for_each_season, season_columns
 from revmap_cli.stages.select.predict import forget_stale
 
 __all__ = ["BandSettings", "bandfit"]
@@ -37,8 +37,6 @@ def bandfit(
     """The disc's law, and the strongest line's results, go to the objects table."""
     settings = settings or BandSettings()
     known = Known(surveyed or Surveyed(), own_filters, settings.given_wavelengths())
-    if settings.by_season or settings.segment:
-        dataset = split_seasons(dataset, settings.segment)
 
     def fit(source: Source) -> None:
         try:
@@ -48,6 +46,8 @@ def bandfit(
                 "singular", "the covariance is singular; check for errors that are far too small"
             ) from None
 
+    if settings.by_season or settings.segment:
+        return for_each_season(dataset, fit, settings.segment)
     return for_each(dataset, fit)
 
 

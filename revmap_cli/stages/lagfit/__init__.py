@@ -15,7 +15,7 @@ from revmap_cli.stages.lagfit import grid as lag_grid
 from revmap_cli.stages.lagfit.inputs import Known, LagInputs, LineInput, lag_inputs
 from revmap_cli.stages.lagfit.review import review
 from revmap_cli.stages.lagfit.settings import LagSettings
-from revmap_cli.stages.seasons import season_columns, split_seasons
+from revmap_cli.stages.seasons import for_each_season, season_columns
 from revmap_cli.stages.sffit import continuum_band
 
 __all__ = ["Known", "LagSettings", "fit_object", "forget_lags", "lagfit"]
@@ -36,7 +36,7 @@ def lagfit(
         )
 
     whole = for_each(dataset, choose)
-    result = for_each(split_seasons(whole), lambda source: fit_object(source, settings, known))
+    result = for_each_season(whole, lambda source: fit_object(source, settings, known))
     result.notes.update(whole.notes)
     return result
 
