@@ -45,6 +45,8 @@ MANY = 3000
 _MJDS = (15020, 88069)
 
 _RC: dict[Any, Any] = {
+    # Hinted text changes its width with the resolution, and would outgrow the room left for it.
+    "text.hinting": "no_hinting",
     # Ids, bands and reasons are the user's text, so no label is ever read as TeX.
     "text.parse_math": False,
     "font.size": 8.5,
