@@ -40,7 +40,7 @@ def tools(bench, data):
         ("start-up: `rm-lagfit --id`", "rm-lagfit short.h5 --id mock000007", ""),
         ("start-up: `rm-lagfit --help`", "rm-lagfit --help", ""),
     ):
-        old, new = seconds(bench, command, 5 if "start-up" not in case else 9, options)
+        old, new = seconds(bench, command, 25 if "start-up" in case else 7, options)
         found = f"{old / new:.2f}×: {new:.2f} s against {old:.2f} s"
         bench.check(case, "no slower", found, new < (1 + NOISE) * old)
 
