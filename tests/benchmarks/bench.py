@@ -1,4 +1,4 @@
-"""Measure speed as ratios within one run, for docs/speed.md. Needs an idle machine."""
+"""Measure speed as ratios within one run, for docs/results/speed.md, on an idle machine."""
 
 import argparse
 import os
@@ -19,7 +19,6 @@ from revmap_cli.dataset import Dataset, Source
 from revmap_cli.formats.stream import read_dataset, write_dataset
 from tests.benchmarks.study import DOCS, Targets, environment, markdown, publish, sh
 
-PAGE = DOCS / "speed.md"
 RESULTS = DOCS / "results" / "speed.md"
 HERE = Path(__file__).parent
 IMPORTS = "python -c 'import numpy, scipy.linalg, h5py, typer'"
@@ -266,12 +265,11 @@ def processor():
 
 
 # Each part rewrites its own table, and leaves the others as they are.
-PAGES = dict.fromkeys((recipe, long, peers, survey), PAGE)
-PAGES |= dict.fromkeys((start, cores, streaming, fitting), RESULTS)
+PARTS = recipe, long, peers, survey, start, cores, streaming, fitting
 
 
 def main():
-    parts = {part.__name__: part for part in PAGES}
+    parts = {part.__name__: part for part in PARTS}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, required=True)
     parser.add_argument("--peers", type=os.path.abspath, help="their Python")
@@ -289,7 +287,7 @@ def main():
                 print(f"bench: {name} is skipped, for want of its input", file=sys.stderr)
                 continue
             text = parts[name](bench) or bench.take()
-            publish(PAGES[parts[name]], name, f"{text}\n\n{machine}")
+            publish(RESULTS, name, f"{text}\n\n{machine}")
     bench.finish()
 
 

@@ -1,4 +1,4 @@
-"""The comparisons of docs/validation.md. Each runs the tools as a user would.
+"""The comparisons of docs/results/validation.md. Each runs the tools as a user would.
 
 A section returns its Markdown, and its targets as (what, whether it is met).
 """
