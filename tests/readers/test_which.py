@@ -220,3 +220,13 @@ def test_explain_finds_the_first_rows_of_every_kind_of_file(capfd, path: Path):
         assert shown and all(len(line.split("->")[1].split()) >= 5 for line in shown)
     else:
         assert command.invoke([str(path), "-o", "/dev/null"]) == 1
+
+
+@pytest.mark.parametrize("spelled", [str.upper, str.lower])
+def test_a_header_in_another_case_keeps_its_system_and_its_faint_epochs(clean, spelled):
+    def recased(name, header):
+        text = (CASES / name).read_text()
+        return clean(files={"t": text.replace(header, spelled(header))}).only
+
+    assert recased("ps1_faint.csv", "FpsfFlux").meta["n_epochs"] == 60
+    assert np.median(recased("vega_comment.csv", "apMagAB").curve("K").flux) == approx(2952, abs=1)

@@ -31,7 +31,7 @@ from revmap_cli.readers.tables.table import distinct
 from revmap_cli.readers.tables.values import is_missing
 
 _ZTF_BAND = re.compile(r"z(?:tf[_:-]*)?([gri])", re.IGNORECASE)
-_FORCED = re.compile(r"(?i:forced)|^F(psf|ap|kron)(Flux|Mag)")
+_FORCED = re.compile(r"(?i)forced|^f[\s_]?(psf|ap|kron)[\s_]?(flux|mag)")
 _ARRAYS = ("channel", "row", "mjd", "value", "error", "flux", "flux_err", "reject")
 _REMOVES = dict.fromkeys(("limit", "limit_words", "detected"), "upper_limit") | {
     "quality": "caution"

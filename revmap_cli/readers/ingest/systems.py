@@ -82,8 +82,8 @@ def _unclear(table: RawTable, column: str) -> RevmapError:
 def column_system(table: RawTable, export: Export, series: Series, unit: str) -> str:
     """By the column's unit, name or description, or a keyword: "ab", "vega", "st" or ""."""
     about = table.descriptions.get(series.value, "")
-    # In apMagAB, the capitals part the words.
-    name = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", series.value)
+    # In apMagAB, the capitals part the words. An archive may have changed their case.
+    name = re.sub(r"(?<=[a-z])(?=[A-Z])|(?i:(?<=mag)(?=(?:ab|vega)$))", "_", series.value)
     found = [systems_in(text) for text in (unit, name, table.units.get(series.value, ""))]
     found.append(_stated(about) or systems_in(_IN_PASSING.sub("", about)))
     if not export.survey:
