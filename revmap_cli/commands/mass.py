@@ -45,8 +45,8 @@ def command(
 
     The object's luminosity gives each line's lag, and that line's own width then gives
     M = f c lag width^2 / G. The table masses has a row for each line; the most precise is also in
-    the object's log_mbh_relation. Where Mg II alone
-    is not detected, the lag of its blend with iron stands in, and the mass is flagged.
+    the object's log_mbh_relation. Where Mg II alone is not detected, the lag of its blend with iron
+    stands in, and the mass is flagged.
 
     The interval holds the relation's statistical and systematic errors at that luminosity, the
     scatter about it, and the width's error. log_mbh_sys is what the virial factor adds.

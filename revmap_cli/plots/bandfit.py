@@ -23,8 +23,8 @@ _WIDEST_SLOPE = 1.3
 
 def bands(source: Source, options: Options) -> Figure:
     rows = fitted(source, "band_models", "band_posteriors")
-    lines = list(rows_in(source.tables.get("lags", {})))
-    lines = [row for row in lines if row["verdict"] != "unconstrained"]
+    lags = rows_in(source.tables.get("lags", {}))
+    lines = [row for row in lags if row["verdict"] != "unconstrained"]
     heights = (3, 1) if "band_residuals" in source.tables else (3,)
     height = max(0.21 * sum(heights), 4 / len(rows)) * len(rows) + 0.9 + 0.3 * len(lines)
     figure = style.new_figure(style.PAGE * 1.15, height, style.plain(source.id))

@@ -8,14 +8,13 @@ import numpy as np
 
 from revmap_cli.astro.masses import MassRecipe, factor_notes, log_mass
 from revmap_cli.astro.relations import log_l5100
-from revmap_cli.astro.restframe import BLEND, echo_line_name
+from revmap_cli.astro.restframe import BLEND, BLEND_LINE, echo_line_name
 from revmap_cli.astro.widths import RECOVERED
 from revmap_cli.dataset import Dataset, Source, table_from_rows
 from revmap_cli.errors import ObjectError, RevmapError, UsageError
 from revmap_cli.stages.each import for_each
 
 _ON_OBJECT = ("log_mbh_relation", "log_mbh_relation_err", "mass_line")
-_IN_BLEND = "MgII"  # the line that lends the blend its width
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,7 @@ def usable_relations(stack: Dataset, settings: MassSettings) -> list[Source]:
     if wanted:
         rows = [row for row in rows if row.text("component") in wanted]
     else:  # The blend stands in for Mg II only where that line cannot be told from its iron.
-        clear = {r.text("bin") for r in rows if r.text("component") == _IN_BLEND and _detected(r)}
+        clear = {r.text("bin") for r in rows if r.text("component") == BLEND_LINE and _detected(r)}
         rows = [r for r in rows if r.text("component") != BLEND or r.text("bin") not in clear]
     if not rows:
         raise RevmapError(
@@ -137,7 +136,7 @@ def _line_mass(
 ) -> dict[str, Any] | None:
     line, (lag, top, spread) = relation.text("component"), size_at(relation, log_l)
     error = math.hypot(top - lag, 0.0 if math.isnan(spread) else spread, settings.scatter)
-    own = _IN_BLEND if line == BLEND else line
+    own = BLEND_LINE if line == BLEND else line
     factor, width = MassRecipe(settings.virial_factor).choose(source.meta, own)
     # Another line's width belongs to gas at another radius.
     if not (width.value > 0 and (width.source == "given" or f" {own}" in width.source)):

@@ -22,7 +22,6 @@ METHODS = {"default": (), "ICCF": ("--method", "iccf")}
 JAVELIN_RANGE = ("--lag-range", 1, 400)
 JAVELIN_TOLERANCE = 0.05
 SEASONAL_RANGE = (1, 1300)
-EVIDENCE = ("ln_bayes", "ln_asymmetry")
 
 
 @dataclass

@@ -21,10 +21,7 @@ RULES = {
     "numerics/verdicts.py": (("flagged",), OBJECT),
     "numerics/twoband/verdict.py": (("_controls", "judge", "against_continuum"), OBJECT),
     "numerics/twoband/bin_verdict.py": (("systematic", "judge_bin", "_other_light"), BIN),
-    "numerics/bandfit/verdict.py": (
-        ("_fault", "judge_lag"),
-        "tests/numerics/bandfit/test_verdict.py",
-    ),
+    "numerics/bandfit/verdict.py": (("_fault", "judge_lag"), BANDS),
     "stages/lagfit/review.py": (("review",), REVIEW),
     "stages/stack/verdict.py": (("judge", "_failures"), "tests/stages/test_stack_verdict.py"),
 }

@@ -43,9 +43,10 @@ def weigh(
 ) -> LineEvidence:
     """`wavelength` is the fitted bands'; `times`, the continuum's and the line's."""
     diffuse = rival.ln_evidence(scan.late)
-    null = np.logaddexp(0, diffuse) - LN2
-    profile = np.array([scan.line, scan.leading]) - null
-    posterior, over_disc = (LagPosterior(scan.lag, profile + shift, prior) for shift in (0, null))
+    scanned = np.array([scan.line, scan.leading])
+    profile = scanned - (np.logaddexp(0, diffuse) - LN2)
+    posterior = LagPosterior(scan.lag, profile, prior)
+    over_disc = LagPosterior(scan.lag, scanned, prior)
     ln_diffuse = over_disc.ln_bayes_with(over_disc.ln_gain_about(rival.size)) - diffuse
     lag = posterior.estimate.median
 

@@ -144,17 +144,17 @@ def maximise(model: SharedProcess, free_gain: np.ndarray) -> SharedProcess:
     lowest = np.concatenate([np.where(free_gain, -12, model.ln_gain), np.zeros(count)])
     highest = np.concatenate([np.where(free_gain, 12, model.ln_gain), np.full(count, 60)])
     lowest, highest = np.append(lowest, [-14, fastest, -10]), np.append(highest, [12, 3, -0.3])
-    # Each parameter's rough error, which saves most of the steps.
+    # A rough curvature to start from, which saves most of the steps.
     sharpness = np.minimum(model.gain / model.typical_error, 30) ** 2 * np.exp(-model.excess)
     shape = [epochs.sum() / 20, 0, 0] + np.ones(3)
-    unit = np.concatenate([1 + epochs * sharpness / 4, 1 + epochs / 4, shape]) ** -0.5
+    curvature = np.diag(np.concatenate([1 + epochs * sharpness / 4, 1 + epochs / 4, shape]))
 
     def at(theta: np.ndarray) -> _Place:
         ln_gain, excess, shape = np.split(theta, [count, 2 * count])
         trial = replace(model, ln_gain=ln_gain, excess=excess, shape=shape)
         pull = weight * (theta - centre)
         value = trial.like.value - 0.5 * pull @ (theta - centre) - cost @ theta
-        return _Place(trial, theta, value, trial.gradient() - pull - cost, np.diag(unit**-2))
+        return _Place(trial, theta, value, trial.gradient() - pull - cost, curvature)
 
     top = climb(
         at,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from revmap_cli.astro.lines import Feature
-from revmap_cli.astro.restframe import BLEND, IRON
+from revmap_cli.astro.restframe import BLEND, BLEND_LINE, IRON
 from revmap_cli.numerics.stack.population import Continuum, Family
 from revmap_cli.stages.stack.continuum import IRON_LAGS, IRON_SPREADS
 from revmap_cli.stages.stack.model import PlacedLine, place_line
@@ -23,7 +23,7 @@ def with_blend(cells: Cells, lines: dict[str, PlacedLine]) -> dict[str, PlacedLi
     every = {}
     for name, line in lines.items():
         every[name] = line
-        if name == "MgII" and (
+        if name == BLEND_LINE and (
             both := place_line(cells, BLEND, line.feature, line.strength, _hump())
         ):
             every[BLEND] = both
@@ -33,14 +33,14 @@ def with_blend(cells: Cells, lines: dict[str, PlacedLine]) -> dict[str, PlacedLi
 def with_blend_feature(features: dict[str, Feature]) -> dict[str, Feature]:
     """As `with_blend`, for the rows of a bin."""
     return dict(
-        sorted((features | {BLEND: features["MgII"]}).items(), key=lambda f: f[1].wavelength)
+        sorted((features | {BLEND: features[BLEND_LINE]}).items(), key=lambda f: f[1].wavelength)
     )
 
 
 def contrast(cells: Cells, lines: dict[str, PlacedLine]) -> Family:
     """What lets the line and the iron differ in strength and lag, and leaves their sum as it is
     in the bands that hold the line. The iron beyond 3090 A, no part of the blend, is here too."""
-    line, iron = lines["MgII"].echo.share, cells.seen(_hump())
+    line, iron = lines[BLEND_LINE].echo.share, cells.seen(_hump())
     weight = cells.information[:, None] * line
     balanced = iron - line * np.sum(weight * iron) / np.sum(weight * line)
     templates = np.dstack([balanced, cells.seen(IRON["near_uv"].spectrum())])

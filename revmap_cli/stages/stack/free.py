@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from revmap_cli.astro.restframe import BLEND
+from revmap_cli.astro.restframe import BLEND, BLEND_LINE
 from revmap_cli.numerics.stack import population, sampler
 from revmap_cli.numerics.stack.free_prior import LN_BUMPS
 from revmap_cli.numerics.stack.linearised import FreeLine
@@ -77,7 +77,7 @@ def fit_free(model: BinModel, fit: Fit, baseline: float, rng: np.random.Generato
 def _first_point(model: BinModel, fit: Fit, lines: dict[str, PlacedLine]) -> Point:
     free = {}
     for name, line in lines.items():
-        own = "MgII" if name == BLEND else name
+        own = BLEND_LINE if name == BLEND else name
         response, ln_scale, response_slope, slope = (
             fit.estimate(own, key)[0] for key in ("response", "ln_scale", "response_slope", "slope")
         )

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from revmap_cli.astro.restframe import BLEND
+from revmap_cli.astro.restframe import BLEND, BLEND_LINE
 from revmap_cli.numerics.stack import linearised
 from revmap_cli.numerics.stack.free_prior import LN_BUMPS
 from revmap_cli.numerics.stack.linearised import TRENDS, Equations, FreeLine, Reduced
@@ -59,7 +59,7 @@ class Problem:
 
     def names(self, blended: bool) -> list[str]:
         """The lines that are fitted together: with Mg II, or with its blend in its place."""
-        return [name for name in self.lines if name != ("MgII" if blended else BLEND)]
+        return [name for name in self.lines if name != (BLEND_LINE if blended else BLEND)]
 
     def extra_columns(self, family: str) -> np.ndarray:
         columns = self.extra.columns[family]
