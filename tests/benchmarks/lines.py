@@ -154,6 +154,9 @@ def pairs(args, targets):
         row = by_bandfit(as_dataset(curves, redshift=redshift, survey="ztf"))[0]
         blind = by_lagfit(as_dataset(curves), lag_range=(1, 100))
         agreed += row["verdict"] == blind["verdict"]
+        if name == "Mrk817":
+            met = blind["verdict"] != "detected"
+            targets.check("Mrk 817, with no redshift", "not detected", blind["verdict"], met)
         names = ("ln_bayes", "ln_asymmetry", "ln_diffuse")
         odds = [f"{row[name]:.1f}" if name in row else "" for name in names]
         ours, theirs = ([_lag(one, 1 + redshift), one["verdict"]] for one in (row, blind))
