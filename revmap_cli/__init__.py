@@ -9,8 +9,6 @@ Each tool is a function of the same name, with its options as keywords:
 Data come from `from_arrays`, `from_table` and `read`, and go out by `write` or as tables.
 """
 
-from revmap_cli import _released
-
 __version__ = "0.2.0"
 
 _TOOLS = (
@@ -41,6 +39,3 @@ def __getattr__(name: str):  # type: ignore[no-untyped-def]  # Any, without impo
 
 def __dir__() -> list[str]:
     return sorted({*globals(), *__all__})
-
-
-_released.install()

@@ -9,7 +9,6 @@ import pytest
 ROOT = Path(__file__).parents[1]
 # From the top down, as in CONTRIBUTING.md.
 LAYERS = [
-    "_released",
     "api",
     "commands",
     "plots",

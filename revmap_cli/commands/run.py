@@ -11,7 +11,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from revmap_cli.columns import TABLES
 from revmap_cli.errors import RevmapError, UsageError
 from revmap_cli.formats.output import check_writable, holds_data, is_stream, printable
 from revmap_cli.presets import PRESETS
@@ -275,6 +274,8 @@ class Run:
             self.say(str(tally))
 
     def _check_table(self, stored: Stored) -> None:
+        from revmap_cli.columns import TABLES
+
         if self.table and self.table not in (stored.kind, *stored.tables) and stored.length:
             message = f"the data have no {self.table} table"
             if self.table not in TABLES:

@@ -45,9 +45,3 @@ bench-plots: $(INSTALLED)
 .PHONY: latex
 latex: $(INSTALLED)
 	"$(PYTHON)" -m tests.benchmarks.latex build/latex
-
-# make bench-release  CPU time against the previous release, for docs/results/speed.md
-.PHONY: bench-release
-bench: bench-release
-bench-release: $(INSTALLED)
-	"$(PYTHON)" -m tests.benchmarks.against_release "$(DATA)" $(BENCH_RELEASE)
