@@ -27,7 +27,7 @@ DATA = Path(os.environ.get("REVMAP_DATA", Path(__file__).parents[2] / "shared" /
 @pytest.fixture(scope="session", autouse=True)
 def warnings_are_errors_everywhere():
     """In every subprocess too; and in a stage, which would make one a failed object and go on."""
-    from revmap_cli.source import Source
+    from revmap_cli.dataset.source import Source
 
     @functools.wraps(Source.fail)
     def fail(source, status, reason, fail=Source.fail):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from revmap_cli.numerics.curve import LightCurve
-from revmap_cli.numerics.transfer import echo_continuum, echo_echo
+from revmap_cli.numerics.curves.lightcurve import LightCurve
+from revmap_cli.numerics.lags.responses import echo_continuum, echo_echo
 
 V_INFINITY = 3.0
 

@@ -7,7 +7,7 @@ import numpy as np
 from revmap_cli.astro import restframe
 from revmap_cli.astro.filters import get_filter
 from revmap_cli.dataset import Dataset, Source
-from revmap_cli.numerics.scores.scores import LAGS
+from revmap_cli.numerics.models.echo.scores import LAGS
 from revmap_cli.stages.echo import echo
 from revmap_cli.stages.mock import blanks
 from revmap_cli.stages.mock.allband import AllBandSettings, mock_all_bands

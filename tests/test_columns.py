@@ -1,6 +1,6 @@
 from collections import Counter
 
-from revmap_cli import columns
+from revmap_cli.dataset import columns
 
 
 def test_each_column_is_stated_once():

@@ -15,12 +15,12 @@ from revmap_cli.api.wording import reworded
 from revmap_cli.astro.lines import C_KMS
 from revmap_cli.astro.magnitudes import MAG_PER_RELATIVE_FLUX, mag_to_flux
 from revmap_cli.astro.redshifts import as_velocity
-from revmap_cli.columns import COLUMNS, describe
 from revmap_cli.dataset import Dataset, Source, Table, concat_tables
+from revmap_cli.dataset.columns import COLUMNS, describe
 from revmap_cli.errors import KeywordError
-from revmap_cli.readers.ingest.epochs import Channel
-from revmap_cli.readers.ingest.systems import settle
-from revmap_cli.readers.ingest.units import ARBITRARY, is_magnitude, microjanskys, systems_in
+from revmap_cli.readers.lightcurves.epochs import Channel
+from revmap_cli.readers.lightcurves.systems import settle
+from revmap_cli.readers.lightcurves.units import ARBITRARY, is_magnitude, microjanskys, systems_in
 from revmap_cli.readers.units import factor_between, is_logarithm
 from revmap_cli.runner.history import history_step
 

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from revmap_cli.api.call import call
 from revmap_cli.api.keywords import by_name
 from revmap_cli.errors import KeywordError, UsageError
-from revmap_cli.plots import target
+from revmap_cli.present.figures import target
 
 
 def plot_on(ax: Any, data: Sequence[Any], options: Mapping[str, Any]) -> Figure:

@@ -6,8 +6,8 @@ import os
 from typing import Any
 
 from revmap_cli.api.tables import is_result, is_table
-from revmap_cli.columns import describe
 from revmap_cli.dataset import Dataset
+from revmap_cli.dataset.columns import describe
 from revmap_cli.errors import KeywordError, RevmapError, UsageError
 from revmap_cli.formats import stream
 

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from revmap_cli.api.tables import is_table
-from revmap_cli.columns import describe
 from revmap_cli.commands.registry import load
 from revmap_cli.dataset import Dataset
+from revmap_cli.dataset.columns import describe
 from revmap_cli.errors import KeywordError
 
 # Writes a table, or lines of text, to a file named after the keyword, and returns its path.

@@ -53,7 +53,7 @@ def of(run: Run, returned: Any, data: Dataset | None, columns: Sequence[str], sa
 
 
 def _png(figure: Any) -> bytes:
-    from revmap_cli.plots import style
+    from revmap_cli.present.figures import style
 
     with style.styled():
         figure.savefig(image := io.BytesIO(), format="png", dpi=110)

@@ -17,7 +17,7 @@ from revmap_cli.readers.surveys.registry import SURVEYS
 
 if TYPE_CHECKING:
     from revmap_cli.dataset import Dataset, Table
-    from revmap_cli.readers.ingest.collect import Collector
+    from revmap_cli.readers.lightcurves.collect import Collector
     from revmap_cli.stages.clean import CleanSettings
 
 EXAMPLES = [
@@ -180,10 +180,10 @@ def command(
     With a new kind of file, run --explain first, to check that it is understood. The tool runs in
     one process, whatever -j says.
     """
-    from revmap_cli.readers.ingest import arguments
-    from revmap_cli.readers.ingest.collect import Collector
-    from revmap_cli.readers.ingest.options import ReadOptions
-    from revmap_cli.readers.ingest.read import read_light_curves
+    from revmap_cli.readers.lightcurves import arguments
+    from revmap_cli.readers.lightcurves.collect import Collector
+    from revmap_cli.readers.lightcurves.options import ReadOptions
+    from revmap_cli.readers.lightcurves.read import read_light_curves
     from revmap_cli.readers.tables import TextOptions
     from revmap_cli.stages.clean import CleanSettings
 
@@ -247,7 +247,7 @@ def command(
 def _explained(
     batches: Iterable[Dataset], collector: Collector, settings: CleanSettings, remarks: list[str]
 ) -> str:
-    from revmap_cli.readers.ingest.explain import as_text, complete
+    from revmap_cli.readers.lightcurves.explain import as_text, complete
     from revmap_cli.runner.tally import counted
     from revmap_cli.stages.clean import clean_and_list
 
@@ -281,7 +281,7 @@ def _cleaned(
     file: IO[bytes] | None,
     unused: Counter[str],
 ) -> Iterator[Dataset]:
-    from revmap_cli.readers.ingest.rejects import write_header, write_rejects
+    from revmap_cli.readers.lightcurves.rejects import write_header, write_rejects
     from revmap_cli.stages.clean import clean_and_list
 
     removed: Counter[str] = Counter()

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 from importlib.util import find_spec
 from typing import NamedTuple
 
-from revmap_cli.columns import TABLES
 from revmap_cli.commands import registry
-from revmap_cli.plots.names import KINDS
+from revmap_cli.dataset.columns import TABLES
+from revmap_cli.present.figures.names import KINDS
 from revmap_cli.presets import PRESETS
 
 _NAMED: dict[str, Iterable[str]] = {"--table": TABLES, "--preset": PRESETS, "--kind": KINDS}

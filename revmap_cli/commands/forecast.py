@@ -6,7 +6,7 @@ from typer import Option
 from revmap_cli.commands.common import Run, tool
 from revmap_cli.commands.sffit import BinNightly
 from revmap_cli.errors import UsageError
-from revmap_cli.numerics.shapes import FITTED
+from revmap_cli.numerics.lags.shapes import FITTED
 from revmap_cli.presets import settings_for
 
 EXAMPLES = [

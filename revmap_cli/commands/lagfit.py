@@ -8,7 +8,7 @@ from revmap_cli.commands.filter_options import FilterFiles, Filters, own_filters
 from revmap_cli.commands.mass_options import Fwhm, SigmaLine, VirialFactor, WidthLine
 from revmap_cli.commands.sffit import BinNightly, MaxGamma
 from revmap_cli.commands.stack_option import Stack, surveyed
-from revmap_cli.numerics.shapes import FITTED
+from revmap_cli.numerics.lags.shapes import FITTED
 from revmap_cli.presets import settings_for
 
 EXAMPLES = [

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from revmap_cli import __version__
-from revmap_cli.columns import COLUMNS, TABLES
 from revmap_cli.commands import main as revmap
 from revmap_cli.commands.common import Tool
+from revmap_cli.dataset.columns import COLUMNS, TABLES
 
 STREAMS = """\
 Inputs are named as arguments; with none, or with -, stdin is read. Datasets are HDF5 or CSV, \

@@ -16,13 +16,13 @@ from revmap_cli.commands.common import Run, tool
 from revmap_cli.commands.filter_options import own_filters
 from revmap_cli.errors import ObjectError, RevmapError, UsageError
 from revmap_cli.formats import output as outputs
-from revmap_cli.plots.names import ALIASES, FORMATS, KINDS, TABLES
+from revmap_cli.present.figures.names import ALIASES, FORMATS, KINDS, TABLES
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from revmap_cli.dataset import Dataset
-    from revmap_cli.plots.options import Options
+    from revmap_cli.present.figures.options import Options
 
 EXAMPLES = [
     ("An overview of a sample", "rm-plot lags.h5 -o lags.png"),
@@ -137,7 +137,7 @@ def command(
         outputs.check_writable(output)
 
     _quiet_matplotlib()
-    from revmap_cli.plots import draw, save
+    from revmap_cli.present.figures import draw, save
 
     options, failed = _options(run, band, line, filter_files), Counter[str]()
     options = replace(options, include_unconstrained=include_unconstrained, paper=paper, ebv=ebv)
@@ -177,7 +177,8 @@ command.function.__doc__ = f"{command.description}\n\n\b\nKinds:\n" + "\n".join(
 def _report(
     run: Run, batches: Iterator[Dataset], options: Options, output: str | None, dpi: int
 ) -> None:
-    from revmap_cli.plots import draw, report, save
+    from revmap_cli.present import report
+    from revmap_cli.present.figures import draw, save
 
     def write(data: Dataset | Iterator[Dataset], path: str | None) -> None:
         page = report.report(data, options, report.DPI if dpi == save.DPI else dpi)
@@ -233,7 +234,7 @@ def _quiet_matplotlib() -> None:
 
 
 def _options(run: Run, band: str | None, line: str | None, files: list[str] | None) -> Options:
-    from revmap_cli.plots.options import Options
+    from revmap_cli.present.figures.options import Options
     from revmap_cli.presets import settings_for
     from revmap_cli.stages.sffit import SfSettings
 
@@ -270,7 +271,7 @@ def _each(
     run: Run, batches: Iterator[Dataset], kind: str, options: Options, keep_failed: bool
 ) -> Iterator[tuple[str, Figure]]:
     """Each object's figure. One that cannot be drawn is counted, and may get a page saying why."""
-    from revmap_cli.plots import draw, style
+    from revmap_cli.present.figures import draw, style
 
     reasons, first, count = Counter[str](), "", 0
     for source, own in draw.objects(batches, options):

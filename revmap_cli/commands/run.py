@@ -274,7 +274,7 @@ class Run:
             self.say(str(tally))
 
     def _check_table(self, stored: Stored) -> None:
-        from revmap_cli.columns import TABLES
+        from revmap_cli.dataset.columns import TABLES
 
         if self.table and self.table not in (stored.kind, *stored.tables) and stored.length:
             message = f"the data have no {self.table} table"

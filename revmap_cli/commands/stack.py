@@ -96,7 +96,7 @@ def command(
     campaigns' relations), sizes (its lag against luminosity, for rm-mass), controls, spectrum (the
     late light against wavelength) and continuum (its delay, beside a thin disc's).
     """
-    from revmap_cli.columns.echo import RESULT_TABLES
+    from revmap_cli.dataset.columns.echo import RESULT_TABLES
     from revmap_cli.stages.stack import StackSettings, stack
 
     options = {name: value for name, value in run.own_options.items() if name != "add_line"}

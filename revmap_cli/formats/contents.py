@@ -4,8 +4,8 @@ import json
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from revmap_cli.columns import Column, describe
 from revmap_cli.dataset import Dataset, table_length
+from revmap_cli.dataset.columns import Column, describe
 
 
 def history_lines(history: Iterable[dict[str, Any]]) -> Iterator[str]:

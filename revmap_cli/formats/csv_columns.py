@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from revmap_cli.columns import describe
+from revmap_cli.dataset.columns import describe
 from revmap_cli.formats.csv_cells import unescape_item, unguard
 from revmap_cli.formats.spool import ColumnStore
 from revmap_cli.formats.stored import KEYS, decode

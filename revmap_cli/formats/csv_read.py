@@ -9,7 +9,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from revmap_cli.columns import describe
+from revmap_cli.dataset.columns import describe
 from revmap_cli.errors import RevmapError
 from revmap_cli.formats.csv_cells import EPOCH_COLUMNS, QUALIFIED, guard, unguard
 from revmap_cli.formats.csv_columns import BadCell, CsvColumn, child_column

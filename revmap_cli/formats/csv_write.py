@@ -7,8 +7,8 @@ from typing import IO
 
 import numpy as np
 
-from revmap_cli.columns import TABLES
 from revmap_cli.dataset import Dataset, Table, table_length, take_rows
+from revmap_cli.dataset.columns import TABLES
 from revmap_cli.formats.csv_cells import (
     EPOCH_COLUMNS,
     QUALIFIED,

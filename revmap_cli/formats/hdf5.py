@@ -13,7 +13,7 @@ import h5py
 import numpy as np
 from h5py import h5a, h5d, h5f, h5g, h5p, h5s, h5t
 
-from revmap_cli.columns import describe
+from revmap_cli.dataset.columns import describe
 from revmap_cli.errors import RevmapError
 from revmap_cli.formats.stored import KEYS, Columns, Stored
 

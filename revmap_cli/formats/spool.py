@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from revmap_cli.columns import TABLES
 from revmap_cli.dataset import Dataset, Table, as_text, table_length
+from revmap_cli.dataset.columns import TABLES
 from revmap_cli.errors import RevmapError
 from revmap_cli.formats.output import ScratchFile
 from revmap_cli.formats.stored import KEYS, Stored, encode, offsets_from

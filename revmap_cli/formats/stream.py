@@ -13,8 +13,8 @@ from typing import IO
 
 import numpy as np
 
-from revmap_cli.columns import TABLES
 from revmap_cli.dataset import Dataset
+from revmap_cli.dataset.columns import TABLES
 from revmap_cli.errors import RevmapError, UsageError
 from revmap_cli.formats import output as outputs
 from revmap_cli.formats.spool import Spool

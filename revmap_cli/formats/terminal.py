@@ -11,11 +11,19 @@ from typing import IO, Any
 
 import numpy as np
 
-from revmap_cli import findings, views
-from revmap_cli.columns import SHOWN, describe
-from revmap_cli.dataset import Dataset, Source, Table, concat_tables, table_length, take_rows
+from revmap_cli.dataset import (
+    Dataset,
+    Source,
+    Table,
+    concat_tables,
+    findings,
+    table_length,
+    take_rows,
+    views,
+)
+from revmap_cli.dataset.columns import SHOWN, describe
+from revmap_cli.dataset.numbers import rounded
 from revmap_cli.formats.csv_write import table_columns, table_parts
-from revmap_cli.formats.numbers import rounded
 from revmap_cli.formats.output import printable
 from revmap_cli.formats.stored import Stored, read_rows
 

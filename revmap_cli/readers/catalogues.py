@@ -9,7 +9,7 @@ import numpy as np
 from revmap_cli.astro.lines import C_KMS
 from revmap_cli.astro.redshifts import as_velocity
 from revmap_cli.astro.shares import MAX_REDSHIFT
-from revmap_cli.columns import describe
+from revmap_cli.dataset.columns import describe
 from revmap_cli.errors import RevmapError, UsageError
 from revmap_cli.formats.csv_cells import unguard
 from revmap_cli.readers import catalogue_names as known

@@ -6,7 +6,7 @@ import time
 from contextlib import suppress
 from typing import Any
 
-from revmap_cli.numerics.steps import Steps, listen
+from revmap_cli.numerics.progress import Steps, listen
 
 DELAY_SECONDS = 0.5
 REDRAW_SECONDS = 0.1

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from revmap_cli.astro.filters import Filter, check_survey, get_filter
-from revmap_cli.columns.echo import RESULT_COLUMNS, RESULT_TABLES
 from revmap_cli.dataset import Dataset, Source, Table, concat_tables
+from revmap_cli.dataset.columns.echo import RESULT_COLUMNS, RESULT_TABLES
 from revmap_cli.errors import ObjectError, UsageError
-from revmap_cli.numerics.scores.scores import LAGS, echo_scores
-from revmap_cli.numerics.scores.symmetric import fit_symmetric, merge
+from revmap_cli.numerics.models.echo.scores import LAGS, echo_scores
+from revmap_cli.numerics.models.echo.symmetric import fit_symmetric, merge
 from revmap_cli.stages.each import for_each
 from revmap_cli.stages.multiband import MultiBand, usable_bands
 

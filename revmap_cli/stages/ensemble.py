@@ -13,9 +13,9 @@ import numpy as np
 from revmap_cli.astro.relations import get_relation
 from revmap_cli.dataset import Dataset, Source
 from revmap_cli.errors import ObjectError, RevmapError, UsageError
-from revmap_cli.numerics.twoband import ensemble as combine
-from revmap_cli.numerics.twoband.population import Members, regrid
-from revmap_cli.numerics.verdicts import unconstrained
+from revmap_cli.numerics.lags.verdicts import unconstrained
+from revmap_cli.numerics.models.ensemble import combine
+from revmap_cli.numerics.models.ensemble.population import Members, regrid
 from revmap_cli.stages.bins import Bins
 from revmap_cli.stages.lagfit.fitted import FittedLine, fitted_lines
 from revmap_cli.stages.sffit import check_choice

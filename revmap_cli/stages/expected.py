@@ -19,7 +19,7 @@ from revmap_cli.astro.shares import MAX_REDSHIFT, content
 from revmap_cli.astro.wavelengths import XRAY_LIMIT, Passband
 from revmap_cli.dataset import Dataset, Source
 from revmap_cli.errors import RevmapError
-from revmap_cli.numerics.curve import LightCurve
+from revmap_cli.numerics.curves.lightcurve import LightCurve
 from revmap_cli.stages.mass import in_bin, size_at
 from revmap_cli.stages.select.predict import strength
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from revmap_cli.dataset import Dataset, Source, Table, concat_tables
 from revmap_cli.errors import ObjectError, UsageError
-from revmap_cli.numerics.steps import counted
-from revmap_cli.numerics.twoband.lagprior import CUT, range_from_sampling
+from revmap_cli.numerics.lags.prior import CUT, range_from_sampling
+from revmap_cli.numerics.progress import counted
 from revmap_cli.stages import bands, sffit
 from revmap_cli.stages.each import for_each
 from revmap_cli.stages.lagfit import lagfit

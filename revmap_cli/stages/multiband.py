@@ -12,7 +12,7 @@ from revmap_cli.astro.pairs import Band
 from revmap_cli.astro.shares import MAX_REDSHIFT, content
 from revmap_cli.dataset import Source
 from revmap_cli.errors import ObjectError
-from revmap_cli.numerics.curve import LightCurve
+from revmap_cli.numerics.curves.lightcurve import LightCurve
 from revmap_cli.stages import bands
 from revmap_cli.stages.select.predict import fill_luminosity, need_redshift
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from revmap_cli.dataset import Dataset, Source, take_rows
-from revmap_cli.numerics.seasons import find_seasons, find_segments
+from revmap_cli.numerics.curves.seasons import find_seasons, find_segments
 from revmap_cli.stages.each import for_each
 
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from revmap_cli.dataset import Dataset, Source
 from revmap_cli.errors import ObjectError, UsageError
-from revmap_cli.numerics.continuum.structure import fit_structure, on_edge, widen_outliers
-from revmap_cli.numerics.curve import LightCurve
-from revmap_cli.numerics.kernels import KERNELS, Kernel
+from revmap_cli.numerics.curves.lightcurve import LightCurve
+from revmap_cli.numerics.gp.kernels import KERNELS, Kernel
+from revmap_cli.numerics.models.sffit.structure import fit_structure, on_edge, widen_outliers
 from revmap_cli.stages import bands
 from revmap_cli.stages.each import for_each
 

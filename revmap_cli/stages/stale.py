@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from revmap_cli.columns import LAG_RESULTS, LAG_TABLES, bandfit, echo
 from revmap_cli.dataset import Dataset, Source
+from revmap_cli.dataset.columns import LAG_RESULTS, LAG_TABLES, bandfit, echo
 
 _ENDS = ("", "_lo", "_hi", "_map", "_err")
 _TOOLS = (echo, bandfit)

@@ -11,7 +11,7 @@ from astropy.table import QTable
 from astropy.time import Time
 
 import revmap_cli as rm
-from revmap_cli.columns import COLUMNS
+from revmap_cli.dataset.columns import COLUMNS
 
 T, FLUX, ERROR = 58000.0 + np.arange(6), np.array([5.0, 5.2, 5.1, 5.3, 5.4, 5.2]), np.full(6, 0.1)
 LONG_ID = 587731185661640908

@@ -4,7 +4,6 @@ import pickle
 import numpy as np
 import pytest
 
-from revmap_cli import columns
 from revmap_cli.astro import lines
 from revmap_cli.astro.luminosity import (
     log_l5100_from_flux,
@@ -14,6 +13,7 @@ from revmap_cli.astro.luminosity import (
 )
 from revmap_cli.astro.masses import line_fwhm, log_mass, virial_lag
 from revmap_cli.astro.relations import get_relation, log_l5100
+from revmap_cli.dataset import columns
 from revmap_cli.errors import UsageError
 
 QUASAR = {"redshift": 0.5, "log_l5100": 45.0, "log_l1350": 46.0, "log_l_hbeta": 43.0}

@@ -10,9 +10,9 @@ import numpy as np
 from scipy.stats import binom
 
 from revmap_cli.formats.stream import read_dataset
-from revmap_cli.numerics.posterior import cumulative
-from revmap_cli.numerics.twoband.lagprior import SIGMA_DEX
-from revmap_cli.numerics.twoband.verdict import STRONG, LagPosterior
+from revmap_cli.numerics.lags.line_verdict import STRONG, LagPosterior
+from revmap_cli.numerics.lags.posterior import cumulative
+from revmap_cli.numerics.lags.prior import SIGMA_DEX
 from revmap_cli.stages.lagfit.fitted import fitted_lines
 from tests.benchmarks.study import DOCS, Targets, interval, markdown, publish, sh
 

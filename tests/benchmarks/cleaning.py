@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from revmap_cli.numerics.continuum.outliers import find_outliers
-from revmap_cli.numerics.levels import has_two_levels, telescopes_disagree
-from revmap_cli.readers.ingest.read import read_light_curves
+from revmap_cli.numerics.curves.levels import has_two_levels, telescopes_disagree
+from revmap_cli.numerics.gp.screen import find_outliers
+from revmap_cli.readers.lightcurves.read import read_light_curves
 from revmap_cli.stages.clean import CleanSettings, clean
 from tests.benchmarks.study import DOCS, environment, markdown, publish
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from revmap_cli.formats.stream import read_dataset, write_dataset
-from revmap_cli.plots.style import line_label
+from revmap_cli.present.figures.style import line_label
 from revmap_cli.stages.mock.allband import LINE_SCALES
 from revmap_cli.stages.stack import StackSettings, stack
 from revmap_cli.stages.stack.components import SCORES_ERROR

@@ -8,7 +8,7 @@ import numpy as np
 from revmap_cli.astro import restframe, shares
 from revmap_cli.dataset import Dataset
 from revmap_cli.formats.stream import read_dataset, write_dataset
-from revmap_cli.numerics.simulation import mocks
+from revmap_cli.numerics.simulate import mocks
 from revmap_cli.runner.memory import keep_freed_memory
 from revmap_cli.stages.echo import echo
 from revmap_cli.stages.mock import blanks

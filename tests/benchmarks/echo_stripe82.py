@@ -7,7 +7,7 @@ import numpy as np
 
 from revmap_cli.dataset import take_rows
 from revmap_cli.formats.stream import read_dataset
-from revmap_cli.plots.style import line_label
+from revmap_cli.present.figures.style import line_label
 from tests.benchmarks.study import DOCS, markdown, publish, sh
 
 FIGURES = {

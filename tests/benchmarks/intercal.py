@@ -12,8 +12,8 @@ import numpy as np
 
 from revmap_cli.commands.main import load
 from revmap_cli.formats.stream import read_dataset
-from revmap_cli.numerics.curve import LightCurve
-from revmap_cli.numerics.intercal.following import strays
+from revmap_cli.numerics.curves.lightcurve import LightCurve
+from revmap_cli.numerics.models.intercal.following import strays
 from revmap_cli.stages.intercal import IntercalSettings, intercal
 from tests.benchmarks.study import DOCS, Targets, publish, sh
 from tests.intercal_support import dataset, deal, observe, with_stray

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from revmap_cli.plots import save, style
-from revmap_cli.plots.finish import finished
+from revmap_cli.present.figures import save, style
+from revmap_cli.present.figures.finish import finished
 from tests.benchmarks.study import DOCS
 
 # Shares and mean lags, in days, of two gamma distributions of shape 2.

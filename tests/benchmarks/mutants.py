@@ -12,33 +12,58 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
-OBJECT, BIN = (f"tests/numerics/twoband/test_{name}verdict.py" for name in ("", "bin_"))
-BANDS, LINES = (f"tests/numerics/bandfit/test_{name}verdict.py" for name in ("", "line_"))
+OBJECT = "tests/numerics/lags/test_line_verdict.py"
+BIN = "tests/numerics/models/ensemble/test_verdict.py"
+BANDS, LINES = (f"tests/numerics/models/bandfit/test_{name}verdict.py" for name in ("", "line_"))
 REVIEW, ENSEMBLE = "tests/stages/test_lag_review.py", "tests/stages/test_ensemble.py"
 
 # In these functions, every condition is dropped in turn, and every part of a compound one.
 RULES = {
-    "numerics/verdicts.py": (("flagged",), OBJECT),
-    "numerics/twoband/verdict.py": (("_controls", "judge", "against_continuum"), OBJECT),
-    "numerics/twoband/bin_verdict.py": (("systematic", "judge_bin", "_other_light"), BIN),
-    "numerics/bandfit/verdict.py": (("_fault", "judge_lag"), BANDS),
+    "numerics/lags/verdicts.py": (("flagged",), OBJECT),
+    "numerics/lags/line_verdict.py": (("_controls", "judge", "against_continuum"), OBJECT),
+    "numerics/models/ensemble/verdict.py": (("systematic", "judge_bin", "_other_light"), BIN),
+    "numerics/models/bandfit/verdict.py": (("_fault", "judge_lag"), BANDS),
     "stages/lagfit/review.py": (("review",), REVIEW),
     "stages/stack/verdict.py": (("judge", "_failures"), "tests/stages/test_stack_verdict.py"),
 }
 # The file, its text, what replaces that, and the tests (with a -k expression) that must notice.
 EDITS = [
-    ("numerics/twoband/verdict.py", "STRONG = 2.5", "STRONG = 0.5", OBJECT, ""),
-    ("numerics/twoband/verdict.py", "Odds(STRONG, 1.5)", "Odds(STRONG, 0.5)", OBJECT, ""),
-    ("numerics/twoband/verdict.py", "Odds(2.0, 0.5)", "Odds(1.0, 0.5)", LINES, ""),
-    ("numerics/twoband/verdict.py", "Odds(2.0, 0.5)", "Odds(2.0, 0.0)", LINES, ""),
-    ("numerics/twoband/bin_verdict.py", "= 3.0, 3.0, 3.5", "= 3.0, 1.0, 3.5", BIN, ""),
-    ("numerics/twoband/bin_verdict.py", "= 3.0, 3.0, 3.5", "= 1.0, 3.0, 3.5", BIN, ""),
-    ("numerics/twoband/ensemble.py", "trust = 1 / (", "trust = 1 + 0 * (", ENSEMBLE, "slightly"),
-    ("numerics/twoband/ensemble.py", "return most[0], most[1]", "return 0, 0", ENSEMBLE, "wild"),
-    ("numerics/twoband/ensemble.py", "if backwards else", "if False else", ENSEMBLE, "leads"),
-    ("numerics/twoband/ensemble.py", "whole.max() - 0.5", "np.inf", ENSEMBLE, "beyond"),
-    ("numerics/twoband/ensemble.py", "_most_trail(peak),", "0.0,", ENSEMBLE, "delayed"),
-    ("numerics/twoband/population.py", "1, 2.0, 2.0, 1", "1, 0.05, 0.15, 1", ENSEMBLE, "delayed"),
+    ("numerics/lags/line_verdict.py", "STRONG = 2.5", "STRONG = 0.5", OBJECT, ""),
+    ("numerics/lags/line_verdict.py", "Odds(STRONG, 1.5)", "Odds(STRONG, 0.5)", OBJECT, ""),
+    ("numerics/lags/line_verdict.py", "Odds(2.0, 0.5)", "Odds(1.0, 0.5)", LINES, ""),
+    ("numerics/lags/line_verdict.py", "Odds(2.0, 0.5)", "Odds(2.0, 0.0)", LINES, ""),
+    ("numerics/models/ensemble/verdict.py", "= 3.0, 3.0, 3.5", "= 3.0, 1.0, 3.5", BIN, ""),
+    ("numerics/models/ensemble/verdict.py", "= 3.0, 3.0, 3.5", "= 1.0, 3.0, 3.5", BIN, ""),
+    (
+        "numerics/models/ensemble/combine.py",
+        "trust = 1 / (",
+        "trust = 1 + 0 * (",
+        ENSEMBLE,
+        "slightly",
+    ),
+    (
+        "numerics/models/ensemble/combine.py",
+        "return most[0], most[1]",
+        "return 0, 0",
+        ENSEMBLE,
+        "wild",
+    ),
+    (
+        "numerics/models/ensemble/combine.py",
+        "if backwards else",
+        "if False else",
+        ENSEMBLE,
+        "leads",
+    ),
+    ("numerics/models/ensemble/combine.py", "whole.max() - 0.5", "np.inf", ENSEMBLE, "beyond"),
+    ("numerics/models/ensemble/combine.py", "_most_trail(peak),", "0.0,", ENSEMBLE, "delayed"),
+    (
+        "numerics/models/ensemble/population.py",
+        "1, 2.0, 2.0, 1",
+        "1, 0.05, 0.15, 1",
+        ENSEMBLE,
+        "delayed",
+    ),
     ("stages/lagfit/grid.py", "line.size if disc else None", "None", ENSEMBLE, "delayed"),
     ("stages/ensemble.py", 'self._mean("share")', "math.nan", ENSEMBLE, "delayed"),
     (

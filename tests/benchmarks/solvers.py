@@ -8,8 +8,8 @@ from unittest.mock import patch
 import numpy as np
 
 from revmap_cli.formats.stream import read_dataset
-from revmap_cli.numerics.continuum import fitters
-from revmap_cli.numerics.twoband import solvers
+from revmap_cli.numerics.models.lagfit import solvers
+from revmap_cli.numerics.models.sffit import fitters
 from revmap_cli.runner.memory import keep_freed_memory
 from revmap_cli.stages.lagfit import LagSettings, lagfit
 from revmap_cli.stages.mock import REALISTIC, MockSettings, blanks, mock

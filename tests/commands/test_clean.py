@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from revmap_cli.readers.ingest import spool, store
+from revmap_cli.readers.lightcurves import spool, store
 from revmap_cli.readers.tables import decode
 from tests.readers_support import clean, microjansky, rows  # noqa: F401
 

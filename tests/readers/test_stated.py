@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from revmap_cli.readers.ingest.origins import origin_in
-from revmap_cli.readers.ingest.read import read_tables
-from revmap_cli.readers.ingest.units import microjanskys
+from revmap_cli.readers.lightcurves.origins import origin_in
+from revmap_cli.readers.lightcurves.read import read_tables
+from revmap_cli.readers.lightcurves.units import microjanskys
 from revmap_cli.readers.tables import RawTable
 from revmap_cli.readers.units import factor_between
 from tests.readers_support import clean, microjansky, rows  # noqa: F401

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from revmap_cli.columns import describe
 from revmap_cli.commands import main
+from revmap_cli.dataset.columns import describe
 
 EACH_RELEASE = pytest.mark.parametrize("release", [1, 2])
 

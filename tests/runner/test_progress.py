@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from revmap_cli.numerics import steps
+from revmap_cli.numerics import progress as steps
 from revmap_cli.runner import progress
 
 

@@ -5,13 +5,13 @@ import pytest
 
 import revmap_cli as rm
 from revmap_cli.astro.disc import thin_disc_lag
-from revmap_cli.columns import describe
 from revmap_cli.commands.bandfit import command
 from revmap_cli.dataset import Dataset
+from revmap_cli.dataset.columns import describe
 from revmap_cli.errors import ObjectError, UsageError
-from revmap_cli.plots import bandfit as figures
-from revmap_cli.plots.flux_flux import flux_flux
-from revmap_cli.plots.options import Options
+from revmap_cli.present.figures import bandfit as figures
+from revmap_cli.present.figures.flux_flux import flux_flux
+from revmap_cli.present.figures.options import Options
 from revmap_cli.stages.bandfit import BandSettings, bandfit
 from tests.benchmarks import bandfit_mocks as mocks
 

@@ -5,8 +5,8 @@ import pytest
 
 from revmap_cli.astro.dust import expected_dust_lag
 from revmap_cli.errors import UsageError
-from revmap_cli.plots import bandfit as figures
-from revmap_cli.plots.options import Options
+from revmap_cli.present.figures import bandfit as figures
+from revmap_cli.present.figures.options import Options
 from revmap_cli.stages.bandfit import BandSettings
 from tests.benchmarks import bandfit_mocks as mocks
 from tests.stages.test_bandfit import changed, fit, rows, sharp, sigmas

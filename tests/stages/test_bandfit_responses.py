@@ -5,9 +5,9 @@ import pytest
 
 from revmap_cli.astro.extinction import extinction
 from revmap_cli.errors import ObjectError
-from revmap_cli.plots import band_responses
-from revmap_cli.plots.flux_flux import flux_flux
-from revmap_cli.plots.options import Options
+from revmap_cli.present.figures import band_responses
+from revmap_cli.present.figures.flux_flux import flux_flux
+from revmap_cli.present.figures.options import Options
 from tests.benchmarks import bandfit_mocks as mocks
 from tests.stages.test_bandfit import changed, fit, rows, sharp
 

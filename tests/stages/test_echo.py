@@ -7,8 +7,8 @@ from revmap_cli.astro.filters import Filter
 from revmap_cli.astro.restframe import ECHO_LINES, band_weights, line_spectrum, plain_line
 from revmap_cli.dataset import Dataset, Source, take_rows
 from revmap_cli.formats.stream import read_dataset
-from revmap_cli.numerics.stack.responses import Shape, beyond_phase, project, transform
-from revmap_cli.numerics.stack.sums import unpack
+from revmap_cli.numerics.models.stack.responses import Shape, beyond_phase, project, transform
+from revmap_cli.numerics.models.stack.sums import unpack
 from revmap_cli.stages.echo import EchoSettings, echo, stored_scores
 from revmap_cli.stages.mock import blanks
 from revmap_cli.stages.mock.allband import LINE_SCALES, AllBandSettings, mock_all_bands
@@ -130,7 +130,7 @@ def test_the_scores_see_an_echos_amplitude_beside_its_phase():
 
 def test_a_fit_that_stops_short_says_so(monkeypatch):
     import revmap_cli as rm
-    from revmap_cli.numerics.scores import symmetric
+    from revmap_cli.numerics.models.echo import symmetric
 
     mocks = rm.mock(count=2, all_bands=True, realistic=True, quiet=True)
     assert echo(mocks).rows["echo_converged"].tolist() == [1, 1]

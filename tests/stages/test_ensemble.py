@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from revmap_cli.columns import describe
 from revmap_cli.dataset import Dataset, Source
+from revmap_cli.dataset.columns import describe
 from revmap_cli.errors import RevmapError, UsageError
 from revmap_cli.stages.ensemble import EnsembleSettings, ensemble
 from revmap_cli.stages.lagfit import lagfit
@@ -136,7 +136,7 @@ def test_unfitted_input_is_refused_and_empty_input_is_not():
 def test_starting_from_a_part_of_the_sample_changes_no_result(doubled, monkeypatch):
     cold = combine(doubled)
     monkeypatch.setattr("revmap_cli.stages.ensemble._CHUNK", 10)
-    monkeypatch.setattr("revmap_cli.numerics.twoband.ensemble._PILOT", 30)
+    monkeypatch.setattr("revmap_cli.numerics.models.ensemble.combine._PILOT", 30)
     warm = combine(doubled)
     assert warm["ln_bayes"] != cold["ln_bayes"]
     for name in ("scale", "scale_lo", "scale_hi", "ln_bayes", "ln_asymmetry"):
@@ -149,7 +149,7 @@ def test_a_slightly_wrong_noise_model_does_not_add_up_over_objects(monkeypatch):
         for name in ("ln_like", "ln_like_negative"):
             source.tables["profiles"][name] += 0.3 * OFFSETS
     assert combine(sources)["scale"] == pytest.approx(1, abs=0.06)
-    monkeypatch.setattr("revmap_cli.numerics.twoband.population.MODEL_ERROR", 0.0)
+    monkeypatch.setattr("revmap_cli.numerics.models.ensemble.population.MODEL_ERROR", 0.0)
     assert combine(sources)["scale"] > 1.12
 
 

@@ -5,8 +5,8 @@ from revmap_cli.commands.intercal import command
 from revmap_cli.dataset import Dataset, concat_tables, take_rows
 from revmap_cli.errors import ObjectError, UsageError
 from revmap_cli.formats.stream import read_dataset, write_dataset
-from revmap_cli.plots.intercal import before_after
-from revmap_cli.plots.options import Options
+from revmap_cli.present.figures.intercal import before_after
+from revmap_cli.present.figures.options import Options
 from revmap_cli.stages.intercal import IntercalSettings, intercal
 from tests.benchmarks import intercal as study
 from tests.intercal_support import dataset, observe, telescopes
@@ -270,5 +270,5 @@ def test_the_1989_sets_match_the_published_curves_and_lag(data, tmp_path):
 def test_a_fit_that_runs_out_of_steps_says_so(monkeypatch):
     table = mock(60, 60, 60, 60)[0]
     assert not any("converge" in note for note in run(table).notes)
-    monkeypatch.setattr("revmap_cli.numerics.intercal.process._MOST_STEPS", 1)
+    monkeypatch.setattr("revmap_cli.numerics.models.intercal.process._MOST_STEPS", 1)
     assert any("did not converge" in note for note in run(table).notes)

@@ -9,8 +9,8 @@ import pytest
 from revmap_cli.commands.main import load
 from revmap_cli.dataset import Dataset, Source, concat_tables
 from revmap_cli.formats.stream import read_dataset
-from revmap_cli.numerics.twoband import rivals
-from revmap_cli.numerics.verdicts import detected
+from revmap_cli.numerics.lags.verdicts import detected
+from revmap_cli.numerics.models.lagfit import rivals
 from revmap_cli.stages.lagfit import LagSettings, lagfit
 from revmap_cli.stages.lagfit.inputs import lag_inputs
 from revmap_cli.stages.lagfit.review import review
@@ -212,7 +212,7 @@ def test_errors_far_too_small_are_suspect_unless_extra_noise_is_fitted(
 
 def test_a_climb_that_runs_out_of_steps_is_flagged(monkeypatch):
     import revmap_cli as rm
-    from revmap_cli.numerics import laplace
+    from revmap_cli.numerics.gp import laplace
 
     data = rm.sffit(rm.mock(count=1, realistic=True, quiet=True), quiet=True)
     assert "unconverged" not in rm.lagfit(data, quiet=True)[0]["flags"]

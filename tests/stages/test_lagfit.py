@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from revmap_cli.columns import describe
 from revmap_cli.dataset import Dataset, Source
+from revmap_cli.dataset.columns import describe
 from revmap_cli.errors import UsageError
 from revmap_cli.presets import settings_for
 from revmap_cli.stages.lagfit import LagSettings, lagfit

@@ -6,8 +6,8 @@ import pytest
 import revmap_cli as rm
 from revmap_cli.astro.lines import spectral_line
 from revmap_cli.dataset import Dataset, Source
+from revmap_cli.dataset.source import rows_of
 from revmap_cli.errors import RevmapError
-from revmap_cli.source import rows_of
 from tests.benchmarks import bandfit_mocks as mocks
 
 ZTF = {"redshift": 0.03, "survey": "ztf"}

@@ -3,7 +3,7 @@ import pytest
 
 import revmap_cli as rm
 from revmap_cli.dataset import Dataset
-from revmap_cli.numerics.simulation.cadences import CADENCES
+from revmap_cli.numerics.simulate.cadences import CADENCES
 from revmap_cli.stages.lagfit import lagfit
 from revmap_cli.stages.mock import MockSettings, blanks, mock, repeated
 

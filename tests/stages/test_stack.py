@@ -8,7 +8,7 @@ from revmap_cli.astro.restframe import ECHO_LINES, IRON, plain_line
 from revmap_cli.dataset import Dataset, Source, take_rows
 from revmap_cli.errors import RevmapError, UsageError
 from revmap_cli.formats.stream import read_dataset, write_dataset
-from revmap_cli.plots import draw
+from revmap_cli.present.figures import draw
 from revmap_cli.stages.mass import MassSettings, mass
 from revmap_cli.stages.stack import StackSettings, stack
 from revmap_cli.stages.stack.model import search_lags

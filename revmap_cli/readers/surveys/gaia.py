@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from revmap_cli.readers.surveys.record import Export, Series, Survey
 
 if TYPE_CHECKING:
-    from revmap_cli.readers.ingest.epochs import Epochs
+    from revmap_cli.readers.lightcurves.epochs import Epochs
     from revmap_cli.readers.tables import RawTable
 
 _WIDE = {
@@ -33,7 +33,7 @@ def _series(table: RawTable) -> list[Series]:
 
 def _finish(table: RawTable, epochs: Epochs) -> None:
     from revmap_cli.astro.magnitudes import GAIA_AB_ZERO
-    from revmap_cli.readers.ingest.differences import apply_zero_points
+    from revmap_cli.readers.lightcurves.differences import apply_zero_points
 
     epochs.drop(
         epochs.flagged(table, "rejected_by_photometry", "rejected_by_variability"), "flagged"

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from revmap_cli.readers.surveys.record import Export, Series, Survey
 
 if TYPE_CHECKING:
-    from revmap_cli.readers.ingest.epochs import Epochs
+    from revmap_cli.readers.lightcurves.epochs import Epochs
     from revmap_cli.readers.tables import RawTable
 
 BANDS = {"1": "g", "2": "r", "3": "i"}
@@ -57,7 +57,7 @@ IRSA = Export(
 
 
 def _finish_forced(table: RawTable, epochs: Epochs) -> None:
-    from revmap_cli.readers.ingest.differences import add_reference, apply_zero_points
+    from revmap_cli.readers.lightcurves.differences import add_reference, apply_zero_points
 
     apply_zero_points(epochs, epochs.column(table, "zpdiff", "magzpsci"), True)
     epochs.assumed = ["JD to MJD", f"counts to uJy by {table.find('zpdiff', 'magzpsci')}"]
@@ -102,7 +102,7 @@ FORCED = Export(
 
 
 def _finish_alerts(table: RawTable, epochs: Epochs) -> None:
-    from revmap_cli.readers.ingest.differences import add_reference, take_totals
+    from revmap_cli.readers.lightcurves.differences import add_reference, take_totals
 
     undetected = (epochs.column(table, "diffmaglim", "limmag") > 0) & ~(epochs.error < 9)
     epochs.drop(undetected | (epochs.value >= 99), "upper_limit")

@@ -7,9 +7,9 @@ import numpy as np
 from revmap_cli.astro.filters import Filter
 from revmap_cli.astro.lines import known_line
 from revmap_cli.astro.pairs import Pair
-from revmap_cli.columns import TABLES
-from revmap_cli.columns.bandfit import RESULT_COLUMNS, RESULT_TABLES
 from revmap_cli.dataset import Dataset, Source, Table, concat_tables, table_from_rows
+from revmap_cli.dataset.columns import TABLES
+from revmap_cli.dataset.columns.bandfit import RESULT_COLUMNS, RESULT_TABLES
 from revmap_cli.errors import ObjectError
 from revmap_cli.stages.bandfit import bands, curves, groups
 from revmap_cli.stages.bandfit.disc import judged_disc

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from revmap_cli.dataset import Source, Table
-from revmap_cli.numerics.bandfit import verdict as rules
-from revmap_cli.numerics.bandfit.draws import LagDraws
-from revmap_cli.numerics.bandfit.verdict import BandVerdict, Timing
-from revmap_cli.numerics.posterior import LEVELS
-from revmap_cli.numerics.verdicts import unconstrained
+from revmap_cli.numerics.lags.posterior import LEVELS
+from revmap_cli.numerics.lags.verdicts import unconstrained
+from revmap_cli.numerics.models.bandfit import verdict as rules
+from revmap_cli.numerics.models.bandfit.draws import LagDraws
+from revmap_cli.numerics.models.bandfit.verdict import BandVerdict, Timing
 from revmap_cli.stages.bandfit.groups import BandGroup, Groups, draw_all, fit_others, kinds
 from revmap_cli.stages.bandfit.inputs import BandInputs
 from revmap_cli.stages.bandfit.settings import BandSettings

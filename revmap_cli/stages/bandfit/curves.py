@@ -3,7 +3,7 @@
 import numpy as np
 
 from revmap_cli.dataset import Table, concat_tables
-from revmap_cli.numerics.bandfit.residuals import residuals
+from revmap_cli.numerics.models.bandfit.residuals import residuals
 from revmap_cli.stages.bandfit.bands import Measured
 from revmap_cli.stages.bandfit.groups import BandGroup
 

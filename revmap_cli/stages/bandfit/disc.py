@@ -8,10 +8,10 @@ import numpy as np
 from revmap_cli.astro.disc import THIN_SLOPE, expected_disc_lag
 from revmap_cli.astro.luminosity import positive
 from revmap_cli.dataset import Source
-from revmap_cli.numerics.bandfit.law import fit_law, judge_disc
-from revmap_cli.numerics.bandfit.verdict import BandVerdict
-from revmap_cli.numerics.posterior import LEVELS
-from revmap_cli.numerics.verdicts import suspect
+from revmap_cli.numerics.lags.posterior import LEVELS
+from revmap_cli.numerics.lags.verdicts import suspect
+from revmap_cli.numerics.models.bandfit.law import fit_law, judge_disc
+from revmap_cli.numerics.models.bandfit.verdict import BandVerdict
 from revmap_cli.stages.bandfit.bands import Measured, interval
 from revmap_cli.stages.bandfit.settings import BandSettings
 

@@ -10,8 +10,8 @@ from revmap_cli.astro.disc import THIN_SLOPE
 from revmap_cli.astro.dust import DUST_RELATION, expected_dust_lag, typical_disc_share
 from revmap_cli.astro.luminosity import log_l5100_from_flux, luminosity
 from revmap_cli.dataset import Source
-from revmap_cli.numerics.bandfit.dust import fit_dust
-from revmap_cli.numerics.posterior import LEVELS
+from revmap_cli.numerics.lags.posterior import LEVELS
+from revmap_cli.numerics.models.bandfit.dust import fit_dust
 from revmap_cli.stages.bandfit.bands import Measured, interval
 from revmap_cli.stages.bandfit.settings import BandSettings
 

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from revmap_cli.dataset import Source
-from revmap_cli.numerics.bandfit import verdict as rules
-from revmap_cli.numerics.bandfit.campaign import Campaign
-from revmap_cli.numerics.bandfit.continuum import ContinuumFit, fit_continuum, with_symmetric
-from revmap_cli.numerics.bandfit.draws import LagDraws, draw
-from revmap_cli.numerics.bandfit.state import State
+from revmap_cli.numerics.models.bandfit import verdict as rules
+from revmap_cli.numerics.models.bandfit.campaign import Campaign
+from revmap_cli.numerics.models.bandfit.continuum import ContinuumFit, fit_continuum, with_symmetric
+from revmap_cli.numerics.models.bandfit.draws import LagDraws, draw
+from revmap_cli.numerics.models.bandfit.state import State
 from revmap_cli.stages.bandfit.inputs import BandInputs
 from revmap_cli.stages.bandfit.settings import BandSettings
 

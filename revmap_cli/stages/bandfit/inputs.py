@@ -12,7 +12,7 @@ from revmap_cli.astro.shares import MAX_REDSHIFT
 from revmap_cli.astro.wavelengths import XRAY_LIMIT, Passband, passbands
 from revmap_cli.dataset import Source
 from revmap_cli.errors import ObjectError
-from revmap_cli.numerics.curve import LightCurve
+from revmap_cli.numerics.curves.lightcurve import LightCurve
 from revmap_cli.stages.bandfit.settings import BandSettings
 from revmap_cli.stages.bands import checked_curve
 

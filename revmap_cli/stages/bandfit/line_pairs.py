@@ -8,7 +8,7 @@ from revmap_cli.astro.lines import spectral_line
 from revmap_cli.astro.pairs import Pair
 from revmap_cli.dataset import Source, Table
 from revmap_cli.errors import ObjectError
-from revmap_cli.numerics.twoband.verdict import LagPosterior
+from revmap_cli.numerics.lags.line_verdict import LagPosterior
 from revmap_cli.stages.bandfit.settings import BandSettings
 from revmap_cli.stages.bands import FEWEST_EPOCHS
 from revmap_cli.stages.lagfit import Known, LagSettings, fit_object

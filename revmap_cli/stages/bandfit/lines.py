@@ -9,16 +9,16 @@ from revmap_cli.astro.delays import SLOW_OVER_TABULATED
 from revmap_cli.astro.lines import LINES, known_line, line_name
 from revmap_cli.astro.masses import size_and_mass
 from revmap_cli.astro.pairs import Pair
-from revmap_cli.columns import TABLES
 from revmap_cli.dataset import Source
+from revmap_cli.dataset.columns import TABLES
 from revmap_cli.errors import ObjectError
-from revmap_cli.numerics.bandfit import echoes
-from revmap_cli.numerics.bandfit.line_verdict import LineEvidence, weigh
-from revmap_cli.numerics.bandfit.model import STAGES, Echo
-from revmap_cli.numerics.bandfit.state import State, restricted
-from revmap_cli.numerics.delayed import DelayedContinuum
-from revmap_cli.numerics.twoband.lagprior import LagPrior, LogUniform
-from revmap_cli.numerics.twoband.verdict import with_prior
+from revmap_cli.numerics.lags.delayed_continuum import DelayedContinuum
+from revmap_cli.numerics.lags.line_verdict import with_prior
+from revmap_cli.numerics.lags.prior import LagPrior, LogUniform
+from revmap_cli.numerics.models.bandfit import echoes
+from revmap_cli.numerics.models.bandfit.line_verdict import LineEvidence, weigh
+from revmap_cli.numerics.models.bandfit.model import STAGES, Echo
+from revmap_cli.numerics.models.bandfit.state import State, restricted
 from revmap_cli.stages import expected
 from revmap_cli.stages.bandfit.inputs import BandInputs
 from revmap_cli.stages.bandfit.line_pairs import LineResults, fit_pair

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from revmap_cli.dataset import Source, Table, concat_tables
-from revmap_cli.numerics.bandfit import timescales
-from revmap_cli.numerics.bandfit.centroid import centroid, less_trend
-from revmap_cli.numerics.bandfit.state import restricted
-from revmap_cli.numerics.curve import LightCurve
-from revmap_cli.numerics.posterior import LEVELS
-from revmap_cli.numerics.steps import counted
+from revmap_cli.numerics.curves.lightcurve import LightCurve
+from revmap_cli.numerics.lags.posterior import LEVELS
+from revmap_cli.numerics.models.bandfit import timescales
+from revmap_cli.numerics.models.bandfit.centroid import centroid, less_trend
+from revmap_cli.numerics.models.bandfit.state import restricted
+from revmap_cli.numerics.progress import counted
 from revmap_cli.stages.bandfit.bands import Measured, interval
 from revmap_cli.stages.bandfit.groups import BandGroup, fit_group
 from revmap_cli.stages.bandfit.settings import BandSettings

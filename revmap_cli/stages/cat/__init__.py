@@ -9,8 +9,8 @@ from difflib import get_close_matches
 
 import numpy as np
 
-from revmap_cli.columns import TABLES, describe
 from revmap_cli.dataset import Dataset
+from revmap_cli.dataset.columns import TABLES, describe
 from revmap_cli.errors import UsageError
 from revmap_cli.formats.csv_columns import CsvColumn
 from revmap_cli.formats.spool import ColumnStore

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from revmap_cli.dataset import Source, Table
-from revmap_cli.numerics.continuum.outliers import find_outliers
-from revmap_cli.numerics.levels import disagreeing, on_two_levels
+from revmap_cli.numerics.curves.levels import disagreeing, on_two_levels
+from revmap_cli.numerics.gp.screen import find_outliers
 
 CURVE = ("mjd", "flux", "flux_err")
 _DISAGREE = "the telescopes of band {} disagree; rm-intercal puts them on one scale"

@@ -6,9 +6,9 @@ import numpy as np
 
 from revmap_cli.dataset import Source, Table
 from revmap_cli.errors import ObjectError
-from revmap_cli.numerics.curve import LightCurve
-from revmap_cli.numerics.intercal import following
-from revmap_cli.numerics.intercal import scales as ties
+from revmap_cli.numerics.curves.lightcurve import LightCurve
+from revmap_cli.numerics.models.intercal import following
+from revmap_cli.numerics.models.intercal import scales as ties
 from revmap_cli.stages.clean.status import BELOW_ZERO
 from revmap_cli.stages.intercal.settings import IntercalSettings
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from revmap_cli.astro.masses import size_and_mass
 from revmap_cli.astro.widths import KINDS, line_key
-from revmap_cli.columns import LAG_RESULTS, LAG_TABLES, TABLES
 from revmap_cli.dataset import Dataset, Source, Table, concat_tables, table_from_rows, table_length
+from revmap_cli.dataset.columns import LAG_RESULTS, LAG_TABLES, TABLES
 from revmap_cli.stages.each import for_each
 from revmap_cli.stages.expected import Surveyed
 from revmap_cli.stages.lagfit import grid as lag_grid

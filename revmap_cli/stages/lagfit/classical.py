@@ -8,16 +8,16 @@ import numpy as np
 
 from revmap_cli.dataset import Source
 from revmap_cli.errors import ObjectError
-from revmap_cli.numerics.classical import correlation
-from revmap_cli.numerics.classical.correlation import Trials, find_peak, highest
-from revmap_cli.numerics.continuum.structure import StructureFit, fit_structure
-from revmap_cli.numerics.curve import LightCurve
-from revmap_cli.numerics.posterior import LEVELS
-from revmap_cli.numerics.steps import Steps
-from revmap_cli.numerics.transfer import Response
-from revmap_cli.numerics.twoband.verdict import overlap
-from revmap_cli.numerics.verdicts import Verdict, detected, suspect, unconstrained
-from revmap_cli.numerics.visits import PAIRED_EXPOSURES
+from revmap_cli.numerics.curves.lightcurve import LightCurve
+from revmap_cli.numerics.curves.visits import PAIRED_EXPOSURES
+from revmap_cli.numerics.lags import correlation
+from revmap_cli.numerics.lags.correlation import Trials, find_peak, highest
+from revmap_cli.numerics.lags.line_verdict import overlap
+from revmap_cli.numerics.lags.posterior import LEVELS
+from revmap_cli.numerics.lags.responses import Response
+from revmap_cli.numerics.lags.verdicts import Verdict, detected, suspect, unconstrained
+from revmap_cli.numerics.models.sffit.structure import StructureFit, fit_structure
+from revmap_cli.numerics.progress import Steps
 from revmap_cli.stages.lagfit.grid import LineResult
 from revmap_cli.stages.lagfit.inputs import LagInputs, LineInput
 from revmap_cli.stages.lagfit.settings import LagSettings

@@ -7,8 +7,8 @@ import numpy as np
 
 from revmap_cli.dataset import Source, table_length
 from revmap_cli.errors import ObjectError
-from revmap_cli.numerics.twoband.lagprior import LagPrior, LogUniform
-from revmap_cli.numerics.twoband.moments import WIDTH
+from revmap_cli.numerics.lags.prior import LagPrior, LogUniform
+from revmap_cli.numerics.models.lagfit.moments import WIDTH
 
 
 class FittedLine(NamedTuple):

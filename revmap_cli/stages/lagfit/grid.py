@@ -8,20 +8,20 @@ import numpy as np
 from revmap_cli.astro.magnitudes import MAG_PER_RELATIVE_FLUX
 from revmap_cli.dataset import Source, Table
 from revmap_cli.errors import ObjectError
-from revmap_cli.numerics.continuum.interpolation import Interpolator
-from revmap_cli.numerics.continuum.structure import sigma_points
-from revmap_cli.numerics.curve import LightCurve
-from revmap_cli.numerics.kernels import Kernel
-from revmap_cli.numerics.steps import counted
-from revmap_cli.numerics.twoband import moments
-from revmap_cli.numerics.twoband.lagscan import LagScan, best_fit, mix
-from revmap_cli.numerics.twoband.line_strength import LineStrength
-from revmap_cli.numerics.twoband.mcmc import ScannedLine
-from revmap_cli.numerics.twoband.model import DISC_LAGS
-from revmap_cli.numerics.twoband.parameters import FRACTION, PARAMETERS, PRIORS, for_disc
-from revmap_cli.numerics.twoband.solvers import echo_model
-from revmap_cli.numerics.twoband.verdict import LagPosterior, judge
-from revmap_cli.numerics.verdicts import Verdict, unconstrained
+from revmap_cli.numerics.curves.lightcurve import LightCurve
+from revmap_cli.numerics.gp.interpolation import Interpolator
+from revmap_cli.numerics.gp.kernels import Kernel
+from revmap_cli.numerics.lags.line_verdict import LagPosterior, judge
+from revmap_cli.numerics.lags.verdicts import Verdict, unconstrained
+from revmap_cli.numerics.models.lagfit import moments
+from revmap_cli.numerics.models.lagfit.lagscan import LagScan, best_fit, mix
+from revmap_cli.numerics.models.lagfit.line_strength import LineStrength
+from revmap_cli.numerics.models.lagfit.mcmc import ScannedLine
+from revmap_cli.numerics.models.lagfit.model import DISC_LAGS
+from revmap_cli.numerics.models.lagfit.parameters import FRACTION, PARAMETERS, PRIORS, for_disc
+from revmap_cli.numerics.models.lagfit.solvers import echo_model
+from revmap_cli.numerics.models.sffit.structure import sigma_points
+from revmap_cli.numerics.progress import counted
 from revmap_cli.stages import bands, sffit
 from revmap_cli.stages.lagfit.inputs import LagInputs, LineInput
 from revmap_cli.stages.lagfit.settings import LagSettings

@@ -12,10 +12,10 @@ from revmap_cli.astro.pairs import UNSTATED_ERROR
 from revmap_cli.astro.wavelengths import XRAY_LIMIT, Passband, passbands
 from revmap_cli.dataset import Source
 from revmap_cli.errors import ObjectError
-from revmap_cli.numerics.curve import LightCurve
-from revmap_cli.numerics.twoband.lagprior import LagPrior, LogUniform, range_from_sampling
-from revmap_cli.numerics.twoband.line_strength import LineStrength
-from revmap_cli.numerics.visits import nightly_cadence
+from revmap_cli.numerics.curves.lightcurve import LightCurve
+from revmap_cli.numerics.curves.visits import nightly_cadence
+from revmap_cli.numerics.lags.prior import LagPrior, LogUniform, range_from_sampling
+from revmap_cli.numerics.models.lagfit.line_strength import LineStrength
 from revmap_cli.stages import bands, expected
 from revmap_cli.stages.expected import Expected, Surveyed
 from revmap_cli.stages.lagfit.settings import LagSettings

@@ -6,13 +6,13 @@ from typing import Any
 from revmap_cli.astro.delays import SLOW_OVER_TABULATED
 from revmap_cli.astro.wavelengths import Passband
 from revmap_cli.dataset import Source
-from revmap_cli.numerics.delayed import DISC_REACH, DelayedContinuum
-from revmap_cli.numerics.kernels import Kernel
-from revmap_cli.numerics.transfer import Transfer
-from revmap_cli.numerics.twoband import rivals
-from revmap_cli.numerics.twoband.mcmc import ScannedLine
-from revmap_cli.numerics.twoband.verdict import against_continuum, with_prior
-from revmap_cli.numerics.verdicts import Grade, Verdict
+from revmap_cli.numerics.gp.kernels import Kernel
+from revmap_cli.numerics.lags.delayed_continuum import DISC_REACH, DelayedContinuum
+from revmap_cli.numerics.lags.line_verdict import against_continuum, with_prior
+from revmap_cli.numerics.lags.responses import Transfer
+from revmap_cli.numerics.lags.verdicts import Grade, Verdict
+from revmap_cli.numerics.models.lagfit import rivals
+from revmap_cli.numerics.models.lagfit.mcmc import ScannedLine
 from revmap_cli.stages.expected import Surveyed, delay_between, note_guess, region_size
 from revmap_cli.stages.lagfit.grid import prepare
 from revmap_cli.stages.lagfit.inputs import LineInput

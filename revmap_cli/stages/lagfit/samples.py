@@ -3,10 +3,10 @@
 import numpy as np
 
 from revmap_cli.dataset import Source, Table, concat_tables
-from revmap_cli.numerics.posterior import LEVELS, Estimate
-from revmap_cli.numerics.twoband import mcmc
-from revmap_cli.numerics.twoband.draws import draw
-from revmap_cli.numerics.twoband.joint import JointModel, core_covariance, joint_lags
+from revmap_cli.numerics.lags.posterior import LEVELS, Estimate
+from revmap_cli.numerics.models.lagfit import mcmc
+from revmap_cli.numerics.models.lagfit.draws import draw
+from revmap_cli.numerics.models.lagfit.joint import JointModel, core_covariance, joint_lags
 from revmap_cli.stages.lagfit.grid import LineResult
 from revmap_cli.stages.lagfit.settings import LagSettings
 

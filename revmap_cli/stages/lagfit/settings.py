@@ -8,8 +8,8 @@ from revmap_cli.astro.filters import check_survey
 from revmap_cli.astro.masses import MassRecipe
 from revmap_cli.astro.widths import Stated
 from revmap_cli.errors import UsageError
-from revmap_cli.numerics.shapes import FITTED, shape_name
-from revmap_cli.numerics.transfer import Transfer
+from revmap_cli.numerics.lags.responses import Transfer
+from revmap_cli.numerics.lags.shapes import FITTED, shape_name
 from revmap_cli.stages.sffit import DEFAULT_MODEL, SfSettings, check_choice
 
 MOST_SAMPLES = 1_000_000

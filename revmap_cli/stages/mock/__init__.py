@@ -11,14 +11,14 @@ from revmap_cli.astro.magnitudes import MAG_PER_RELATIVE_FLUX as MAG
 from revmap_cli.astro.relations import get_relation
 from revmap_cli.dataset import Dataset, Source, concat_tables
 from revmap_cli.errors import ObjectError, RevmapError, UsageError
-from revmap_cli.numerics.continuum.interpolation import Interpolator
-from revmap_cli.numerics.curve import LightCurve
-from revmap_cli.numerics.kernels import KERNELS, DampedWalk, Kernel, PowerLaw
-from revmap_cli.numerics.shapes import SIMULATED
-from revmap_cli.numerics.simulation import mocks
-from revmap_cli.numerics.simulation.cadences import CADENCES, draw_epochs
-from revmap_cli.numerics.transfer import Response
-from revmap_cli.numerics.twoband.lagprior import CUT, SIGMA_DEX
+from revmap_cli.numerics.curves.lightcurve import LightCurve
+from revmap_cli.numerics.gp.interpolation import Interpolator
+from revmap_cli.numerics.gp.kernels import KERNELS, DampedWalk, Kernel, PowerLaw
+from revmap_cli.numerics.lags.prior import CUT, SIGMA_DEX
+from revmap_cli.numerics.lags.responses import Response
+from revmap_cli.numerics.lags.shapes import SIMULATED
+from revmap_cli.numerics.simulate import mocks
+from revmap_cli.numerics.simulate.cadences import CADENCES, draw_epochs
 from revmap_cli.stages import bands, sffit
 from revmap_cli.stages.each import for_each
 from revmap_cli.stages.lagfit.settings import TYPICAL_WIDTH

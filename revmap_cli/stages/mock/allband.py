@@ -11,10 +11,10 @@ from revmap_cli.astro.relations import get_relation
 from revmap_cli.astro.restframe import ECHO_LINES, WAVELENGTH, line_spectrum, recombination
 from revmap_cli.dataset import Dataset, Source, concat_tables
 from revmap_cli.errors import UsageError
-from revmap_cli.numerics.kernels import KERNELS
-from revmap_cli.numerics.shapes import SIMULATED
-from revmap_cli.numerics.simulation import allband, mocks
-from revmap_cli.numerics.transfer import Response
+from revmap_cli.numerics.gp.kernels import KERNELS
+from revmap_cli.numerics.lags.responses import Response
+from revmap_cli.numerics.lags.shapes import SIMULATED
+from revmap_cli.numerics.simulate import allband, mocks
 from revmap_cli.stages.each import for_each
 from revmap_cli.stages.mock import check_positive
 from revmap_cli.stages.mock.campaign import draw_campaign, share_among_telescopes

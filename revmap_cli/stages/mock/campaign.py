@@ -5,7 +5,7 @@ import numpy as np
 from revmap_cli.astro.filters import get_filter
 from revmap_cli.astro.luminosity import log_l5100_from_flux
 from revmap_cli.dataset import Source, concat_tables
-from revmap_cli.numerics.simulation.cadences import CADENCES
+from revmap_cli.numerics.simulate.cadences import CADENCES
 
 _ERRORS = {"u": 0.012, "g": 0.006, "r": 0.006, "i": 0.007, "z": 0.01}  # relative
 _FLUX = 2500.0  # microjansky, or 15.4 mag

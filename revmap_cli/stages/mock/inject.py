@@ -9,10 +9,10 @@ from revmap_cli.astro.relations import get_relation
 from revmap_cli.astro.restframe import ADDED_EW
 from revmap_cli.dataset import Dataset, Source
 from revmap_cli.errors import UsageError
-from revmap_cli.numerics.scores.conditional import draw_continuum
-from revmap_cli.numerics.scores.symmetric import fit_symmetric, merge
-from revmap_cli.numerics.shapes import SIMULATED
-from revmap_cli.numerics.simulation import allband, mocks
+from revmap_cli.numerics.lags.shapes import SIMULATED
+from revmap_cli.numerics.models.echo.conditional import draw_continuum
+from revmap_cli.numerics.models.echo.symmetric import fit_symmetric, merge
+from revmap_cli.numerics.simulate import allband, mocks
 from revmap_cli.stages.each import for_each
 from revmap_cli.stages.mock import check_positive
 from revmap_cli.stages.mock.allband import shaped

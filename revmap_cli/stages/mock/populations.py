@@ -8,7 +8,7 @@ import numpy as np
 from revmap_cli.astro.filters import get_filter
 from revmap_cli.astro.luminosity import log_l5100_from_flux
 from revmap_cli.dataset import Source, concat_tables
-from revmap_cli.numerics.simulation.cadences import CADENCES
+from revmap_cli.numerics.simulate.cadences import CADENCES
 
 _AB_ZERO_UJY = 23.9
 

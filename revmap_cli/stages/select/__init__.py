@@ -14,8 +14,8 @@ from revmap_cli.astro.relations import get_relation
 from revmap_cli.astro.shares import MAX_REDSHIFT, content
 from revmap_cli.dataset import Dataset, Source
 from revmap_cli.errors import ObjectError, UsageError
-from revmap_cli.numerics import epoch_gaps as sampling
-from revmap_cli.numerics.curve import LightCurve
+from revmap_cli.numerics.curves.lightcurve import LightCurve
+from revmap_cli.numerics.lags import sampling
 from revmap_cli.stages.each import for_each
 from revmap_cli.stages.select import predict
 

@@ -17,7 +17,7 @@ from revmap_cli.astro.synthetic import band_columns
 from revmap_cli.astro.widths import line_width
 from revmap_cli.dataset import Source
 from revmap_cli.errors import ObjectError
-from revmap_cli.numerics.curve import LightCurve
+from revmap_cli.numerics.curves.lightcurve import LightCurve
 
 # The relative error of a line fraction from the composite.
 COMPOSITE_ERROR = EW_SCATTER * math.log(10)

@@ -11,8 +11,8 @@ import numpy as np
 
 from revmap_cli.dataset import Dataset, Source
 from revmap_cli.errors import ObjectError, RevmapError, UsageError
-from revmap_cli.numerics.shapes import LABELS
-from revmap_cli.numerics.steps import counted
+from revmap_cli.numerics.lags.shapes import LABELS
+from revmap_cli.numerics.progress import counted
 from revmap_cli.stages.stack import spectra
 from revmap_cli.stages.stack.blend import with_blend, with_blend_feature
 from revmap_cli.stages.stack.components import Component, empty_row

@@ -9,8 +9,8 @@ import numpy as np
 from revmap_cli.astro.lines import Feature
 from revmap_cli.astro.relations import published_for
 from revmap_cli.dataset import Source, Table, table_from_rows
-from revmap_cli.numerics.stack.free_prior import BUMP_STEP, LN_BUMPS
-from revmap_cli.numerics.stack.responses import Shape
+from revmap_cli.numerics.models.stack.free_prior import BUMP_STEP, LN_BUMPS
+from revmap_cli.numerics.models.stack.responses import Shape
 from revmap_cli.stages.stack import verdict
 from revmap_cli.stages.stack.free import FreeFit
 from revmap_cli.stages.stack.model import Fitted

@@ -8,8 +8,8 @@ import numpy as np
 
 from revmap_cli.astro.luminosity import without_host
 from revmap_cli.astro.restframe import forest_transmission
-from revmap_cli.numerics.stack.population import Fit
-from revmap_cli.numerics.stack.sums import Sums, scaled, without_band
+from revmap_cli.numerics.models.stack.population import Fit
+from revmap_cli.numerics.models.stack.sums import Sums, scaled, without_band
 from revmap_cli.stages.stack.continuum import DECOY_SPREAD, DECOYS, Recipe, decoy_name
 from revmap_cli.stages.stack.model import (
     FREE_SLOPE,

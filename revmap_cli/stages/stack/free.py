@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from revmap_cli.astro.restframe import BLEND, BLEND_LINE
-from revmap_cli.numerics.stack import population, sampler
-from revmap_cli.numerics.stack.free_prior import LN_BUMPS
-from revmap_cli.numerics.stack.linearised import FreeLine
-from revmap_cli.numerics.stack.population import Fit
-from revmap_cli.numerics.stack.sampler import Draws, Quadratic
+from revmap_cli.numerics.models.stack import population, sampler
+from revmap_cli.numerics.models.stack.free_prior import LN_BUMPS
+from revmap_cli.numerics.models.stack.linearised import FreeLine
+from revmap_cli.numerics.models.stack.population import Fit
+from revmap_cli.numerics.models.stack.sampler import Draws, Quadratic
 from revmap_cli.stages.stack.blend import with_blend
 from revmap_cli.stages.stack.continuum import LEARNED
 from revmap_cli.stages.stack.model import BinModel, PlacedLine

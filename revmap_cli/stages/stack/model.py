@@ -13,11 +13,11 @@ import numpy as np
 
 from revmap_cli.astro.lines import Feature
 from revmap_cli.astro.restframe import STEP, line_spectrum
-from revmap_cli.numerics.shapes import STACKED
-from revmap_cli.numerics.stack import population
-from revmap_cli.numerics.stack.population import Continuum, Fit, LineTerm, Prior
-from revmap_cli.numerics.stack.responses import Shape
-from revmap_cli.numerics.stack.sums import Sums, scaled
+from revmap_cli.numerics.lags.shapes import STACKED
+from revmap_cli.numerics.models.stack import population
+from revmap_cli.numerics.models.stack.population import Continuum, Fit, LineTerm, Prior
+from revmap_cli.numerics.models.stack.responses import Shape
+from revmap_cli.numerics.models.stack.sums import Sums, scaled
 from revmap_cli.stages.stack.continuum import LEARNED, Recipe, families, instrument
 from revmap_cli.stages.stack.sample import Cells, Sample, bentz_size
 from revmap_cli.stages.stack.verdict import LONGEST_LAG

@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from revmap_cli.astro.restframe import BLEND
-from revmap_cli.numerics.stack import campaign_lag, sampler
-from revmap_cli.numerics.stack.free_prior import BUMP_WIDTH, LN_BUMPS
-from revmap_cli.numerics.stack.linearised import Reduced
-from revmap_cli.numerics.stack.sampler import Draws
+from revmap_cli.numerics.models.stack import campaign_lag, sampler
+from revmap_cli.numerics.models.stack.free_prior import BUMP_WIDTH, LN_BUMPS
+from revmap_cli.numerics.models.stack.linearised import Reduced
+from revmap_cli.numerics.models.stack.sampler import Draws
 from revmap_cli.stages.stack.problem import Problem
 from revmap_cli.stages.stack.sample import bentz_size
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from revmap_cli.numerics.stack import sampler
-from revmap_cli.numerics.stack.free_prior import VARIANTS, ln_ratio
+from revmap_cli.numerics.models.stack import sampler
+from revmap_cli.numerics.models.stack.free_prior import VARIANTS, ln_ratio
 from revmap_cli.stages.stack.posterior import Posterior, campaign_lags, interval, ln_sizes
 from revmap_cli.stages.stack.verdict import Outcome
 

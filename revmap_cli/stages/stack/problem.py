@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from revmap_cli.astro.restframe import BLEND, BLEND_LINE
-from revmap_cli.numerics.stack import linearised
-from revmap_cli.numerics.stack.free_prior import LN_BUMPS
-from revmap_cli.numerics.stack.linearised import TRENDS, Equations, FreeLine, Reduced
-from revmap_cli.numerics.stack.population import Continuum
-from revmap_cli.numerics.stack.sums import Sums
+from revmap_cli.numerics.models.stack import linearised
+from revmap_cli.numerics.models.stack.free_prior import LN_BUMPS
+from revmap_cli.numerics.models.stack.linearised import TRENDS, Equations, FreeLine, Reduced
+from revmap_cli.numerics.models.stack.population import Continuum
+from revmap_cli.numerics.models.stack.sums import Sums
 from revmap_cli.stages.stack import blend
 from revmap_cli.stages.stack.continuum import decoys
 from revmap_cli.stages.stack.model import BinModel, PlacedLine

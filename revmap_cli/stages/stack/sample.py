@@ -18,9 +18,9 @@ from revmap_cli.astro.luminosity import positive
 from revmap_cli.astro.relations import get_relation, log_l5100
 from revmap_cli.dataset import Source
 from revmap_cli.errors import ObjectError
-from revmap_cli.numerics.scores.scores import LAGS
-from revmap_cli.numerics.stack import sums as summing
-from revmap_cli.numerics.stack.sums import Sums
+from revmap_cli.numerics.models.echo.scores import LAGS
+from revmap_cli.numerics.models.stack import sums as summing
+from revmap_cli.numerics.models.stack.sums import Sums
 from revmap_cli.stages.echo import stored_scores
 from revmap_cli.stages.stack.repeats import Repeats
 from revmap_cli.stages.stack.settings import StackSettings

@@ -7,7 +7,7 @@ from revmap_cli.astro.lines import Feature
 from revmap_cli.astro.relations import get_relation
 from revmap_cli.astro.restframe import ADDED_EW, ECHO_LINES, plain_line
 from revmap_cli.errors import UsageError
-from revmap_cli.numerics.stack.campaign_lag import BASELINE
+from revmap_cli.numerics.models.stack.campaign_lag import BASELINE
 from revmap_cli.stages.bins import Bins
 
 

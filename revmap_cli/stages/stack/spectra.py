@@ -8,9 +8,9 @@ from revmap_cli.astro.disc import expected_disc_lag
 from revmap_cli.astro.luminosity import BOLOMETRIC
 from revmap_cli.astro.restframe import LN_WAVELENGTH, WAVELENGTH
 from revmap_cli.dataset import Table, concat_tables
-from revmap_cli.numerics.scores.scores import LAGS
-from revmap_cli.numerics.stack.population import Continuum, Family, Prior, fit_population
-from revmap_cli.numerics.stack.responses import Shape
+from revmap_cli.numerics.models.echo.scores import LAGS
+from revmap_cli.numerics.models.stack.population import Continuum, Family, Prior, fit_population
+from revmap_cli.numerics.models.stack.responses import Shape
 from revmap_cli.stages.stack.continuum import CONTINUA, Recipe, families, instrument, smooth_curves
 from revmap_cli.stages.stack.model import BinModel
 from revmap_cli.stages.stack.sample import Cells, bentz_size

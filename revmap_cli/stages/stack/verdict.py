@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from revmap_cli.numerics.verdicts import Check, Verdict, detected, suspect, unconstrained
+from revmap_cli.numerics.lags.verdicts import Check, Verdict, detected, suspect, unconstrained
 
 # Significance of the echo, and greatest statistical and systematic errors in dex, for `detected`.
 DETECTED, MOST_ERROR, MOST_SYSTEMATIC = 5.0, 0.2, 0.2

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from revmap_cli.dataset import Table
-from revmap_cli.formats.numbers import evened
+from revmap_cli.dataset.numbers import evened
 
 # In place of a number of decimals, for a column that may be in any unit, such as a flux.
 ANY_SIZE = -1

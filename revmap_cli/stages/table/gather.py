@@ -5,9 +5,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
-from revmap_cli import views
 from revmap_cli.astro.relations import Relation
-from revmap_cli.dataset import Dataset, Table, as_text, table_length
+from revmap_cli.dataset import Dataset, Table, as_text, table_length, views
 from revmap_cli.errors import RevmapError, UsageError
 from revmap_cli.stages.table.fields import Field, Results
 from revmap_cli.stages.table.rows import FIELDS, results

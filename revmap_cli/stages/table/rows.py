@@ -12,8 +12,8 @@ from revmap_cli.astro.masses import SCATTER, log_mass, mass_doubt
 from revmap_cli.astro.relations import RELATIONS, Relation, get_relation
 from revmap_cli.astro.widths import KINDS, line_key
 from revmap_cli.dataset import Dataset, Source, Table, concat_tables, table_from_rows, table_length
+from revmap_cli.dataset.findings import line_lag, line_name
 from revmap_cli.errors import RevmapError, UsageError
-from revmap_cli.findings import line_lag, line_name
 from revmap_cli.stages.table.fields import ERRORS, INTERVALS, ONLY_DETECTED, Field, Mark, Results
 
 FIELDS = {

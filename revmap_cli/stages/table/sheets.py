@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from revmap_cli import findings
-from revmap_cli.dataset import Dataset, Table, as_text, take_rows
+from revmap_cli.dataset import Dataset, Table, as_text, findings, take_rows
 from revmap_cli.stages.table.fields import ANY_SIZE, INTERVALS, ONLY_DETECTED, Field, Mark
 from revmap_cli.stages.table.rows import FIELDS
 

@@ -1,0 +1,75 @@
+"""Columns of rm-bandfit."""
+
+from revmap_cli.dataset.columns.entry import Column, Tables, text
+
+TABLES: Tables = {
+    "bands": (
+        *("object_id", "band", "wavelength", "lag", "lag_lo", "lag_hi", "lag_median"),
+        *("gain", "host_flux", "verdict"),
+    ),
+    "band_models": ("object_id", "band", "mjd", "flux", "flux_err"),
+    "band_residuals": ("object_id", "band", "mjd", "residual", "residual_err", "outlier"),
+    "timescales": ("object_id", "band", "period", "lag", "lag_lo", "lag_hi"),
+    "band_posteriors": ("object_id", "band", "quantile", "lag", "lag_median"),
+}
+SHOWN: Tables = {
+    "bands": (
+        *("object_id", "band", "wavelength", "lag", "lag_lo", "lag_hi", "lag_median", "verdict"),
+        *("verdict_reason", "gain", "host_flux"),
+    ),
+}
+
+_OF_OBJECTS: dict[str, Column] = {
+    "reference_band": text("band that the other bands' lags are measured against"),
+    "disc_verdict": text("detected if the lags grow with wavelength; suspect if they fall"),
+    "disc_verdict_reason": text("why the disc has that verdict"),
+    "disc_wavelength": Column("Angstrom", "the observed wavelength w0 in the disc's law"),
+    "disc_size": Column("d", "a in lag = a ((wavelength / w0)^(4/3) - 1), observed frame"),
+    "disc_size_rest": Column("d", "disc_size in the rest frame"),
+    "disc_size_median": Column("d", "disc_size from lag_median"),
+    "disc_size_thin": Column("d", "disc_size of a thin disc of this mass and luminosity"),
+    "disc_ratio": Column("", "disc_size over disc_size_thin"),
+    "disc_alpha": Column("d", "a in lag = a ((wavelength / w0)^b - 1), with b free"),
+    "disc_beta": Column("", "that b"),
+    "disc_zero": Column("d", "lag at w0 of the law with b = 4/3"),
+    "disc_alpha_zero": Column("d", "lag at w0 of the law with b free"),
+    "disc_scatter": Column("d", "scatter of the bands about the 4/3 law, beyond their errors"),
+    "balmer_excess": Column("d", "lag over the 4/3 law of the bands at rest 3000-3800 A"),
+    "variable_slope": Column("", "d ln f_nu / d ln wavelength of the variable light"),
+    "line_fraction_expected": Column("", "e/s that the line's prior was centred on"),
+}
+COLUMNS: dict[str, Column] = {
+    "lag_median": Column("d", "median delay of the band's response, less the reference band's"),
+    "host_flux": Column("uJy", "constant light by the flux-flux method, in the unit of flux"),
+    "variable_flux": Column("uJy", "mean flux less host_flux: the variable light's spectrum"),
+    "own_share": Column("", "share of the band's variance that no other band has"),
+    "visit_share": Column("", "share of the band's noise variance that is common to a visit"),
+    "band_kind": text("disc; or xray, dust or apart, which are fitted after the disc's bands"),
+    "residual": Column("uJy", "flux less the fitted light curve, in the unit of flux"),
+    "outlier": Column("", "1 if the fit widened this epoch's error"),
+    "chi2": Column("", "sum of squared residuals over the stated errors, outliers apart"),
+    "dof": Column("", "epochs in chi2, less the freedom that the fitted light curve used"),
+    "period": Column("d", "period of the variations whose phase lag this is, observed frame"),
+    "lag_min": Column("d", "start of the bin of lag"),
+    "lag_max": Column("d", "end of the bin of lag"),
+    "lag_trend": text("grows or falls, if the lag changes with timescale; else empty"),
+    "slow_share": Column("", "share of the band's variable light in a slow part, if one is found"),
+    "slow_lag": Column("d", "mean lag of that part behind the reference band"),
+    "ln_slow": Column("", "ln evidence for a response of two parts, over one of a single part"),
+    "dust_lag": Column("d", "median lag of an infrared band, with the disc's light taken out"),
+    "dust_lag_rest": Column("d", "dust_lag in the rest frame"),
+    "dust_share": Column("", "share of the band's variable light that is the dust's"),
+    "dust_lag_expected": Column("d", "observed K-band lag of dust_relation, at this luminosity"),
+    "dust_verdict": text("the verdict on dust_lag"),
+    "dust_verdict_reason": text("why dust_lag has that verdict"),
+    "dust_relation": text("source of the radius-luminosity relation for dust"),
+    "in_disc_law": Column("", "1 if the band was used for the disc's law"),
+    "lines_removed": text("lines that were fitted apart, and so are not in the band's lag"),
+    "wavelength_source": text("where wavelength came from"),
+    "quantile": Column("", "share of the posterior below this row's values"),
+    **_OF_OBJECTS,
+}
+
+# What a new fit, or a change to the light curves, makes stale.
+RESULT_TABLES = (*TABLES, "responses")
+RESULT_COLUMNS = tuple(_OF_OBJECTS)

@@ -1,0 +1,153 @@
+"""A dataset for people and for other libraries: a line of text, HTML, astropy and pandas."""
+
+from __future__ import annotations
+
+import html
+import importlib.util
+from collections import Counter
+from collections.abc import Container
+from typing import Any
+
+import numpy as np
+
+from revmap_cli.dataset import findings
+from revmap_cli.dataset.columns import SHOWN, TABLES, describe
+from revmap_cli.dataset.source import Table, Tables
+
+_NOUNS = {"objects": "object", "ensemble": "bin", "components": "component"}
+# The tables that hold a fit's results, the latest stage's first.
+RESULTS = ("masses", "bands", "lags", "telescopes")
+OF_OBJECTS = (
+    *("object_id", "status", "redshift", "log_l5100", "n_epochs", "line", "lag_expected"),
+    *("true_lag", "sf_amplitude", "sf_gamma", "sf_tau", "reason"),
+)
+# The lags that we validate against the literature, and the columns that go with them.
+HEADLINES = ("lag_centroid", "lag_campaign")
+_HEADLINES = {
+    "bands": (
+        *("object_id", "band", "wavelength", "lag_centroid", "lag_centroid_lo", "lag_centroid_hi"),
+        *("lag", "lag_lo", "lag_hi", "measured", "verdict", "lag_median"),
+    ),
+    "components": (
+        *("component", "mean_log_l5100", "lag_campaign", "lag_campaign_lo", "lag_campaign_hi"),
+        *("lag_campaign_sys", "verdict", "sigma", "prior_share", "n"),
+    ),
+}
+_MOST_ROWS = 10
+
+
+def length(table: Table) -> int:
+    return len(next(iter(table.values()), ()))
+
+
+def counts(column: np.ndarray) -> str:
+    """Such as "12 detected, 3 suspect"."""
+    found = Counter(word for word in column.tolist() if word and word == word)
+    return ", ".join(f"{count:,} {word}" for word, count in found.most_common())
+
+
+def summary(data: Tables) -> str:
+    noun = _NOUNS.get(data.kind, "row")
+    parts = [f"{len(data):,} {noun}{'s' * (len(data) != 1)}"]
+    if len(data) == 1 and "object_id" in data.rows:
+        parts = [f"{noun} {str(data.rows['object_id'][0])!r}"]
+    status = data.rows.get("status", np.array([], str)).astype(str)
+    if failed := counts(status[status != "ok"]):
+        parts.append(f"failed: {failed}")
+    parts += (measured := findings.in_brief(data))
+    judged = (table for table in (data.tables.get("lags", {}), data.rows) if "verdict" in table)
+    verdicts = counts(next(judged, {"verdict": status[:0]})["verdict"])
+    if "bands" in data.tables and len(data) > 1:
+        parts.append(f"band lags: {counts(data.tables['bands'].get('verdict', status[:0]))}")
+    if verdicts and not (measured and verdicts == "1 detected"):
+        parts.append("lines: " * ("bands" in data.tables) + verdicts)
+    if data.tables:
+        parts.append(f"tables: {', '.join(data.tables)}")
+    return f"<Dataset: {'; '.join(parts)}>"
+
+
+def unit(data: Tables, name: str) -> str:
+    """A column's unit in this dataset, as astropy spells it."""
+    entry = describe(name)
+    if entry is None:
+        return ""
+    if entry.unit == "uJy" and not set(data.rows.get("flux_unit", ())) <= {"uJy", ""}:
+        return ""
+    return entry.unit
+
+
+def spelled(name: str, value: Any) -> str:
+    """A cell, to as many figures as a person reads."""
+    if not isinstance(value, float):
+        return str(value)
+    if value != value:
+        return ""
+    if name in ("ra", "dec") or name.endswith("mjd"):
+        return f"{value:.5f}"
+    if name in ("ln_bayes", "ln_asymmetry", "sigma") and abs(value) < 1e4:
+        return f"{value:.1f}"
+    return f"{value:.0f}" if 1e4 <= abs(value) < 1e15 else f"{value:.4g}"
+
+
+def filled(column: np.ndarray) -> bool:
+    return bool((column != "").any() if column.dtype.kind == "U" else (column == column).any())
+
+
+def leading(name: str, columns: Container[str]) -> tuple[str, ...]:
+    """A table's columns for a person, its headline first. Older files lack the headline."""
+    first = _HEADLINES.get(name, ("",))
+    own = SHOWN.get(name) or TABLES.get(name, ())
+    order = (*first, *own) if any(n in columns for n in HEADLINES if n in first) else own
+    return tuple(dict.fromkeys(order))
+
+
+def _html_table(data: Tables, name: str) -> str:
+    table = data.table(name)
+    wanted = OF_OBJECTS if name == "objects" else leading(name, table) or tuple(table)
+    wanted = (*wanted, *(("verdict_reason",) if name != "objects" else ()))
+    names = [n for n in dict.fromkeys(wanted) if n in table and filled(table[n])]
+    rows = [
+        "".join(f"<th>{html.escape(n)}</th>" for n in names),
+        "".join(f"<td><i>{html.escape(unit(data, n))}</i></td>" for n in names),
+    ]
+    for i in range(min(length(table), _MOST_ROWS)):
+        cells = (html.escape(spelled(n, table[n][i].item())) for n in names)
+        rows.append("".join(f"<td>{cell}</td>" for cell in cells))
+    return (
+        f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"
+        f"<p><small>{html.escape(findings.key(name, names, data.rows))} "
+        f"<code>.to_astropy({html.escape(repr(name))})</code> has all "
+        f"{length(table):,} × {len(table)} cells.</small></p>"
+    )
+
+
+def as_html(data: Tables) -> str:
+    names = [*(name for name in RESULTS if name in data.tables), data.kind] if len(data) else []
+    tables = "".join(_html_table(data, name) for name in names)
+    return f"<div><p><code>{html.escape(summary(data))}</code></p>{tables}</div>"
+
+
+def _table(data: Tables, name: str) -> Table:
+    if name not in data.names:
+        raise KeyError(f"no table {name!r}; this dataset has {', '.join(data.names)}")
+    return data.table(name)
+
+
+def as_astropy(data: Tables, name: str) -> Any:
+    from astropy.table import Column, Table
+
+    columns = []
+    for key, values in _table(data, name).items():
+        meaning = entry.meaning if (entry := describe(key)) else None
+        columns.append(Column(values, key, unit=unit(data, key) or None, description=meaning))
+    return Table(columns, meta={"commands": [step.get("command", "") for step in data.history]})
+
+
+def as_pandas(data: Tables, name: str) -> Any:
+    if importlib.util.find_spec("pandas") is None:
+        raise ImportError("to_pandas needs pandas: pip install pandas, or use to_astropy")
+    import pandas
+
+    frame = pandas.DataFrame(_table(data, name), copy=True)
+    frame.attrs["units"] = {key: unit(data, key) for key in frame if unit(data, key)}
+    return frame

@@ -1,0 +1,1 @@
+"""Light curves before any model: their visits, seasons, nightly means and levels."""

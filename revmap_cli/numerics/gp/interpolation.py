@@ -1,0 +1,63 @@
+"""The continuum between its epochs: the Gaussian process conditioned on one band."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.linalg import lu_factor, lu_solve
+
+from revmap_cli.numerics.curves.lightcurve import LightCurve
+from revmap_cli.numerics.gp.dense import trend_columns
+from revmap_cli.numerics.gp.kernels import Kernel
+
+if TYPE_CHECKING:
+    from revmap_cli.numerics.gp.smoother import SmoothCurve
+
+_MOST_DENSE = 600  # epochs; the mean of a longer curve takes linear time
+
+
+class Interpolator:
+    """Kriging with the mean, and the slope if `detrend`, marginalised (paper, appendix A)."""
+
+    def __init__(self, curve: LightCurve, kernel: Kernel, detrend: int = 0) -> None:
+        self.curve, self.kernel, self.detrend = curve, kernel, detrend
+
+    @cached_property
+    def _factor(self) -> tuple[np.ndarray, np.ndarray]:
+        curve, trend = self.curve, trend_columns(self.curve.time, self.detrend)
+        covariance = self.kernel(curve.time[:, None] - curve.time) + np.diag(curve.error**2)
+        corner = np.zeros((self.detrend + 1, self.detrend + 1))
+        return lu_factor(np.block([[covariance, trend], [trend.T, corner]]))
+
+    def _smooth(self, values: np.ndarray) -> SmoothCurve:
+        from revmap_cli.numerics.gp.exponentials import fine_modes
+        from revmap_cli.numerics.gp.smoother import SmoothCurve
+
+        curve = self.curve._replace(flux=values)
+        return SmoothCurve(curve, fine_modes(self.kernel, curve), self.detrend)
+
+    @cached_property
+    def _own(self) -> SmoothCurve:
+        return self._smooth(self.curve.flux)
+
+    def _links(self, time: np.ndarray) -> np.ndarray:
+        epochs = self.curve.time
+        trend = trend_columns(time, self.detrend, epochs)
+        return np.hstack([self.kernel(time[:, None] - epochs), trend])
+
+    def mean(self, time: np.ndarray, values: np.ndarray | None = None) -> np.ndarray:
+        """The posterior mean, given the curve's fluxes or other `values` at its epochs."""
+        if len(self.curve.time) > _MOST_DENSE and self.kernel.has_modes:
+            return (self._own if values is None else self._smooth(values)).mean(time)
+        values = self.curve.flux if values is None else values
+        padded = np.concatenate([values, np.zeros(self.detrend + 1)])
+        weights = lu_solve(self._factor, padded)
+        parts = np.array_split(time, 1 + len(time) * len(padded) // 2_000_000)
+        return np.concatenate([self._links(part) @ weights for part in parts])
+
+    def deviation(self, time: np.ndarray) -> np.ndarray:
+        """The posterior standard deviation, by dense algebra."""
+        links = self._links(time)
+        return np.sqrt(np.maximum(-(links * lu_solve(self._factor, links.T).T).sum(1), 0))

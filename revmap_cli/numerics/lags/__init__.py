@@ -1,0 +1,1 @@
+"""Lags: responses, priors and posteriors, cross-correlation, and verdicts."""

@@ -1,0 +1,199 @@
+"""A line's lag posterior, its controls, and the one rule by which every tool judges it."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from revmap_cli.numerics.curves.visits import BETWEEN_NIGHTS, nightly_gaps
+from revmap_cli.numerics.lags.posterior import (
+    Estimate,
+    cell_widths,
+    cumulative,
+    estimate,
+    ln_sum,
+    percentiles,
+    subdivide,
+)
+from revmap_cli.numerics.lags.prior import LagPrior
+from revmap_cli.numerics.lags.responses import Response
+from revmap_cli.numerics.lags.verdicts import Grade, Verdict, detected, suspect, unconstrained
+
+# Odds of 12 to 1, asked of both controls. A few in 1,000 objects with no line pass.
+STRONG = 2.5
+# A posterior closer to its prior than this many nats has learned nothing.
+_LEAST_INFORMATION = 0.1
+# A response that meets the data less than this share of what a zero lag does lies in a gap.
+_LEAST_OVERLAP = 0.1
+
+
+class Odds(NamedTuple):
+    """The ln evidence that a line needs over no line, and over the delayed continuum.
+
+    Over negative lags it always needs STRONG.
+    """
+
+    no_line: float
+    continuum: float
+
+
+# With two bands, only its lag and strength tell a line from the continuum's late light. With more,
+# it must also be missing from the other bands, so lower odds let as few false lines through.
+TWO_BANDS, MORE_BANDS = Odds(STRONG, 1.5), Odds(2.0, 0.5)
+
+
+class LagPosterior:
+    """The profile `ln_like` (2, lags) under a prior, on a fine grid of the prior's variable."""
+
+    def __init__(self, lag: np.ndarray, ln_like: np.ndarray, prior: LagPrior) -> None:
+        nodes, ends = prior.to_axis(lag), prior.to_axis(np.array([prior.lo, prior.hi]))
+        # A node within rounding of an end would make cells of no width.
+        margin = 1e-9 * np.ptp(ends)
+        inner = nodes[(nodes > ends[0] + margin) & (nodes < ends[1] - margin)]
+        self.prior = prior
+        self.axis = subdivide(np.concatenate([ends[:1], inner, ends[1:]]), 12)
+        self.lag = prior.to_lag(self.axis)
+        self.ln_like = np.array([np.interp(self.axis, nodes, row) for row in ln_like])
+        self.prior_density = np.exp(prior.ln_density(self.axis))
+        self.prior_density /= self.prior_density @ cell_widths(self.axis)
+        self._ln_mass = self.ln_like + np.log(self.prior_density * cell_widths(self.axis))
+        self.ln_bayes = float(ln_sum(self._ln_mass[0]))
+        self.density = self.prior_density * np.exp(self.ln_like[0] - self.ln_bayes)
+        # How much better than any lag in the range the profile's best is. It may reach further.
+        self.ln_beyond = float(ln_like[0].max() - self.ln_like[0].max())
+
+    def ln_bayes_above(self, shortest: float) -> float:
+        """The part of the evidence that comes from lags of at least `shortest`."""
+        return float(ln_sum(np.where(self.lag >= shortest, self._ln_mass[0], -np.inf)))
+
+    def ln_bayes_with(self, ln_gain: np.ndarray) -> float:
+        """The evidence, were the likelihood at each `lag` higher by `ln_gain`."""
+        return float(ln_sum(self._ln_mass[0] + ln_gain))
+
+    def ln_gain_about(self, centre: float) -> np.ndarray:
+        """At each `lag`: the change in ln prior, were it the usual log-normal about `centre`.
+
+        A line meets its rival under this prior. The rival's lags go with the region's size, so a
+        line would otherwise lose only for having been sought over a wide range.
+        """
+        ahead, gain = self.lag > 0, np.full(len(self.lag), -np.inf)
+        if self.prior.shape == "lognormal" or ahead.sum() < 2:
+            return np.zeros(len(self.lag))
+        usual, old = LagPrior.around(centre), self.prior_density * cell_widths(self.axis)
+        axis = usual.to_axis(self.lag[ahead])
+        new = usual.ln_density(axis) + np.log(cell_widths(axis))
+        gain[ahead] = new - ln_sum(new) - np.log(old[ahead])
+        return gain
+
+    @property
+    def estimate(self) -> Estimate:
+        return Estimate(*self.prior.to_lag(np.array(estimate(self.axis, self.density))))
+
+    def quantiles(self, levels: np.ndarray) -> np.ndarray:
+        return self.prior.to_lag(percentiles(self.axis, self.density, levels))
+
+    @property
+    def ln_asymmetry(self) -> float:
+        """ln evidence for the range's positive lags, less that for their negatives."""
+        ahead = self.lag > 0
+        forward, backward = ln_sum(self._ln_mass[:, ahead] if ahead.any() else self._ln_mass[::-1])
+        return float(forward - backward)
+
+    @property
+    def information(self) -> float:
+        """The posterior's Kullback-Leibler divergence from the prior, in nats."""
+        return float(np.exp(self._ln_mass[0] - self.ln_bayes) @ (self.ln_like[0] - self.ln_bayes))
+
+    @property
+    def at_edge(self) -> bool:
+        """Whether the range cuts the posterior near its peak, with much of the mass close by."""
+        ends = self.axis[[0, -1]]
+        low, high = np.interp(
+            ends + np.array([0.1, -0.1]) * np.ptp(ends),
+            self.axis,
+            cumulative(self.axis, self.density),
+        )
+        tall = self.density[[0, -1]] > 0.6 * self.density.max()
+        return bool((tall & (np.array([low, 1 - high]) > 0.2)).any())
+
+
+def overlap(continuum: np.ndarray, line: np.ndarray, response: Response) -> float:
+    """The share of the echo, over all line epochs, that comes from within an observing season."""
+    line = line[:: 1 + len(line) // 2000]  # so that the cost stays linear in the epochs
+    gaps, nightly = np.diff(continuum), nightly_gaps(continuum)
+    cadence = np.median(nightly) if len(nightly) else BETWEEN_NIGHTS
+    breaks = np.flatnonzero(gaps > max(8 * cadence, 0.3 * abs(float(response.lag))))
+    starts = continuum[np.append(0, breaks + 1)] - cadence
+    ends = continuum[np.append(breaks, -1)] + cadence
+    arrived = response.cumulative(line[:, None] - np.array([starts, ends])[:, None])
+    return float((arrived[0] - arrived[1]).sum(1).mean())
+
+
+def _controls(posterior: LagPosterior, odds: Odds) -> Verdict:
+    bayes, asymmetry = posterior.ln_bayes, posterior.ln_asymmetry
+    if bayes >= STRONG and not posterior.estimate.median > 0:
+        return suspect("sign", "the lag is negative").flagged("negative")
+    if asymmetry < -STRONG and bayes - asymmetry > STRONG and posterior.prior.hi > 0:
+        words = "negative lags fit better than positive ones, so the line band seems to lead"
+        return suspect("leads", words)
+    if bayes < -STRONG:
+        return unconstrained("no_line", "a model without the line fits better than one with it")
+    if bayes < odds.no_line:
+        words = "a model without the line fits about as well as one with it"
+        return unconstrained("no_line", words)
+    if asymmetry < 0 and bayes >= STRONG:
+        words = "adding a line improves the fit, but just as much if it leads, which no echo does"
+        return suspect("symmetric", words)
+    if asymmetry < STRONG:
+        words = "a line that leads the continuum fits almost as well as one that follows it"
+        return unconstrained("symmetric", words)
+    return detected("echo", "an echo fits clearly better than no line, or a line that leads")
+
+
+def judge(
+    posterior: LagPosterior,
+    continuum: np.ndarray,
+    line: np.ndarray,
+    response: Response,
+    odds: Odds = TWO_BANDS,
+) -> Verdict:
+    """`continuum` and `line` are the epochs; `response` is the fitted one."""
+    found = _controls(posterior, odds)
+    if posterior.at_edge:
+        found = found.flagged("edge", Grade.SUSPECT)
+    elif posterior.ln_beyond > STRONG and posterior.ln_bayes >= odds.no_line:
+        found = found.flagged("beyond", Grade.SUSPECT)
+    if posterior.information < _LEAST_INFORMATION:
+        found = found.flagged("prior_only", Grade.UNCONSTRAINED)
+    least = _LEAST_OVERLAP * overlap(continuum, line, Response("delta", 0.0))
+    if overlap(continuum, line, Response("delta", response.lag)) < least:
+        # A broad response centred in a gap is still measured, by its wings.
+        unseen = overlap(continuum, line, response) < least
+        found = found.flagged("gap", Grade.SUSPECT if unseen else None)
+    return found
+
+
+def against_continuum(
+    found: Verdict, ln_odds: float, short: bool, odds: Odds = TWO_BANDS
+) -> Verdict:
+    """A detection in a broad band must also beat the delayed continuum, as it does by `ln_odds`.
+
+    A `short` lag is one that the disc itself could have.
+    """
+    if ln_odds >= odds.continuum:
+        words = (
+            "an echo fits clearly better than no line or a line that leads, and better than the "
+            "continuum's own delay"
+        )
+        return found.reworded(words)
+    grade = Grade.SUSPECT if short and ln_odds < 0 else Grade.UNCONSTRAINED
+    return found.flagged("disc" if short else "diffuse", grade)
+
+
+def with_prior(found: Verdict, prior: LagPrior, origin: str) -> Verdict:
+    """Say so, if the lag's prior favoured an expected lag."""
+    if prior.shape != "lognormal":
+        return found
+    words = f"the prior on the lag was centred on {prior.centre:.3g} d, from {origin}"
+    return found.noting("prior", words)

@@ -1,0 +1,1 @@
+"""One model for each tool, named for it."""

@@ -1,0 +1,101 @@
+"""All bands' light curves on one footing: scaled to unit rms, with their trends' columns."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+
+from revmap_cli.numerics.curves.lightcurve import LightCurve, running_median
+from revmap_cli.numerics.curves.visits import LONGEST_VISIT, visit_cadence
+from revmap_cli.numerics.gp.bands import BandLikelihood
+from revmap_cli.numerics.gp.modes import Modes, Points
+
+# A variance, in units of a band's own, that leaves a point with no weight.
+IGNORED = 1e5
+
+
+def _visits(time: np.ndarray) -> np.ndarray:
+    """A number for each point's visit; -1 for a point taken alone."""
+    order = np.argsort(time, kind="stable")
+    ends = np.searchsorted(time[order], time[order] + LONGEST_VISIT)
+    visit, first = np.full(len(time), -1), 0
+    while first < len(time):
+        if ends[first] > first + 1:
+            visit[order[first : ends[first]]] = first
+        first = ends[first]
+    return visit
+
+
+class Campaign:
+    """`time` counts from `origin`; a band's flux is `level` + `scale` x its value."""
+
+    def __init__(self, curves: Sequence[LightCurve], detrend: int) -> None:
+        first, last = min(c.time[0] for c in curves), max(c.time[-1] for c in curves)
+        self.origin, self.span, self.detrend = (first + last) / 2, float(last - first), detrend
+        self.count = len(curves)
+        self.level = np.array([np.median(curve.flux) for curve in curves])
+        self.smooth = [self._despiked(curve) for curve in curves]
+        self.scale = np.array(
+            [max(c.flux.std(), 0.5 * np.median(c.error)) for c in self.smooth], float
+        )
+        self.noise = np.array([np.median(curve.error) for curve in curves]) / self.scale
+        self.cadences = np.array([visit_cadence(curve.time) for curve in curves])
+        self.cadence = float(self.cadences.min())
+        time, flux, error = (np.concatenate(column) for column in zip(*curves, strict=True))
+        band = np.repeat(np.arange(self.count), [len(curve.time) for curve in curves])
+        scale = self.scale[band]
+        self.points = self.placed(
+            time - self.origin, band, (flux - self.level[band]) / scale, (error / scale) ** 2
+        )
+        if self.cadence > LONGEST_VISIT:
+            self.points = self.points._replace(visit=_visits(time))
+
+    def polynomials(self, time: np.ndarray) -> np.ndarray:
+        return legvander(2 * time / self.span, self.detrend)
+
+    def placed(
+        self, time: np.ndarray, band: np.ndarray, value: np.ndarray, variance: np.ndarray
+    ) -> Points:
+        trends = np.zeros((len(time), self.count, self.detrend + 1))
+        trends[np.arange(len(time)), band] = self.polynomials(time)
+        return Points.of(time, band, value, variance, trends.reshape(len(time), -1))
+
+    def _despiked(self, curve: LightCurve) -> LightCurve:
+        """For first guesses only: the curve less its trend, with wild points pulled in."""
+        time, flux = curve.time - self.origin, curve.flux
+        running = running_median(flux)
+        usual = np.maximum(np.quantile(np.abs(flux - running), 0.8), curve.error)
+        flux = np.where(np.abs(flux - running) > 5 * usual, running, flux)
+        basis, weight = self.polynomials(time), 1 / np.hypot(curve.error, np.ptp(running) / 4)
+        trend = basis @ np.linalg.lstsq(basis * weight[:, None], flux * weight)[0]
+        return LightCurve(time, flux - trend, curve.error)
+
+    def excess_scatter(self) -> np.ndarray:
+        """For first guesses only: each band's white noise beyond its errors, from close epochs."""
+        found = []
+        for time, flux, error in self.smooth:
+            gap = np.maximum(time[2:] - time[:-2], 1e-9)
+            w = (time[2:] - time[1:-1]) / gap
+            miss = (flux[1:-1] - w * flux[:-2] - (1 - w) * flux[2:]) ** 2 / (2 - 2 * w * (1 - w))
+            found.append(np.mean((miss - error[1:-1] ** 2)[gap <= np.median(gap)]))
+        # Some of the excess is the source's own variation.
+        return np.sqrt(0.6 * np.maximum(found, 0)) / self.scale
+
+    def with_blanks(
+        self, points: Points, modes: Modes, time: np.ndarray, band: np.ndarray
+    ) -> BandLikelihood:
+        """The likelihood with weightless points of value 0 appended, which the others predict."""
+        blanks = self.placed(time, band, np.zeros(len(time)), np.full(len(time), IGNORED))
+        return BandLikelihood(Points(*map(np.concatenate, zip(points, blanks, strict=True))), modes)
+
+    def predict(
+        self, points: Points, modes: Modes, time: np.ndarray, band: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The model's flux and its error in these bands at these times."""
+        like = self.with_blanks(points, modes, time, band)
+        pull, precision = like.pull[-len(time) :], like.precision[-len(time) :]
+        variance = np.maximum(1 / precision - IGNORED - modes.white[band], 0)
+        scale = self.scale[band]
+        return self.level[band] - scale * IGNORED * pull, scale * np.sqrt(variance)

@@ -1,0 +1,207 @@
+"""Fit every band's lag behind one driver: search, climb, widen outliers, and look for rivals."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from revmap_cli.numerics.gp.bands import BandLikelihood
+from revmap_cli.numerics.gp.outliers import outlier_variance, widen
+from revmap_cli.numerics.models.bandfit.campaign import IGNORED, Campaign
+from revmap_cli.numerics.models.bandfit.model import BandModel, Values
+from revmap_cli.numerics.models.bandfit.search import Search, choose_anchor, search
+from revmap_cli.numerics.models.bandfit.state import State, optimize, restricted
+from revmap_cli.numerics.progress import counted
+
+# A band is searched again, against all the others, if another peak has this share of the height.
+# It is small because a search, which takes the driver as known, is too sure of itself.
+_DOUBT = 0.002
+# The ln evidence with which a band follows the driver, and does not vary alone.
+_FOLLOWS = 3.0
+# A search's own ln evidence is rough. Above this it needs no check by a full fit.
+_PLAINLY_FOLLOWS = 15.0
+# The same for its gain in ln likelihood, of which a chance lag and gain can win about 10.
+_PLAINLY_GAINS = 20.0
+# With more bands than this, their widths pin one another down, and one start is enough.
+_FEW = 3
+# The noise can peak in several places, so two shapes of response are compared at the same one.
+_NOISE = ("ln_white", "ln_own", "ln_own_time", "shared", "shared_by_band")
+
+
+class Rival(NamedTuple):
+    """Another peak of one band's lag, `offset` days from the first, with these odds against it."""
+
+    offset: float
+    ln_odds: float
+
+
+class ContinuumFit(NamedTuple):
+    """`follows` is whether each band shares its variation with the rest.
+
+    `symmetric` is the same fit with responses that rise as slowly as they fall.
+    """
+
+    state: State
+    follows: np.ndarray
+    searches: list[Search]
+    rivals: dict[int, Rival]
+    symmetric: State | None = None
+
+
+def fit_continuum(campaign: Campaign, max_lag: float, anchor: int | None = None) -> ContinuumFit:
+    """Lags are searched against the `anchor`: by default, the band that best predicts the rest."""
+    anchor, cadence = choose_anchor(campaign) if anchor is None else anchor, campaign.cadence
+    lead = campaign.smooth[anchor]
+    searches = [
+        search(campaign, b, lead.time, lead.flux / campaign.scale[anchor], max_lag)
+        for b in range(campaign.count)
+    ]
+    plain = [abs(s.best) for s in searches if s.mass_beyond(s.best, cadence + abs(s.best)) < 0.1]
+    widest = 3 * cadence + 1.5 * float(np.quantile([0, *plain], 0.9))
+    visits = bool((campaign.points.visit >= 0).any())
+    model = BandModel(anchor, campaign.noise, campaign.span, cadence, max_lag, widest, visits)
+    start = model.unpack(model.pack({"base_width": np.zeros(1)}))
+    others = [b for b in range(campaign.count) if b != anchor]
+    for b in others:
+        # A band that follows nothing would start at a chance lag, and a long one costs time.
+        start_at(model, start, b, searches[b], searches[b].best * (searches[b].ln_bayes > 0))
+    # The searches smooth nothing, which shrinks their gains; every band has an rms of 1.
+    start["gain"] = np.where(
+        [s.ln_bayes > 0 for s in searches], start["gain"].clip(1), start["gain"]
+    )
+    start["ln_white"] = np.log(np.maximum(campaign.excess_scatter(), 0.3 * campaign.noise))
+    state = _robust_climb(State(model, campaign.points, model.pack(start)))
+    if campaign.count <= _FEW:
+        state = _or_narrow(state, start)
+
+    rivals, follows = {}, np.ones(campaign.count, bool)
+    for b in counted(others, "checking the lags"):
+        if (
+            searches[b].ln_bayes > _PLAINLY_FOLLOWS
+            and searches[b].peak_beyond(*_peak(state, b), _DOUBT) is None
+        ):
+            continue
+        found = searches[b] = _search_again(campaign, state, b)
+        state, rival = _other_peak(state, b, found)
+        if rival:
+            rivals[b] = rival
+        if found.ln_bayes < _PLAINLY_FOLLOWS:
+            follows[b] = is_following(state, b)
+    follows[anchor] = not others or follows[others].any()
+    return ContinuumFit(state, follows, searches, rivals)
+
+
+def _or_narrow(state: State, start: Values) -> State:
+    """A late, narrow response can pass for a wide one and much variability of the band's own."""
+    model, values = state.model, state.values
+    if not ((values["width"] > 3 * model.cadence) & (values["ln_own"] > np.log(0.15))).any():
+        return state
+    narrow = {"base_width": np.array([-3.0]), "ln_width_slope": np.array([-2.5])}
+    narrow["ln_own"] = np.minimum(start["ln_own"], np.log(0.1))
+    other = optimize(State(model, state.points, model.pack(start | narrow)), 0.3, longest=0.8)
+    return _robust_climb(other) if other.value > state.value + 1 else state
+
+
+def with_symmetric(fit: ContinuumFit) -> ContinuumFit:
+    """Fit the other extreme of shape. A top hat is near it, and a disc lies between the two."""
+    state, model = fit.state, replace(fit.state.model, symmetric=True)
+    theta = state.theta.copy()
+    for _ in range(3):
+        with suppress(np.linalg.LinAlgError):
+            other = State(model, state.points, theta)
+            # A climb that has far to go, and little left to gain, is lost already.
+            other = optimize(
+                other, max(0.3, (state.value - other.value) / 8), state.curvature, 0.8, _NOISE
+            )
+            if state.value - other.value > 5 + 4 * other.shortfall:
+                break
+            other = optimize(other, 0.3, state.curvature, 0.8, _NOISE)
+            if other.shortfall < 1:
+                return fit._replace(symmetric=other)
+            theta = other.theta.copy()
+        # The gradient loses its digits where the driver's smoothing meets a band's two times.
+        theta[model.slices["ln_smoothing"]] += 0.15
+    return fit
+
+
+def _other_peak(state: State, band: int, found: Search) -> tuple[State, Rival | None]:
+    """Climb from the search's best lag away from the fitted one, and keep the higher peak."""
+    model, (centre, reach) = state.model, _peak(state, band)
+    lag = found.peak_beyond(centre, reach, _DOUBT)
+    if found.ln_bayes < 0 or lag is None:
+        return state, None
+    start = model.unpack(state.theta.copy())
+    start_at(model, start, band, found, lag)
+    other = optimize(State(model, state.points, model.pack(start)), 0.1, state.curvature)
+    offset, odds = other.values["median"][band] - centre, other.ln_evidence - state.ln_evidence
+    if odds > 0:
+        state, offset, odds = optimize(other), -offset, -odds
+    return state, Rival(float(offset), odds) if abs(offset) > reach / 2 else None
+
+
+def is_following(state: State, band: int) -> bool:
+    return bool(state.values["gain"][band] > 0 and _ln_follows(state, band) > _FOLLOWS)
+
+
+def _ln_follows(state: State, band: int) -> float:
+    """The evidence for one driver, over that for the band having a driver of its own."""
+    alone = restricted(state, [band], 0.3)
+    points = state.points.take(np.flatnonzero(state.points.band != band))
+    points = points._replace(trends=points.trends[:, points.trends.any(0)])
+    # With the other bands' fit left as it is, and no charge for the band's lag and gain.
+    rough = state.like.value - BandLikelihood(points, state.like.modes).value - alone.like.value
+    if rough > _PLAINLY_GAINS:
+        return rough
+    rest = restricted(state, [b for b in range(len(state.model.noise)) if b != band], 1.5)
+    return state.ln_evidence - sum(part.ln_evidence + part.shortfall for part in (rest, alone))
+
+
+def _peak(state: State, band: int) -> tuple[float, float]:
+    """A band's fitted lag, and how far from it that same peak may extend in a search."""
+    model, lag = state.model, float(state.values["median"][band])
+    index = model.slices["median"].start + band - (band > model.anchor)
+    return lag, 3 * state.covariance[index, index] ** 0.5 + model.cadence + 0.3 * abs(lag)
+
+
+def start_at(model: BandModel, values: Values, band: int, found: Search, lag: float) -> None:
+    values["median"][band], values["gain"][band], values["ln_width"][band] = lag, found.gain, 0.0
+    values["ln_own"][band] = np.log(0.6 * found.own)
+    values["ln_white"][band] = np.log(max(0.3 * model.noise[band], 0.5 * found.white))
+
+
+def _search_again(campaign: Campaign, state: State, band: int) -> Search:
+    """Search against the anchor's curve as all the other bands draw it."""
+    points = state.points
+    points = points._replace(variance=np.where(points.band == band, IGNORED, points.variance))
+    nodes = int(np.clip(3 * campaign.span / campaign.cadence, 200, 3000))
+    time = np.linspace(-0.5, 0.5, nodes) * campaign.span
+    driver = BandLikelihood(points, state.like.modes).curve(state.model.anchor, time)
+    return search(campaign, band, time, driver, state.model.max_lag)
+
+
+def _robust_climb(state: State) -> State:
+    """Outliers are judged afresh as the noise settles, since the worst inflate it at first."""
+    for tolerance in counted((3.0, 0.3, 0.1, 0.1), "fitting the bands"):
+        state = optimize(state, tolerance, longest=0.8)
+        widened = _widen(state)
+        if widened is state and tolerance < 1:
+            break
+        state = widened
+    return optimize(state)
+
+
+def _widen(state: State) -> State:
+    def judge(state: State, added: np.ndarray) -> np.ndarray:
+        pull, precision, wanted = state.like.pull, state.like.precision, np.zeros_like(added)
+        for b in range(len(state.model.noise)):
+            own = state.points.band == b
+            wanted[own] = outlier_variance(pull[own], precision[own], added[own])
+        return wanted
+
+    def refit(state: State, added: np.ndarray) -> State:
+        return State(state.model, state.points.widened(added), state.theta)
+
+    return widen(state, state.points.variance - state.points.stated, judge, refit, 6).fit

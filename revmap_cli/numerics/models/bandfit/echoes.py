@@ -1,0 +1,157 @@
+"""Scan a line's lag, against a continuum that may have a late, diffuse part of its own.
+
+At each lag, three models are fitted in full: the line with diffuse continuum; diffuse continuum
+alone; and a line that leads. Narrower priors on the diffuse part follow from those, with no refit.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from revmap_cli.numerics.lags.delayed_continuum import LateLight
+from revmap_cli.numerics.lags.posterior import cubic, subdivide
+from revmap_cli.numerics.models.bandfit.model import LN2, Echo
+from revmap_cli.numerics.models.bandfit.state import State, optimize
+from revmap_cli.numerics.progress import Steps
+
+# The step between lags, in ln. An echo's own rms width is 0.59, so its evidence is smooth on it.
+_STEP = 0.35
+# A line is fitted with this many bands at most: those nearest it say what the continuum does.
+MOST_BANDS = 5
+# Diffuse continuum at 1 sigma, in shares of the disc's light: its rise across the bands, its bend
+# about that rise, and its step at the Balmer edge. The rise is fitted freely, then weighed.
+_RISE, _BEND, _EDGE = 0.25, 0.3, 0.15
+# At a third of the lag scanned, those are scaled by the first; at a line's own lag, by the second.
+_EARLY, _BESIDE_LINE = 0.5, 0.1
+# How far a band's lag strays from the disc's run, as a share of that run.
+_ROUGHNESS = 0.15
+# The prior's width, in ln, on the lag of a line that is kept in later fits.
+_KEPT_SPREAD = 0.5
+
+
+class LineScan(NamedTuple):
+    """ln evidence at each `lag`, over that of the disc alone, for a line and for one that leads.
+
+    `late` is the fit of diffuse continuum with no line, at lags of its own. `response` is the
+    line's strength over that expected.
+    """
+
+    lag: np.ndarray
+    line: np.ndarray
+    leading: np.ndarray
+    late: LateLight
+    response: np.ndarray
+
+
+def diffuse_shapes(
+    wavelength: np.ndarray, delay: np.ndarray, below_edge: np.ndarray, band: int
+) -> np.ndarray:
+    """How diffuse continuum may vary with wavelength about the line's `band`: [shape, band].
+
+    The first shape is the measured `delay`. A band of unknown wavelength, NaN, may hold any amount.
+    """
+    x = np.clip(np.log(wavelength / wavelength[band]), -1.0, 0.6)
+    rise = np.nan_to_num(delay - np.nanmin(delay))
+    others = np.nan_to_num([_BEND * x**2, _EDGE * below_edge])
+    others = np.vstack([others, _RISE * np.eye(len(x))[np.isnan(x)]])
+    return np.vstack([_RISE * rise / max(rise.max(), 1e-9), others[np.ptp(others, axis=1) > 1e-3]])
+
+
+def tied(state: State, wavelength: np.ndarray, at_edge: np.ndarray, band: int) -> State:
+    """Refit with the `band`'s own lag held near the disc's run through its two neighbours.
+
+    Left free, it would take up much of a short echo.
+    """
+    x = (wavelength / wavelength[band]) ** (4 / 3) - 1
+    others = [
+        b for b in np.argsort(np.abs(x)) if np.isfinite(x[b]) and b != band and not at_edge[b]
+    ]
+    pairs = [[a, b] for b in others for a in others if x[b] - x[a] > 0.15]
+    if at_edge[band] or not pairs:
+        return state
+    blue, red = next((pair for pair in pairs if x[pair[0]] * x[pair[1]] < 0), pairs[0])
+    weights = np.zeros(len(x))
+    weights[[band, blue, red]] = 1, -x[red] / (x[red] - x[blue]), x[blue] / (x[red] - x[blue])
+    slopes = state.model.value_slopes(state.theta)["median"]
+    lags, apart = state.values["median"], slopes[:, red] - slopes[:, blue]
+    run = np.sqrt((lags[red] - lags[blue]) ** 2 + apart @ state.covariance @ apart)
+    model = replace(state.model, tie=weights / (_ROUGHNESS * run * np.linalg.norm(weights)))
+    return optimize(State(model, state.points, state.theta))
+
+
+def _with(state: State, name: str, echo: Echo) -> State:
+    model = replace(state.model, echoes=state.model.echoes | {name: echo})
+    return State(model, state.points, model.pack(state.values))
+
+
+def keep_line(state: State, name: str, echo: Echo) -> State:
+    """Refit with the line in the model, its lag free near `echo.lag`."""
+    return optimize(_with(state, name, echo._replace(spread=_KEPT_SPREAD, diffuse=None)))
+
+
+class _Node(NamedTuple):
+    """One fit: the diffuse amounts, early and then late, are in units of their prior's width."""
+
+    ln_evidence: float
+    amounts: np.ndarray
+    covariance: np.ndarray
+    response: float
+
+    def narrowed(self, early: float, late: float) -> _Node:
+        """The fit, had the amounts' priors been this many times as wide."""
+        eye, scale = np.eye(len(self.amounts)), np.repeat([early, late], len(self.amounts) // 2)
+        precision = np.linalg.inv(self.covariance)
+        pull = precision @ self.amounts
+        covariance = np.linalg.inv(eye + scale[:, None] * (precision - eye) * scale)
+        amounts = covariance @ (scale * pull)
+        volume = np.linalg.slogdet(covariance @ precision)[1]
+        gain = 0.5 * (amounts @ (scale * pull) - self.amounts @ pull + volume)
+        return _Node(self.ln_evidence + gain, amounts, covariance, self.response)
+
+
+def _walk(null: State, name: str, echo: Echo, lags: np.ndarray, steps: Steps) -> list[_Node]:
+    state, curvature, found = null, None, []
+    for lag in lags:
+        state = optimize(_with(state, name, echo._replace(lag=float(lag))), 0.1, curvature)
+        curvature, part = state.curvature, state.model.slices.get(f"{name} diffuse", slice(0))
+        response = np.exp(state.values.get(f"{name} ln_response", [0]))[0]
+        evidence = state.ln_evidence - null.ln_evidence
+        found.append(_Node(evidence, state.theta[part], state.covariance[part, part], response))
+        steps.advance()
+    return found
+
+
+def _late_light(lags: np.ndarray, nodes: list[_Node]) -> LateLight:
+    """The late amount of the first shape, as a share of the band that has most of it."""
+    first = len(nodes[0].amounts) // 2
+    fitted = [(n.ln_evidence, n.amounts[first], n.covariance[first, first]) for n in nodes]
+    evidence, mean, variance = np.transpose(fitted)
+    ones = np.ones(len(lags))
+    return LateLight(lags, evidence, _RISE * mean, _RISE**2 * variance, 0 * ones, _RISE**2 * ones)
+
+
+def scan_line(null: State, name: str, echo: Echo, lo: float, hi: float) -> LineScan:
+    """`null` is the fit without this line. The result is on a finer grid than was fitted."""
+    assert echo.diffuse is not None
+    count = 2 * max(3, int(np.ceil(np.log(hi / lo) / (2 * _STEP)))) + 1
+    nodes = np.linspace(np.log(lo), np.log(hi), count)
+    lags, fine = np.exp(nodes), subdivide(nodes, 4)
+    with Steps(f"scanning {name}", 2 * count + 1) as steps:
+        both = _walk(null, name, echo._replace(diffuse=_EARLY * echo.diffuse), lags, steps)
+        # The controls enter only through their sums, so half the lags will do.
+        diffuse = _walk(null, name, echo._replace(shares=0 * echo.shares), lags[::2], steps)
+        leading = _walk(null, name, echo._replace(diffuse=None), -lags[::2], steps)
+    line = [
+        [n.narrowed(0, 0).ln_evidence, n.narrowed(1, _BESIDE_LINE / _EARLY).ln_evidence]
+        for n in both
+    ]
+    return LineScan(
+        np.exp(fine),
+        cubic(nodes, np.logaddexp(*np.transpose(line)) - LN2, fine),
+        cubic(nodes[::2], np.array([node.ln_evidence for node in leading]), fine),
+        _late_light(lags[::2], [node.narrowed(_EARLY, 1) for node in diffuse]),
+        np.interp(fine, nodes, [node.response for node in both]),
+    )

@@ -1,0 +1,116 @@
+"""The bands' posterior at one set of parameters, and the climb to its peak."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from revmap_cli.numerics.gp import optimize as gp
+from revmap_cli.numerics.gp.bands import BandLikelihood
+from revmap_cli.numerics.gp.modes import Modes, Points
+from revmap_cli.numerics.models.bandfit.model import BandModel, Values
+
+
+class State:
+    """The posterior at one set of parameters. `shortfall` is how far below its peak, in ln."""
+
+    def __init__(self, model: BandModel, points: Points, theta: np.ndarray) -> None:
+        self.model, self.points, self.theta = model, points, theta
+        self._prior_pull = model.precision @ (theta - model.centre)
+        self.like = BandLikelihood(points, model.modes(theta))
+        self.value = self.like.value - 0.5 * float(self._prior_pull @ (theta - model.centre))
+        self.shortfall = np.inf
+
+    @property
+    def values(self) -> Values:
+        return self.model.unpack(self.theta)
+
+    @cached_property
+    def _slopes(self) -> Modes:
+        return self.model.slopes(self.theta)
+
+    @cached_property
+    def gradient(self) -> np.ndarray:
+        return self.like.gradient(self._slopes) - self._prior_pull
+
+    @cached_property
+    def curvature(self) -> np.ndarray:
+        return self.like.information(self._slopes) + self.model.precision
+
+    @cached_property
+    def covariance(self) -> np.ndarray:
+        return np.linalg.inv(self.curvature)
+
+    @property
+    def ln_evidence(self) -> float:
+        """By Laplace's method, up to a constant that depends on the points and the tie alone."""
+        volume = -0.5 * np.linalg.slogdet(self.curvature)[1] - np.log(self.model.sigma).sum()
+        return float(self.value + volume)
+
+
+def optimize(
+    state: State,
+    tolerance: float = 0.03,
+    curvature: np.ndarray | None = None,
+    longest: float = 1.5,
+    held: Sequence[str] = (),
+) -> State:
+    """Go uphill until less than `tolerance` is left to gain. `curvature` may be a similar fit's.
+
+    No step is over `longest` sigmas of the prior. The groups of parameters in `held` stay fixed.
+    """
+    model, room = state.model, np.full(len(state.theta), np.inf)
+    for name in model.slices.keys() & held:
+        room[model.slices[name]] = 0
+    top = gp.optimize(
+        partial(State, model, state.points),
+        state,
+        model.sigma,
+        tolerance=tolerance,
+        longest=longest,
+        bounds=(state.theta - room, state.theta + room) if held else None,
+        curvature=curvature,
+        refresh=4,
+    )
+    top.point.shortfall = top.shortfall
+    return top.point
+
+
+def restricted(
+    state: State, bands: Sequence[int], tolerance: float = 0.1, anchor: int | None = None
+) -> State:
+    """The same fit, of these bands alone; and about a new `anchor`, if one is given."""
+    model, points, keep = state.model, state.points, np.array(sorted(bands))
+    point = np.full(len(model.noise), -1)
+    point[keep] = np.arange(len(keep))
+    points = points.take(np.flatnonzero(point[points.band] >= 0))
+    trends = points.trends.reshape(len(points.time), len(point), -1)[:, keep]
+    points = points._replace(band=point[points.band], trends=trends.reshape(len(trends), -1))
+    echoes = {
+        name: echo._replace(
+            shares=echo.shares[keep], band=point[echo.band], behind=point[echo.behind]
+        )
+        for name, echo in model.echoes.items()
+        if min(point[echo.band], point[echo.behind]) >= 0
+    }
+    values = state.values if anchor is None or anchor == model.anchor else _about(state, anchor)
+    anchor = max(int(point[model.anchor if anchor is None else anchor]), 0)
+    model = replace(model, anchor=anchor, noise=model.noise[keep], echoes=echoes)
+    values = {k: v[keep] if len(v) == len(point) else v for k, v in values.items()}
+    return optimize(State(model, points, model.pack(values)), tolerance)
+
+
+def _about(state: State, anchor: int) -> Values:
+    """Nearly the same model, with lags and gains against another band."""
+    values = state.values
+    gain = max(values["gain"][anchor], 0.1)
+    base = np.clip(values["width"][[anchor]] / state.model.widest, 0.03, 0.9)
+    return values | {
+        "median": values["median"] - values["median"][anchor],
+        "gain": values["gain"] / gain,
+        "ln_amplitude": values["ln_amplitude"] + np.log(gain),
+        "base_width": np.log(base / (1 - base)),
+    }

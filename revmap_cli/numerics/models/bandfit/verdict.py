@@ -1,0 +1,134 @@
+"""Whether each band's lag is real, and why."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from revmap_cli.numerics.gp.bands import BandLikelihood
+from revmap_cli.numerics.gp.celerite import spread
+from revmap_cli.numerics.lags.line_verdict import STRONG
+from revmap_cli.numerics.lags.posterior import LEVELS
+from revmap_cli.numerics.lags.verdicts import Verdict, detected, suspect, unconstrained
+from revmap_cli.numerics.models.bandfit.continuum import ContinuumFit
+
+# A lag is detected if no more than this share of its posterior lies across 0: 2.5 sigma.
+_ACROSS_ZERO = 0.006
+# A second peak matters unless the odds are 150 to 1 against it. Smaller ones can come from the
+# prior that later responses are wider.
+_RIVAL = -5.0
+# More than this share of a band's variance that is its own makes its lag suspect.
+_MOST_OWN = 0.5
+# A fit that stopped this far below its peak, in ln, has not converged.
+_UNCONVERGED = 1.0
+
+
+class Timing(NamedTuple):
+    """What is wrong with a band's own timing, whatever the reference's; None if nothing is."""
+
+    fault: Verdict | None
+    own_share: float
+
+
+class BandVerdict(NamedTuple):
+    """`measured` is whether the lag is sound and well bounded, be it zero or not."""
+
+    verdict: Verdict
+    measured: bool
+
+
+def own_shares(fit: ContinuumFit) -> np.ndarray:
+    """The share of each band's variance about its trend, less noise, that is its own walk's."""
+    state = fit.state
+    points, modes, pull = state.points, state.like.modes, state.like.pull
+    count, shares = len(modes.shift), []
+    for b in range(count):
+        own = points.band == b
+        time, mode = points.time[own], len(modes.rates) - count + b
+        walk = spread(modes.left[b, [mode]] ** 2, modes.rates[[mode]], time, pull[own], time)
+        noise = (points.variance[own] + modes.white[b]) * pull[own]
+        parts = np.column_stack([walk, points.value[own] - noise - walk])
+        trends = points.trends[own]
+        mine, shared = (parts - trends @ np.linalg.lstsq(trends, parts)[0]).var(0)
+        shares.append(mine / (mine + shared))
+    return np.array(shares)
+
+
+def ln_asymmetry(fit: ContinuumFit, band: int, reference: int) -> float:
+    """How much better the fit describes these two bands than it does with time run backwards.
+
+    A band that is merely smoother gets a wider response, and so a lag. Only timing can tell.
+    """
+    points, modes = fit.state.points, fit.state.like.modes
+    pair = points.take(np.flatnonzero(np.isin(points.band, (band, reference))))
+    both = [band, reference]
+    used = modes.left[both].any(0) & modes.right[both].any(0)
+    modes = modes._replace(
+        rates=modes.rates[used], left=modes.left[:, used], right=modes.right[:, used]
+    )
+    pair = pair._replace(trends=pair.trends[:, pair.trends.any(0)])
+    return (
+        BandLikelihood(pair, modes).value
+        - BandLikelihood(pair._replace(time=-pair.time), modes).value
+    )
+
+
+def _fault(fit: ContinuumFit, b: int, own_share: float) -> Verdict | None:
+    """In words that follow "it"."""
+    state = fit.state
+    if not fit.follows[b]:
+        words = "shares no clear variation with the other bands at any lag within --max-lag"
+        return unconstrained("unrelated", words)
+    if state.shortfall > _UNCONVERGED:
+        words = "is from a fit that did not converge; try --detrend, or fewer bands"
+        return suspect("unconverged", words)
+    if abs(state.values["median"][b]) > 0.9 * state.model.max_lag:
+        return suspect("edge", "lies at the end of the lags searched; raise --max-lag")
+    if (rival := fit.rivals.get(b)) and rival.ln_odds > _RIVAL:
+        words = f"also fits at a second lag, {rival.offset:+.2g} d from this one; see --max-lag"
+        return suspect("second_peak", words)
+    if own_share > _MOST_OWN:
+        words = f"varies mostly on its own ({own_share:.0%}), so no single lag describes it"
+        return suspect("own_variability", words)
+    return None
+
+
+def timings(fit: ContinuumFit) -> list[Timing]:
+    return [Timing(_fault(fit, b, share), float(share)) for b, share in enumerate(own_shares(fit))]
+
+
+def judge_reference(own: Timing) -> BandVerdict:
+    found = unconstrained("reference", "the reference: its lag is 0 by definition")
+    if own.fault:
+        found = found.noting(own.fault.checks[0].name, f"it {own.fault.reason}")
+    return BandVerdict(found, own.fault is None)
+
+
+def across_zero(draws: np.ndarray) -> bool:
+    """Whether these draws leave the sign in doubt, at 2.5 sigma."""
+    return bool(min((draws >= 0).mean(), (draws <= 0).mean()) > _ACROSS_ZERO)
+
+
+def judge_lag(
+    lags: np.ndarray, asymmetry: float, own: Timing, reference: Timing, bound: float
+) -> BandVerdict:
+    """`lags` are draws against the reference. An error under `bound` makes a measurement."""
+    if own.fault:
+        return BandVerdict(own.fault.reworded(f"it {own.fault.reason}"), False)
+    if fault := reference.fault:
+        words = f"the reference {fault.reason}; choose another --reference"
+        return BandVerdict(fault.reworded(words), False)
+    lo, middle, hi = np.quantile(lags, LEVELS)
+    error = (hi - lo) / 2
+    value, tight = f"lag_median is {middle:.2g} +- {error:.2g} d", bool(error < bound)
+    if across_zero(lags):
+        words = "measured, and consistent with zero" if tight else "the data bound the lag poorly"
+        return BandVerdict(unconstrained("zero", f"{words}: {value}"), tight)
+    if asymmetry < STRONG:
+        tight = tight and asymmetry > 0
+        words = "it may be smoother than the reference without being later"
+        words += ", since the model fits nearly as well with time run backwards"
+        return BandVerdict(unconstrained("symmetric", "measured, but " * tight + words), tight)
+    words = f"it clearly {'follows' if lo > 0 else 'leads'} the reference"
+    return BandVerdict(detected("lag", words), True)

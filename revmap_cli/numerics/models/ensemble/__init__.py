@@ -1,0 +1,1 @@
+"""Many objects' lags, combined into the scale of a relation (rm-ensemble)."""

@@ -1,0 +1,206 @@
+"""One Gaussian process f seen by several telescopes, fitted in linear time.
+
+Telescope k measures y = g_k f(t) + m_k, with white noise beyond its stated errors. The likelihood
+is that of y itself, so shrinking a telescope's fluxes earns nothing. The levels m_k are
+marginalised. f is a damped random walk smoothed by an exponential, which suits lines as well:
+
+    K(dt) = D tau (exp(-|dt| / tau) - r exp(-|dt| / (r tau))) / (1 - r)
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from revmap_cli.numerics.gp.celerite import Semiseparable, spread
+from revmap_cli.numerics.gp.likelihood import Likelihood
+from revmap_cli.numerics.gp.modes import Modes
+from revmap_cli.numerics.gp.optimize import optimize
+from revmap_cli.numerics.gp.outliers import outlier_variance, widen
+
+MAD_TO_SIGMA = 1.4826
+# Noise below this share of the process's variance is lost to rounding.
+_NOISE_FLOOR = 1e-11
+# Widths of the normal priors on ln g, and on ln D, ln tau and ln r. All are weak.
+_GAIN_PRIOR, _SHAPE_PRIOR = 1.5, np.array([5.0, 1.5, 2.5])
+_USUAL_SHAPE = np.log([1.0, 0.5, 0.005])
+# The cost of a unit of `excess`. It keeps noise that the data cannot show at zero.
+_EXCESS_COST = 0.25
+_CLOSE_ENOUGH, _MOST_STEPS = 5e-4, 200
+
+
+@dataclass(frozen=True)
+class SharedProcess:
+    """The epochs, sorted by time, and the parameters. Times and fluxes are of order 1.
+
+    `owner` numbers each epoch's telescope. `excess` is ln(1 + (extra noise / median error)^2),
+    `shape` is ln of D, tau and r, and `widened` is the variance added to each outlier.
+    """
+
+    time: np.ndarray
+    flux: np.ndarray
+    error: np.ndarray
+    owner: np.ndarray
+    widened: np.ndarray
+    typical_error: np.ndarray
+    ln_gain: np.ndarray
+    excess: np.ndarray
+    shape: np.ndarray
+    shortfall: float = 0.0  # how far below its peak, in ln, the fit stopped
+
+    def of(self, telescopes: np.ndarray) -> SharedProcess:
+        """The same for a mask of the telescopes, which are numbered anew."""
+        kept = telescopes[self.owner]
+        owner = (np.cumsum(telescopes) - 1)[self.owner[kept]]
+        epochs = {name: getattr(self, name)[kept] for name in ("time", "flux", "error", "widened")}
+        own = {n: getattr(self, n)[telescopes] for n in ("typical_error", "ln_gain", "excess")}
+        return replace(self, owner=owner, **epochs, **own)
+
+    @property
+    def gain(self) -> np.ndarray:
+        return np.exp(self.ln_gain)
+
+    @property
+    def extra_variance(self) -> np.ndarray:
+        return self.typical_error**2 * np.expm1(self.excess)
+
+    @cached_property
+    def members(self) -> np.ndarray:
+        """1 where an epoch (row) is a telescope's (column)."""
+        return np.eye(len(self.ln_gain))[self.owner]
+
+    @cached_property
+    def terms(self) -> tuple[np.ndarray, np.ndarray]:
+        """K's two amplitudes and rates."""
+        diffusion, tau, ratio = np.exp(self.shape)
+        amplitudes = diffusion * tau / (1 - ratio) * np.array([1, -ratio])
+        return amplitudes, 1 / (tau * np.array([1, ratio]))
+
+    def change(self, gap: float) -> float:
+        """The mean square change of f over a time."""
+        amplitudes, rates = self.terms
+        return float(-2 * amplitudes @ np.expm1(-rates * gap))
+
+    @cached_property
+    def noise(self) -> np.ndarray:
+        floor = _NOISE_FLOOR * self.terms[0][0] * self.gain**2
+        return self.error**2 + self.widened + (self.extra_variance + floor)[self.owner]
+
+    @cached_property
+    def covariance(self) -> Semiseparable:
+        modes = Modes.of(*self.terms, self.gain[:, None] * np.ones(2))
+        return Semiseparable.of(modes, self.time, self.owner, self.noise)
+
+    @cached_property
+    def like(self) -> Likelihood:
+        return Likelihood(self.covariance, self.members, self.flux)
+
+    @property
+    def levels(self) -> np.ndarray:
+        return self.like.trend
+
+    def gradient(self) -> np.ndarray:
+        """Of ln L, by `ln_gain`, `excess` and `shape`, end to end."""
+        by, (amplitudes, rates), gain = self.like.by, self.terms, self.gain[self.owner]
+        by_noise = 2 * by.diagonal
+        by_gain = (self.like.pull * self.flux - 1 - self.noise * by_noise) @ self.members + 1
+        by_excess = 0.5 * (by_noise @ self.members) * self.typical_error**2 * np.exp(self.excess)
+        # By the ln of each amplitude and each rate. Rates enter as exp(-c t) and exp(c t).
+        by_amplitude = gain @ by.right + amplitudes * (gain**2 @ by.diagonal)
+        by_rate = rates * ((self.time * gain) @ (by.right - by.left * amplitudes))
+        whole, ratio = by_gain.sum() / 2, np.exp(self.shape[2])
+        by_ratio = whole * ratio / (1 - ratio) + by_amplitude[1] - by_rate[1]
+        return np.concatenate([by_gain, by_excess, [whole, whole - by_rate.sum(), by_ratio]])
+
+    def predicted_by(self, telescopes: np.ndarray) -> np.ndarray:
+        """The mean of f at every epoch, given the fluxes of a mask of the telescopes."""
+        known = self.of(telescopes)
+        return spread(*self.terms, known.time, known.like.pull * known.gain[known.owner], self.time)
+
+
+class _Trial(NamedTuple):
+    """A `optimize.Trial`. Its curvature is a first guess, which the climb improves as it goes."""
+
+    model: SharedProcess
+    theta: np.ndarray
+    value: float
+    gradient: np.ndarray
+    curvature: np.ndarray
+
+
+def maximise(model: SharedProcess, free_gain: np.ndarray) -> SharedProcess:
+    """The most probable parameters. Gains outside the mask `free_gain` stay as they are."""
+    count = len(free_gain)
+    epochs = model.members.sum(0)
+    start = np.concatenate([model.ln_gain, model.excess, model.shape])
+    centre = np.concatenate([np.zeros(2 * count), _USUAL_SHAPE])
+    weight = np.concatenate([free_gain / _GAIN_PRIOR**2, np.zeros(count), _SHAPE_PRIOR**-2])
+    cost = np.concatenate([np.zeros(count), np.full(count, _EXCESS_COST), np.zeros(3)])
+    # A process faster than the sampling could not be told from noise.
+    fastest = np.log(min(2 * np.median(np.diff(np.unique(model.time))), 0.5))
+    lowest = np.concatenate([np.where(free_gain, -12, model.ln_gain), np.zeros(count)])
+    highest = np.concatenate([np.where(free_gain, 12, model.ln_gain), np.full(count, 60)])
+    lowest, highest = np.append(lowest, [-14, fastest, -10]), np.append(highest, [12, 3, -0.3])
+    # A rough curvature to start from, which saves most of the steps.
+    sharpness = np.minimum(model.gain / model.typical_error, 30) ** 2 * np.exp(-model.excess)
+    shape = [epochs.sum() / 20, 0, 0] + np.ones(3)
+    curvature = np.diag(np.concatenate([1 + epochs * sharpness / 4, 1 + epochs / 4, shape]))
+
+    def at(theta: np.ndarray) -> _Trial:
+        ln_gain, excess, shape = np.split(theta, [count, 2 * count])
+        trial = replace(model, ln_gain=ln_gain, excess=excess, shape=shape)
+        pull = weight * (theta - centre)
+        value = trial.like.value - 0.5 * pull @ (theta - centre) - cost @ theta
+        return _Trial(trial, theta, value, trial.gradient() - pull - cost, curvature)
+
+    top = optimize(
+        at,
+        at(np.clip(start, lowest, highest)),
+        np.ones(len(start)),
+        tolerance=_CLOSE_ENOUGH,
+        longest=3.0,
+        bounds=(lowest, highest),
+        refresh=_MOST_STEPS,
+        most_steps=_MOST_STEPS,
+    )
+    return replace(top.point.model, shortfall=top.shortfall)
+
+
+def _widen_outliers(model: SharedProcess, _: np.ndarray) -> np.ndarray:
+    # A telescope's only epoch is spent on its level, and has no precision left.
+    precision = np.maximum(model.like.precision, 1e-9 / model.noise)
+    miss = model.like.pull / precision
+    # Beside a gross outlier's added variance, the rest is lost to rounding.
+    floor = model.error**2 + 1e-9 * model.widened
+    variance = np.maximum(1 / precision - model.widened, floor)
+    for k, extra in enumerate(model.extra_variance):
+        own = np.flatnonzero(model.owner == k)
+        if len(own) < 3:  # Of two that disagree, either may be the wrong one.
+            miss[own] = 0
+        elif len(own) >= 5 and extra:
+            # Outliers hide in the extra noise that they cause, but not from the median miss.
+            miss[own] -= np.median(miss[own])
+            share = 2 * MAD_TO_SIGMA**2 * np.median(miss[own] ** 2 / variance[own])
+            least = np.maximum(variance[own] - extra, floor[own])
+            variance[own] = np.maximum(min(share, 1) * variance[own], least)
+    precision = 1 / (variance + model.widened)
+    return outlier_variance(miss * precision, precision, model.widened)
+
+
+def fit(model: SharedProcess, free_gain: np.ndarray) -> SharedProcess:
+    """`maximise`, in turn with widening the errors of outliers."""
+
+    def widened(model: SharedProcess, added: np.ndarray) -> SharedProcess:
+        return replace(model, widened=added)
+
+    def judge(model: SharedProcess, added: np.ndarray) -> np.ndarray:
+        return widen(model, added, _widen_outliers, widened, 29).wanted
+
+    def refit(model: SharedProcess, added: np.ndarray) -> SharedProcess:
+        return maximise(widened(model, added), free_gain)
+
+    model, _, wanted = widen(maximise(model, free_gain), model.widened, judge, refit, 5)
+    return widened(model, wanted)

@@ -1,0 +1,261 @@
+"""The line band's likelihood given the continuum band, in a time linear in the epochs.
+
+The mean, which carries nearly all that is known of the lag, uses the true response. The
+covariance about it is only what the continuum band leaves unknown, so there a few exponentials
+can stand in for the kernel and the response.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from revmap_cli.numerics.curves.visits import PAIRED_EXPOSURES
+from revmap_cli.numerics.gp.celerite import spread
+from revmap_cli.numerics.gp.dense import bend_logarithms, trend_basis
+from revmap_cli.numerics.gp.exponentials import (
+    POLE_STEP,
+    Rational,
+    coarse_modes,
+    fine_modes,
+    noise_scale,
+    rational,
+)
+from revmap_cli.numerics.gp.laplace import Slope
+from revmap_cli.numerics.gp.likelihood import Likelihood
+from revmap_cli.numerics.gp.smoother import SmoothCurve, own_covariance
+from revmap_cli.numerics.lags.responses import Response
+from revmap_cli.numerics.models.lagfit.merged import SOURCES, Merged, Stream
+from revmap_cli.numerics.models.lagfit.model import (
+    COLOUR_TIMESCALES,
+    MEANS,
+    PARTS,
+    SHARED_UNIT,
+    PairModel,
+    Terms,
+    colour_kernels,
+    disc_response,
+)
+from revmap_cli.numerics.models.lagfit.parameters import FRACTION, GAIN, PAPER_PARAMETERS, PLACE
+
+_COLOURS = ("fast", "slow")
+_COLOUR_RATES = 1 / np.array(COLOUR_TIMESCALES)
+_PROMPT = Rational(0.0, 1.0)
+_STEP = 1e-3
+# A broad band's response needs many poles if its rms width is under this share of the lag.
+_NARROW = 0.35
+_MOST_PAIRS = 32
+
+
+@dataclass
+class Node:
+    """One lag: m_1, and the response for the covariance. Fits climb on the `rough` one."""
+
+    mean: np.ndarray
+    rough: Rational
+    fine: Rational
+    merged: Merged | None = None
+
+
+class LinearNodes(list[Node]):
+    def take(self, index: np.ndarray) -> LinearNodes:
+        return LinearNodes(self[k] for k in index)
+
+
+def at_same_visit(line: np.ndarray, continuum: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """same_visit(line[:, None] - continuum) @ values, for sorted times."""
+    (ours, back), (theirs, group) = (np.unique(t, return_inverse=True) for t in (line, continuum))
+    partner = np.searchsorted((theirs[1:] + theirs[:-1]) / 2, ours)
+    mutual = np.searchsorted((ours[1:] + ours[:-1]) / 2, theirs)[partner] == np.arange(len(ours))
+    close = np.abs(theirs[partner] - ours) < PAIRED_EXPOSURES
+    return (np.bincount(group, values)[partner] * (mutual & close))[back]
+
+
+class LinearModel(PairModel):
+    """For a kernel that has modes."""
+
+    def _prepare(self) -> None:
+        continuum, line, kernel = self.continuum, self.line, self.kernel
+        if not self.pure_line:
+            # A faint echo hardly moves the other parameters, so longer steps can be taken on trust.
+            self.tolerance = 0.15
+        self._smooth = smooth = SmoothCurve(
+            continuum, fine_modes(kernel, continuum, line), self.detrend
+        )
+        self._means = means = np.zeros((len(MEANS), len(line.time)))
+        means[MEANS["prompt"]] = smooth.prompt(line.time)
+        means[MEANS["shared"]] = SHARED_UNIT * at_same_visit(line.time, continuum.time, smooth.pull)
+        if self.lag_expected:
+            near, far = (
+                [smooth.echo(disc_response(lag), line.time) for lag in (size, -size)]
+                for size in self.lag_expected * np.array(self.disc_lags)
+            )
+            means[MEANS["trail"]] = (near[0] - near[1]) / 2
+            means[MEANS["blur"]] = (far[0] + far[1]) / 2 - means[MEANS["prompt"]]
+
+        self._trend = trend_basis(line.time, self.detrend)
+        self._known = Stream.of(continuum, trend_basis(continuum.time, self.detrend))
+        self._modes = coarse_modes(kernel, np.ptp(continuum.time) / 2, continuum, line)
+        # The merged series' ln L holds this, the continuum band's own.
+        self._own = own_covariance(continuum, self._modes)
+        self._ln_known = Likelihood(self._own, self._known.trend, 0 * continuum.time).value
+        self._colours = np.array([colour.amplitude for colour in colour_kernels(kernel)])
+        self._memory = noise_scale(kernel, continuum)
+
+    def batches(self, count: int) -> Iterator[slice]:
+        # One at a time, so that each starts from its neighbour's answer.
+        return (slice(k, k + 1) for k in range(count))
+
+    def node(self, response: Response) -> Node:
+        mean, lag = self._smooth.echo(response, self.line.time), abs(float(response.lag))
+        width = 0.0 if response.shape == "delta" else float(response.width)
+        if self.pure_line:
+            few, many = 2, 4
+        elif width >= _NARROW * lag:
+            few = many = 1 if width >= 0.5 * lag else 2
+        else:
+            # Beside a prompt part no shift in time can supply the delay, so the poles must, up to
+            # the frequency where the response or the continuum's signal ends.
+            reach = 3 * (lag + 3 * width) / max(width, self._memory)
+            few, many = 2 + (width < 0.1 * lag), min(math.ceil(reach / POLE_STEP) + 1, _MOST_PAIRS)
+        rough = rational(response, few, delayed=self.pure_line)
+        if many <= few or not len(rough.poles):
+            return Node(mean, rough, rough)
+        return Node(mean, rough, rational(response, many, delayed=self.pure_line))
+
+    def nodes(self, response: Response, tabulate: bool = False) -> LinearNodes:
+        lags, widths = np.broadcast_arrays(np.ravel(response.lag), np.ravel(response.width))
+        return LinearNodes(
+            self.node(Response(response.shape, sign * lag, width))
+            for sign in (1, -1)
+            for lag, width in zip(lags, widths, strict=True)
+        )
+
+    def no_echo(self) -> LinearNodes:
+        response = Rational(0.0, 0.0) if self.pure_line else _PROMPT
+        mean = response.direct * self._means[MEANS["prompt"]]
+        return LinearNodes([Node(mean, response, response)])
+
+    def _unpack(self, terms: Terms, node: Node) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+        """The MEANS, the residual, the scales of the SOURCES, and the extra white variance."""
+        linear, weights, means = terms.linear[0], terms.weights[0], self._means.copy()
+        means[MEANS["echo"]] = node.mean
+        scales = np.empty(len(SOURCES))
+        for name in ("prompt", "echo"):
+            scales[SOURCES[name]] = linear[MEANS[name]]
+        for name, size in zip(_COLOURS, self._colours, strict=True):
+            scales[SOURCES[name]] = size * np.sqrt(weights[PARTS[name]])
+        return means, self.line.flux - linear @ means, scales, weights[PARTS["white"]]
+
+    def _merge(
+        self, models: Sequence[LinearModel], responses: Sequence[Rational], size: int
+    ) -> Merged:
+        lines = [Stream.of(model.line, model._trend) for model in models]
+        colours = _COLOUR_RATES if size > len(PAPER_PARAMETERS) else _COLOUR_RATES[:0]
+        return Merged(self._known, lines, responses, self._modes, colours)
+
+    def _merged(self, node: Node, size: int) -> Merged:
+        """A lag's series is kept between steps. The no-line one's errors change."""
+        if node.merged is None or not len(node.rough.poles):
+            node.merged = self._merge([self], [node.rough], size)
+        return node.merged
+
+    def correction(self, point: np.ndarray, nodes: LinearNodes) -> np.ndarray:
+        change = np.zeros(len(nodes))
+        for k, node in enumerate(nodes):
+            if node.fine is not node.rough:
+                merged, arguments = self._merged(node, point.shape[1]), ([self], [node], [point[k]])
+                rough = _ln_joint(merged, *arguments) - self._ln_known
+                fine = self.ln_like(*arguments)
+                change[k] = fine - rough if np.isfinite([rough, fine]).all() else 0.0
+        return change
+
+    def ln_like(
+        self, models: Sequence[LinearModel], nodes: Sequence[Node], points: Sequence[np.ndarray]
+    ) -> float:
+        """Of several line bands on this model's continuum, each with a node and its parameters."""
+        merged = self._merge(models, [node.fine for node in nodes], len(points[0]))
+        return _ln_joint(merged, models, nodes, points) - self._ln_known
+
+    def slope(self, point: np.ndarray, nodes: LinearNodes) -> Slope:
+        count, size = point.shape
+        slope = Slope(
+            np.full(count, -np.inf), np.zeros((count, size)), np.zeros((count, size, size))
+        )
+        for k, node in enumerate(nodes):
+            try:
+                slope.value[k], slope.gradient[k], slope.information[k] = self._slope(
+                    point[k], node
+                )
+            except np.linalg.LinAlgError:
+                continue
+        return bend_logarithms(slope, PLACE["fast"])
+
+    def _slope(self, point: np.ndarray, node: Node) -> tuple[float, np.ndarray, np.ndarray]:
+        terms, merged = self.terms(point[None]), self._merged(node, len(point))
+        means, residual, scales, white = self._unpack(terms, node)
+        values, rows, time = merged.place([residual]), merged.rows[0], self.line.time
+        fit = Likelihood(merged.solver(scales[None], white), merged.trend, values)
+        by_diagonal, pull = fit.by.diagonal[rows], fit.pull[rows]
+
+        # Through the covariance: the gradient, and dC P y as in gaussian_slope.
+        gradient, pushed = np.zeros(len(point)), np.zeros((len(point), len(time)))
+        if len(point) > len(PAPER_PARAMETERS):
+            for k, name in enumerate(_COLOURS):
+                scale, by_right = scales[SOURCES[name]], fit.by.right[rows, merged.first_colour + k]
+                gradient[PLACE[name]] = 2 * scale * (by_right.sum() + scale * by_diagonal.sum())
+                walk = np.array([2 * scale**2]), _COLOUR_RATES[[k]]
+                pushed[PLACE[name]] = spread(*walk, time, pull, time)
+            gradient[PLACE["white"]] = 2 * white * by_diagonal.sum()
+            pushed[PLACE["white"]] = 2 * white * pull
+        if abs(gain := point[GAIN]) > 1e-6:
+            # All of C but the noise goes as the gain squared, and scaling all of C is simple.
+            errors, whole = 2 * self.line.error**2, fit.chi2 - len(time) + self.detrend + 1
+            gradient[GAIN] = (whole - errors @ by_diagonal - gradient.sum()) / gain
+            pushed[GAIN] = (2 * residual - errors * pull - pushed.sum(0)) / gain
+        slopes = terms.linear_slopes[0]
+        shifts, known = slopes @ means, 0.0
+        both = merged.place([np.vstack([shifts, np.sqrt(0.5) * pushed]).T])
+        if not self.pure_line and node.rough is not _PROMPT:
+            # By a difference. This reaches the continuum's rows, whose own part is taken back.
+            for name in ("prompt", "echo"):
+                scales[SOURCES[name]] += _STEP * slopes[FRACTION, MEANS[name]]
+            moved = merged.solver(scales[None], white)
+            gradient[FRACTION] = (Likelihood(moved, merged.trend, values).value - fit.value) / _STEP
+            change = moved.multiply(fit.pull) - values
+            change = (change - merged.trend @ (merged.trend.T @ change)) * np.sqrt(0.5) / _STEP
+            both[:, len(point) + FRACTION] = change
+            known = Likelihood(self._own, self._known.trend, np.delete(change, rows)).chi2
+
+        gradient += shifts @ pull
+        used, products = np.flatnonzero(both.any(0)), np.zeros((2 * len(point),) * 2)
+        products[np.ix_(used, used)] = fit.inner(both[:, used])
+        products[FRACTION, FRACTION] -= known
+        information = products[: len(point), : len(point)] + products[len(point) :, len(point) :]
+        return fit.value - self._ln_known, gradient, information
+
+    def pulls(self, point: np.ndarray, node: LinearNodes) -> tuple[np.ndarray, np.ndarray]:
+        merged = self._merged(node[0], point.shape[1])
+        _, residual, scales, white = self._unpack(self.terms(point), node[0])
+        fit = Likelihood(merged.solver(scales[None], white), merged.trend, merged.place([residual]))
+        return fit.pull[merged.rows[0]], fit.precision[merged.rows[0]]
+
+
+def _ln_joint(
+    merged: Merged,
+    models: Sequence[LinearModel],
+    nodes: Sequence[Node],
+    points: Sequence[np.ndarray],
+) -> float:
+    """ln L of the lines' residuals together with a continuum band of zeros."""
+    lines = zip(models, nodes, points, strict=True)
+    unpacked = (model._unpack(model.terms(point[None]), node) for model, node, point in lines)
+    _, residuals, scales, white = zip(*unpacked, strict=True)
+    try:
+        solver = merged.solver(np.array(scales), np.array(white))
+        return Likelihood(solver, merged.trend, merged.place(residuals)).value
+    except np.linalg.LinAlgError:
+        return -np.inf

@@ -1,0 +1,145 @@
+"""Sample the lags and the other parameters with emcee (paper, section 4.1.2)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from revmap_cli.numerics.lags.line_verdict import LagPosterior
+from revmap_cli.numerics.lags.responses import Transfer
+from revmap_cli.numerics.models.lagfit.joint import JointModel
+from revmap_cli.numerics.models.lagfit.lagscan import LagScan, Profile, best_fit, resample
+from revmap_cli.numerics.models.lagfit.parameters import FRACTION, PARAMETERS
+from revmap_cli.numerics.progress import Steps
+
+# A shorter chain cannot measure its own autocorrelation time, and reports one near zero.
+_FEWEST_STEPS = 200
+# emcee trusts an autocorrelation time only from a chain this many times as long.
+AUTOCORRELATION_TIMES = 50
+
+
+class ScannedLine(NamedTuple):
+    """A line's grid fit. With several `transfers`, the width is sampled over their range."""
+
+    scan: LagScan
+    transfers: list[Transfer]
+    profile: Profile
+    posterior: LagPosterior
+
+    @property
+    def ill_conditioned(self) -> bool:
+        return self.scan.ill_conditioned
+
+
+class Chains(NamedTuple):
+    """For each line, each parameter's samples (steps, walkers); and how far to trust them."""
+
+    samples: list[dict[str, np.ndarray]]
+    ln_posterior: np.ndarray
+    acceptance: float
+    autocorrelation: float
+    converged: bool
+
+
+class _Target:
+    """One line's share of the vector: the lag, in its prior's variable; [width]; the others."""
+
+    def __init__(self, line: ScannedLine) -> None:
+        self.line, self.prior = line, line.posterior.prior
+        self.shares = [transfer.share for transfer in line.transfers]
+        every = range(len(line.scan.prior.mean))
+        self.free = [k for k in every if not (k == FRACTION and line.scan.model.pure_line)]
+        self.names = ["lag"] + ["width_share"] * (len(self.shares) > 1)
+        self.names += [PARAMETERS[k] for k in self.free]
+
+    def start(self, rng: np.random.Generator) -> np.ndarray:
+        # From the grid's posterior: walkers that start in one mode rarely find the others.
+        profile = self.line.profile
+        lag = self.line.posterior.quantiles(rng.uniform(0.005, 0.995, 1))
+        response, mode = best_fit(profile, "", lag[0])
+        spread = np.sqrt(resample(profile.lag, profile.covariance, lag)[0, 0].diagonal())
+        point = mode + 0.3 * spread * rng.standard_normal(len(mode))
+        point[self.line.scan.positive] = abs(point[self.line.scan.positive])
+        share = response.width / max(abs(lag[0]), 1e-3)
+        share = 0.9 * np.clip(share, min(self.shares), max(self.shares))
+        share += 0.1 * rng.uniform(min(self.shares), max(self.shares))
+        widths = [share] * (len(self.shares) > 1)
+        return np.concatenate([self.prior.to_axis(lag), widths, point[self.free]])
+
+    def unpack(self, vector: np.ndarray) -> tuple[float, Transfer, np.ndarray, float]:
+        """The lag, the transfer function, the other parameters, and ln of their prior."""
+        scan, transfer = self.line.scan, self.line.transfers[0]
+        lag, point = self.prior.to_lag(vector[:1]), scan.prior.mean.copy()
+        point[self.free] = vector[-len(self.free) :]
+        if len(self.shares) > 1:
+            transfer = transfer._replace(share=vector[1])
+        allowed = min(self.shares) <= transfer.share <= max(self.shares)
+        if not (allowed and self.prior.lo <= lag[0] <= self.prior.hi and point[scan.positive] > 0):
+            return lag[0], transfer, point, -np.inf
+        (mean, sigma, _), ln_spectra = scan.prior_at(lag)
+        ln_prior = -0.5 * (((point - mean) / sigma) ** 2).sum() - np.log(sigma).sum()
+        ln_prior += ln_spectra[0] - log_ndtr((mean / sigma)[0, scan.positive])
+        return lag[0], transfer, point, ln_prior + self.prior.ln_density(vector[:1])[0]
+
+
+def has_converged(steps: int, autocorrelation: float) -> bool:
+    """Written so that a NaN time, from a walker that never moved, fails."""
+    return steps >= AUTOCORRELATION_TIMES * autocorrelation and steps >= _FEWEST_STEPS
+
+
+def sample(
+    lines: Sequence[ScannedLine],
+    walkers: int,
+    burn: int,
+    steps: int,
+    rng: np.random.Generator,
+    most_steps: int = 0,
+) -> Chains:
+    """`walkers` is raised where emcee needs more: to twice the number of parameters, and two.
+
+    Chains that have not converged after `steps` go on, up to `most_steps`.
+    """
+    import emcee
+
+    targets = [_Target(line) for line in lines]
+    joint = JointModel([line.scan.model for line in lines])
+    cuts = np.cumsum([len(target.names) for target in targets])
+
+    def ln_posterior(vector: np.ndarray) -> float:
+        parts = [t.unpack(v) for t, v in zip(targets, np.split(vector, cuts[:-1]), strict=True)]
+        ln_prior = sum(part[3] for part in parts)
+        if not np.isfinite(ln_prior):
+            return -np.inf
+        responses = [transfer.at(lag) for lag, transfer, _, _ in parts]
+        return ln_prior + joint.ln_like(responses, [part[2] for part in parts])
+
+    walkers = max(walkers, 2 * cuts[-1] + 2)
+    start = np.array([np.concatenate([t.start(rng) for t in targets]) for _ in range(walkers)])
+    sampler = emcee.EnsembleSampler(walkers, cuts[-1], ln_posterior)
+    # emcee ignores, in silence, any random state but a RandomState's own tuple.
+    seeded = np.random.RandomState(rng.integers(2**32)).get_state()
+    state = emcee.State(start, random_state=seeded)
+    with Steps("sampling", burn + steps) as count:
+        while True:
+            more = burn + steps - sampler.iteration
+            for last in sampler.sample(state, iterations=more, skip_initial_state_check=True):
+                state = last
+                count.advance()
+            chain = sampler.get_chain(discard=burn)
+            with np.errstate(invalid="ignore"):
+                longest = float(np.max(emcee.autocorr.integrated_time(chain, tol=0)))
+            converged = has_converged(steps, longest)
+            if converged or steps >= most_steps or not np.isfinite(longest):
+                break
+            # The measured time grows with a short chain, so aim beyond it.
+            steps = min(int(1.3 * max(AUTOCORRELATION_TIMES * longest, steps)) + 1, most_steps)
+            count.total = burn + steps
+    samples = []
+    for target, part in zip(targets, np.split(chain, cuts[:-1], axis=2), strict=True):
+        samples.append(dict(zip(target.names, np.moveaxis(part, 2, 0), strict=True)))
+        samples[-1]["lag"] = target.prior.to_lag(samples[-1]["lag"])
+    acceptance = float(sampler.acceptance_fraction.mean())
+    return Chains(samples, sampler.get_log_prob(discard=burn), acceptance, longest, converged)

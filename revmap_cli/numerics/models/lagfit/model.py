@@ -1,0 +1,142 @@
+"""The two-band model, apart from how its likelihood is computed.
+
+    f_l = s c + e (Psi * c) + colour + noise
+
+Given the continuum band f_k, the mean is s m_0 + e m_1 and the covariance is
+s^2 S_00 + s e (S_01 + S_10) + e^2 S_11 + colour + noise.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from revmap_cli.numerics.curves.lightcurve import LightCurve
+from revmap_cli.numerics.gp.kernels import DampedWalk, Kernel, yearly_rms
+from revmap_cli.numerics.gp.laplace import Slope
+from revmap_cli.numerics.lags.responses import Response
+from revmap_cli.numerics.models.lagfit.parameters import FRACTION, GAIN, PAPER_PARAMETERS, PLACE
+
+COLOUR_TIMESCALES = (40.0, 400.0)
+SHARED_UNIT = 0.01**2
+# Where trail and blur act, as shares of the expected lag: disc sizes scale as the line region's.
+DISC_LAGS = (0.2, 0.8)
+
+# The terms of the mean and of the covariance. One named as a parameter is scaled by it.
+MEANS = {name: k for k, name in enumerate(("prompt", "shared", "trail", "blur", "echo"))}
+PARTS = {
+    name: k for k, name in enumerate(("errors", "prompt", "fast", "slow", "white", "cross", "echo"))
+}
+_IN_MEAN, _IN_COVARIANCE = (
+    np.array([(PLACE[name], k) for name, k in terms.items() if name in PLACE]).T
+    for terms in (MEANS, PARTS)
+)
+
+
+def colour_kernels(continuum: Kernel) -> list[Kernel]:
+    """Damped walks that vary as much in a year as the continuum does."""
+    rms = yearly_rms(continuum)
+    return [DampedWalk(rms / yearly_rms(DampedWalk(1.0, tau)), tau) for tau in COLOUR_TIMESCALES]
+
+
+def disc_response(lag: np.ndarray | float) -> Response:
+    """The delay behind trail and blur."""
+    return Response("sawtooth", lag, np.abs(lag) / 2)
+
+
+class Terms(NamedTuple):
+    """Coefficients of the MEANS and of the covariance's PARTS, with their derivatives."""
+
+    linear: np.ndarray
+    linear_slopes: np.ndarray
+    weights: np.ndarray
+    weight_slopes: np.ndarray
+
+
+class PairModel(ABC):
+    """What all lags share. The continuum's errors must already hold its extra noise.
+
+    Trail and blur act at `disc_lags` times `lag_expected`, and have no effect without that. Nodes
+    are a solver's own business, but all can `take` an index.
+    """
+
+    # A fit ends when its next step promises less than this in ln L.
+    tolerance = 0.05
+
+    def __init__(
+        self,
+        continuum: LightCurve,
+        line: LightCurve,
+        kernel: Kernel,
+        detrend: int = 0,
+        pure_line: bool = False,
+        lag_expected: float | None = None,
+        disc_lags: tuple[float, float] = DISC_LAGS,
+    ) -> None:
+        self.continuum, self.line, self.kernel = continuum, line, kernel
+        self.detrend, self.pure_line, self.lag_expected = detrend, pure_line, lag_expected
+        self.disc_lags = disc_lags
+        self._prepare()
+
+    @abstractmethod
+    def _prepare(self) -> None: ...
+
+    def set_errors(self, error: np.ndarray) -> None:
+        """Replace the line band's errors."""
+        self.line = self.line._replace(error=error)
+
+    @abstractmethod
+    def batches(self, count: int) -> Iterator[slice]:
+        """Split `count` lags into those to fit together."""
+
+    @abstractmethod
+    def nodes(self, response: Response, tabulate: bool = False) -> Any:
+        """The nodes for m lags, then for their negatives. `tabulate` trades exactness for speed."""
+
+    @abstractmethod
+    def no_echo(self) -> Any:
+        """The one node of the model without a line."""
+
+    @abstractmethod
+    def slope(self, point: np.ndarray, nodes: Any) -> Slope:
+        """ln L and its derivatives."""
+
+    @abstractmethod
+    def pulls(self, point: np.ndarray, node: Any) -> tuple[np.ndarray, np.ndarray]:
+        """P y and the diagonal of P at one node, for P the line band's inverse covariance."""
+
+    def correction(self, point: np.ndarray, nodes: Any) -> np.ndarray:
+        """What to add to ln L at the modes, where `slope` climbs on a cheaper model."""
+        return np.zeros(len(point))
+
+    def terms(self, point: np.ndarray) -> Terms:
+        """For one row a node, of the PAPER_PARAMETERS or of all."""
+        count, size = point.shape
+        gain, fraction = point[:, GAIN], np.maximum(point[:, FRACTION], -0.9)
+        share = np.zeros(count) if self.pure_line else 1 / (1 + fraction)
+        linear, linear_slopes = np.zeros((count, len(MEANS))), np.zeros((count, size, len(MEANS)))
+        s, e = linear[:, MEANS["prompt"]], linear[:, MEANS["echo"]] = (
+            gain * share,
+            gain * (1 - share),
+        )
+        ds, de = linear_slopes[..., MEANS["prompt"]], linear_slopes[..., MEANS["echo"]]
+        ds[:, GAIN], de[:, GAIN] = share, 1 - share
+        ds[:, FRACTION], de[:, FRACTION] = -s * share, s * share
+        weights, slopes = np.zeros((count, len(PARTS))), np.zeros((count, size, len(PARTS)))
+        weights[:, PARTS["errors"]] = 1
+        for name, weight, slope in (
+            ("prompt", s * s, 2 * s[:, None] * ds),
+            ("cross", s * e, s[:, None] * de + e[:, None] * ds),
+            ("echo", e * e, 2 * e[:, None] * de),
+        ):
+            weights[:, PARTS[name]], slopes[..., PARTS[name]] = weight, slope
+        if size > len(PAPER_PARAMETERS):
+            own, term = _IN_MEAN
+            linear[:, term], linear_slopes[:, own, term] = point[:, own], 1
+            own, term = _IN_COVARIANCE
+            weights[:, term] = variances = np.exp(2 * point[:, own])
+            slopes[:, own, term] = 2 * variances
+        return Terms(linear, linear_slopes, weights, slopes)

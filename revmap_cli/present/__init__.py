@@ -1,0 +1,1 @@
+"""Results for people: figures, the report, a paper's tables and the terminal."""

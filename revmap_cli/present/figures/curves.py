@@ -1,0 +1,164 @@
+"""Light curves, with the Gaussian process through them."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, FigureBase
+
+from revmap_cli.dataset import Source
+from revmap_cli.errors import ObjectError
+from revmap_cli.numerics.gp.kernels import KERNELS
+from revmap_cli.numerics.lags.responses import SHAPES, Response
+from revmap_cli.present.figures import style
+from revmap_cli.present.figures.lines import DrawnLine, lines_of, title
+from revmap_cli.present.figures.options import Options
+from revmap_cli.present.figures.process import Process, main_band, process, relative_band
+
+MOST_BANDS = 8
+PANEL_HEIGHT = 1.45
+
+
+def shown_bands(source: Source, options: Options, lines: list[DrawnLine]) -> list[str]:
+    """The continuum and line bands where they have been chosen, else every band."""
+    if options.band:
+        source.curve(options.band)
+        return [options.band]
+    chosen = [source.text("continuum_band"), *(line.values.text("line_band") for line in lines)]
+    chosen = chosen if lines else [*chosen, source.text("line_band")]
+    chosen = [band for band in dict.fromkeys(chosen) if band in source.bands]
+    if len(chosen) > 1 and (lines or not source.text("true_lag")):
+        return chosen
+    order = "ugrizy"
+    return sorted(source.bands, key=lambda band: order.find(band) if len(band) == 1 else 0)
+
+
+def _time_grid(time: np.ndarray) -> np.ndarray:
+    """Even steps, and the epochs themselves, where the band pinches."""
+    margin = 0.02 * np.ptp(time)
+    return np.union1d(np.linspace(time[0] - margin, time[-1] + margin, 500), time)
+
+
+def draw_points(ax: Axes, source: Source, band: str, colour: str) -> None:
+    time, flux, error = source.curve(band)
+    known = np.isfinite(time) & np.isfinite(flux)
+    time, flux, error = time[known], flux[known], error[known]
+    error = np.where(np.isfinite(error) & (error > 0), error, 0)
+    many = len(time) > style.MANY
+    ax.vlines(time, flux - error, flux + error, color=colour, lw=0.5, zorder=3, rasterized=many)
+    size = 2.6 if len(time) < 300 else 1.3
+    ax.plot(time, flux, "o", color=colour, ms=size, mew=0, zorder=4, gid="flux", rasterized=many)
+    unit = {"": "µJy", "uJy": "µJy"}.get(unit := source.text("flux_unit"), style.plain(unit, 12))
+    kind = "Difference" if source.text("flux_kind") == "difference" else "Flux"
+    ax.set_ylabel(f"{kind} [{unit}]")
+
+
+def draw_process(ax: Axes, fit: Process, colour: str, label: str) -> None:
+    time = _time_grid(fit.smooth.curve.time)
+    mean = fit.band.mean + fit.band.scale * fit.smooth.mean(time)
+    width = fit.band.scale * fit.smooth.deviation(time)
+    ax.fill_between(time, mean - width, mean + width, color=colour, alpha=0.2, lw=0, gid="band")
+    ax.plot(time, mean, color=colour, lw=0.8, label=label, gid="process")
+
+
+def echo_model(continuum: Process, line: DrawnLine) -> tuple[np.ndarray, np.ndarray] | None:
+    """s c + e (Psi * c) in the line band's flux, for the continuum's mean curve c."""
+    values, lag = line.values, line.lag[0]
+    fraction, shape = values.number("fraction_fit"), values.text("transfer")
+    share = 1.0 if values.number("pure_line") == 1 else fraction / (1 + fraction)
+    gain, width = values.number("gain"), values.number("transfer_width")
+    if shape not in SHAPES or not math.isfinite(gain + share + lag + width):
+        return None
+    edges = lag + max(width, 1e-3) * np.linspace(-4, 4, 42)
+    weights = np.diff(Response(shape, lag, width).cumulative(edges))
+    delays = (edges[1:] + edges[:-1]) / 2
+
+    def model(time: np.ndarray) -> np.ndarray:
+        dense = np.linspace(time[0] - delays[-1], time[-1] - delays[0], 4000)
+        past = np.interp(time[:, None] - delays, dense, continuum.smooth.mean(dense))
+        return gain * ((1 - share) * continuum.smooth.mean(time) + share * past @ weights)
+
+    # The fit marginalises the band's mean and slope, so they are found again here.
+    band = relative_band(values, values.text("line_band"))
+    epochs, flux, error = band.curve
+    trend = np.polynomial.Polynomial.fit(
+        epochs, flux - model(epochs), continuum.smooth.detrend, w=1 / error
+    )
+    time = _time_grid(epochs)
+    return time, band.mean + band.scale * (model(time) + trend(time))
+
+
+def _role(source: Source, band: str, line: DrawnLine | None) -> str:
+    name = style.plain(band, 24)
+    if band == source.text("continuum_band"):
+        return f"{name}: continuum"
+    values = line.values if line else source
+    if band != values.text("line_band"):
+        return name
+    emission = style.line_label(values.text("line")) if values.text("line") != band else ""
+    pure = values.number("pure_line") == 1
+    return f"{name}: {'' if pure else 'continuum and '}{emission or 'line'}"
+
+
+def draw_bands(
+    figure: FigureBase, source: Source, options: Options, names: list[str], lines: list[DrawnLine]
+) -> None:
+    axes = figure.subplots(min(len(names), MOST_BANDS), sharex=True, squeeze=False)[:, 0]
+    _draw_on(list(axes), source, options, names, lines)
+
+
+def _draw_on(
+    axes: list[Axes], source: Source, options: Options, names: list[str], lines: list[DrawnLine]
+) -> None:
+    shown = names[: len(axes)]
+    fits: dict[str, Process] = {}
+    for i, (ax, band) in enumerate(zip(axes, shown, strict=True)):
+        colour = style.COLOURS[i]
+        line = next((line for line in lines if line.values.text("line_band") == band), None)
+        draw_points(ax, source, band, colour)
+        try:
+            fit = fits[band] = process(source, band, options)
+        except ObjectError as error:
+            remark = f"no Gaussian process: {style.plain(str(error), 80)}"
+        else:
+            draw_process(ax, fit, colour, "")
+            remark = f"Gaussian process ±1σ: {fit.describe() if fit.stored else 'this band alone'}"
+            continuum = fits.get(source.text("continuum_band"))
+            if line and line.detected and continuum and (echo := echo_model(continuum, line)):
+                ax.plot(*echo, "k--", lw=0.8, gid="echo")
+                remark += "; dashed: the fitted echo model"
+        style.name_panel(ax, _role(source, band, line))
+        ax.set_title(remark, loc="right", fontsize=7, color=style.GREY, pad=3)
+        ax.margins(x=0.01)
+    hidden = len(names) - len(shown)
+    more = f"   ({hidden} more bands: see --band)" if hidden else ""
+    axes[-1].set_xlabel(style.time_label(source) + style.advice(more))
+
+
+def bands_height(names: list[str]) -> float:
+    return 0.45 + PANEL_HEIGHT * min(len(names), MOST_BANDS)
+
+
+def light_curves(source: Source, options: Options) -> Figure:
+    lines = lines_of(source, options)
+    if not (names := shown_bands(source, options, lines)):
+        raise ObjectError("no_photometry", "it has no photometry")
+    count = min(len(names), MOST_BANDS)
+    axes = style.stacked(count, style.PAGE, 0.4 + bands_height(names), title(source))
+    _draw_on(axes, source, options, names, lines)
+    return style.figure_of(axes)
+
+
+def models(source: Source, options: Options) -> Figure:
+    """The same epochs under each model of the structure function."""
+    band = main_band(source, options)
+    fits = [process(source, band, options, model) for model in KERNELS]
+    axes = style.stacked(len(fits), style.PAGE, 0.7 + 1.9 * len(fits), title(source), sharey=True)
+    for ax, fit, colour in zip(axes, fits, style.COLOURS, strict=False):
+        draw_points(ax, source, band, "black")
+        draw_process(ax, fit, colour, "mean ±1σ")
+        style.name_panel(ax, f"{style.plain(band, 24)}: {fit.describe()}")
+        ax.margins(x=0.01)
+        style.legend(ax)
+    axes[-1].set_xlabel(style.time_label(source))
+    return style.figure_of(axes)

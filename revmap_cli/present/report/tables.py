@@ -1,0 +1,154 @@
+"""The tables of results, which the page's script sorts and filters."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from revmap_cli.dataset import Source, Table, findings, table_length, take_rows, views
+from revmap_cli.dataset.columns import SHOWN, TABLES, describe
+from revmap_cli.present.figures import style
+from revmap_cli.present.figures.options import Options
+from revmap_cli.present.figures.sample import doubts
+from revmap_cli.present.report.gather import KEPT, Gathered
+from revmap_cli.present.report.markup import Html, join, tag
+
+# Beyond this a browser crawls, and the page is too large to mail.
+MOST_ROWS = 20_000
+_TITLES = {
+    "components": "Sizes of the lines",
+    "published": "Beside published relations",
+    "controls": "Controls",
+    "ensemble": "Bins",
+    "bands": "Lags of bands",
+    "lags": "Lags of lines",
+    "timescales": "Lags against timescale",
+    "masses": "Masses from a stack's relation",
+    "telescopes": "Telescopes",
+}
+_COLUMNS = {
+    "lags": (
+        *("object_id", "line", "verdict", "lag", "lag_rest", "log_mbh", "doubt", "true_lag"),
+        *("lag_expected", "redshift", "log_l5100", "ln_bayes", "ln_asymmetry"),
+    ),
+    "ensemble": ("bin", "n", "verdict", "scale", "scale_sys", "scatter", "slope", "ln_bayes"),
+    "components": (
+        *("bin", "component", "n", "mean_log_l5100", "lag_campaign", "lag_campaign_sys"),
+        *("prior_share", "sigma", "response", "slope", "lag_rest", "lag_sys"),
+    ),
+    "bands": (
+        *("object_id", "band", "wavelength", "measured", "lag_centroid", "lag", "lag_median"),
+        *("dust_lag", "slow_share", "slow_lag", "chi2", "dof"),
+    ),
+    "timescales": ("object_id", "band", "period", "lag"),
+    "published": (
+        *("bin", "component", "log_l5100", "reference", "line", "lag_published", "scatter"),
+        "scale_campaign",
+    ),
+    "controls": ("bin", *SHOWN["controls"]),
+    "objects": views.OF_OBJECTS,
+    "failed": ("object_id", "status", "reason"),
+}
+_UNITS = {"uJy": "µJy", "Angstrom": "Å", "dex(solMass)": "log M☉", "dex(erg/s)": "log erg/s"}
+_ORDER = {"detected": 0, "suspect": 1}
+
+
+def _cell(name: str, row: dict[str, Any]) -> Html:
+    value = row[name]
+    if isinstance(value, str):
+        return tag("td", value, class_="why" * name.endswith(("reason", "failure")))
+    if not math.isfinite(value):
+        return tag("td")
+    if name == "measured" and "band" in row:
+        return tag("td", "yes" if value else "no", data_v=f"{value:g}")
+    lo, hi = (row.get(f"{name}{end}", math.nan) for end in ("_lo", "_hi"))
+    if f"{name}_err" in row and not math.isfinite(lo):
+        lo, hi = value - row[f"{name}_err"], value + row[f"{name}_err"]
+    text, _, errors = style.interval(value, lo, hi).partition(" ")
+    parts = [text, tag("small", errors.strip("()"))] if errors else [views.spelled(name, value)]
+    if name == "lag_rest" and findings.extrapolated(Source(row)):
+        parts.append(tag("small", "extrapolated"))
+    return tag("td", *parts, data_v=f"{value:.7g}")
+
+
+def _heading(found: Gathered, name: str, table: Table) -> Html:
+    unit, entry = views.unit(found.objects, name), describe(name)
+    button = tag("button", name, tag("small", _UNITS.get(unit, unit)), type="button")
+    number = table[name].dtype.kind != "U"
+    return tag("th", button, title=entry.meaning if entry else "", class_="number" * number)
+
+
+def _names(kind: str, table: Table) -> list[str]:
+    wanted = _COLUMNS.get(kind) or (*TABLES.get(kind, ()), *SHOWN.get(kind, ()))
+    keys = [name for name in wanted if name in ("object_id", "bin", "component", "band")]
+    keys += ["line"] * (kind != "published")
+    wanted = (*keys, "verdict", *wanted) if kind not in ("objects", "failed") else wanted
+    names = [n for n in dict.fromkeys(wanted) if not n.endswith(("_lo", "_hi", "_err", "_reason"))]
+    names += ["verdict_reason", "tie_reason"] * (kind != "objects")
+    return [name for name in names if name in table and views.filled(table[name])]
+
+
+def _weak(row: dict[str, Any]) -> bool:
+    if "band" in row and findings.is_measured(Source(row)):
+        return False
+    return row.get("verdict") in ("unconstrained", "suspect")
+
+
+def _table(found: Gathered, kind: str, title: str, table: Table, remarks: Sequence[str]) -> Html:
+    names, total = _names(kind, table), table_length(table)
+    if len(found.objects) == 1 and kind in KEPT:
+        names = [name for name in names if name not in ("object_id", "redshift", "log_l5100")]
+    parent = found.table("components") if kind == "components" else found.objects.rows
+    remarks = [findings.key(kind, names, parent), *remarks]
+    if total > MOST_ROWS:
+        remarks = [*remarks, f"These are the first {MOST_ROWS:,} of {total:,}; see rm-table."]
+    columns = {name: column[:MOST_ROWS].tolist() for name, column in table.items()}
+    rows = []
+    for values in zip(*columns.values(), strict=True):
+        row = dict(zip(columns, values, strict=True))
+        rows.append(tag("tr", *(_cell(name, row) for name in names), class_="weak" * _weak(row)))
+    head = tag("thead", tag("tr", *(_heading(found, name, table) for name in names)))
+    return tag(
+        "div",
+        tag("h3", title),
+        tag("div", tag("table", head, tag("tbody", *rows)), class_="scroll"),
+        tag("p", " ".join(remarks), class_="aside"),
+        class_="results",
+    )
+
+
+def _lags(table: Table, options: Options) -> tuple[Table, list[str]]:
+    """The best first, and with no mass that is only an assumption handed back."""
+    doubt, remarks = doubts(table), []
+    doubted = doubt != ""
+    if "log_mbh" in table and np.isfinite(table["log_mbh"][doubted]).any():
+        if options.include_unconstrained:
+            table = table | {"doubt": doubt}
+            remarks.append("A mass with a doubt against it only hands back an assumption.")
+        else:
+            table = table | {"log_mbh": np.where(doubted, np.nan, table["log_mbh"])}
+            remarks.append("Masses are given only for a detected lag and a measured line width.")
+    if len(set(table["object_id"].tolist())) > 1:
+        rank = [_ORDER.get(verdict, 2) for verdict in table["verdict"].tolist()]
+        evidence = np.nan_to_num(table.get("ln_bayes", np.zeros(len(rank))))
+        table = take_rows(table, np.lexsort((-evidence, np.array(rank))))
+    return table, remarks
+
+
+def tables(found: Gathered, options: Options) -> Iterator[Html]:
+    parts = []
+    for kind, title in _TITLES.items():
+        if table_length(table := found.table(kind)):
+            table, remarks = _lags(table, options) if kind == "lags" else (table, [])
+            table = findings.without_doubtful_dust(table)
+            if {"unconstrained", "suspect"} & set(table.get("verdict", np.array([])).tolist()):
+                remarks.insert(0, "Any row in grey italics is not a measurement.")
+            parts.append(_table(found, kind, title, table, remarks))
+    rows = found.objects.rows
+    ok = np.isin(rows["status"], ("ok", ""))
+    if ok.any() and not (found.table("lags") or set(found.objects.tables) - {"telescopes"}):
+        parts.append(_table(found, "objects", "Objects", take_rows(rows, ok), []))
+    if not ok.all():
+        parts.append(_table(found, "failed", "Objects that failed", take_rows(rows, ~ok), []))
+    yield join(parts)

@@ -1,0 +1,203 @@
+"""The results in words. Only what is detected has its value quoted."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from revmap_cli.astro.masses import mass_doubt
+from revmap_cli.dataset import Dataset, Source, Table, table_length
+from revmap_cli.dataset import findings as said
+from revmap_cli.present.figures import style
+from revmap_cli.present.figures.ensemble import bin_name
+from revmap_cli.present.report.gather import EXAMPLES, Gathered
+from revmap_cli.present.report.markup import Html, prose, tag
+
+_MEANINGS = (
+    "Quote a value only if it is detected or, for a band's lag, measured. The data do not fix an "
+    "unconstrained value, and a suspect one failed a test that a real echo passes. "
+    "Intervals are 68%."
+)
+_MOST_CARDS = 24
+_MOST_REASONS = 4
+
+
+def _counted(count: float, noun: str) -> str:
+    return f"{count:,.0f} {noun}{'s' * (count != 1)}"
+
+
+def _sentence(text: str) -> str:
+    keep = text.startswith("rm-")
+    return text and f"{text[0] if keep else text[0].upper()}{text[1:].rstrip('.')}."
+
+
+def _card(verdict: str, claim: str, *reasons: str) -> Html:
+    kind = verdict if verdict in (*style.VERDICTS, "failed") else "plain"
+    kind = "detected" if verdict == "measured" else kind
+    return tag(
+        "div",
+        tag("span", verdict, class_="badge"),
+        tag("div", tag("p", claim), *(tag("p", prose(r), class_="why") for r in reasons if r)),
+        class_=f"card {kind}",
+    )
+
+
+def _judged(row: Source, claim: str, *more: str) -> Html:
+    reason = _sentence(row.text("verdict_reason"))
+    return _card(row.text("verdict") or "no verdict", claim, reason, *more)
+
+
+def _rows(table: Table) -> list[Source]:
+    return list(Dataset(table))
+
+
+def _lag(row: Source, prefix: str) -> Html:
+    if row.text("verdict") != "detected":
+        line = style.line_label(row.text("line")) or "The line"
+        return _judged(row, f"{prefix}{line}: no lag is measured.")
+    remark = "No mass is quoted: the line's width was recovered from a virial mass."
+    doubted = math.isfinite(row.number("log_mbh")) and bool(mass_doubt(row.meta))
+    return _judged(row, prefix + said.line(row), remark * doubted)
+
+
+def _by_verdict(table: Table, noun: str) -> Iterator[Html]:
+    total, verdicts = table_length(table), table["verdict"]
+    for verdict in ("detected", "suspect", "unconstrained"):
+        count = int((verdicts == verdict).sum())
+        if count or verdict == "detected":
+            why = table.get("verdict_reason", np.full(total, ""))[verdicts == verdict]
+            common = Counter(reason.split("; ")[0] for reason in why.tolist() if reason)
+            reasons = (f"{n:,}: {reason}" for reason, n in common.most_common(_MOST_REASONS))
+            claim = f"{count:,} of {_counted(total, noun)}."
+            yield _card(verdict if count else "none detected", claim, *reasons)
+
+
+def _bands(one: Dataset, prefix: str) -> Iterator[Html]:
+    [source] = one
+    rows = said.lagging_bands(source)
+    measured = [row for row in rows if said.is_measured(row)]
+    if found := [row for row in measured if not said.dust(row)]:
+        name, words = said.band_lag(found)
+        lags = "; ".join(f"{row.text('band')}, {said.value(row, name)}" for row in found)
+        claim = f"{prefix}{words.capitalize()}s behind {source.text('reference_band')}, in observed"
+        zero = ", ".join(row.text("band") for row in found if row.text("verdict") != "detected")
+        remarks = [
+            *said.trends(found),
+            *map(said.slow_part, found),
+            zero and f"In {zero} the lag is well bounded, but is not told apart from zero.",
+        ]
+        yield _card("measured", f"{claim}-frame days: {lags}.", *remarks)
+    if disc := said.disc(source):
+        yield _card(source.text("disc_verdict") or "disc", prefix + disc)
+    for row in rows:
+        if dust := said.dust(row):
+            yield _card(row.text("dust_verdict"), prefix + dust)
+    for verdict in ("suspect", "unconstrained"):
+        if own := [r for r in rows if r.text("verdict") == verdict and not said.is_measured(r)]:
+            names = ", ".join(row.text("band") for row in own)
+            reasons = (f"{row.text('band')}: {row.text('verdict_reason')}" for row in own)
+            yield _card(verdict, f"{prefix}No lag is measured in {names}.", *reasons)
+
+
+def _telescopes(one: Dataset, prefix: str) -> Iterator[Html]:
+    rows = _rows(one.table("telescopes"))
+    loose = [row for row in rows if row.text("tie") == "none"]
+    claim = (
+        f"{len(rows) - len(loose)} of {len(rows)} light curves (one for each telescope and band)"
+    )
+    reasons = [
+        f"{row.text('telescope')} in {row.text('band')}: {row.text('tie_reason')}"
+        for row in rows
+        if row.text("tie_reason")
+    ]
+    yield _card("calibration", f"{prefix}{claim} are on a common scale.", *reasons[:12])
+
+
+def _bin(row: Source) -> Html:
+    name = f"{row.text('bin_by')} {bin_name(row)}" if row.text("bin_by") else "All objects"
+    name += f" ({_counted(row.number('n'), 'lag')})"
+    if row.text("verdict") != "detected":
+        return _judged(row, f"{name}: no scale is measured.")
+    relation = row.text("relation")
+    against = "expected" if relation in ("", "expected") else f"that the relation {relation} gives"
+    scale = f"{said.value(row, 'scale')} times those {against}{said.systematic(row, 'scale_sys')}"
+    return _judged(row, f"{name}: the lags are {scale}.")
+
+
+def _component(row: Source, binned: bool) -> Html:
+    name = style.line_label(row.text("component")) + f", bin {row.text('bin')}" * binned
+    name += f" ({_counted(row.number('n'), 'object')})"
+    if row.text("verdict") != "detected":
+        return _judged(row, f"{name}: no size is measured.")
+    response = said.value(row, "response")
+    strength = response and f"It responds with {response} of its expected strength."
+    return _judged(row, f"{name} echoes after {said.size(row)}.", strength)
+
+
+def _objects(found: Gathered) -> Iterator[Html]:
+    objects, lags = found.objects, found.table("lags")
+    if len(objects) <= EXAMPLES:
+        for i, name in enumerate(objects.rows["object_id"].tolist()):
+            prefix, one = f"{name}: " * (len(objects) > 1), objects.take([i])
+            if table_length(one.table("bands")):
+                yield from _bands(one, prefix)
+            lines = [row for row in _rows(lags) if row.id == name]
+            lines.sort(key=lambda row: row.text("verdict") != "detected")
+            yield from (_lag(row, prefix) for row in lines)
+            if table_length(one.table("telescopes")):
+                yield from _telescopes(one, prefix)
+    else:
+        for table, noun in (("bands", "band lag"), ("lags", "line lag")):
+            if "verdict" in (rows := found.table(table)):
+                yield from _by_verdict(rows, noun)
+    for status, count in found.sample.statuses.most_common():
+        if status != "ok":
+            reason = found.sample.reasons[status]
+            why = f"The first: {reason}." if count > 1 else _sentence(reason)
+            yield _card("failed", f"{_counted(count, 'object')}: {status}.", why)
+    if masses := found.table("masses"):
+        weighed = len(set(masses["object_id"][np.isfinite(masses["log_mbh"])].tolist()))
+        claim = f"{weighed:,} of {_counted(len(objects), 'object')} have a mass."
+        yield _card("masses", claim, "Each rests on a stack's relation, not on a lag of its own.")
+    elif not (lags or "bands" in objects.tables or found.others) and found.sample.statuses["ok"]:
+        yield _card("no fit", "No lag has been fitted yet.", found.sample.next_step())
+
+
+def findings(found: Gathered) -> Iterator[Html]:
+    cards = []
+    if stack := found.others.get("components"):
+        binned = len(set(stack.rows["bin"].tolist())) > 1
+        rows = sorted(stack, key=lambda row: row.text("verdict") != "detected")
+        cards += [_component(row, binned) for row in rows]
+    cards += map(_bin, found.others.get("ensemble", ()))
+    if len(cards) > _MOST_CARDS:
+        cards[_MOST_CARDS:] = [tag("p", f"The table has {len(cards) - _MOST_CARDS} more.")]
+    if len(found.objects):
+        cards += _objects(found)
+    yield from cards or [tag("p", "The dataset is empty.")]
+    if found.values("verdict") or "bands" in found.objects.tables:
+        yield tag("p", _MEANINGS, class_="aside")
+
+
+def title(found: Gathered) -> str:
+    count, names = len(found.objects), {"ensemble": "an ensemble", "components": "a stack"}
+    if count == 1 and not found.others:
+        return str(found.objects.rows["object_id"][0])
+    parts = [_counted(count, "object")] * bool(count) + [names[kind] for kind in found.others]
+    return f"Reverberation of {' and '.join(parts) or 'no objects'}"
+
+
+def subtitle(found: Gathered) -> str:
+    facts = []
+    redshift = found.objects.rows.get("redshift", np.array([]))
+    if redshift.dtype.kind == "f" and np.isfinite(redshift).any():
+        ends = dict.fromkeys(f"{end(redshift):.4g}" for end in (np.nanmin, np.nanmax))
+        facts.append(f"Redshift {' to '.join(ends)}")
+    if len(found.objects) == 1 and (table := found.examples[0].table("photometry")):
+        bands = ", ".join(dict.fromkeys(table["band"].tolist()))
+        if len(time := table["mjd"][np.isfinite(table["mjd"])]):
+            facts.append(f"{_counted(len(time), 'epoch')} over {np.ptp(time):,.0f} days in {bands}")
+    if any(step.get("tool") == "rm-mock" for step in found.history):
+        facts.append("These data are simulated, in whole or in part")
+    return " ".join(f"{fact}." for fact in facts)

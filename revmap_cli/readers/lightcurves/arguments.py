@@ -1,0 +1,81 @@
+"""Check what a user typed for the reading options."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+
+from revmap_cli.dataset.columns import describe
+from revmap_cli.errors import UsageError
+from revmap_cli.readers.lightcurves.roles import ROLES, SYNONYMS
+from revmap_cli.readers.lightcurves.times import check_time_unit
+from revmap_cli.readers.lightcurves.units import check_value_unit
+from revmap_cli.readers.surveys.registry import SURVEYS, survey_name
+
+DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "space": " ", "pipe": "|"}
+DELIMITERS |= {mark: mark for mark in DELIMITERS.values()} | {"\\t": "\t"}
+DECIMALS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+DATE_ORDERS = {order: order for order in ("dmy", "mdy", "ymd")}
+FLUX_KINDS = {kind: kind for kind in ("total", "difference")}
+
+
+def _pairs(option: str, items: Sequence[str], shape: str) -> list[tuple[str, str]]:
+    """Split the values of a repeated NAME=VALUE option."""
+    split = [item.partition("=") for item in items]
+    for item, (name, sign, _) in zip(items, split, strict=True):
+        if not sign or not name.strip():
+            raise UsageError(f"{option} {item}: give {shape}")
+    return [(name.strip(), value) for name, _, value in split]
+
+
+def choice(option: str, word: str | None, choices: Mapping[str, str]) -> str | None:
+    if word is not None and word.lower() not in choices:
+        words = ", ".join(name for name in choices if name.isalpha())
+        raise UsageError(f"{option} {word}: choose from {words}")
+    return None if word is None else choices[word.lower()]
+
+
+def band_files(items: Sequence[str]) -> list[tuple[str, str]]:
+    bands = _pairs("--band", items, "NAME=FILE, such as cont=c5100.txt")
+    for name, path in bands:
+        if not path:
+            raise UsageError(f"--band {name}=: no file is named")
+    # Shells leave the ~ of NAME=~/FILE alone.
+    return [(name, os.path.expanduser(path)) for name, path in bands]
+
+
+def column_choices(items: Sequence[str]) -> dict[str, str]:
+    columns = {}
+    for role, name in _pairs("--column", items, "ROLE=NAME, such as mjd=obsTime"):
+        role = SYNONYMS.get(role.lower(), role.lower())
+        if role not in (*ROLES, "error") and not describe(role):
+            raise UsageError(
+                f"--column {role}=: choose from {', '.join(ROLES)}, "
+                "or name a property of objects such as redshift"
+            )
+        columns[role] = name
+    return columns
+
+
+def unit_choices(items: Sequence[str]) -> dict[str, str]:
+    units = {}
+    for item in items:
+        name, _, unit = item.rpartition("=")
+        role = SYNONYMS.get(name.lower(), name.lower())
+        if role == "mjd":
+            check_time_unit(unit)
+        elif role in ("", "flux", "mag"):
+            check_value_unit(unit)
+        elif role == "ra" and unit not in ("deg", "hour", "rad"):
+            raise UsageError(f"--unit {item}: choose from deg, hour, rad")
+        units[role if role in ("mjd", "flux", "mag", "ra") else name] = unit
+    return units
+
+
+def survey_choice(word: str | None) -> str | None:
+    """The survey's name; "" if the user wants none to be recognised."""
+    if word is None or word.lower() == "none":
+        return word and ""
+    if not (name := survey_name(word)):
+        raise UsageError(f"--survey {word}: choose from {', '.join(SURVEYS)}, or none")
+    return name

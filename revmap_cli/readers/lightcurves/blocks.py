@@ -1,0 +1,150 @@
+"""Files that divide their rows into curves, by comments or blank lines between them.
+
+PyCALI heads each telescope with "# NAME COUNT". MICA2 opens with "# SETS" and, for each set, its
+curves' lengths as "# 5:4". Other files head a block with its band or telescope, or with nothing.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from revmap_cli.errors import RevmapError
+from revmap_cli.numerics.curves.levels import are_stacked
+from revmap_cli.readers.lightcurves.epochs import Epochs
+from revmap_cli.readers.lightcurves.naming import could_be_band, could_be_object
+from revmap_cli.readers.tables import RawTable
+
+_PYCALI = re.compile(r"(\S+)[\s,;]+(\d+)")
+_HEADING = re.compile(
+    r"(?:(filter|band|line)|(telescope|site|observatory|camera|instrument)|(object|target|source))"
+    r"(?:\s*[:=]\s*|\s+)(\S+)",
+    re.IGNORECASE,
+)
+_BARE = re.compile(r"(\S+?)(?:[\s-]+(?:band|filter|light ?curve|data))*:?", re.IGNORECASE)
+
+
+class Division(NamedTuple):
+    title: str
+    assumed: str
+    columns: dict[str, list[str]]  # by role, the value of each row
+
+
+def _counted(table: RawTable, names: list[str], counts: list[int], kind: str) -> list[str]:
+    if sum(counts) != len(table):
+        raise RevmapError(
+            f"{table.label}: its {kind} header announces {sum(counts)} rows, but it has "
+            f"{len(table)}; correct the counts"
+        )
+    return np.repeat(names, counts).tolist()
+
+
+def _mica(table: RawTable) -> Division | None:
+    texts = [text for _, text in table.headings if text]
+    at = next((i for i, text in enumerate(texts) if re.fullmatch(r"\d{1,3}", text)), None)
+    if at is None:
+        return None
+    sets = texts[at + 1 : at + 1 + int(texts[at])]
+    if not sets or not all(re.fullmatch(r"\d+(\s*:\s*\d+)+", text) for text in sets):
+        return None
+    names, counts = [], []
+    for number, text in enumerate(sets, 1):
+        for curve, count in enumerate(text.split(":")):
+            names.append((f"line{curve}" if curve else "cont") + f"_{number}" * (number > 1))
+            counts.append(int(count))
+    said = f"its curves are named {', '.join(names)}"
+    return Division("a MICA2 file", said, {"band": _counted(table, names, counts, "MICA2")})
+
+
+def _pycali(table: RawTable) -> Division | None:
+    found = [(line, m) for line, text in table.headings if (m := _PYCALI.fullmatch(text))]
+    lines = table.row_numbers()
+    if not found or len(table.names) != 3 or found[0][0] > lines[0]:
+        return None
+    counts = np.diff(np.searchsorted(lines, [line for line, _ in found]), append=len(table))
+    right = [int(match[2]) == count for (_, match), count in zip(found, counts, strict=True)]
+    if not any(right):  # comments such as "# season 2"
+        return None
+    if not all(right):
+        wrong = right.index(False)
+        line, match = found[wrong]
+        raise RevmapError(
+            f"{table.label}, line {line}: PyCALI block {match[1]} announces {match[2]} rows, but "
+            f"has {counts[wrong]}; correct the count"
+        )
+    names = np.repeat([match[1] for _, match in found], counts).tolist()
+    said = "each block is a telescope (rm-intercal puts them on one scale)"
+    return Division("a PyCALI file", said, {"telescope": names})
+
+
+def _meaning(text: str) -> tuple[str, str]:
+    """The role and the value that a heading gives the rows under it."""
+    if match := _HEADING.fullmatch(text):
+        return "band" if match[1] else "telescope" if match[2] else "object_id", match[4]
+    if (match := _BARE.fullmatch(text)) and could_be_band(match[1]):
+        return "band", match[1]
+    return ("object_id", text) if match and could_be_object(text) else ("", "")
+
+
+def _headed(table: RawTable) -> Division | None:
+    lines, columns = table.row_numbers(), {}
+    meanings = [(line, *_meaning(text)) for line, text in table.headings if text]
+    for role in ("band", "telescope", "object_id"):
+        own = [(line, value) for line, named, value in meanings if named == role]
+        block = np.searchsorted([line for line, _ in own], lines)
+        # One heading above the whole table divides nothing.
+        if own and block[0] and block[0] != block[-1] and not table.find(role):
+            columns[role] = np.array([value for _, value in own])[block - 1].tolist()
+    said = f"the comments between its blocks give the {' and '.join(columns)}"
+    return Division("a table in blocks", said, columns) if columns else None
+
+
+def _restarting(table: RawTable) -> Division | None:
+    """Blocks that are each in order of time, and each go back over the time of the last."""
+    if len(table.names) != 3:
+        return None
+    try:
+        time = table.numbers(table.names[0])
+    except RevmapError:
+        return None
+    starts = np.searchsorted(table.row_numbers(), [line for line, _ in table.headings])
+    restarts = np.flatnonzero(np.diff(time) < 0) + 1 if time.ndim == 1 else np.array([], int)
+    counts = np.diff(restarts, prepend=0, append=len(table))
+    if not len(restarts) or counts.min() < 3 or not np.isin(restarts, starts).all():
+        return None
+    if (time[restarts + counts[1:] - 1] < time[restarts - counts[:-1]]).any():
+        return None  # seasons of one curve, the latest first
+    names = [f"lc{number + 1}" for number in range(len(counts))]
+    said = f"its blocks cover the same times, so they are kept apart as {', '.join(names)}"
+    return Division("a table in blocks", said, {"band": np.repeat(names, counts).tolist()})
+
+
+def divide(
+    first: RawTable, others: Iterator[RawTable]
+) -> tuple[RawTable, Iterator[RawTable], Division | None]:
+    """The table with a column for what its blocks stand for, and its other chunks."""
+    if not first.headings or not len(first):
+        return first, others, None
+    division = _mica(first) or _pycali(first) or _headed(first) or _restarting(first)
+    if division is None:
+        return first, others, None
+    if next(others, None) is not None:
+        raise RevmapError(
+            f"{first.label}: too long to be divided into curves by its comments; split it into "
+            f"files, or add a column {next(iter(division.columns))}"
+        )
+    return replace(first, columns={**first.columns, **division.columns}), others, division
+
+
+def doubt_stacked(epochs: Epochs) -> None:
+    """Curves may follow one another with nothing between them."""
+    sound = epochs.reject == 0
+    if are_stacked(epochs.mjd[sound], epochs.flux[sound], epochs.flux_err[sound]):
+        epochs.doubts.append(
+            "its times start again within a file, at another level, as if it held several curves; "
+            "part them with blank lines, or add a column band or telescope (for rm-intercal)"
+        )

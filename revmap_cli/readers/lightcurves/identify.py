@@ -1,0 +1,180 @@
+"""Assign each row of a table to an object: by its id, its position or its file's name."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from revmap_cli.errors import UsageError
+from revmap_cli.formats.csv_cells import unguard
+from revmap_cli.readers.lightcurves.grouping import Objects, Sky, group_medians
+from revmap_cli.readers.lightcurves.naming import FileName
+from revmap_cli.readers.lightcurves.options import ReadOptions
+from revmap_cli.readers.lightcurves.roles import Roles
+from revmap_cli.readers.positions import read_position, read_split_position, split_columns
+from revmap_cli.readers.surveys.record import Export
+from revmap_cli.readers.tables import RawTable
+from revmap_cli.readers.tables.table import distinct
+from revmap_cli.readers.tables.values import warn_mangled_ids
+
+_SHARED = ("shared",)
+_SAME_PLACE = 10.0  # arcsec; rows of one named source that are further apart get a remark
+
+
+@dataclass
+class RowAssigner:
+    """Serves the chunks of one file. `together`: the user said that the files are one object."""
+
+    objects: Objects
+    export: Export
+    roles: Roles
+    file: FileName
+    options: ReadOptions
+    together: bool
+    only: str | None = None  # the id of the one source, where the file holds one
+
+    def __post_init__(self) -> None:
+        self.radius = self.options.group_radius * self.export.radius
+        self._started = self._warned = False
+        self._met: dict[str, int] = {}
+
+    def _positions(self, table: RawTable) -> tuple[np.ndarray, np.ndarray]:
+        ra, dec = self.roles.columns.get("ra"), self.roles.columns.get("dec")
+        split = split_columns(table) if not (ra and dec) else []
+        if split or (ra and dec):
+            degrees = (
+                read_split_position(table, split)
+                if split
+                else read_position(table, str(ra), str(dec), self.options.units.get("ra"))
+            )
+            known = np.isfinite(degrees[0] + degrees[1])
+            return np.where(known, degrees[0], np.nan), np.where(known, degrees[1], np.nan)
+        stated = self.export.position(table) if self.export.position else None
+        ra_deg, dec_deg = stated or (math.nan, math.nan)
+        return np.full(len(table), ra_deg), np.full(len(table), dec_deg)
+
+    def _cluster(self, ra: np.ndarray, dec: np.ndarray) -> np.ndarray:
+        """Number the sources of a table that has positions but no ids."""
+        places, index = np.unique(np.round(ra, 4) + 1j * np.round(dec, 4), return_inverse=True)
+        # Single epochs scatter more than the mean positions that the radius is meant for.
+        sky, groups = Sky(2 * self.radius), np.zeros(len(places), np.int64)
+        count = 0
+        for i in np.argsort(-np.bincount(index), kind="stable").tolist():
+            place = places[i]
+            if np.isnan(place):
+                groups[i] = -1
+            elif (near := sky.nearest(place.real, place.imag, 2 * self.radius)) is not None:
+                groups[i] = near
+            else:
+                sky.add(place.real, place.imag, count)
+                groups[i], count = count, count + 1
+        return np.where(groups < 0, count * (count > 1), groups)[index]
+
+    def assign(self, table: RawTable) -> np.ndarray:
+        """Each row's object."""
+        column, aliased = self.roles.columns.get("object_id"), self.roles.id_kind == "alias"
+        ids, group = distinct(table, column) if column else ([], np.zeros(len(table), np.int64))
+        if self._started and all(name in self._met for name in ids) and ids:
+            # A long file sorted by time meets every object again in each chunk.
+            return np.array([self._met[name] for name in ids], np.int64)[group]
+        written = ids
+        ids = [_plain_id(name) for name in ids]
+        if self.roles.id_kind == "row":
+            ids = [name.removesuffix(".0") for name in ids]
+        if (warning := warn_mangled_ids(ids)) and not self._warned:
+            table.notes.append(warning)
+            self._warned = True
+        ra, dec = self._positions(table)
+        # Stripe 82 files are named by their ids.
+        by_name = not table.has_header and not column and bool(self.export.survey)
+        if not (column or by_name or self.options.name or np.isnan(ra).all()):
+            group = self._cluster(ra, dec)
+        size = int(group.max()) + 1
+        ras, decs = (group_medians(angle, group, size).tolist() for angle in (ra, dec))
+        groups = list(zip(ids or [""] * size, ras, decs, strict=True))
+
+        if self.together and self._is_one_source(groups, aliased, table):
+            name = self.options.name or min(ids, default="") or self.file.object
+            index = self.objects.by_key(_SHARED, name, ras[0], decs[0])
+            if self.objects.separation(index, ras[0], decs[0]) > _SAME_PLACE:
+                self.objects.note(index, "its files give positions more than 10 arcsec apart")
+            found = [index] * size
+        else:
+            found = [self._find(*one, bool(column), aliased, by_name) for one in groups]
+        self._started = True
+        if column and not aliased:
+            self._note_spread(ra, dec, np.array(found, np.int64)[group])
+        placed = not np.isnan(ra).all()
+        for name, index in zip(written, found, strict=False):
+            if not (placed and math.isnan(self.objects.ra[index])):
+                self._met[name] = index
+        return np.array(found, np.int64)[group]
+
+    def _note_spread(self, ra: np.ndarray, dec: np.ndarray, owner: np.ndarray) -> None:
+        """An id wins over positions, but one that spans several sources is worth a look."""
+        if np.isnan(ra).all():
+            return
+        indices, code = np.unique(owner, return_inverse=True)
+        places = np.array([(self.objects.ra[i], self.objects.dec[i]) for i in indices.tolist()])
+        east = ((ra - places[code, 0] + 180) % 360 - 180) * np.cos(np.radians(dec))
+        far = 3600 * np.hypot(east, dec - places[code, 1]) > _SAME_PLACE
+        for index in np.unique(owner[far]).tolist():
+            self.objects.note(index, "rows with its id lie more than 10 arcsec apart")
+
+    def _is_one_source(
+        self, groups: list[tuple[str, float, float]], aliased: bool, table: RawTable
+    ) -> bool:
+        if aliased:
+            sky = Sky(2 * self.radius)
+            placed = [(ra, dec) for _, ra, dec in groups if not math.isnan(ra)]
+            for ra, dec in placed[:1]:
+                sky.add(ra, dec, 0)
+            one = all(sky.nearest(ra, dec, 2 * self.radius) == 0 for ra, dec in placed)
+        else:
+            one = len({name for name, _, _ in groups}) == 1 and self.only in (None, groups[0][0])
+            one = one and (len(groups) == 1 or bool(groups[0][0]))
+        if self._started and self.only is None:
+            return False
+        if not one and (self.options.name or self._started):
+            raise UsageError(
+                f"{table.label} holds several objects, so they cannot have one name; "
+                "drop --name and pick one with --id, or ignore the ids with --column object_id="
+            )
+        self.only = groups[0][0] if one else None
+        return one
+
+    def _find(
+        self, name: str, ra: float, dec: float, has_ids: bool, aliased: bool, by_name: bool
+    ) -> int:
+        objects, file = self.objects, self.file
+        if has_ids and not name:
+            index = objects.by_file(file.folder, f"{file.stem} (no id)", math.nan, math.nan)
+            objects.failures[index] = (
+                "no_id",
+                "these rows have an empty id; fill it in, or see --column object_id=",
+            )
+            return index
+        if has_ids and self.roles.id_kind == "row":
+            # Every list has a row 1, so the number holds across files only at one position.
+            if not math.isnan(ra):
+                index = objects.by_key(name, name, ra, dec)
+                if objects.separation(index, ra, dec) <= _SAME_PLACE:
+                    return index
+            return objects.by_key(("row", file.folder, file.stem, name), name, ra, dec)
+        if has_ids and (not aliased or math.isnan(ra)):
+            if aliased:
+                index = objects.by_key(name, name, ra, dec)
+                objects.note(index, "no position to group the survey's ids by; --name joins them")
+            return objects.by_key(name, name, ra, dec)
+        if by_name or math.isnan(ra):
+            return objects.by_name(file, ra, dec)
+        return objects.by_position(ra, dec, self.radius, name or file.object, aliased)
+
+
+def _plain_id(text: str) -> str:
+    """Undo what protects an id from a spreadsheet: ="007", or an apostrophe before a formula."""
+    match = re.fullmatch(r'="([^"]*)"', text)
+    return match[1] if match else unguard(text)

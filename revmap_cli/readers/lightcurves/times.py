@@ -1,0 +1,220 @@
+"""Times to MJD. Time scales (UTC, TAI, barycentric) differ by minutes and are left as they are."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from revmap_cli.errors import RevmapError, UsageError
+from revmap_cli.readers.lightcurves.dates import is_date, parse_dates
+from revmap_cli.readers.lightcurves.origins import (
+    JD_OF_MJD_ZERO,
+    Origin,
+    days_in,
+    origin_in,
+    stated_origin,
+)
+from revmap_cli.readers.tables import RawTable
+from revmap_cli.readers.tables.values import is_missing
+
+KEPT = "times are days, kept as given (--unit mjd=jd-2450000 shifts them)"
+# Dates that light curves can have: from the first plates to the end of the next survey's mocks.
+EARLIEST, LATEST = 5_000, 100_000
+
+# Unit: (days in one unit, MJD of zero).
+_ABSOLUTE = {
+    **dict.fromkeys(("mjd", "hmjd", "bmjd"), (1.0, 0.0)),
+    **dict.fromkeys(("jd", "hjd", "bjd"), (1.0, -JD_OF_MJD_ZERO)),
+    "unix": (1 / 86400, 40587.0),
+    "excel": (1.0, 15018.0),
+}
+_YEAR_ZERO = 51544.5 - 2000 * 365.25
+_CLOCK = re.compile(r"\d{1,2}:\d\d[\d:.,]*( ?[ap]m)?", re.IGNORECASE)
+_PACKED = re.compile(r"^(19\d\d|20\d\d)([01]\d)([0-3]\d(\.\d+)?)$")
+# HJD_mid, jdobs, obs_mjd and the like; but not mjd_g, mjd_err or spectrum_mjd.
+_PART = r"[\s_.-]*(obs(erved)?|mid(dle|point|exp)?|mean|avg|start|beg|exp|utc?|tdb|tai|time|day)"
+_JULIAN = re.compile(rf"({_PART})*[\s_.-]*([hbmtr]{{0,2}}jd|bkjd|met)({_PART})*", re.IGNORECASE)
+
+
+def check_time_unit(unit: str) -> None:
+    if not (unit.lower() in _ABSOLUTE or origin_in(unit) or days_in(unit)):
+        raise UsageError(
+            f"--unit: {unit!r} is not a unit of time; use mjd, jd, jd-2450000, yr, s, unix or excel"
+        )
+
+
+def _first(table: RawTable, name: str) -> str:
+    cells = [] if name in table.parsed else table.cells(name)
+    given = (
+        (cell for cell in cells if not is_missing(cell)) if isinstance(cells, list) else iter(())
+    )
+    return next(given, "").strip()
+
+
+def _fineness(table: RawTable, name: str) -> int:
+    """0 if the times are all equal, 1 if they are whole days, and else 2."""
+    if (first := _first(table, name)) and (is_date(first) or _CLOCK.fullmatch(first)):
+        return 2 if ":" in first or re.search(r"[-/ ]\d+\.\d+$", first) else 1
+    try:
+        time = table.numbers(name)
+    except RevmapError:  # a bad cell in a column of JDs is to be reported, not passed over
+        return 2 if _JULIAN.fullmatch(name) else 0
+    time = time[np.isfinite(time)]
+    if not len(time) or time.min() == time.max():
+        return 0
+    return 2 if np.ptp(time % 1) or days_in(table.units.get(name, "")) not in (None, 1) else 1
+
+
+def choose_time(table: RawTable, usual: list[str]) -> str:
+    """The finest column of times. Of equals, one that states its origin, then `usual` in order."""
+    stating = [
+        name for name in table.names if re.search(r"\d{3}|e\+?0?6", name) and origin_in(name)
+    ]
+    julian = sorted(filter(_JULIAN.fullmatch, table.names), key=lambda n: "mid" not in n.lower())
+    # The start of an exposure may also be that of a campaign, so it comes last.
+    sure = [name for name in julian if not re.search(r"(?i)start|beg|mean|avg", name)]
+    names = [*stating, *(name for name in usual[:1] if name in julian), *sure, *usual, *julian]
+    names = [name for name in dict.fromkeys(names) if name not in table.constant]
+    if len(names) < 2 or (level := _fineness(table, names[0])) == 2:
+        return "".join(names[:1])
+    # Only a date refines a date: other fractions may be hours or phases.
+    dated = [n for n in names if not level or n in (*stating, *julian) or is_date(_first(table, n))]
+    return max([names[0], *dated], key=lambda name: _fineness(table, name))
+
+
+def _dates(table: RawTable, name: str) -> list[str] | None:
+    """A column of calendar dates, with the time of day from another if it has none."""
+    first, clock = _first(table, name), None
+    if _CLOCK.fullmatch(first) and (date := table.find("date", "date_obs", "ut_date", "obs_date")):
+        name, clock = date, name
+    elif "date" in name.lower() and _PACKED.fullmatch(first):
+        return [_PACKED.sub(r"\1-\2-\3", cell) for cell in table.text(name).tolist()]
+    elif not is_date(first):
+        return None
+    elif ":" not in first:
+        clocks = filter(None, map(table.find, ("time", "ut", "utc", "time_obs", "ut_time")))
+        clock = next((other for other in clocks if _CLOCK.fullmatch(_first(table, other))), None)
+    days = table.text(name).tolist()
+    if clock is None:
+        return days
+    hours = table.text(clock).tolist()
+    return [f"{day} {hour}" if day else "" for day, hour in zip(days, hours, strict=True)]
+
+
+def _typical(time: np.ndarray) -> float:
+    time = time[np.isfinite(time) & ~is_placeholder(time)]
+    return float(np.median(time)) if len(time) else np.nan
+
+
+def read_times(
+    table: RawTable,
+    name: str,
+    given: str | None,
+    origin: float,
+    date_order: str | None,
+    usual_unit: str = "",
+) -> tuple[np.ndarray, str]:
+    """MJDs, and what was assumed. `given` is the user's unit; `origin` is the survey's."""
+    if name.lower() in ("day", "year") and table.find("month"):
+        raise RevmapError(f"{table.label}: the dates are split over columns; give them as one")
+    if (dates := _dates(table, name)) is not None:
+        return table.parse(name, lambda _: parse_dates(dates, date_order)), "UTC dates to MJD"
+    time = table.numbers(name)
+    if is_two_part_jd(time):
+        time = time.sum(axis=1)
+    if time.ndim > 1:
+        raise RevmapError(f"{table.label}: column {name} holds a vector in each row")
+
+    def shifted(scale: float, zero: float) -> np.ndarray:
+        return np.where(is_placeholder(time), time, time * scale + zero)
+
+    typical, unit = _typical(time), given or table.units.get(name, "")
+    named = re.search(r"(?i)jd|julian", name)
+    date = table.find("date", "date_obs", "ut_date") if not (given or named) else None
+    if date and len(time) and time.max() <= 24 and is_date(_first(table, date)):
+        raise RevmapError(
+            f"{table.label}: column {name} may be the time of day for column {date}; join them, or "
+            f"choose with --column mjd={date} or --unit mjd=d"
+        )
+    # A name such as "JD" is often put on reduced dates, so only the values can show a full JD.
+    absolute = _ABSOLUTE.get(unit.lower()) if given or unit.lower() in ("unix", "excel") else None
+    if absolute:
+        if typical * absolute[0] + absolute[1] < 0 and absolute[1] < 0:
+            raise RevmapError(
+                f"{table.label}: column {name} is near {typical:.7g}, which is no full {unit}; "
+                "give what was subtracted, as in --unit mjd=jd-2450000"
+            )
+        return shifted(*absolute), f"times from {unit} to MJD"
+    if not unit and not named:
+        unit = table.stated("TIMEUNIT") or usual_unit or name
+    scale = days_in(unit if unit != name or name.lower() in _UNIT_NAMES else "") or 1.0
+    if scale == 365.25 and 1850 < typical < 2200:
+        return shifted(scale, _YEAR_ZERO), f"times from {unit} to MJD"
+    if scale != 1 or not 2e6 < typical < 3e6:
+        is_mjd = bool(re.search(r"(?i)m[hb]?jd", f"{name} {unit}")) and 15000 < typical < LATEST
+        start = (given and origin_in(given)) or stated_origin(table, name, whole_file=not is_mjd)
+        if not start and origin and (scale != 1 or typical < 40000):
+            start = Origin(origin, "the survey's origin", own=False)
+        if start and not (mjd := typical * scale + start.mjd) < EARLIEST and not mjd > LATEST:
+            return shifted(scale, start.mjd), f"times to MJD by {start.source}"
+        if start and start.mjd and (start.own or scale != 1 or not 15000 < typical < LATEST):
+            raise RevmapError(
+                f"{table.label}: by {start.source}, column {name} would be near MJD {mjd:.0f}; "
+                "say what it holds, as in --unit mjd=jd-2450000 or --unit mjd=mjd"
+            )
+    if scale != 1:
+        return shifted(scale, 0.0), f"times from {unit} to days, since no stated date"
+    return _by_value(table, name, time, typical, bool(given))
+
+
+_UNIT_NAMES = ("year", "years", "yr", "seconds", "hours")
+
+
+def _by_value(
+    table: RawTable, name: str, time: np.ndarray, typical: float, given: bool
+) -> tuple[np.ndarray, str]:
+    # Spreadsheets count days from 1900, so their recent dates look like MJDs of 1940 to 1995.
+    serial = np.flatnonzero((time > 30000) & (time < 50000) & (not given))
+    if len(serial) and re.fullmatch(r"(obs|ut)?.?date.?(time|obs)?|timestamp", name, re.IGNORECASE):
+        problem = "may be a spreadsheet's date or an MJD; give --unit mjd=excel or --unit mjd=mjd"
+        raise table.error(name, serial[0], f"{time[serial[0]]:.12g} {problem}")
+    if typical > 3e6 or typical < -LATEST:
+        row = int(np.argmax((time > 3e6) | (time < -LATEST)))
+        problem = "is neither a JD nor an MJD; give --unit mjd=s or --unit mjd=unix"
+        raise table.error(name, row, f"{time[row]:.12g} {problem}")
+    time = np.where(time > 3e6, np.inf, time)
+    if ((time > 2e6) & (time < np.inf)).any():
+        return np.where(time > 2e6, time - JD_OF_MJD_ZERO, time), "JD to MJD"
+    reduced = re.fullmatch(r"[hbt]?jd.*", name, re.IGNORECASE)
+    return time, KEPT if reduced or typical < 15000 or typical > LATEST else ""
+
+
+def rounding(table: RawTable, name: str) -> float:
+    """The step, in the column's unit, to which single precision rounded its times; else 0."""
+    cells = [] if name in table.parsed else table.cells(name)
+    if isinstance(cells, list) or cells.dtype.kind != "f" or cells.dtype.itemsize > 4:
+        return 0.0
+    return float(np.spacing(np.float32(abs(np.nan_to_num(_typical(table.numbers(name)))))))
+
+
+def time_axis(name: str, assumed: str) -> str:
+    """What to call times that `read_times` could not make MJDs; "" for those it could."""
+    if assumed == KEPT and (match := re.match(r"[hbt]?jd", name, re.IGNORECASE)):
+        return f"reduced {match[0].upper()}"
+    return "days" if assumed == KEPT or assumed.endswith("no stated date") else ""
+
+
+def is_two_part_jd(time: np.ndarray) -> bool:
+    """Whole days and a fraction, as astropy writes a Time to FITS."""
+    return time.shape[1:] == (2,) and bool(np.all((time[:, 0] > 2e6) & (np.abs(time[:, 1]) <= 1)))
+
+
+def is_placeholder(values: np.ndarray) -> np.ndarray:
+    """-99, -99.99, -999 and the like, also after a trip through single precision."""
+    mask = np.zeros(values.shape, bool)
+    low = np.flatnonzero(values <= -98.9)
+    if len(low):
+        nines = -np.array([99, 99.9, 99.99, 99.999, 999, 999.9, 999.99, 9999, 99999, 999999])
+        mask[low] = np.isclose(values[low, None], nines, rtol=1e-7, atol=0).any(axis=1)
+    return mask

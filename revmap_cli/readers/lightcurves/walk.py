@@ -1,0 +1,99 @@
+"""Every file of the inputs, through folders and archives."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from functools import cache, partial
+from typing import IO, NamedTuple
+
+from revmap_cli.errors import RevmapError
+from revmap_cli.readers.lightcurves.naming import FileName, is_clutter
+from revmap_cli.readers.lightcurves.siblings import names_among
+from revmap_cli.readers.tables import limits
+from revmap_cli.readers.tables.files import (
+    LimitError,
+    Opener,
+    is_archive,
+    label_of,
+    members,
+    open_input,
+)
+
+# What the files of one folder, archive or command line tell of each other's names, once asked.
+Neighbours = Callable[[], Mapping[str, FileName]]
+
+
+class File(NamedTuple):
+    """`stream` is open until the next file is asked for. Without one, `problem` says why."""
+
+    label: str
+    stream: IO[bytes] | None
+    # Found in a folder or an archive, where one bad file must not stop the rest.
+    inside: bool
+    problem: str = ""
+    neighbours: Neighbours = dict
+
+
+def walk(path: str, neighbours: Neighbours = dict) -> Iterator[File]:
+    """Files that are plainly not data, and links in archives, have no stream and no problem."""
+    if path == "-" or not os.path.isdir(path):
+        yield from _open(partial(open_input, path, label_of(path)), label_of(path), 0, neighbours)
+        return
+
+    def refuse(error: OSError) -> None:
+        raise RevmapError(f"{error.filename}: {error.strerror}")
+
+    for folder, folders, names in os.walk(path, onerror=refuse):
+        folders[:] = sorted(name for name in folders if not name.startswith("."))
+        links = [name for name in folders if os.path.islink(os.path.join(folder, name))]
+        neighbours = cache(partial(names_among, [os.path.join(folder, name) for name in names]))
+        for name in sorted(names) + links:
+            label = os.path.join(folder, name)
+            if is_clutter(name) or (os.path.exists(label) and not os.path.isfile(label)):
+                yield File(label, None, True)
+            else:
+                yield from _open(partial(open_input, label, label), label, 1, neighbours)
+
+
+def _open(opener: Opener, label: str, depth: int, neighbours: Neighbours) -> Iterator[File]:
+    try:
+        stream = opener()
+    except RevmapError as error:
+        if not depth or isinstance(error, LimitError):
+            raise
+        yield File(label, None, True, str(error))
+        return
+    with stream:
+        if not is_archive(stream):
+            yield File(label, stream, depth > 0, "", neighbours)
+            return
+        if depth >= limits.MAX_NESTING:
+            raise LimitError(f"{label}: archives nested beyond the limit of {limits.MAX_NESTING}")
+        neighbours = cache(partial(_among_members, stream, label))
+        try:
+            for name, member in members(stream, label):
+                where = _inside(label, name)
+                if member is None or is_clutter(name):
+                    yield File(where, None, True)
+                else:
+                    yield from _open(member, where, depth + 1, neighbours)
+        except RevmapError as error:
+            if not depth or isinstance(error, LimitError):
+                raise
+            yield File(label, None, True, str(error))
+
+
+def _inside(label: str, name: str) -> str:
+    return f"{label}/{name.removeprefix('./')}"
+
+
+def _among_members(stream: IO[bytes], label: str) -> Mapping[str, FileName]:
+    labels, place = [], stream.tell()
+    with suppress(RevmapError):  # the walk itself will come to the damage, and report it
+        stream.seek(0)
+        for name, _ in members(stream, label):
+            labels.append(_inside(label, name))
+    stream.seek(place)
+    return names_among(labels)

@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from revmap_cli.numerics.lags.responses import Response
+from revmap_cli.numerics.models.echo.scores import LAGS
+from revmap_cli.numerics.models.stack import sums
+from revmap_cli.numerics.models.stack.responses import FREQUENCIES, Shape, project, transform
+from revmap_cli.numerics.models.stack.sums import Sums
+from revmap_cli.numerics.simulate import allband, mocks
+
+
+def log_normal(width):
+    spread = np.sqrt(np.log1p(width**2))
+    return stats.lognorm(spread, scale=np.exp(-(spread**2) / 2))
+
+
+@pytest.mark.parametrize(
+    ("form", "width", "factors"),
+    [
+        ("gamma", 0.5, [stats.gamma(4, scale=0.25)]),
+        ("lognormal", 0.5, [log_normal(0.5)]),
+        ("tophat", 3**-0.5, [stats.uniform(0, 2)]),
+        ("tophat", 0.8, [stats.uniform(0, 2), log_normal(np.sqrt(1.64 * 0.75 - 1))]),
+    ],
+)
+def test_a_response_is_the_transform_of_its_delays(form, width, factors):
+    rng, count = np.random.default_rng(0), 100_000
+    delays = np.prod([factor.rvs(count, random_state=rng) for factor in factors], axis=0)
+    assert delays.std() == pytest.approx(Shape(width, form=form).rms, rel=0.02)
+    delays *= 80 * 10 ** rng.normal(0, 0.2, count)
+    direct = np.exp(-1j * FREQUENCIES[:, None] * delays).mean(axis=1)
+    assert np.abs(transform(Shape(width, 0.2, form), np.log(np.array(80.0))) - direct).max() < 0.01
+
+
+def test_an_exponential_on_a_basis_lag_projects_on_that_lag_alone():
+    delay = -(1 / (1 + 1j * FREQUENCIES * LAGS[4])).imag
+    assert np.allclose(project(delay), np.eye(len(LAGS))[4], atol=1e-8)
+
+
+def test_leaving_a_band_out_is_the_schur_complement():
+    rng, size = np.random.default_rng(1), 3 * len(LAGS)
+    root, scores = rng.normal(size=(size, 60)), rng.normal(size=size)
+    full, (gone, kept) = root @ root.T, (slice(0, len(LAGS)), slice(len(LAGS), None))
+    found = sums.without_band(Sums(scores[None], full[None], full[None]), np.array([[1, 0, 0]]) > 0)
+    expected = np.linalg.inv(np.linalg.inv(full)[kept, kept])
+    assert np.allclose(found.information[0, kept, kept], expected, atol=0.01)
+    assert np.allclose(found.scatter[0, kept, kept], expected, atol=0.01)
+    assert np.allclose(
+        found.scores[0, kept], expected @ np.linalg.solve(full, scores)[kept], atol=0.01
+    )
+    assert np.abs(found.information[0, gone]).max() < 0.01
+
+
+def test_only_the_wild_and_the_overweight_lose_weight():
+    information, miss = np.ones(100), np.full(100, 2.0)
+    information[0], miss[1] = 1000, 40
+    assert np.allclose(sums.robust_weights(information, miss), np.r_[0.01, 0.01, np.ones(98)])
+
+
+def test_a_mock_band_is_the_sum_of_its_delayed_drivers():
+    time = np.arange(-300, 500, 0.1)
+    driver, epochs = mocks.Series(time, np.sin(time / 30)), np.array([100.0, 250, 480])
+    responses = [Response("delta", 12.0, 0.0), Response("gamma", 20.0, 20.0)]
+    [band] = allband.observe(driver, responses, np.array([[0.7, 0.3]]), [epochs])
+    exponential = (np.exp(1j * epochs / 30) / (1 + 20j / 30)).imag
+    assert np.allclose(band, 0.7 * np.sin((epochs - 12) / 30) + 0.3 * exponential, atol=2e-3)
+
+
+def test_a_response_that_starts_too_late_is_put_at_the_end():
+    weights = allband.response_weights(Response("sawtooth", 500.0, 50.0), 1.0, 100)
+    assert weights[-1] == pytest.approx(1) and weights.sum() == pytest.approx(1)
+
+
+def test_walks_have_their_covariance():
+    time = np.array([0.0, 1, 1, 8, 30, 31, 90])
+    walks = allband.walk(time, 20.0, 40_000, np.random.default_rng(2))
+    assert np.allclose(np.cov(walks), np.exp(-np.abs(time[:, None] - time) / 20), atol=0.03)
