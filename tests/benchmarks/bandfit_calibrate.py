@@ -36,7 +36,7 @@ def campaigns(seed, count, targets):
         shares = everything[-1][:2].mean(1)
         met = (shares >= 0.6) & (shares <= 0.76)
         found = "{:.0%} and {:.0%}".format(*shares)
-        targets.check(shape, "`lag` and `lag_median` held 60–76% of the time", found, met.all())
+        targets.check(shape, "68% intervals that hold `lag` and `lag_median`", found, met.all())
     both = np.hstack(everything)
     header = ["response", "lags", "`lag` held", "`lag_median` held", "`lag` / truth"]
     return markdown([*header, "`lag_median` / truth"], [*rows, _coverage("all", both)])
@@ -60,7 +60,7 @@ def unrelated(seed, count, targets):
         ).table("bands")
         detected += table["verdict"][-1] == "detected"
     found = f"{detected} of {count}"
-    targets.check("a band of another source", "≤ 2% `detected`", found, detected <= 0.02 * count)
+    targets.check("a band of another source", "`detected`", found, detected <= 0.02 * count)
 
 
 def _off(table, name, truth):
@@ -97,8 +97,8 @@ def two_parts(seed, count, targets):
         parts = f"{np.nanmedian(share):.0%} at {np.nanmedian(lag):.0f} d"
         rows.append([shape, len(off), *within, f"{np.isfinite(lag).sum()} of {count}", parts])
     case, within = "65% at 2 d, 35% at 22 d", (np.concatenate(misses) < 2).mean()
-    targets.check(case, "≥ 80% of phase lags within 2σ", f"{within:.0%}", within >= 0.8)
-    targets.check(case, "≥ 3 good to 35%", f"at least {min(good)}", min(good) >= 3)
+    targets.check(case, "phase lags within 2σ", f"{within:.0%}", within >= 0.8)
+    targets.check(case, "phase lags good to 35%", f"at least {min(good)}", min(good) >= 3)
     targets.check(case, "slow part found", f"{sum(slow)} of {len(slow)}", np.mean(slow) >= 0.9)
     header = ["slow part's shape", "phase lags", "within 1σ", "within 2σ", "slow part found"]
     return markdown([*header, "median fit"], rows)
@@ -114,8 +114,8 @@ def one_part(seed, count, targets):
         found += np.isfinite(row["slow_lag"])
         misses.append(off)
     case, within = "a single response", (np.concatenate(misses) < 2).mean()
-    targets.check(case, "≤ 5% with a slow part", f"{found} of {count}", found <= 0.05 * count)
-    targets.check(case, "≥ 80% of phase lags within 2σ", f"{within:.0%}", within >= 0.8)
+    targets.check(case, "slow part found", f"{found} of {count}", found <= 0.05 * count)
+    targets.check(case, "phase lags within 2σ", f"{within:.0%}", within >= 0.8)
 
 
 def dust(seed, count, targets):

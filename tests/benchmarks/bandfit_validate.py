@@ -62,7 +62,12 @@ def storm(data, targets):
             published = f"{theirs:.2f} ± {theirs_error:.2f}"
             rows.append([row["band"], *lags, published, f"{agree[-1][0]:.1f}", row["verdict"]])
     both, alone = (np.array(agree) < 2).sum(0)
-    targets.check("NGC 5548", "12 of 15 within 2σ", f"{both} of {len(agree)}", both >= 12)
+    targets.check(
+        "NGC 5548",
+        "centroids within 2σ of the published ones",
+        f"{both} of {len(agree)}",
+        both >= 12,
+    )
     targets.note("NGC 5548", "the same, by the published errors alone", f"{alone} of {len(agree)}")
     header = ["band", "`lag`", "`lag_median`", "`lag_centroid`", "published", "σ apart", "verdict"]
     publish(PAGE, "storm", markdown(header, rows))
@@ -111,8 +116,10 @@ def fairall9(data, targets):
         lags = (shown(row, name) for name in ("lag_median", "lag", "lag_centroid"))
         phases = (shown(own[period], "lag") for period in (25, 100, 250))
         rows.append([row["band"], *lags, f"{theirs} ± {theirs_error}", *phases])
-    targets.check("Fairall 9", "4 centroids within 2σ", f"{agree} of 4", agree == 4)
-    targets.check("Fairall 9", "a lag grows with timescale, at 3σ", f"{grows} of 4", grows > 0)
+    targets.check(
+        "Fairall 9", "centroids within 2σ of the published ones", f"{agree} of 4", agree == 4
+    )
+    targets.check("Fairall 9", "lags that grow with timescale, at 3σ", f"{grows} of 4", grows > 0)
     header = ["band", "`lag_median`", "`lag`", "`lag_centroid`", "published"]
     publish(PAGE, "fairall9", markdown([*header, "phase lag at 25 d", "100 d", "250 d"], rows))
 
@@ -130,13 +137,13 @@ def xrays(data, targets):
             (lag, error), (alone, _) = value(one, "lag"), value(other, "lag")
             moves.append(abs(lag - alone) / error)
     case, found = f"{len(WITH_XRAYS)} campaigns and years", f"at most {max(moves):.2f}σ"
-    targets.check(case, "X-rays move no other lag by 0.5σ", found, max(moves) < 0.5)
+    targets.check(case, "how far X-rays move another lag", found, max(moves) < 0.5)
 
 
 def dust(data, targets):
     ((_, row),) = fitted(f"'{data}/dust'", "", "bands")
     found = "; ".join(f"`{name}` {shown(row, name)}" for name in ("dust_lag", "lag_centroid"))
-    targets.note("NGC 5548, K behind V", "none published for this copy", found)
+    targets.note("NGC 5548, K behind V", "the dust's lag", found)
 
 
 def main(data):

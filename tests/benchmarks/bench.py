@@ -93,9 +93,9 @@ def recipe(bench):
         theirs = seconds[epochs] = (before + float(bench.sh(baseline))) / 2
         case = f"`rm-sffit` + `rm-lagfit`, {objects} objects, {epochs} epochs a band"
         found = f"**{theirs / ours:,.0f}×**: {1000 * ours:.0f} ms an object against {theirs:,.0f} s"
-        bench.check(case, f"{target:,}× the recipe", found, theirs / ours >= target)
+        bench.check(case, "speed over the recipe's", found, theirs / ours >= target)
     folder = bench.args.data / "lags" / "ngc5548_agnwatch"
-    case, target = "NGC 5548, all 13 years, `--pure-line`", "under the recipe at 60 epochs"
+    case, target = "NGC 5548, all 13 years, `--pure-line`", "CPU time"
     if not folder.is_dir():
         return bench.note(case, target, "not measured: the real data are absent")
     ours = bench.cost(
@@ -113,10 +113,10 @@ def cores(bench):
     one, two, apart = rounds.min(0)
     each = rounds[:, 0] / rounds[:, 1]
     found = f"{one / two:.2f}×; single rounds {each.min():.2f}–{each.max():.2f}×"
-    bench.check("`-j 2`, 800 objects, fastest of 8", "1.8× `-j 1`", found, one / two >= 1.8)
+    bench.check("`-j 2`, 800 objects, fastest of 8", "speed over `-j 1`", found, one / two >= 1.8)
     bench.note(
         "two separate processes on 400 objects",
-        "the machine's own limit",
+        "speed over one process",
         f"{one / 2 / apart:.2f}×",
     )
 
@@ -125,14 +125,14 @@ def start(bench):
     helps = ["python -c 'import typer'", *(f"rm-{name} --help" for name in TOOLS)]
     times = bench.fastest(helps, 3)
     worst = times[1:].max() / times[0]
-    bench.check("`--help`, slowest tool", "3× `import typer`", f"{worst:.2f}×", worst <= 3)
+    bench.check("`--help`, slowest tool", "time over `import typer`", f"{worst:.2f}×", worst <= 3)
     bench.sh(f"rm-sffit {bench.mocks} -j 2 -o sf.h5")
     replicate(bench, "sf.h5", 100_000, "many.h5")
     commands = [IMPORTS, "rm-lagfit sf.h5 --id mock000007", "rm-lagfit many.h5 --id mock000007_200"]
     base, *ours = bench.fastest(commands)
     for objects, ratio in zip(("400", "100,000"), np.array(ours) / base, strict=True):
         case = f"`rm-lagfit --id`, file of {objects}"
-        bench.check(case, "1.6× the libraries' import", f"{ratio:.2f}×", ratio <= 1.6)
+        bench.check(case, "time over the libraries' import", f"{ratio:.2f}×", ratio <= 1.6)
 
 
 def replicate(bench, name, count, output):
@@ -165,10 +165,14 @@ def long(bench):
         (quick, small), (slow, large) = costs
         power = np.log10(slow / quick)
         found = f"{quick:.2f} s and {slow:.1f} s, as n^{power:.2f}; {small:.0f} and {large:.0f} MB"
-        bench.check(case, "linear", found, power < 1.2 and large < 10 * small)
+        bench.check(case, "CPU time and memory", found, power < 1.2 and large < 10 * small)
     bench.mock("long.h5", 1, 50_000)
     cost = bench.cost("rm-lagfit long.h5")
-    bench.note("`rm-lagfit`, 100,000 points", "", f"{cost.cpu:.0f} s; {cost.megabytes:.0f} MB")
+    bench.note(
+        "`rm-lagfit`, 100,000 points",
+        "CPU time and memory",
+        f"{cost.cpu:.0f} s; {cost.megabytes:.0f} MB",
+    )
 
 
 def streaming(bench):
@@ -198,7 +202,7 @@ def tenfold(bench, command, name, repeats=1):
     ratio = large.cpu / small.cpu
     found = f"{ratio:.1f}× the time; {small.megabytes:.0f} and {large.megabytes:.0f} MB"
     met = ratio < 12.5 and large.megabytes < 1000
-    bench.check(f"`{command.split()[0]}`", "linear; 1 GB", found, met)
+    bench.check(f"`{command.split()[0]}`", "CPU time and memory", found, met)
 
 
 def peers(bench):
@@ -222,7 +226,7 @@ def peers(bench):
         theirs = float(bench.sh(f"{bench.args.peers} {HERE}/peers.py {peer} peer.npz"))
         ours = (bench.cost(f"{ours} peer.h5").cpu - bench.cost(f"{ours} peer.h5 --id 0").cpu) / 99
         found = f"{theirs / ours:.1f}×: {1000 * ours:.0f} ms against {1000 * theirs:.0f} ms"
-        bench.note(f"{what}, 60 epochs, against {peer}", "", found)
+        bench.note(f"{what}, 60 epochs, against {peer}", "speed over the peer's", found)
 
 
 def survey(bench):

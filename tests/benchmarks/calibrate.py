@@ -79,12 +79,13 @@ def strong(study):
         found = f"{interval(row)}, {miss:+.3f} dex, scatter {row['scatter']:.2f}, {row['verdict']}"
         met = abs(miss) < 0.1 and row["verdict"] == "detected"
         study.check(
-            f"400 objects, fraction 0.2, scale {scale}", "within 0.1 dex, detected", found, met
+            f"400 objects, fraction 0.2, scale {scale}",
+            "scale, its miss, scatter and verdict",
+            found,
+            met,
         )
     mean = np.mean(offsets)
-    study.check(
-        "the three together", "mean offset under 0.05 dex", f"{mean:+.3f} dex", abs(mean) < 0.05
-    )
+    study.check("the three together", "mean miss", f"{mean:+.3f} dex", abs(mean) < 0.05)
     study.drawn["strong"] = list(zip(SCALES, rows, strict=True))
 
 
@@ -93,14 +94,14 @@ def no_line(study):
         lags, row = study.fit(study.mock(400, f"--line-fraction 0 --claimed-fraction {claim}"))
         study.check(
             f"400 objects, no line, {claim} claimed",
-            "not detected; at most 1% of objects are",
+            "verdict and scale; objects detected",
             f"{row['verdict']}, scale {interval(row)}; {detected(lags):.2%}",
             row["verdict"] != "detected" and detected(lags) <= 0.01,
         )
     study.drawn["null"] = lags.rows
     lags, _ = study.fit(study.mock(400, "--line-fraction 0.3"))
     share = detected(lags)
-    study.check("400 objects, fraction 0.3", "at least 10% detected", f"{share:.1%}", share >= 0.1)
+    study.check("400 objects, fraction 0.3", "objects detected", f"{share:.1%}", share >= 0.1)
     study.drawn["line"] = lags.rows
 
 
@@ -115,7 +116,7 @@ def coverage(study):
     study.drawn["ranks"] = ranks = np.array(ranks)
     for level, lo, hi in ((0.6827, 0.63, 0.73), (0.95, 0.92, 0.98)):
         share = np.mean(np.abs(ranks - 0.5) < level / 2)
-        target = f"{level:.0%} intervals hold {lo:.0%}–{hi:.0%}"
+        target = f"{level:.0%} intervals that hold the lag"
         study.check(
             "1,500 lags from the prior, fraction 0.2", target, f"{share:.1%}", lo <= share <= hi
         )
@@ -130,7 +131,7 @@ def coverage(study):
     blind = np.mean((np.abs(np.log10(rows["true_lag"] / rows["lag_expected"])) < half)[sharp])
     study.check(
         f"the {sharp.sum()} with under half the prior's width",
-        "68% intervals hold 60%–76%",
+        "68% intervals that hold the lag",
         f"{share:.1%}; as narrow about the expected lag, they would hold {blind:.1%}",
         0.6 <= share <= 0.76,
     )
@@ -147,7 +148,7 @@ def weak(study):
     held = sum(row["scale_lo"] <= scale <= row["scale_hi"] for scale, row in cases)
     lo, hi = binom.interval(0.95, count, 0.6827)
     case = f"{count} surveys of 800 objects, fraction 0.05"
-    target = f"68% intervals hold the scale in {lo:.0f}–{hi:.0f}"
+    target = "68% intervals that hold the scale"
     study.check(case, target, f"{held}", lo <= held <= hi)
     offsets = np.array([offset(row, scale) for scale, row in cases])
     error = np.mean([np.log10(row["scale_hi"] / row["scale_lo"]) / 2 for _, row in cases])
@@ -161,7 +162,7 @@ def weak(study):
         row, truth = next(iter(read_dataset(study.folder / "ensemble.h5"))).meta, SCALES[-1]
         found = f"{interval(row)} ± {row['scale_sys']:.2f} dex, {sigmas(row, truth):+.1f}σ"
         case = f"those of scale {truth} together, {row['n']} objects"
-        study.check(case, "within 2σ, with scale_sys", found, abs(sigmas(row, truth)) < 2)
+        study.check(case, "scale ± `scale_sys`, and its miss", found, abs(sigmas(row, truth)) < 2)
 
 
 def real(study):
@@ -169,12 +170,12 @@ def real(study):
     lags, row = study.fit(f"rm-select {study.args.matched} {pair}")
     found = f"{row['verdict']}: {row['verdict_reason']}; {detected(lags):.1%} of objects detected"
     case = f"real r and i, {row['n']} objects at z = 0.74–0.846, 20% claimed"
-    study.check(case, "not detected", found, row["verdict"] != "detected")
+    study.check(case, "verdict", found, row["verdict"] != "detected")
     pair = "--redshift-range 0.76 0.93 --line MgII --continuum g --line-band r --line-fraction 0.2"
     lags, row = study.fit(f"rm-select {study.args.matched} {pair}")
     case = f"real r on g, {row['n']} objects at z = 0.76–0.93, 20% claimed"
     found = f"{row['verdict']}; {detected(lags):.1%} of objects detected"
-    study.check(case, "not detected", found, row["verdict"] != "detected")
+    study.check(case, "verdict", found, row["verdict"] != "detected")
     for k, scale in enumerate(SCALES):
         seed = study.args.seed + k
         _, row = study.fit(
@@ -183,7 +184,7 @@ def real(study):
         miss = offset(row, scale)
         case = f"real g and r, {row['n']} objects, 20% echo injected at scale {scale}"
         found = f"{interval(row)}, {miss:+.3f} dex, {row['verdict']}"
-        study.check(case, "within 0.15 dex", found, abs(miss) < 0.15)
+        study.check(case, "scale, its miss and verdict", found, abs(miss) < 0.15)
         study.drawn.setdefault("injected", []).append((scale, row))
 
 
@@ -208,7 +209,7 @@ def continuum(study):
             sh(f"rm-ensemble lags.h5 {edges} -o bins.h5", study.folder)
             found = read_dataset(study.folder / "bins.h5").rows["verdict"].tolist()
             case = "real Mg II in i on r, three bins at z = 1.56–1.92"
-            study.check(case, "not detected", ", ".join(found), "detected" not in found)
+            study.check(case, "verdict", ", ".join(found), "detected" not in found)
         for _, count, scale, (disc, share, lag) in (case for case in DELAYED if case[0] == name):
             lines = f"--line-scale {line}={scale}" if scale else "--response 0"
             late = f"--disc {disc} --diffuse {share} --diffuse-scale {lag}"
@@ -219,7 +220,7 @@ def continuum(study):
             what = f"{f'scale {scale}' if scale else 'no lines'}; {disc}, {share}, {lag}"
             add(name, what, lags, row, f"{miss:+.1f}σ" if scale else "")
     case = f"{len(DELAYED)} surveys with a delayed continuum"
-    study.check(case, "none is detected and over 3σ wrong", f"{wrong} are", not wrong)
+    study.check(case, "detected and over 3σ wrong", f"{wrong} are", not wrong)
     head = ["pair", "case", "n", "asymmetry", "trail", "scale ± `scale_sys`", "miss", "verdict"]
     study.drawn["continuum"] = markdown([*head, "objects detected"], table)
 
@@ -228,7 +229,7 @@ def limits(study):
     """One seed throughout, so that only the physics or the fit changes."""
     base = study.mock(400, "")
     plain, reference = study.fit(base)
-    study.note("400 objects, fraction 0.2, scale 1", "for comparison", interval(reference))
+    study.note("400 objects, fraction 0.2, scale 1", "scale", interval(reference))
     variants = {
         "colour time scale 30 d": "--colour-tau 30",
         "colour time scale 1000 d": "--colour-tau 1000",
@@ -238,8 +239,8 @@ def limits(study):
         "line half as responsive as claimed": "--line-fraction 0.1 --claimed-fraction 0.2",
     }
     for name, options in variants.items():
-        study.note(name, "", interval(study.fit(f"{base} {options}")[1]))
-    study.note("fitted with `--model drw`", "", interval(study.fit(base, "--model drw")[1]))
+        study.note(name, "scale", interval(study.fit(f"{base} {options}")[1]))
+    study.note("fitted with `--model drw`", "scale", interval(study.fit(base, "--model drw")[1]))
     averaged, row = study.fit(base, "--sf-uncertainty")
     widths = [(lags.rows["lag_hi"] - lags.rows["lag_lo"]) / 2 for lags in (plain, averaged)]
     shift = np.nanpercentile(np.abs(averaged.rows["lag"] - plain.rows["lag"]) / widths[0], [50, 99])
@@ -247,12 +248,12 @@ def limits(study):
         f"{interval(row)}; lags move {shift[0]:.2f}σ (median), {shift[1]:.2f}σ (99th percentile); "
     )
     found += f"errors grow {np.nanmedian(widths[1] / widths[0]) - 1:.1%}"
-    study.note("fitted with `--sf-uncertainty`", "", found)
+    study.note("fitted with `--sf-uncertainty`", "scale", found)
     empty = study.mock(200, "--line-fraction 0 --claimed-fraction 0.2")
     lags, row = study.fit(empty, "--preset paper", "--preset paper")
     found = f"{interval(row)}, {row['verdict']}; "
     found += f"{np.mean(lags.rows['ln_bayes'] > STRONG):.0%} of objects prefer a line at odds of 12"
-    study.note("200 objects, no line, fitted with `--preset paper`", "a wrong model", found)
+    study.note("200 objects, no line, fitted with `--preset paper`", "scale and verdict", found)
 
 
 def draw(drawn, path):

@@ -37,20 +37,23 @@ def scores(bench):
     theirs = (before + float(bench.sh(baseline))) / 2
     found = f"**{theirs / ours:,.0f}×**: {1000 * ours:.1f} ms an object against {theirs:.0f} s"
     bench.check(
-        "`rm-echo`, 1,000 objects, 5 × 60 epochs", "3,000× the recipe", found, theirs > 3000 * ours
+        "`rm-echo`, 1,000 objects, 5 × 60 epochs",
+        "speed over the recipe's",
+        found,
+        theirs > 3000 * ours,
     )
     times = []
     for objects, epochs in ((300, 150), (30, 1500)):
         mock(bench, objects, "ugrizy", epochs)
         times.append(bench.cost("rm-echo bands.h5").cpu / objects)
     found = f"{times[1] / times[0]:.1f}×: {1000 * times[0]:.0f} and {1000 * times[1]:.0f} ms"
-    bench.check("6 × 1,500 against 6 × 150 epochs", "under 15×", found, times[1] < 15 * times[0])
+    bench.check("6 × 1,500 against 6 × 150 epochs", "CPU time", found, times[1] < 15 * times[0])
 
 
 def stacks(bench, paths):
     one = bench.cost(f"rm-stack {' '.join(map(str, paths))}")
     found, met = f"{one.cpu:.0f} s, {one.megabytes:.0f} MB", one.cpu < 300 and one.megabytes < 1000
-    bench.check("`rm-stack` with controls, both surveys", "under 5 minutes and 1 GB", found, met)
+    bench.check("`rm-stack` with controls, both surveys", "CPU time and memory", found, met)
     surveys = [read_dataset(path, ("echo_bands", "scores", "information")) for path in paths]
 
     def copies():
@@ -65,7 +68,7 @@ def stacks(bench, paths):
     many = bench.cost("rm-stack many.h5")
     met, count = many.cpu < 8 * one.cpu and many.megabytes < 1000, 8 * sum(map(len, surveys))
     found = f"{many.cpu:.0f} s, {many.megabytes:.0f} MB"
-    bench.check(f"8 copies: {count:,} objects", "at most linear, under 1 GB", found, met)
+    bench.check(f"8 copies: {count:,} objects", "CPU time and memory", found, met)
 
 
 if __name__ == "__main__":

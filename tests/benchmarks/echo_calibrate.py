@@ -42,28 +42,24 @@ def check(targets, name, rows):
         row = rows[line]
         met = row["verdict"] == "detected" and abs(row["miss"]) < within
         found = f"{row['verdict']}, {row['miss']:+.2f} ± {row['error']:.2f}"
-        targets.check(name, f"{line_label(line)} detected, within {within} dex", found, met)
+        targets.check(name, f"{line_label(line)}: verdict and miss, dex", found, met)
 
     def lag_and_slope(line):
         row, label = rows[line], line_label(line)
         found = f"{row['miss']:+.2f} ± {row['whole']:.2f}"
-        targets.check(name, f"{label}'s lag within 2σ", found, abs(row["miss"]) < 2 * row["whole"])
+        targets.check(name, f"{label}'s miss, dex", found, abs(row["miss"]) < 2 * row["whole"])
         error = row["slope_hi"] - row["slope"]
         met = abs(row["slope"] - 0.533) < 2 * error
-        targets.check(
-            name, "its slope within 2σ of 0.533", f"{row['slope']:.2f} ± {error:.2f}", met
-        )
+        targets.check(name, "its slope, of 0.533", f"{row['slope']:.2f} ± {error:.2f}", met)
 
     if name == "tails":
         for line, within in (("Lyalpha", 0.15), ("MgII", 0.15), ("CIV", 0.2)):
             near(line, within)
         count = sum(abs(rows[line]["miss"]) < 2 * rows[line]["error"] for line in LINE_SCALES)
-        targets.check(name, "five lines within 2σ", f"{count} of 6", count >= 5)
+        targets.check(name, "lines within 2σ", f"{count} of 6", count >= 5)
         off, allowed = np.log10(rows["Lyalpha"]["scale"] / (0.25 * 4.6)), rows["Lyalpha"]["lag_sys"]
         found = f"{off:+.2f} ± {allowed:.2f}"
-        targets.check(
-            name, "Lyα's `lag_rest` within twice `lag_sys`", found, abs(off) < 2 * allowed
-        )
+        targets.check(name, "miss of Lyα's `lag_rest` ± `lag_sys`", found, abs(off) < 2 * allowed)
     elif name == "iron and hosts":
         lag_and_slope("MgII")
     elif name == "ZTF":
@@ -71,13 +67,13 @@ def check(targets, name, rows):
     elif name == "no lines":
         count = sum(row["verdict"] == "detected" for row in rows.values())
         most = np.nanmax([row["sigma"] for row in rows.values()])
-        targets.check(name, "none detected", f"{count}; at most {most:.1f}σ", count == 0)
+        targets.check(name, "lines detected", f"{count}; at most {most:.1f}σ", count == 0)
     elif name == "different nights":
         near("MgII", 0.15)
     elif name.startswith("injected"):
         row = next(row for line, row in rows.items() if line.startswith("line"))
         found = f"{row['verdict']}, {row['miss']:+.2f} ± {row['error']:.2f}"
-        targets.check(name, "its lag within 0.1 dex", found, abs(row["miss"]) < 0.1)
+        targets.check(name, "verdict and miss, dex", found, abs(row["miss"]) < 0.1)
         if row["slope_hi"] > row["slope"]:
             slope = f"{row['slope']:.2f} ± {row['slope_hi'] - row['slope']:.2f}"
             targets.note(name, "its slope, of 0.533", slope)
@@ -88,7 +84,7 @@ def check_together(targets, results):
     for line in LINE_SCALES:
         narrow = [rows[line] for name, rows in results.items() if name.startswith("narrow")]
         misses = [row["miss"] for row in narrow if row["verdict"] == "detected"]
-        target = f"{line_label(line)}'s mean miss under 0.1 dex where detected"
+        target = f"{line_label(line)}'s mean miss, in dex, where detected"
         if misses:
             found = f"{np.mean(misses):+.2f} in {len(misses)}"
             targets.check("narrow", target, found, abs(np.mean(misses)) < 0.1)
@@ -98,7 +94,7 @@ def check_together(targets, results):
     measured = [r[line] for r in results.values() for line in LINE_SCALES if "miss" in r[line]]
     held = np.mean([abs(row["miss"]) < row["error"] for row in measured])
     found = f"{held:.0%} of {len(measured)}"
-    targets.check("all mocks", "68% intervals hold the truth 60–80%", found, 0.6 <= held <= 0.8)
+    targets.check("all mocks", "68% intervals that hold the truth", found, 0.6 <= held <= 0.8)
 
 
 def cell(row):

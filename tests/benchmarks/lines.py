@@ -65,7 +65,7 @@ def check_false(targets, name, table):
     rows = [row for row in table if "no line" in row[0]]
     total, false = (sum(row[k] for row in rows) for k in (1, 2))
     found = f"{false} of {total}"
-    targets.check(name, "with no line, at most 2% `detected`", found, false <= 0.02 * total)
+    targets.check(name, "`detected` with no line", found, false <= 0.02 * total)
 
 
 def on_real_epochs(args):
@@ -98,7 +98,7 @@ def three_bands(args, targets):
         table.append(summary(case, rows, np.array(truths), detected))
     table.append(on_real_epochs(args))
     share = table[0][2] / table[0][1]
-    targets.check("g, r and i", "at least 60% of Hα `detected`", f"{share:.0%}", share >= 0.6)
+    targets.check("g, r and i", "Hα `detected`", f"{share:.0%}", share >= 0.6)
     check_false(targets, "g, r and i", table)
     return markdown(HEADER, table)
 
@@ -128,7 +128,7 @@ def two_bands(args, targets):
         row = summary(case, rows, np.array(truths), ours == "detected")
         table.append([*row, theirs[-1][2], f"{np.mean(ours == other):.0%}"])
     share = np.mean(agreed)
-    targets.check("g and r", "the tools agree for at least 85%", f"{share:.0%}", share >= 0.85)
+    targets.check("g and r", "same verdict from both tools", f"{share:.0%}", share >= 0.85)
     check_false(targets, "g and r, rm-bandfit", table)
     check_false(targets, "g and r, rm-lagfit", theirs)
     return markdown([*HEADER, "`detected` by rm-lagfit", "same verdict"], table)
@@ -156,13 +156,13 @@ def pairs(args, targets):
         agreed += row["verdict"] == blind["verdict"]
         if name == "Mrk817":
             met = blind["verdict"] != "detected"
-            targets.check("Mrk 817, with no redshift", "not detected", blind["verdict"], met)
+            targets.check("Mrk 817, with no redshift", "verdict", blind["verdict"], met)
         names = ("ln_bayes", "ln_asymmetry", "ln_diffuse")
         odds = [f"{row[name]:.1f}" if name in row else "" for name in names]
         ours, theirs = ([_lag(one, 1 + redshift), one["verdict"]] for one in (row, blind))
         table.append([name, hbeta, ours[0], *odds, ours[1], *theirs])
     found = f"{agreed} of {len(ZTF)}"
-    targets.check("ZTF pairs", "the tools agree for at least 85%", found, agreed >= 0.85 * len(ZTF))
+    targets.check("ZTF pairs", "same verdict from both tools", found, agreed >= 0.85 * len(ZTF))
     header = ["object", "Hβ from spectra", "Hα", *(f"`{name}`" for name in names), "verdict"]
     return markdown([*header, "Hα, with no redshift", "its verdict"], table)
 

@@ -38,7 +38,7 @@ def compare(study, case, dataset, **options):
     bayes = np.abs(linear["ln_bayes"] - dense["ln_bayes"]).max()
     same = (linear["verdict"] == dense["verdict"]).sum()
     found = f"lag {lag:.2f}σ, γ {gamma:.2f}σ, `ln_bayes` {bayes:.2f}; {same} of {len(dataset)} "
-    study.check(case, "shifts under 0.3σ", found + "verdicts the same", max(lag, gamma) < 0.3)
+    study.check(case, "largest shifts", found + "verdicts the same", max(lag, gamma) < 0.3)
 
 
 def real(study, data):
@@ -87,10 +87,10 @@ def main():
     width = np.median(np.log10(rows["lag_hi"] / rows["lag_lo"])) / 2
     found = f"{held:.0%}, with a median error of {width:.2f} dex"
     case = "150 ZTF mocks with a 30% line: 68% intervals that hold the lag"
-    study.check(case, "60–76%", found, 0.6 <= held <= 0.76)
+    study.check(case, "share", found, 0.6 <= held <= 0.76)
     rows = fit(mocks(150, line_fraction=0.0, claimed_fraction=0.2), LagSettings(), LINEAR)
     false = (rows["verdict"] == "detected").sum()
-    study.check("150 with no line: `detected`", "at most 2%", f"{false}", false <= 3)
+    study.check("150 with no line: `detected`", "objects", f"{false}", false <= 3)
     publish(DOCS / "results" / "speed.md", "solvers", study.take())
     study.finish()
 

@@ -49,22 +49,26 @@ def publish(page, name, text):
 
 
 class Targets:
-    """Rows of a table of targets. `finish` fails the run if any was missed."""
+    """Rows of a table of measurements. `finish` fails the run if a checked one missed its target.
+
+    `quantity` says what was measured. The target is in the caller's code, and not in the table.
+    """
 
     def __init__(self):
         self.rows, self.missed = [], []
 
-    def check(self, case, target, found, met):
-        self.note(case, target, found, "yes" if met else "**no**")
-        self.missed += [] if met else [f"{case}: {target}"]
+    def check(self, case, quantity, value, met):
+        self.note(case, quantity, value)
+        if not met:
+            self.missed.append(f"{case}: {quantity}: {value}")
 
-    def note(self, case, target, found, met=""):
-        self.rows.append([case, target, found, met])
+    def note(self, case, quantity, value):
+        self.rows.append([case, quantity, value])
         print(" | ".join(self.rows[-1]), file=sys.stderr, flush=True)
 
     def take(self):
         rows, self.rows = self.rows, []
-        return markdown(["case", "target", "found", "met"], rows)
+        return markdown(["case", "quantity", "value"], rows)
 
     def finish(self):
         if self.missed:

@@ -34,9 +34,7 @@ def main():
         for name in args.only or SECTIONS:
             start = time.process_time()
             text, targets = SECTIONS[name](bench)
-            for what, met in targets:
-                text += f"\n\nTarget {'met' if met else '**missed**'}: {what}."
-                missed += [] if met else [what]
+            missed += [what for what, met in targets if not met]
             seconds = time.process_time() - start
             machine = f"{platform.machine()}, Python {platform.python_version()}"
             text += f"\n\n*{seconds:.0f} CPU seconds on one core ({machine}).*"
