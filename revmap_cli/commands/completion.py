@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from revmap_cli.commands import registry
 from revmap_cli.dataset.columns import TABLES
-from revmap_cli.present.figures.names import KINDS
+from revmap_cli.present.figures.kinds import KINDS
 from revmap_cli.presets import PRESETS
 
 _NAMED: dict[str, Iterable[str]] = {"--table": TABLES, "--preset": PRESETS, "--kind": KINDS}

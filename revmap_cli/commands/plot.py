@@ -16,7 +16,7 @@ from revmap_cli.commands.common import Run, tool
 from revmap_cli.commands.filter_options import own_filters
 from revmap_cli.errors import ObjectError, RevmapError, UsageError
 from revmap_cli.formats import output as outputs
-from revmap_cli.present.figures.names import ALIASES, FORMATS, KINDS, TABLES
+from revmap_cli.present.figures.kinds import FORMATS, KINDS, TABLES
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -199,8 +199,7 @@ def _report(
 
 
 def _kind(name: str) -> str:
-    key = name.lower().replace("_", "-")
-    if (key := ALIASES.get(key, key)) not in KINDS:
+    if (key := name.lower().replace("_", "-")) not in KINDS:
         raise UsageError(f"--kind: {name!r} is not one of {', '.join(KINDS)}")
     return key
 

@@ -12,7 +12,13 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from revmap_cli.errors import RevmapError, UsageError
-from revmap_cli.formats.output import check_writable, holds_data, is_stream, printable
+from revmap_cli.formats.output import (
+    atomic_output,
+    check_writable,
+    holds_data,
+    is_stream,
+    printable,
+)
 from revmap_cli.presets import PRESETS
 from revmap_cli.runner.progress import Progress
 
@@ -259,7 +265,12 @@ class Run:
             all_failed = 0 < tally.failed == tally.total and not viewing
             # A mistyped band fails every object, and must not cost the results of an earlier run.
             spared = all_failed and holds_data(destination.path)
-            if not spared:
+            if getattr(destination, "format", "") == "terminal":
+                from revmap_cli.present.terminal import write_terminal
+
+                with atomic_output(destination.path) as output:
+                    write_terminal(stored, output, destination.table, columns)
+            elif not spared:
                 destination.write(stored, layout, columns)
         if self._checkpoint is not None and self._checkpoint.reused:
             self.say(f"resumed: {counted(self._checkpoint.reused, 'object')} from the checkpoint")

@@ -75,8 +75,9 @@ def command(
     """
     from revmap_cli.astro.relations import get_relation
     from revmap_cli.dataset import table_length
+    from revmap_cli.present.tables import SUFFIXES, WRITERS
     from revmap_cli.runner.tally import counted
-    from revmap_cli.stages.table import READ, SUFFIXES, WRITERS, gather, known_table
+    from revmap_cli.stages.table import READ, gather, known_table
 
     if format is None:
         suffix = os.path.splitext(real_name(output))[1].lower()

@@ -164,7 +164,10 @@ def read_dataset(source: PathLike | IO[bytes], tables: Collection[str] | None = 
 
 @dataclass(frozen=True)
 class Destination:
-    """Where a dataset goes (None is stdout), and as what: "h5", "csv" or "terminal"."""
+    """Where a dataset goes (None is stdout), and as what: "h5", "csv" or "terminal".
+
+    `write` writes the first two. The commands show the last with `present.terminal`.
+    """
 
     path: str | None
     format: str
@@ -194,14 +197,10 @@ class Destination:
         with outputs.atomic_output(self.path) as output:
             if self.format == "h5":
                 self._write_hdf5(stored, output)
-            elif self.format == "csv":
+            else:
                 from revmap_cli.formats.csv_write import write_csv
 
                 write_csv(stored, output, layout, self.table, columns)
-            else:
-                from revmap_cli.formats.terminal import write_terminal
-
-                write_terminal(stored, output, self.table, columns)
 
     def _write_hdf5(self, stored: Stored, output: IO[bytes]) -> None:
         from revmap_cli.formats.hdf5 import write_hdf5

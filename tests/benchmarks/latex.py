@@ -6,8 +6,8 @@ import sys
 from pathlib import Path
 
 import revmap_cli as rm
+from tests.present.test_table import IDS, SAMPLE, fitted
 from tests.results_support import campaign, stack
-from tests.stages.test_table import IDS, SAMPLE, fitted
 
 DOCUMENT = "\\documentclass[%s]{aastex631}\n\\begin{document}\n%s\n\\end{document}\n"
 

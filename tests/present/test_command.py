@@ -14,7 +14,7 @@ from revmap_cli.commands.plot import command
 from revmap_cli.dataset import Dataset, Source
 from revmap_cli.formats.stream import read_dataset, write_dataset
 from revmap_cli.present.figures.draw import figure
-from revmap_cli.present.figures.names import KINDS
+from revmap_cli.present.figures.kinds import KINDS
 from revmap_cli.present.figures.save import FileNames
 from tests.present.looking import xy
 

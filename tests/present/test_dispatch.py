@@ -36,7 +36,7 @@ def calls(monkeypatch):
         ("auto", "stack.echo_spectrum"),
         ("spectrum", "stack.echo_spectrum"),
         ("echo-spectrum", "stack.echo_spectrum"),
-        ("rl", "stack_lines.size_luminosity"),
+        ("rl", "stack.size_luminosity"),
         ("controls", "stack.controls"),
         ("continuum", "stack.continuum_delay"),
     ],
@@ -63,12 +63,12 @@ def test_stacks_and_objects_do_not_mix(stack):
 @pytest.mark.parametrize(
     ("tables", "kind", "path"),
     [
-        ("photometry", "auto", "lag.summary"),
+        ("photometry", "auto", "lagfit.summary"),
         ("telescopes", "auto", "intercal.before_after"),
-        ("telescopes lags", "auto", "lag.summary"),
+        ("telescopes lags", "auto", "lagfit.summary"),
         ("telescopes lags bands", "auto", "bandfit.bands"),
         ("lags bands", "object", "bandfit.bands"),
-        ("lags bands", "lag", "lag.lag"),
+        ("lags bands", "lag", "lagfit.lag"),
     ],
 )
 def test_one_object_is_drawn_by_what_it_holds(calls, tables, kind, path):

@@ -5,12 +5,13 @@ import pytest
 
 from revmap_cli.dataset import Dataset, Source
 from revmap_cli.errors import ObjectError
-from revmap_cli.present.figures import gaps, triangle
+from revmap_cli.present.figures import forecast as gaps
+from revmap_cli.present.figures.curves import refit
 from revmap_cli.present.figures.draw import object_figure
+from revmap_cli.present.figures.lagfit import samples
 from revmap_cli.present.figures.lines import lines_of
 from revmap_cli.present.figures.options import Options
-from revmap_cli.present.figures.process import refit
-from revmap_cli.present.figures.structure import joint_density
+from revmap_cli.present.figures.sffit import joint_density
 from revmap_cli.stages.lagfit import LagSettings, lagfit
 from revmap_cli.stages.sffit import SfSettings, sffit
 from tests.present.looking import artists, extent, one, words, xy
@@ -170,7 +171,7 @@ def test_empirical_structure_function_of_a_ramp():
 
 
 def test_triangle_from_the_grid_has_its_percentiles(detected):
-    drawn, _ = triangle.samples(lines_of(detected, Options())[0], Options())
+    drawn, _ = samples(lines_of(detected, Options())[0], Options())
     stored = [detected.number(name) for name in ("lag_lo", "lag", "lag_hi")]
     np.testing.assert_allclose(np.percentile(drawn["lag"], [15.87, 50, 84.13]), stored, rtol=0.02)
     assert drawn["fraction"].min() >= 0

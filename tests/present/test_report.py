@@ -16,10 +16,9 @@ from revmap_cli.astro.masses import VIRIAL_FACTORS
 from revmap_cli.astro.relations import RELATIONS
 from revmap_cli.commands.plot import command
 from revmap_cli.dataset import Dataset, Source
-from revmap_cli.present import citations
 from revmap_cli.present.figures import style
 from revmap_cli.present.figures.options import Options
-from revmap_cli.present.report import report, tables
+from revmap_cli.present.report import citations, report, tables
 from tests.results_support import campaign
 
 ODD = "</script><img src=x onerror=document.title='broken'> & \"é\""

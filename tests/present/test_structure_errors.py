@@ -3,7 +3,7 @@ import pytest
 
 from revmap_cli.dataset import Source
 from revmap_cli.numerics.lags.correlation import draw_walks
-from revmap_cli.present.figures.structure import pairs_of
+from revmap_cli.present.figures.sffit import pairs_of
 
 
 @pytest.mark.parametrize("error", [0.005, 0.05])

@@ -10,7 +10,8 @@ from revmap_cli.dataset import Dataset
 from revmap_cli.dataset.columns import describe
 from revmap_cli.errors import ObjectError, UsageError
 from revmap_cli.present.figures import bandfit as figures
-from revmap_cli.present.figures.flux_flux import flux_flux
+from revmap_cli.present.figures.disc import disc as disc_figure
+from revmap_cli.present.figures.disc import flux_flux
 from revmap_cli.present.figures.options import Options
 from revmap_cli.stages.bandfit import BandSettings, bandfit
 from tests.benchmarks import bandfit_mocks as mocks
@@ -287,9 +288,9 @@ def test_the_figures_show_the_fitted_numbers(disc):
     np.testing.assert_allclose(drawn, (residuals["residual"] / residuals["residual_err"])[own])
     dashed = stack.axes[-1].lines[-1].get_xydata()
     assert dashed[np.argmax(dashed[:, 1]), 0] == pytest.approx(found["lag_median"][-1], abs=0.1)
-    points = figures.disc(source, Options()).axes[0].lines[0].get_xydata()
+    points = disc_figure(source, Options()).axes[0].lines[0].get_xydata()
     np.testing.assert_allclose(points, np.transpose([found["wavelength"], found["lag"]]))
     fitted = flux_flux(source, Options()).axes[0].lines[1::2]
     np.testing.assert_allclose([1000 * line.get_ydata()[0] for line in fitted], found["host_flux"])
     with pytest.raises(ObjectError, match="run rm-bandfit"):
-        figures.disc(next(iter(mocks.as_dataset(sharp({"g": 1})))), Options())
+        disc_figure(next(iter(mocks.as_dataset(sharp({"g": 1})))), Options())

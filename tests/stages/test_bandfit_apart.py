@@ -5,7 +5,7 @@ import pytest
 
 from revmap_cli.astro.dust import expected_dust_lag
 from revmap_cli.errors import UsageError
-from revmap_cli.present.figures import bandfit as figures
+from revmap_cli.present.figures.disc import disc
 from revmap_cli.present.figures.options import Options
 from revmap_cli.stages.bandfit import BandSettings
 from tests.benchmarks import bandfit_mocks as mocks
@@ -51,7 +51,7 @@ def test_dust_stays_out_of_the_law_and_its_lag_is_freed_of_the_disc():
     assert row["dust_lag"] == pytest.approx(truth, rel=0.08) and row["lag_median"] < 30
     assert row["dust_share"] == pytest.approx(0.35, abs=0.1)
     assert row["dust_lag_expected"] == pytest.approx(1.02 * expected_dust_lag(43.033), rel=0.01)
-    assert figures.disc(next(iter(data)), Options()).axes[0].get_xlim()[1] < 12_000
+    assert disc(next(iter(data)), Options()).axes[0].get_xlim()[1] < 12_000
 
 
 def test_an_infrared_band_that_has_only_the_discs_light_or_leads_has_no_dust_lag():
@@ -74,12 +74,12 @@ def test_a_late_narrow_response_is_not_taken_for_a_wide_one():
 
 def test_the_disc_is_detected_only_if_redder_is_later(plain):
     assert plain.rows["disc_verdict"][0] == "detected"
-    assert "α" in labels(figures.disc(next(iter(plain)), Options()).axes[0])
+    assert "α" in labels(disc(next(iter(plain)), Options()).axes[0])
     backwards = fit({b: (-t[::-1], f[::-1], e) for b, (t, f, e) in sharp(LAGS).items()})
     assert backwards.rows["disc_verdict"][0] == "suspect"
     assert list(backwards.table("bands")["verdict"][1:]) == ["suspect"] * 2
     assert not backwards.table("bands")["measured"][1:].any()
-    assert "α" not in labels(figures.disc(next(iter(backwards)), Options()).axes[0])
+    assert "α" not in labels(disc(next(iter(backwards)), Options()).axes[0])
 
 
 def test_a_tight_lag_near_zero_is_measured():

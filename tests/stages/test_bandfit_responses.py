@@ -5,8 +5,8 @@ import pytest
 
 from revmap_cli.astro.extinction import extinction
 from revmap_cli.errors import ObjectError
-from revmap_cli.present.figures import band_responses
-from revmap_cli.present.figures.flux_flux import flux_flux
+from revmap_cli.present.figures import bandfit as figures
+from revmap_cli.present.figures.disc import flux_flux
 from revmap_cli.present.figures.options import Options
 from tests.benchmarks import bandfit_mocks as mocks
 from tests.stages.test_bandfit import changed, fit, rows, sharp
@@ -75,14 +75,14 @@ def test_the_centroid_is_a_plain_iccfs_after_detrending_and_quick_changes_nothin
     assert row["peak_correlation"] == pytest.approx(max(r), abs=0.01)
     assert rows(quick)["i"]["lag_hi"] == row["lag_hi"] and "timescales" not in quick.tables
     with pytest.raises(ObjectError, match="--quick"):
-        band_responses.timescales(next(iter(quick)), Options())
+        figures.timescales(next(iter(quick)), Options())
 
 
 def test_the_figures_draw_the_tables(two):
     data, source = two[0], next(iter(two[0]))
-    points = band_responses.timescales(source, Options()).axes[0].containers[0][0].get_xydata()
+    points = figures.timescales(source, Options()).axes[0].containers[0][0].get_xydata()
     np.testing.assert_allclose(points.T, [data.table("timescales")[c] for c in ("period", "lag")])
-    stairs = band_responses.responses(source, Options()).axes[0].patches[0].get_data().values
+    stairs = figures.responses(source, Options()).axes[0].patches[0].get_data().values
     np.testing.assert_allclose(stairs, data.table("responses")["share"])
 
 

@@ -1,32 +1,59 @@
-"""Figures of rm-bandfit: the stacked light curves, and the disc's law."""
+"""Figures of rm-bandfit's bands: their light curves, lags, timescales and responses."""
 
+import math
+from collections.abc import Iterator
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from revmap_cli.astro.disc import THIN_SLOPE
-from revmap_cli.astro.wavelengths import XRAY_LIMIT
-from revmap_cli.dataset import Source, Table
-from revmap_cli.dataset.findings import APART
+from revmap_cli.dataset import Source, Table, table_length, take_rows
+from revmap_cli.dataset.findings import is_measured
 from revmap_cli.errors import ObjectError
 from revmap_cli.present.figures import style
-from revmap_cli.present.figures.band_rows import (
-    Row,
-    behind,
-    calibrated,
-    fitted,
-    of_band,
-    rows_in,
-    value,
-)
 from revmap_cli.present.figures.options import Options
+
+Row = dict[str, Any]
+
+
+def rows_in(table: Table) -> list[Row]:
+    return [{k: v[i].item() for k, v in table.items()} for i in range(table_length(table))]
+
+
+def fitted(source: Source, *tables: str) -> list[Row]:
+    """The fitted bands, blue to red. Each has a colour, and says whether it may be quoted."""
+    if lacking := [name for name in ("bands", *tables) if name not in source.tables]:
+        raise ObjectError("no_bands", f"it has no {lacking[0]} table; run rm-bandfit")
+    rows = [row for row in rows_in(source.tables["bands"]) if np.isfinite(row["lag"])]
+    for row, shade in zip(rows, np.linspace(0.03, 0.97, len(rows)), strict=True):
+        # The middle of the map is too pale on white.
+        row["colour"] = tuple(0.85 * np.array(colormaps["turbo"](shade)[:3]))
+        row["band"], row["quoted"] = str(row["band"]), is_measured(Source(row))
+    return rows
+
+
+def of_band(source: Source, table: str, band: str) -> Table:
+    whole = source.tables[table]
+    return take_rows(whole, whole["band"].astype(str) == band)
+
+
+def value(values: Row, name: str) -> str:
+    return style.interval(*(values[name + end] for end in ("", "_lo", "_hi")))
+
+
+def behind(source: Source) -> str:
+    return f"behind {style.plain(source.text('reference_band'), 12)}"
+
+
+def calibrated(source: Source) -> bool:
+    return source.text("flux_unit") == "uJy"
+
 
 # Residuals are drawn out to this many times their stated errors, or as far as most of them go.
 _LEAST_REACH = 4.0
-# A free slope is drawn if its 68% interval is narrower than this, which is half of its prior's.
-_WIDEST_SLOPE = 1.3
 
 
 def bands(source: Source, options: Options) -> Figure:
@@ -158,83 +185,67 @@ def _posterior(ax: Axes, table: Table, row: Row) -> None:
             ax.plot(grid, density, "--", color="k", lw=0.6)
 
 
-def disc(source: Source, options: Options) -> Figure:
-    """Dust, and X-rays whose lag is not measured, would flatten the rest and are left out."""
-    rows = [row for row in fitted(source) if row["wavelength"] > 0]
-    if len(rows) < 2:
-        raise ObjectError("no_wavelength", "its bands have no wavelengths; give --wavelength")
-    hidden = [row for row in rows if row.get("band_kind") == "dust"]
-    hidden += [row for row in rows if row.get("band_kind") == "xray" and not row["quoted"]]
-    hidden *= len(rows) - len(hidden) > 1
-    rows = [row for row in rows if row not in hidden]
-    ax = style.panels(1, 1, style.plain(source.id), 3.6)[0]
-    _lags(ax, rows)
-    room = 0.02 * (rows[-1]["wavelength"] - rows[0]["wavelength"])
-    for row in rows:
-        near = (other for other in rows if abs(other["wavelength"] - row["wavelength"]) < room)
-        above = all(other["lag"] <= row["lag"] for other in near)
-        marks = [row["lag_lo"], row["lag_hi"], row["lag_median"]]
-        marks += [row.get("lag_centroid", np.nan)] * (row["quoted"] and row["in_disc_law"] == 1)
-        y = np.nanmax(marks) if above else np.nanmin(marks)
-        ax.annotate(
-            style.plain(row["band"], 8), (row["wavelength"], y), (0, 4 if above else -4),
-            textcoords="offset points", ha="center", va="bottom" if above else "top",
-            rotation=90 * (len(row["band"]) > 2), size=6, color=style.GREY,
-        )  # fmt: skip
-    remarks = [f"{row['band']} ({APART[row['band_kind']]}) is not drawn." for row in hidden]
-    if (verdict := source.text("disc_verdict")) in ("", "detected"):
-        _laws(ax, source, [row["wavelength"] for row in rows if row["wavelength"] > XRAY_LIMIT])
-    else:
-        remarks.append(f"The disc is {verdict}: {source.text('disc_verdict_reason')}.")
-    ax.axhline(0, color=style.PALE, lw=0.8, zorder=0)
-    ax.set(xlabel="Wavelength, observed frame [Å]")
-    ax.set(ylabel=f"Lag {behind(source)}, observed frame [d]")
-    ax.margins(y=0.13)
-    style.legend(ax, loc="upper left", fontsize=6.5)
-    figure = style.figure_of([ax])
-    style.footer(figure, style.wrapped(" ".join(remarks), 85))
-    return figure
-
-
-def _lags(ax: Axes, rows: list[Row]) -> None:
-    """Only a lag that is measured, and in the law, is filled."""
-
-    def columns(part: list[Row], name: str) -> tuple[np.ndarray, ...]:
-        x, lag, lo, hi = np.transpose(
-            [[row["wavelength"], *(row[name + end] for end in ("", "_lo", "_hi"))] for row in part]
+def _panels(
+    source: Source, options: Options, table: str, labels: tuple[str, str]
+) -> Iterator[tuple[Axes, Row, Table]]:
+    """A panel for each band that has rows in the table, or for the one of --band."""
+    rows = [row for row in fitted(source) if options.band in ("", row["band"])]
+    held = set(source.tables.get(table, {}).get("band", np.array([])).astype(str))
+    if not (rows := [row for row in rows if row["band"] in held]):
+        raise ObjectError(
+            "no_responses",
+            f"it has no {table}{f' for {options.band}' * bool(options.band)}; they need a band "
+            "that follows the reference, and rm-bandfit without --quick",
         )
-        return x, lag, np.array([lag - lo, hi - lag])
-
-    quoted = [row for row in rows if row["quoted"]]
-    used = [row for row in quoted if row["in_disc_law"]]
-    for part, label, colour, face in (
-        (used, "mean lag", "k", "k"),
-        ([row for row in quoted if row not in used], "not in the law", "k", "w"),
-        ([row for row in rows if not row["quoted"]], "not measured", "#999999", "w"),
-    ):
-        if part:
-            x, lag, bars = columns(part, "lag")
-            ax.errorbar(x, lag, bars, fmt="o", lw=0.7, label=label, color=colour, mfc=face)
-    if used:
-        ax.plot(*columns(used, "lag_median")[:2], "_", c=style.GREY, ms=7, mew=1.2, label="median")
-    if part := [row for row in used if np.isfinite(row.get("lag_centroid", np.nan))]:
-        x, lag, _ = columns(part, "lag_centroid")
-        ax.plot(x, lag, "D", c=style.ORANGE, ms=3, mfc="none", label="ICCF centroid", zorder=3)
+    across = len(rows) if len(rows) < 3 else 2 if len(rows) == 4 else 3
+    axes = style.panels(len(rows), across, style.plain(source.id), 2.7 if len(rows) < 3 else 1.75)
+    for k, (ax, row) in enumerate(zip(axes, rows, strict=True)):
+        ax.axhline(0, color=style.PALE, lw=0.8, zorder=0)
+        ax.set(xlabel=labels[0] * (k >= len(rows) - across), ylabel=labels[1] * (k % across == 0))
+        yield ax, row, of_band(source, table, row["band"])
 
 
-def _laws(ax: Axes, source: Source, wavelengths: list[float]) -> None:
-    number, meta = source.number, source.meta
-    if not number("disc_wavelength") > 0:
-        return
-    grid = np.linspace(0.9 * min(wavelengths), 1.05 * max(wavelengths), 100)
-    ratio = grid / number("disc_wavelength")
-    thin = ratio**THIN_SLOPE - 1
-    lo, law, hi = (number("disc_zero") + number(f"disc_size{e}") * thin for e in ("_lo", "", "_hi"))
-    ax.fill_between(grid, lo, hi, color=style.BLUE, alpha=0.15, lw=0)
-    ax.plot(grid, law, color=style.BLUE, label=f"β = 4/3: α = {value(meta, 'disc_size')} d")
-    if number("disc_beta_hi") - number("disc_beta_lo") < _WIDEST_SLOPE:
-        free = number("disc_alpha_zero") + number("disc_alpha") * (ratio ** number("disc_beta") - 1)
-        ax.plot(grid, free, "--", color=style.RED, label=f"β = {value(meta, 'disc_beta')}")
-    if number("disc_size_thin") > 0:
-        label = f"thin disc; measured / thin = {value(meta, 'disc_ratio')}"
-        ax.plot(grid, number("disc_size_thin") * thin, ":", color=style.GREEN, label=label)
+def timescales(source: Source, options: Options) -> Figure:
+    labels = "Period, observed frame [d]", f"Phase lag\n{behind(source)} [d]"
+    axes = []
+    for ax, row, own in _panels(source, options, "timescales", labels):
+        bars = own["lag"] - own["lag_lo"], own["lag_hi"] - own["lag"]
+        face = row["colour"] if row["quoted"] else "w"
+        ax.errorbar(own["period"], own["lag"], bars, fmt="o", lw=0.8, c=row["colour"], mfc=face)
+        for name, dash, words in (("lag", "-", "mean lag"), ("lag_centroid", "--", "centroid")):
+            if row["quoted"] and math.isfinite(row[name]):
+                ax.axhline(row[name], color=style.GREY, ls=dash, lw=0.7, label=words, zorder=1)
+        trend = f": the lag {row['lag_trend']} with timescale" * bool(row["lag_trend"])
+        style.name_panel(ax, style.plain(row["band"], 12), trend)
+        style.log_axes(ax, "x")
+        axes.append(ax)
+    periods = source.tables["timescales"]["period"]
+    for ax in axes:
+        ax.set_xlim(periods.min() / 1.4, periods.max() * 1.4)
+    keyed = (ax for ax in axes if ax.get_legend_handles_labels()[0])
+    style.legend(next(keyed, axes[0]), loc="upper left", fontsize=6.5)
+    return style.figure_of(axes)
+
+
+def responses(source: Source, options: Options) -> Figure:
+    """Bins are octaves of lag, and each is drawn equally wide, so that area is light."""
+    labels = f"Lag {behind(source)}, observed frame [d]", "Share of the response"
+    axes = []
+    for ax, row, own in _panels(source, options, "responses", labels):
+        edges, share = np.append(own["lag_min"], own["lag_max"][-1]), own["share"]
+        place = np.arange(len(edges))
+        alpha = 0.55 if row["quoted"] else 0.15
+        ax.stairs(share, place, fill=True, color=row["colour"], alpha=alpha, lw=0)
+        bars = share - own["share_lo"], own["share_hi"] - share
+        ax.errorbar(place[1:] - 0.5, share, bars, fmt="none", lw=0.7, ecolor="k")
+        ticks = place[1:-1][np.abs(np.log2(np.abs(edges[1:-1]))) % 2 < 0.5 + 2 * (len(edges) < 10)]
+        ax.set_xticks(ticks, [f"{edge:.3g}".replace("-", "−") for edge in edges[ticks]])
+        ax.set_xlim(0, place[-1])
+        ax.axvline(np.interp(0, edges, place), color=style.PALE, lw=0.8, zorder=0)
+        if math.isfinite(row["slow_lag"]):
+            words = f"slow part: {row['slow_share']:.0%}\nat {value(row, 'slow_lag')} d"
+            ax.axvline(np.interp(row["slow_lag"], edges, place), c="k", ls=":", lw=0.8, label=words)
+            style.legend(ax, loc="upper left", fontsize=6.5, handlelength=1)
+        style.name_panel(ax, style.plain(row["band"], 12))
+        axes.append(ax)
+    return style.figure_of(axes)

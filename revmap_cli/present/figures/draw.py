@@ -10,7 +10,7 @@ from revmap_cli.dataset import Dataset, Source
 from revmap_cli.errors import ObjectError, RevmapError
 from revmap_cli.present.figures import style
 from revmap_cli.present.figures.finish import finished
-from revmap_cli.present.figures.names import AUTO, KINDS
+from revmap_cli.present.figures.kinds import AUTO, KINDS
 from revmap_cli.present.figures.options import Options
 from revmap_cli.present.figures.sample import Sample
 

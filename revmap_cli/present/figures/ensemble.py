@@ -10,7 +10,7 @@ from revmap_cli.astro.relations import RELATIONS
 from revmap_cli.dataset import Source
 from revmap_cli.errors import ObjectError
 from revmap_cli.present.figures import style
-from revmap_cli.present.figures.lag import draw_control
+from revmap_cli.present.figures.lagfit import draw_control
 from revmap_cli.present.figures.sample import Sample
 
 _MOST_ROWS = 24

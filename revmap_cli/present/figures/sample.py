@@ -12,10 +12,10 @@ from revmap_cli.dataset import Dataset, Source, Table, as_text, concat_tables, t
 from revmap_cli.dataset.columns.echo import RESULT_COLUMNS as ECHO_COLUMNS
 from revmap_cli.errors import ObjectError
 from revmap_cli.numerics.lags.sampling import gap_histogram
+from revmap_cli.present.figures.curves import main_band
 from revmap_cli.present.figures.lines import same_line
 from revmap_cli.present.figures.options import Options
-from revmap_cli.present.figures.process import main_band
-from revmap_cli.present.figures.structure import PAIR_EDGES, Pairs, pairs_of
+from revmap_cli.present.figures.sffit import PAIR_EDGES, Pairs, pairs_of
 
 # Even in log, but at half days where the bins are narrow: ground-based gaps are whole days.
 GAP_EDGES = np.unique(np.floor(np.logspace(-0.0625, 4, 66)) + 0.5)

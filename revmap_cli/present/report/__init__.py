@@ -10,11 +10,10 @@ from importlib import resources
 from revmap_cli import __version__
 from revmap_cli.dataset import Dataset
 from revmap_cli.errors import RevmapError
-from revmap_cli.present import citations
 from revmap_cli.present.figures import draw, save
-from revmap_cli.present.figures.names import AUTO, KINDS
+from revmap_cli.present.figures.kinds import AUTO, KINDS
 from revmap_cli.present.figures.options import Options
-from revmap_cli.present.report import assumptions, tables, verdicts
+from revmap_cli.present.report import assumptions, citations, tables, verdicts
 from revmap_cli.present.report.gather import Gathered
 from revmap_cli.present.report.markup import Html, join, prose, tag
 

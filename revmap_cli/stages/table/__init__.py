@@ -1,30 +1,106 @@
-"""Tables of results for a paper, in any of four formats."""
+"""rm-table: which table an input calls for, and its rows. `present.tables` writes it out."""
 
-from revmap_cli.stages.table.aastex import as_aastex
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+
+import numpy as np
+
+from revmap_cli.astro.relations import Relation
+from revmap_cli.dataset import Dataset, Table, as_text, table_length, views
+from revmap_cli.errors import RevmapError, UsageError
 from revmap_cli.stages.table.fields import Field, Results
-from revmap_cli.stages.table.gather import READ, fields_of, gather, known_table
-from revmap_cli.stages.table.mrt import as_mrt
-from revmap_cli.stages.table.plain import as_csv, as_text
-from revmap_cli.stages.table.rows import FIELDS, results
-from revmap_cli.stages.table.tex import escape_tex
+from revmap_cli.stages.table.lags import FIELDS, results
+from revmap_cli.stages.table.sheets import SHEETS, Sheet, rows_of
 
-__all__ = [
-    "FIELDS",
-    "READ",
-    "SUFFIXES",
-    "WRITERS",
-    "Field",
-    "Results",
-    "as_aastex",
-    "as_csv",
-    "as_mrt",
-    "as_text",
-    "escape_tex",
-    "fields_of",
-    "gather",
-    "known_table",
-    "results",
-]
+# The tables, the latest stage's first.
+NAMES: tuple[str, ...] = ("sizes", "ensemble", "masses", "bands", "lags", "telescopes")
+NAMES += ("disc", "timescales", "published")
+# The child tables that any of them needs.
+READ = ("lags", "masses", "bands", "telescopes", "timescales", "published")
+_ALIASES = {"components": "sizes", "lines": "lags"}
 
-WRITERS = {"csv": as_csv, "aastex": as_aastex, "mrt": as_mrt, "text": as_text}
-SUFFIXES = {".csv": "csv", ".tex": "aastex", ".mrt": "mrt", ".txt": "mrt"}
+
+def known_table(name: str) -> str:
+    if (key := _ALIASES.get(name.lower(), name.lower())) not in NAMES:
+        raise UsageError(f"--table: {name!r} is not one of {', '.join(NAMES)}")
+    return key
+
+
+def fields_of(columns: Sequence[str]) -> Mapping[str, Field]:
+    """The fields of the table that has these columns."""
+    every = [FIELDS, *(sheet.fields for sheet in SHEETS.values())]
+    return max(every, key=lambda fields: len(fields.keys() & columns))
+
+
+def _having(data: Dataset, name: str) -> np.ndarray:
+    """Which of the dataset's rows have something for this table."""
+    source, column = (SHEETS[name].source, SHEETS[name].having) if name in SHEETS else (name, "")
+    none = np.zeros(len(data), bool)
+    if source == data.kind:
+        return np.isfinite(data.rows.get(column, none + np.nan)) if column else ~none
+    if (
+        name == "lags" and data.kind == "objects" and name not in data.counts
+    ):  # An object keeps its first line's lag.
+        return as_text(data.rows["lag"]) != "" if "lag" in data.rows else none
+    return data.counts.get(source, none) > 0
+
+
+def gather(
+    batches: Iterable[Dataset],
+    name: str | None = None,
+    relation: Relation | None = None,
+    include_unconstrained: bool = False,
+    say: Callable[[str], None] = lambda text: None,
+) -> Results:
+    """The table of this name, or else that of the input's latest stage."""
+    parts = [batch for batch in batches if len(batch)]
+    held = [n for n in NAMES if any(_having(part, n).any() for part in parts)]
+    chosen = name or ("lags" if relation and "lags" in held else next(iter(held), "lags"))
+    if relation and chosen != "lags":
+        raise UsageError(f"--relation is for the table of lags, not that of {chosen}")
+    if parts and chosen not in held and (held or name):
+        maker = SHEETS[chosen].maker if chosen in SHEETS else "rm-lagfit"
+        other = f", or choose --table {' or '.join(held)}" * bool(held)
+        raise RevmapError(f"the input has no {chosen}; run {maker} first{other}")
+    if not name and (others := [n for n in held if n != chosen]):
+        say(f"this is the table of {chosen}; --table also gives {', '.join(others)}")
+    kind = next((part.kind for part in parts if _having(part, chosen).any()), "objects")
+    parts = [part for part in parts if part.kind == kind]
+    if chosen == "lags":
+        return results(parts, relation, include_unconstrained)
+    if not parts:
+        raise RevmapError(f"the input is empty, so it has no {chosen}")
+    data = Dataset.concat(parts)
+    having = _having(data, chosen)
+    statuses = data.rows.get("status", np.full(len(data), "ok"))[~having].tolist()
+    left_out = Counter("not fitted" if status in ("ok", "") else status for status in statuses)
+    return _filled(SHEETS[chosen], data.take(having), left_out)
+
+
+def _columns(rows: Table, name: str, field: Field) -> Table:
+    if name == "measured":
+        return {name: np.where(np.nan_to_num(rows[name].astype(float)) > 0, "yes", "no")}
+    if field.decimals is None:
+        return {name: as_text(rows[name])}
+    value = rows[name] if rows[name].dtype.kind in "if" else np.full(len(rows[name]), np.nan)
+    if not field.errors:
+        return {name: value}
+    lo, hi = (rows.get(name + end, np.nan) for end in ("_lo", "_hi"))
+    return {name: value, f"{name}_minus": value - lo, f"{name}_plus": hi - value}
+
+
+def _filled(sheet: Sheet, data: Dataset, left_out: Counter[str]) -> Results:
+    rows = rows_of(data, sheet)
+    fields = {n: f for n, f in sheet.fields.items() if n in rows and views.filled(rows[n])}
+    table = {k: v for name, f in fields.items() for k, v in _columns(rows, name, f).items()}
+    shown, caption = [name for name, field in fields.items() if field.head], sheet.caption
+    # What all rows share belongs in the caption, not in a column.
+    if len(data) == 1 and table_length(table) > 1 and "object_id" in shown:
+        shown.remove("object_id")
+        caption += f" of {data[0].id}" if sheet.source != "telescopes" else f" for {data[0].id}"
+    if "bin" in shown and set(table["bin"].tolist()) == {"all"}:
+        shown.remove("bin")
+    elif "bin" in shown and (by := data[0].text("bin_by")):
+        caption += f", in bins of {by}"
+    notes, marks = list(sheet.notes(data, table)), list(sheet.marks(table))
+    return Results(table, "", left_out, fields, caption, shown, sheet.vital, notes, marks)

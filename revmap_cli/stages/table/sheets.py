@@ -7,7 +7,7 @@ import numpy as np
 
 from revmap_cli.dataset import Dataset, Table, as_text, findings, take_rows
 from revmap_cli.stages.table.fields import ANY_SIZE, INTERVALS, ONLY_DETECTED, Field, Mark
-from revmap_cli.stages.table.rows import FIELDS
+from revmap_cli.stages.table.lags import FIELDS
 
 # Up to this many objects, what holds for each of them is told in the notes.
 _FEW = 3

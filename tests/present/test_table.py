@@ -9,7 +9,9 @@ from revmap_cli.astro.masses import size_and_mass
 from revmap_cli.commands.table import command
 from revmap_cli.dataset import Dataset, Source, table_from_rows
 from revmap_cli.formats.stream import write_dataset
-from revmap_cli.stages.table import WRITERS, as_aastex, as_text, escape_tex, results
+from revmap_cli.present.tables import WRITERS, as_aastex, as_text
+from revmap_cli.present.tables.aastex import escape_tex
+from revmap_cli.stages.table import results
 
 IDS = ["007", "587730845812064296", "=a_b & 5% {$x}\\", "[é]\n"]
 

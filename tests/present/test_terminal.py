@@ -5,7 +5,7 @@ import pytest
 
 from revmap_cli.dataset import Dataset, Source, table_from_rows
 from revmap_cli.formats.spool import Spool
-from revmap_cli.formats.terminal import write_terminal
+from revmap_cli.present.terminal import write_terminal
 from tests.results_support import campaign, stack
 
 REASON = "negative lags fit almost as well; the posterior is only the prior; the lag is in a gap"

@@ -1,15 +1,111 @@
-"""The flux-flux method: each band against the driver, and the spectra of what varies and stays."""
+"""Figures of the accretion disc: lag against wavelength, and the flux-flux method."""
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from revmap_cli.astro.disc import THIN_SLOPE
 from revmap_cli.astro.extinction import extinction
+from revmap_cli.astro.wavelengths import XRAY_LIMIT
 from revmap_cli.dataset import Source
+from revmap_cli.dataset.findings import APART
 from revmap_cli.errors import ObjectError
 from revmap_cli.present.figures import style
-from revmap_cli.present.figures.band_rows import Row, calibrated, fitted, of_band
+from revmap_cli.present.figures.bandfit import (
+    Row,
+    behind,
+    calibrated,
+    fitted,
+    of_band,
+    value,
+)
 from revmap_cli.present.figures.options import Options
+
+# A free slope is drawn if its 68% interval is narrower than this, which is half of its prior's.
+_WIDEST_SLOPE = 1.3
+
+
+def disc(source: Source, options: Options) -> Figure:
+    """Dust, and X-rays whose lag is not measured, would flatten the rest and are left out."""
+    rows = [row for row in fitted(source) if row["wavelength"] > 0]
+    if len(rows) < 2:
+        raise ObjectError("no_wavelength", "its bands have no wavelengths; give --wavelength")
+    hidden = [row for row in rows if row.get("band_kind") == "dust"]
+    hidden += [row for row in rows if row.get("band_kind") == "xray" and not row["quoted"]]
+    hidden *= len(rows) - len(hidden) > 1
+    rows = [row for row in rows if row not in hidden]
+    ax = style.panels(1, 1, style.plain(source.id), 3.6)[0]
+    _lags(ax, rows)
+    room = 0.02 * (rows[-1]["wavelength"] - rows[0]["wavelength"])
+    for row in rows:
+        near = (other for other in rows if abs(other["wavelength"] - row["wavelength"]) < room)
+        above = all(other["lag"] <= row["lag"] for other in near)
+        marks = [row["lag_lo"], row["lag_hi"], row["lag_median"]]
+        marks += [row.get("lag_centroid", np.nan)] * (row["quoted"] and row["in_disc_law"] == 1)
+        y = np.nanmax(marks) if above else np.nanmin(marks)
+        ax.annotate(
+            style.plain(row["band"], 8), (row["wavelength"], y), (0, 4 if above else -4),
+            textcoords="offset points", ha="center", va="bottom" if above else "top",
+            rotation=90 * (len(row["band"]) > 2), size=6, color=style.GREY,
+        )  # fmt: skip
+    remarks = [f"{row['band']} ({APART[row['band_kind']]}) is not drawn." for row in hidden]
+    if (verdict := source.text("disc_verdict")) in ("", "detected"):
+        _laws(ax, source, [row["wavelength"] for row in rows if row["wavelength"] > XRAY_LIMIT])
+    else:
+        remarks.append(f"The disc is {verdict}: {source.text('disc_verdict_reason')}.")
+    ax.axhline(0, color=style.PALE, lw=0.8, zorder=0)
+    ax.set(xlabel="Wavelength, observed frame [Å]")
+    ax.set(ylabel=f"Lag {behind(source)}, observed frame [d]")
+    ax.margins(y=0.13)
+    style.legend(ax, loc="upper left", fontsize=6.5)
+    figure = style.figure_of([ax])
+    style.footer(figure, style.wrapped(" ".join(remarks), 85))
+    return figure
+
+
+def _lags(ax: Axes, rows: list[Row]) -> None:
+    """Only a lag that is measured, and in the law, is filled."""
+
+    def columns(part: list[Row], name: str) -> tuple[np.ndarray, ...]:
+        x, lag, lo, hi = np.transpose(
+            [[row["wavelength"], *(row[name + end] for end in ("", "_lo", "_hi"))] for row in part]
+        )
+        return x, lag, np.array([lag - lo, hi - lag])
+
+    quoted = [row for row in rows if row["quoted"]]
+    used = [row for row in quoted if row["in_disc_law"]]
+    for part, label, colour, face in (
+        (used, "mean lag", "k", "k"),
+        ([row for row in quoted if row not in used], "not in the law", "k", "w"),
+        ([row for row in rows if not row["quoted"]], "not measured", "#999999", "w"),
+    ):
+        if part:
+            x, lag, bars = columns(part, "lag")
+            ax.errorbar(x, lag, bars, fmt="o", lw=0.7, label=label, color=colour, mfc=face)
+    if used:
+        ax.plot(*columns(used, "lag_median")[:2], "_", c=style.GREY, ms=7, mew=1.2, label="median")
+    if part := [row for row in used if np.isfinite(row.get("lag_centroid", np.nan))]:
+        x, lag, _ = columns(part, "lag_centroid")
+        ax.plot(x, lag, "D", c=style.ORANGE, ms=3, mfc="none", label="ICCF centroid", zorder=3)
+
+
+def _laws(ax: Axes, source: Source, wavelengths: list[float]) -> None:
+    number, meta = source.number, source.meta
+    if not number("disc_wavelength") > 0:
+        return
+    grid = np.linspace(0.9 * min(wavelengths), 1.05 * max(wavelengths), 100)
+    ratio = grid / number("disc_wavelength")
+    thin = ratio**THIN_SLOPE - 1
+    lo, law, hi = (number("disc_zero") + number(f"disc_size{e}") * thin for e in ("_lo", "", "_hi"))
+    ax.fill_between(grid, lo, hi, color=style.BLUE, alpha=0.15, lw=0)
+    ax.plot(grid, law, color=style.BLUE, label=f"β = 4/3: α = {value(meta, 'disc_size')} d")
+    if number("disc_beta_hi") - number("disc_beta_lo") < _WIDEST_SLOPE:
+        free = number("disc_alpha_zero") + number("disc_alpha") * (ratio ** number("disc_beta") - 1)
+        ax.plot(grid, free, "--", color=style.RED, label=f"β = {value(meta, 'disc_beta')}")
+    if number("disc_size_thin") > 0:
+        label = f"thin disc; measured / thin = {value(meta, 'disc_ratio')}"
+        ax.plot(grid, number("disc_size_thin") * thin, ":", color=style.GREEN, label=label)
+
 
 # d ln f_nu / d ln wavelength of a thin disc.
 _THIN = -1 / 3

@@ -13,9 +13,9 @@ from revmap_cli.numerics.gp.kernels import KERNELS
 from revmap_cli.numerics.lags.posterior import cell_widths, percentiles
 from revmap_cli.numerics.models.sffit.structure import StructureFit
 from revmap_cli.present.figures import style
+from revmap_cli.present.figures.curves import main_band, process, refit, relative_band
 from revmap_cli.present.figures.lines import title
 from revmap_cli.present.figures.options import Options
-from revmap_cli.present.figures.process import main_band, process, refit, relative_band
 from revmap_cli.stages import bands
 
 # No edge is at one day, where it would split the pairs of successive nights.

@@ -6,9 +6,10 @@ from astropy.table import Table
 
 import revmap_cli as rm
 from revmap_cli.dataset import Dataset, Source, table_from_rows
-from revmap_cli.stages.table import WRITERS, gather
+from revmap_cli.present.tables import WRITERS
+from revmap_cli.stages.table import gather
+from tests.present.test_table import SAMPLE
 from tests.results_support import campaign, stack
-from tests.stages.test_table import SAMPLE
 
 
 def body(text):

@@ -19,47 +19,45 @@ class Kind(NamedTuple):
 KINDS = {
     "auto": Kind(
         "what suits the input",
-        "lag.summary",
-        "overview.overview",
+        "lagfit.summary",
+        "population.overview",
         "ensemble.scale",
         "stack.echo_spectrum",
     ),
-    "object": Kind("light curves, then each lag's posterior and control", "lag.summary"),
+    "object": Kind("light curves, then each lag's posterior and control", "lagfit.summary"),
     "lightcurve": Kind("light curves with the Gaussian-process band", "curves.light_curves"),
-    "lag": Kind("lag posterior over its prior, and the negative-lag control", "lag.lag"),
+    "lag": Kind("lag posterior over its prior, and the negative-lag control", "lagfit.lag"),
     "spectrum": Kind(
         "the spectrum, its lines and the filter curves",
-        "spectrum.spectrum",
+        "select.spectrum",
         stack="stack.echo_spectrum",
     ),
-    "sf": Kind("posterior of the structure function's parameters", "structure.posterior"),
+    "sf": Kind("posterior of the structure function's parameters", "sffit.posterior"),
     "models": Kind("the continuum under a power law and under a DRW", "curves.models"),
-    "triangle": Kind("joint posterior of the lag and the line's strength", "triangle.triangle"),
-    "gaps": Kind("histogram of epoch gaps, with the recovery curve", "gaps.gaps"),
-    "correlogram": Kind("cross-correlation against lag", "correlogram.correlogram"),
+    "triangle": Kind("joint posterior of the lag and the line's strength", "lagfit.triangle"),
+    "gaps": Kind("histogram of epoch gaps, with the recovery curve", "forecast.gaps"),
+    "correlogram": Kind("cross-correlation against lag", "lagfit.correlogram"),
     "intercal": Kind("each telescope's light curve, before and after", "intercal.before_after"),
     "bands": Kind("every band's model, residuals and lag", "bandfit.bands"),
-    "disc": Kind("lag against wavelength, with the disc's law", "bandfit.disc"),
-    "timescales": Kind("each band's lag against timescale", "band_responses.timescales"),
+    "disc": Kind("lag against wavelength, with the disc's law", "disc.disc"),
+    "timescales": Kind("each band's lag against timescale", "bandfit.timescales"),
     **dict.fromkeys(
         ("response", "responses"),
         Kind(
             "the free response of each band, or of each line in a stack",
-            "band_responses.responses",
-            stack="stack_lines.responses",
+            "bandfit.responses",
+            stack="stack.responses",
         ),
     ),
-    "flux-flux": Kind(
-        "flux against flux; spectra of host and variable light", "flux_flux.flux_flux"
-    ),
+    "flux-flux": Kind("flux against flux; spectra of host and variable light", "disc.flux_flux"),
     "empirical-sf": Kind(
         "change in brightness against time apart; a mean for many objects",
-        "structure.empirical",
+        "sffit.empirical",
         "population.mean_structure",
     ),
-    "overview": Kind("a sample at a glance", many="overview.overview"),
+    "overview": Kind("a sample at a glance", many="population.overview"),
     "rl": Kind(
-        "the radius-luminosity plane", many="population.plane", stack="stack_lines.size_luminosity"
+        "the radius-luminosity plane", many="population.plane", stack="stack.size_luminosity"
     ),
     "window": Kind("lags over the sampling window", many="population.window"),
     "scale": Kind("an ensemble's scale against bin", "", "population.ratios", "ensemble.scale"),
@@ -74,12 +72,6 @@ KINDS = {
 # For one object, `auto` is the kind of the first of these child tables that it holds.
 AUTO = {"bands": "bands", "lags": "object", "telescopes": "intercal"}
 
-ALIASES = {
-    **{"corner": "triangle", "lightcurves": "lightcurve", "posterior": "lag"},
-    **{"sf-posterior": "sf", "recovery": "gaps", "ccf": "correlogram", "r-l": "rl"},
-    **{"ensemble": "scale", "lag-wavelength": "disc", "lag-spectrum": "disc"},
-    **{"fluxflux": "flux-flux"},
-}
 FORMATS = ("png", "pdf", "svg", "html")
 # Every child table that some figure draws; the rest are not read.
 TABLES = (
