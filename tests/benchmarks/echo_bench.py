@@ -57,9 +57,10 @@ def stacks(bench, paths):
     surveys = [read_dataset(path, ("echo_bands", "scores", "information")) for path in paths]
 
     def copies():
-        # An exact copy would count once, so each has its own ids and slightly different scores.
+        # An exact copy would count once, so each has its own ids, positions and scores.
         for k, data in itertools.product(range(8), surveys):
             rows = data.rows | {"object_id": np.char.add(data.rows["object_id"], f"_{k}")}
+            rows["dec"] = rows["dec"] + 0.01 * k
             table = data.tables["scores"]
             table = table | {"score": table["score"] * (1 + 1e-4 * k)}
             yield replace(data, rows=rows, tables=data.tables | {"scores": table})

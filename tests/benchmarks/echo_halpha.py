@@ -30,6 +30,7 @@ def copies(real, count, settings, path, spoil=None):
         for k in range(count):
             own = real.take(slice(None))
             own.rows["object_id"] = np.char.add(own.rows["object_id"], f"_{k}")
+            own.rows["dec"] = own.rows["dec"] + 0.01 * k  # or the copies would count once
             mocks = mock_all_bands(own, settings)
             if spoil:
                 rng = np.random.default_rng([settings.seed, k])

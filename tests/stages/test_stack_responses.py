@@ -111,6 +111,14 @@ def test_copies_count_once_under_any_name_but_namesakes_in_another_survey_count(
     assert found.rows["surveys"][0] == "sdss (8), other (8)"
 
 
+def test_a_quasar_in_two_surveys_counts_once():
+    first, other = survey(8), renamed(survey(8, seed=1), survey="other")
+    first.rows |= {"ra": np.arange(8.0), "dec": np.ones(8)}
+    other.rows |= {"ra": np.arange(8.0) + 5.0001, "dec": np.ones(8)}
+    found = stack([first, other], StackSettings(controls=False))
+    assert found.rows["surveys"][0] == "sdss (8), other (5)"
+
+
 def test_each_survey_has_its_own_instrument_and_is_left_out_in_turn():
     """Both call a band g, and in one survey that band is late, as no quasar's is."""
     sound, faulty = survey(200, **LYALPHA), list(survey(200, **LYALPHA, seed=1))

@@ -7,6 +7,7 @@ from itertools import cycle, islice
 
 import numpy as np
 
+from revmap_cli.astro.luminosity import number
 from revmap_cli.astro.magnitudes import MAG_PER_RELATIVE_FLUX as MAG
 from revmap_cli.astro.relations import get_relation
 from revmap_cli.dataset import Dataset, Source, concat_tables
@@ -36,6 +37,7 @@ REALISTIC = {
 }
 _SURVEY_COLUMNS = ("status", "reason", "notes", "survey", "flux_unit", "flux_kind")
 _MEAN_FLUX = 100.0
+_COPY_STEP = 10 / 3600  # degrees of declination between the copies of a template
 _FURTHER_LINE = 0.6  # each further line's lag, over the one before
 
 
@@ -107,12 +109,17 @@ def repeated(templates: Iterable[Dataset], count: int, batch_size: int = 256) ->
     sound = list(islice((s for batch in templates for s in batch if s.ok), count))
     if count and not sound:
         raise RevmapError("the input holds no sound object to copy epochs from")
-    copies = (
-        Source(source.meta | {"object_id": f"{source.id}_{1 + k // len(sound)}"}, source.tables)
-        for k, source in zip(range(count), cycle(sound))
-    )
+    copies = (_copy(source, k // len(sound)) for k, source in zip(range(count), cycle(sound)))
     while batch := list(islice(copies, batch_size)):
         yield Dataset.from_sources(batch)
+
+
+def _copy(template: Source, turn: int) -> Source:
+    """Each copy is moved along the sky, or a stack would count all of them as one object."""
+    meta = template.meta | {"object_id": f"{template.id}_{1 + turn}"}
+    if abs(dec := number(meta, "dec")) <= 90 and turn:
+        meta["dec"] = (dec + 90 + turn * _COPY_STEP) % 180 - 90
+    return Source(meta, template.tables)
 
 
 def split_catalogue(batches: Iterable[Dataset], catalogue: list[Dataset]) -> Iterator[Dataset]:

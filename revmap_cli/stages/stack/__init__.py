@@ -13,6 +13,7 @@ from revmap_cli.dataset import Dataset, Source
 from revmap_cli.errors import ObjectError, RevmapError, UsageError
 from revmap_cli.numerics.lags.shapes import LABELS
 from revmap_cli.numerics.progress import counted
+from revmap_cli.stages.repeats import Repeats
 from revmap_cli.stages.stack import spectra
 from revmap_cli.stages.stack.blend import with_blend, with_blend_feature
 from revmap_cli.stages.stack.components import Component, empty_row
@@ -21,7 +22,6 @@ from revmap_cli.stages.stack.free import FreeFit, fit_free
 from revmap_cli.stages.stack.model import Fitted, fit_sample
 from revmap_cli.stages.stack.posterior import holding
 from revmap_cli.stages.stack.prior_controls import vary_prior
-from revmap_cli.stages.stack.repeats import Repeats
 from revmap_cli.stages.stack.sample import Sample
 from revmap_cli.stages.stack.settings import StackSettings
 from revmap_cli.stages.stack.slopes import Lever

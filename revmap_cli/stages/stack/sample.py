@@ -22,7 +22,7 @@ from revmap_cli.numerics.models.echo.scores import LAGS
 from revmap_cli.numerics.models.stack import sums as summing
 from revmap_cli.numerics.models.stack.sums import Sums
 from revmap_cli.stages.echo import stored_scores
-from revmap_cli.stages.stack.repeats import Repeats
+from revmap_cli.stages.repeats import Repeats
 from revmap_cli.stages.stack.settings import StackSettings
 
 # Cell sizes, in ln(1 + z), log L and log EW. The first that leaves few enough cells is used.
@@ -99,8 +99,7 @@ class Sample:
         if not information > 0:
             raise ObjectError("", "its scores hold no information")
         survey = source.text("survey") or stored.filters[0].name.rpartition("-")[0] or "unnamed"
-        if self.repeats.is_repeat(source, survey, stored.scores):
-            raise ObjectError("", "it repeats an earlier object, which counts once")
+        self.repeats.admit(Source(source.meta | {"survey": survey}), stored.scores)
         self.surveys[survey] += 1
         number = self._sets.setdefault((survey, stored.bands, stored.filters), len(self._sets))
         half = source.rng(self.settings.seed, "half").random() < 0.5
