@@ -12,10 +12,10 @@ from revmap_cli.astro.lines import line_name
 from revmap_cli.astro.luminosity import number, positive, virial_line
 from revmap_cli.astro.widths import (
     KINDS,
+    MEASURED,
     RECOVERED,
     Stated,
     Width,
-    is_plausible,
     line_key,
     line_width,
     stated_widths,
@@ -53,20 +53,18 @@ VIRIAL_FACTORS = {
 _DEFAULT_FACTORS = {"fwhm": "unit", "sigma_line": "shen2024"}
 
 
-def log_mass(lag_rest: Any, fwhm: Any, virial_factor: float = 1.0) -> Any:
-    """log10 of the mass in solar masses, from days and km/s. NaN unless both are positive."""
-    lag, width = np.asarray(lag_rest, float), np.asarray(fwhm, float)
+def log_mass(lag_rest: Any, width: Any, virial_factor: float = 1.0) -> Any:
+    """log10 of f c lag width^2 / G in solar masses, from days and km/s; NaN unless both are > 0."""
+    lag, width = np.asarray(lag_rest, float), np.asarray(width, float)
     mass = np.where((lag > 0) & (width > 0), virial_factor * MASS_UNIT * lag * width**2, np.nan)
     return np.log10(mass) if mass.ndim else math.log10(mass)
 
 
-def virial_lag(values: Mapping[str, Any], line: str, preferred: str = "") -> float:
-    """The observed lag that a virial mass and a measured FWHM imply for f = 1, or NaN."""
-    return virial_lag_from(values, line, preferred)[0]
-
-
 def virial_lag_from(values: Mapping[str, Any], line: str, preferred: str = "") -> tuple[float, str]:
-    """`virial_lag`, and the line whose width it took: `preferred`, else that of the mass."""
+    """The observed lag in days that a virial mass and a measured FWHM imply for f = 1, or NaN.
+
+    Also returns the line whose width it took: `preferred`, else that of the mass.
+    """
     redshift = number(values, "redshift")
     names = filter(None, (preferred, virial_line(redshift), line, "Hbeta"))
     widths = [(positive(values, f"fwhm_{name.lower()}"), name) for name in names]
@@ -128,7 +126,10 @@ class MassRecipe:
     def choose(
         self, values: Mapping[str, Any], line: str, band: str = ""
     ) -> tuple[VirialFactor, Width]:
-        """The factor and the width for one line. An option beats a column."""
+        """The factor and the width for one line.
+
+        An option comes first, then the line's own dispersion in the rms spectrum, then a FWHM.
+        """
         chosen, preferred = self._chosen(), line_key(self.width_line)
         kinds = [chosen.kind] if isinstance(chosen, VirialFactor) else list(KINDS)
         keys = (line_key(line), line_key(band), "")
@@ -138,7 +139,14 @@ class MassRecipe:
             if isinstance(chosen, float):
                 kinds = ["sigma_line" if self.stated("sigma_line") else "fwhm"]
             found = [(kind, line_width(values, line, kind, preferred)) for kind in kinds]
-            found.sort(key=lambda pair: (not pair[1].value > 0, RECOVERED in pair[1].source))
+            best = "sigma_line", f"{MEASURED} {preferred or line_key(line)}"
+            found.sort(
+                key=lambda pair: (
+                    (pair[0], pair[1].source) != best,
+                    not pair[1].value > 0,
+                    RECOVERED in pair[1].source,
+                )
+            )
         kind, width = found[0]
         if isinstance(chosen, float):
             return VirialFactor(chosen, kind, 0.0, "given"), width
@@ -170,21 +178,22 @@ def size_and_mass(
 ) -> Sized:
     """What follows from an observed `lag` (16th percentile, median, 84th) and an object's columns.
 
-    The mass's interval holds the errors of the lag and of the width; `log_mbh_sys` is that of f.
-    A line that `leads`, or whose lag is not positive, has no size and no mass.
+    The virial product is c lag width^2 / G, and the mass f times that. Their intervals hold the
+    errors of the lag and of the width; `log_mbh_sys` is that of f. A line that `leads`, or whose
+    lag is not positive, has no size and no mass.
     """
     recipe, redshift = recipe or MassRecipe(), number(values, "redshift")
     factor, width = recipe.choose(values, line, band)
     rest = np.array(lag, float) / (1 + redshift if redshift >= 0 else math.nan)
     echo = lag[1] > 0 and not leads
     size = np.maximum(rest, 0) if echo else np.full(3, math.nan)
-    mass = log_mass(size, width.value, factor.value)
-    if width.error > 0:
-        spread = 2 * width.error / width.value / math.log(10)
-        mass = mass[1] + np.array([-1, 0, 1]) * np.hypot(mass - mass[1], spread)
+    product = log_mass(size, width.value if width.is_plausible else math.nan)
+    product = product[1] + np.array([-1, 0, 1]) * np.hypot(product - product[1], width.mass_error)
+    mass = product + math.log10(factor.value)
 
     columns: dict[str, Any] = {}
-    for name, (lo, median, hi) in (("lag_rest", rest), ("r_blr", size), ("log_mbh", mass)):
+    ends = {"lag_rest": rest, "r_blr": size, "virial_product": 10**product, "log_mbh": mass}
+    for name, (lo, median, hi) in ends.items():
         columns |= {name: float(median), f"{name}_lo": float(lo), f"{name}_hi": float(hi)}
     columns["log_mbh_sys"] = factor.systematic if math.isfinite(mass[1]) else math.nan
     columns |= {"virial_factor": factor.value, "virial_factor_source": factor.reference}
@@ -200,13 +209,13 @@ def size_and_mass(
         notes = ["a line that leads the continuum is no echo, so its size and mass are empty"]
     else:
         notes = _width_notes(width, factor.kind, line_key(recipe.width_line or line))
-        notes += factor_notes(factor) * (width.value > 0)
+        notes += factor_notes(factor, width)
     return Sized(columns, notes)
 
 
-def factor_notes(factor: VirialFactor) -> list[str]:
-    """A published f for sigma_line assumes a spectrum that we cannot tell from the width."""
-    if factor.kind != "sigma_line" or factor.reference == "given":
+def factor_notes(factor: VirialFactor, width: Width) -> list[str]:
+    """A published f for sigma_line assumes the rms spectrum, which a user's own may not be from."""
+    if factor.kind != "sigma_line" or factor.reference == "given" or width.source != "given":
         return []
     return [
         f"the virial factor {factor.value:.3g} ({factor.reference}) is for sigma_line measured in "
@@ -218,15 +227,15 @@ def _width_notes(width: Width, kind: str, wanted: str) -> list[str]:
     label = KINDS[kind]
     if not width.value > 0:
         return [f"no {label}, so the mass is empty; give {_flag(kind)}"]
+    if not width.is_plausible:
+        return [f"the {label} is not that of a broad line in km/s, so the mass is empty"]
     if RECOVERED in width.source:
         return ["no measured FWHM, so it was recovered from the catalogue's virial mass"]
     notes = []
-    if width.source.startswith("measured") and (used := width.source.split()[1]) != wanted:
+    if width.source.startswith(MEASURED) and (used := width.source.split()[1]) != wanted:
         notes.append(f"no {label} of {wanted}, so that of {used} stood in for the mass")
     if not width.error >= 0:
         notes.append(f"the {label} has no error, so the mass's interval is the lag's alone")
-    if not is_plausible(width.value):
-        notes.append(f"the {label} is not that of a broad line in km/s; check its unit")
     return notes
 
 

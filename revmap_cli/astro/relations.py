@@ -5,6 +5,7 @@ import functools
 import math
 import operator
 import re
+import statistics
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -103,6 +104,18 @@ def published_for(line: str) -> list[Relation]:
     """The campaigns' relations for this line or, if it has none, for the lines most like it."""
     others = _COMPARED.get(line, ("Hbeta",))
     return [each for other in others for each in RELATIONS.values() if each.line == other]
+
+
+def campaign_size(line: str, log_l: float) -> tuple[float, float]:
+    """What spectroscopic campaigns find for this line, or for the one most like it, at log L5100.
+
+    Returns the median over their relations of log10 of the rest-frame lag in days, and the rms of
+    the intrinsic scatters that they report, in dex.
+    """
+    published = published_for(line)
+    alike = [each for each in published if each.line == published[0].line]
+    size = statistics.median(each.log_radius({"log_l5100": log_l})[0] for each in alike)
+    return size, math.sqrt(statistics.mean(each.scatter**2 for each in alike if each.scatter > 0))
 
 
 _ALIASES = {

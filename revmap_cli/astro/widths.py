@@ -11,7 +11,7 @@ from revmap_cli.errors import UsageError
 
 # The two measures of width, by the names of their columns.
 KINDS = {"fwhm": "FWHM", "sigma_line": "sigma_line"}
-RECOVERED = "recovered"
+MEASURED, RECOVERED = "measured", "recovered"
 # Outside these limits a width is in another unit, or is not a broad line's.
 _NARROWEST, _WIDEST = 300.0, 50_000.0
 
@@ -22,6 +22,16 @@ class Width(NamedTuple):
     value: float = math.nan
     error: float = math.nan
     source: str = ""
+
+    @property
+    def is_plausible(self) -> bool:
+        """The dispersion of a dwarf's line may be a third of the narrowest FWHM."""
+        return _NARROWEST / 3 < self.value < _WIDEST
+
+    @property
+    def mass_error(self) -> float:
+        """The error of log10 width^2; 0 where the width has none."""
+        return 2 * self.error / self.value / math.log(10) if self.error > 0 else 0.0
 
 
 def line_key(name: str) -> str:
@@ -81,7 +91,7 @@ def line_width(
     adopted = virial_line(number(values, "redshift"))
     names = (line, *LINES[line].stand_ins) if line in LINES else (line, adopted)
     for name in filter(None, (preferred, *names)):
-        if (found := _column(values, f"{kind}_{name.lower()}", f"measured {name}")).value > 0:
+        if (found := _column(values, f"{kind}_{name.lower()}", f"{MEASURED} {name}")).value > 0:
             return found
     if own.value > 0:
         return own
@@ -102,7 +112,3 @@ def _recovered(values: Mapping[str, Any], names: Iterable[str], adopted: str) ->
                     origin = f"{RECOVERED} from the {name} virial mass and {source}"
                     return Width(width, math.nan, origin)
     return Width()
-
-
-def is_plausible(width: float) -> bool:
-    return _NARROWEST / 3 < width < _WIDEST

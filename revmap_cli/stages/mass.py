@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from revmap_cli.astro.masses import MassRecipe, factor_notes, log_mass
-from revmap_cli.astro.relations import log_l5100
+from revmap_cli.astro.relations import campaign_size, log_l5100
 from revmap_cli.astro.restframe import BLEND, BLEND_LINE, echo_line_name
 from revmap_cli.astro.widths import RECOVERED
 from revmap_cli.dataset import Dataset, Source, table_from_rows
@@ -15,21 +15,23 @@ from revmap_cli.errors import ObjectError, RevmapError, UsageError
 from revmap_cli.stages.each import for_each
 
 _ON_OBJECT = ("log_mbh_relation", "log_mbh_relation_err", "mass_line")
+# A stack disagrees with the campaigns on a line whose size is over twice or under half of theirs.
+_MOST_OFFSET = math.log10(2)
 
 
 @dataclass(frozen=True)
 class MassSettings:
-    """`scatter` is that of single objects about the relation, in dex."""
+    """`scatter` is that of single objects about the relation, in dex; None for each line's own."""
 
     stack: str = ""
     lines: tuple[str, ...] = ()
-    scatter: float = 0.2
+    scatter: float | None = None
     virial_factor: float | str | None = None
     include_unconstrained: bool = False
 
     def __post_init__(self) -> None:
         MassRecipe(self.virial_factor)
-        if not 0 <= self.scatter < 2:
+        if not 0 <= (self.scatter or 0) < 2:
             raise UsageError("--scatter is in dex, from 0 to 2")
 
 
@@ -67,7 +69,7 @@ def usable_relations(stack: Dataset, settings: MassSettings) -> list[Source]:
 
 
 def mass(dataset: Dataset, stack: Dataset, settings: MassSettings | None = None) -> Dataset:
-    """Add the table `masses`, a row a line, and put the most precise mass in the object's row."""
+    """Add the table `masses`, a row a line, and put the best mass in the object's row."""
     chosen = settings or MassSettings()
     relations = usable_relations(stack, chosen)
     return for_each(dataset, lambda source: _weigh(source, relations, chosen))
@@ -98,17 +100,32 @@ def _weigh(source: Source, relations: list[Source], settings: MassSettings) -> N
         row for row in found if settings.include_unconstrained or "recovered" not in row["flags"]
     ]
     if not rows:
-        advice = "; --include-unconstrained takes it from the virial mass" * bool(found)
+        advice = "; --include-unconstrained takes it from the virial mass" if found else ""
         raise ObjectError(
             "no_width",
-            f"no measured width of {', '.join(mine)}; add one with rm-crossmatch{advice}",
+            f"no measured width of {', '.join(mine)}, in km/s; add one with rm-crossmatch{advice}",
         )
     source.tables["masses"] = table_from_rows(rows)
-    best = min(rows, key=lambda row: (len(row["flags"].split()), row["log_mbh_err"]))
-    values = (best["log_mbh"], best["log_mbh_err"], best["line"])
+    sound = [row for row in rows if "disagrees" not in row["flags"]]
+    if not (sound or settings.lines):
+        source.meta.update(zip(_ON_OBJECT, (math.nan, math.nan, ""), strict=True))
+        source.note(
+            f"log_mbh_relation is empty, as the stack's size of {rows[0]['line']} disagrees with "
+            "the spectroscopic campaigns'; the table masses has that mass"
+        )
+        return
+    best = min(sound or rows, key=lambda row: (len(row["flags"].split()), row["log_mbh_err"]))
+    values = best["log_mbh"], math.hypot(best["log_mbh_err"], best["log_mbh_sys"]), best["line"]
     source.meta.update(zip(_ON_OBJECT, values, strict=True))
     for flag in best["flags"].split():
         source.note(f"log_mbh_relation is marked {flag} in the table masses")
+
+
+def _disagrees(relation: Source) -> bool:
+    """Judged at the line's own luminosity, where the stack measured its size."""
+    log_l = relation.number("mean_log_l5100")
+    offset = size_at(relation, log_l)[0] - campaign_size(relation.text("component"), log_l)[0]
+    return abs(offset) > _MOST_OFFSET
 
 
 def lag_column(relation: Source) -> str:
@@ -135,19 +152,23 @@ def _line_mass(
     source: Source, relation: Source, log_l: float, settings: MassSettings
 ) -> dict[str, Any] | None:
     line, (lag, top, spread) = relation.text("component"), size_at(relation, log_l)
-    error = math.hypot(top - lag, 0.0 if math.isnan(spread) else spread, settings.scatter)
     own = BLEND_LINE if line == BLEND else line
     factor, width = MassRecipe(settings.virial_factor).choose(source.meta, own)
     # Another line's width belongs to gas at another radius.
-    if not (width.value > 0 and (width.source == "given" or f" {own}" in width.source)):
+    if not (width.is_plausible and (width.source == "given" or f" {own}" in width.source)):
         return None
-    for note in factor_notes(factor):
+    for note in factor_notes(factor, width):
         source.note(note)
-    from_width = 2 * width.error / width.value / math.log(10) if width.error > 0 else 0.0
-    log_mbh, total = log_mass(10**lag, width.value, factor.value), math.hypot(error, from_width)
+    published, scatter = campaign_size(line, log_l)
+    scatter = scatter if settings.scatter is None else settings.scatter
+    # f was calibrated on the campaigns' lags, so our distance from those is an error of the mass.
+    error = math.hypot(top - lag, np.nan_to_num(spread), scatter, lag - published)
+    log_mbh = log_mass(10**lag, width.value, factor.value)
+    total = math.hypot(error, width.mass_error)
     inside = relation.number("log_l5100_min") <= log_l <= relation.number("log_l5100_max")
     flags = {
         relation.text("verdict"): not _detected(relation),
+        "disagrees": _disagrees(relation),
         "blend": line == BLEND,
         "recovered": RECOVERED in width.source,
         "extrapolated": not inside,
@@ -156,7 +177,7 @@ def _line_mass(
         **{"line": line, "log_mbh": log_mbh, "log_mbh_err": total},
         **{"log_mbh_lo": log_mbh - total, "log_mbh_hi": log_mbh + total},
         **{"log_mbh_sys": factor.systematic, "lag_rest": 10**lag},
-        "lag_source": lag_column(relation),
+        **{"lag_source": lag_column(relation), "lag_published": 10**published, "scatter": scatter},
         **{"lag_rest_lo": 10 ** (lag - error), "lag_rest_hi": 10 ** (lag + error)},
         **dict(
             zip((factor.kind, f"{factor.kind}_err", f"{factor.kind}_source"), width, strict=True)

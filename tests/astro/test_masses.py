@@ -37,6 +37,24 @@ def test_sigma_line_takes_its_own_factor_and_scatter():
     assert column["log_mbh"] == row["log_mbh"]
 
 
+def test_the_lines_own_rms_dispersion_is_preferred_to_a_fwhm():
+    measured = QUASAR | {"sigma_line_hbeta": 1250.0, "sigma_line_hbeta_err": 50.0}
+    row, notes = sized("Hbeta", measured)
+    assert (row["mass_width"], row["sigma_line_err"], notes) == ("sigma_line", 50, [])
+    product = constants.c * 10 * units.day * (1250 * units.km / units.s) ** 2 / constants.G
+    assert row["virial_product"] == pytest.approx(product.to_value(units.M_sun))
+    for end in ("", "_lo", "_hi"):
+        assert 10 ** row[f"log_mbh{end}"] == pytest.approx(10**0.62 * row[f"virial_product{end}"])
+    # An option, a factor for FWHM, and the line's own FWHM over another line's dispersion.
+    others = sized("Hbeta", measured, fwhm=3000), sized("Hbeta", measured, virial_factor="woo")
+    assert {one.columns["mass_width"] for one in (*others, sized("MgII", measured))} == {"fwhm"}
+
+
+def test_a_width_in_another_unit_gives_no_mass():
+    row, notes = sized(fwhm=45)
+    assert math.isnan(row["log_mbh"]) and row["r_blr"] == 10 and "km/s" in notes[0]
+
+
 def test_a_factor_for_sigma_line_is_never_put_on_a_fwhm():
     row, notes = sized(virial_factor="grier2013")
     assert math.isnan(row["log_mbh"]) and "--sigma-line" in notes[0]

@@ -11,8 +11,9 @@ from revmap_cli.astro.luminosity import (
     luminosity_distance,
     without_host,
 )
-from revmap_cli.astro.masses import line_fwhm, log_mass, virial_lag
+from revmap_cli.astro.masses import log_mass, virial_lag_from
 from revmap_cli.astro.relations import get_relation, log_l5100
+from revmap_cli.astro.widths import line_width
 from revmap_cli.dataset import columns
 from revmap_cli.errors import UsageError
 
@@ -87,18 +88,20 @@ def test_mass_follows_the_papers_formula():
     assert log_mass(100, 3000, 2) == pytest.approx(math.log10(2 * 0.195 * 9e8), abs=1e-3)
     assert np.isnan(log_mass(np.array([10.0, -10.0]), 3000)).tolist() == [False, True]
     values = {"redshift": 0.6, "log_mbh_virial": 8.5, "fwhm_hbeta": 4000.0}
-    assert virial_lag(values, "MgII") == pytest.approx(1.6 * 10**8.5 * 5.121039 / 4000**2, rel=1e-3)
+    assert virial_lag_from(values, "MgII")[0] == pytest.approx(
+        1.6 * 10**8.5 * 5.121039 / 4000**2, rel=1e-3
+    )
 
 
 def test_fwhm_is_measured_else_recovered_else_missing():
     mass = 0.740 + 0.62 * 1.0 + 2 * math.log10(3500)
     values = {"redshift": 0.8, "log_lbol": 45 + math.log10(5.15), "log_mbh_virial": mass}
-    width, source = line_fwhm(values, "MgII")
+    width, _, source = line_width(values, "MgII")
     assert width == pytest.approx(3500) and "recovered" in source
-    assert line_fwhm({**values, "fwhm_mgii": 3000.0}, "mg2") == (3000, "measured MgII")
-    assert line_fwhm({**values, "fwhm": 2000.0}, "MgII") == (2000, "given")
-    assert math.isnan(line_fwhm({**values, "line": "MgII", "fwhm": 2000.0}, "CIV")[0])
-    assert math.isnan(line_fwhm({"redshift": 0.8, "log_lbol": 46.0}, "MgII")[0])
+    assert line_width({**values, "fwhm_mgii": 3000.0}, "mg2")[::2] == (3000, "measured MgII")
+    assert line_width({**values, "fwhm": 2000.0}, "MgII")[::2] == (2000, "given")
+    assert math.isnan(line_width({**values, "line": "MgII", "fwhm": 2000.0}, "CIV")[0])
+    assert math.isnan(line_width({"redshift": 0.8, "log_lbol": 46.0}, "MgII")[0])
 
 
 @pytest.mark.parametrize(

@@ -261,12 +261,14 @@ def test_masses_follow_the_relation_and_carry_its_error(result):
         {"log_l5100": 45.0, "fwhm_hbeta": 4000.0},
         {"log_l5100": 45.0, "log_mbh_virial": 9.0},
         {"fwhm_mgii": 4000.0},
+        {"log_l5100": 45.0, "fwhm_mgii": 37.0},  # in Angstrom
     ]
     data = Dataset.from_sources(
         Source({"object_id": str(k), "redshift": 1.2} | meta) for k, meta in enumerate(objects)
     )
     weighed, row = mass(data, result, MassSettings(lines=("mg2",))), rows(result)["MgII"]
-    assert weighed.rows["status"].tolist() == ["ok", "ok", "no_width", "no_width", "no_luminosity"]
+    failures = ["no_width", "no_width", "no_luminosity", "no_width"]
+    assert weighed.rows["status"].tolist() == ["ok", "ok", *failures]
     table = weighed.table("masses")
     sizes = result.table("sizes")
     size = take_rows(sizes, (sizes["component"] == "MgII") & (sizes["log_l5100"] == 45))
@@ -274,8 +276,12 @@ def test_masses_follow_the_relation_and_carry_its_error(result):
     assert lag == pytest.approx(true_lag(SCALES["MgII"], 45), rel=0.15)
     # 0.1952 solar masses is one light day times (1 km/s)^2 over G.
     assert table["log_mbh"][0] == pytest.approx(np.log10(0.1952 * lag * 16e6), abs=1e-3)
-    parts = [np.log10(top / lag), systematic, 0.2, 2 * 0.1 / np.log(10)]
-    assert weighed.rows["log_mbh_relation_err"][0] == pytest.approx(np.linalg.norm(parts))
+    # Shen's and McDougall's Mg II lags at log L3000 = 45.255, and the rms of their scatters.
+    published, scatter = (2.165 + 2.157) / 2, np.sqrt((0.32**2 + 0.23**2) / 2)
+    parts = [np.log10(top / lag), systematic, scatter, np.log10(lag) - published, 0.2 / np.log(10)]
+    assert table["log_mbh_err"][0] == pytest.approx(np.linalg.norm(parts), abs=1e-3)
+    whole = np.hypot(table["log_mbh_err"][0], 0.39)
+    assert weighed.rows["log_mbh_relation_err"][0] == pytest.approx(whole)
     assert table["lag_source"][0] == "lag_campaign"
     older = {name: column for name, column in sizes.items() if "campaign" not in name}
     older = mass(data, replace(result, tables=result.tables | {"sizes": older})).table("masses")
@@ -288,6 +294,27 @@ def test_masses_follow_the_relation_and_carry_its_error(result):
         mass(data, doubtful)
     marked = mass(data, doubtful, MassSettings(lines=("MgII",), include_unconstrained=True))
     assert marked.table("masses")["flags"][-1] == "suspect recovered"
+
+
+def test_a_size_that_disagrees_with_the_campaigns_gives_no_default_mass(result):
+    quasar = {"redshift": 2.0, "log_l5100": 45.5, "fwhm_civ": 4000.0}
+    both = quasar | {"object_id": "both", "fwhm_mgii": 4000.0, "fwhm_mgii_err": 4000.0}
+    data = Dataset.from_sources([Source(quasar | {"object_id": "alone"}), Source(both)])
+    assert mass(data, result).rows["mass_line"].tolist() == ["CIV", "CIV"]
+
+    short = list(result)
+    sizes = next(row for row in short if row.text("component") == "CIV").tables["sizes"]
+    sizes |= {name: sizes[name] / 3 for name in ("lag_campaign", "lag_campaign_hi")}
+    short = Dataset.from_sources(short, kind="components")
+    weighed = mass(data, short)
+    assert weighed.rows["mass_line"].tolist() == ["", "MgII"]
+    assert np.isnan(weighed.rows["log_mbh_relation"][0]) and "CIV" in weighed.rows["notes"][0]
+    row = take_rows(weighed.table("masses"), 0)
+    assert row["flags"] == "disagrees" and row["scatter"] == pytest.approx(0.44, abs=0.01)
+    # Vestergaard and Peterson's C IV mass, at log L1350 = 45.89.
+    published = 0.660 + 0.53 * 1.89 + 2 * np.log10(4000)
+    assert 0.5 < published - row["log_mbh"] < 1.5 * row["log_mbh_err"]
+    assert mass(data, short, MassSettings(lines=("CIV",))).rows["mass_line"][0] == "CIV"
 
 
 def test_the_blend_gives_a_mass_only_where_mg_ii_alone_is_not_detected(result):

@@ -62,7 +62,10 @@ COLUMNS: dict[str, Column] = {
     ),
     "surveys": text("the surveys in the bin, each with its number of objects"),
     "reference": text("the paper that gives the relation"),
-    "lag_published": Column("d", "the published relation's rest-frame lag, at log_l5100"),
+    "lag_published": Column(
+        "d",
+        "the published relation's rest-frame lag at log_l5100; in masses, their median",
+    ),
     "pivot": Column("dex(erg/s)", "the log_l5100 at which lag_rest, scale and lag_sys are given"),
     "lag_sys": Column(
         "dex", "systematic error of lag_rest and scale, with what a free response allows"
@@ -113,6 +116,7 @@ COLUMNS: dict[str, Column] = {
     "ew_ciii": Column("Angstrom", "rest-frame equivalent width of C III]"),
     # rm-mass
     "log_mbh_relation": Column("dex(solMass)", "mass from a stack's relation and the line's width"),
+    "log_mbh_relation_err": Column("dex", "its whole 1-sigma error, the virial factor's included"),
     "lag_source": text(
         "the stack's lag behind a mass: lag_campaign, or lag_rest in an older stack"
     ),

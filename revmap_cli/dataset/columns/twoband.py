@@ -120,6 +120,7 @@ LAG_COLUMNS = {
     "lag_hi95": Column("d", "97.5th percentile of lag"),
     "lag_rest": Column("d", "lag in the rest frame"),
     "r_blr": Column("0.00273785 lyr", "size of the broad-line region, in light days"),
+    "virial_product": Column("solMass", "c lag_rest width^2 / G: the mass for f = 1"),
     "log_mbh": Column("dex(solMass)", "black-hole mass, f c lag_rest width^2 / G"),
     "log_mbh_sys": Column(
         "dex", "error of log_mbh from f; its interval holds the lag's and width's"
