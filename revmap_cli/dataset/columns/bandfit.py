@@ -39,7 +39,6 @@ _OF_OBJECTS: dict[str, Column] = {
     "line_fraction_expected": Column("", "e/s that the line's prior was centred on"),
 }
 COLUMNS: dict[str, Column] = {
-    "lag_median": Column("d", "median delay of the band's response, less the reference band's"),
     "host_flux": Column("uJy", "constant light by the flux-flux method, in the unit of flux"),
     "variable_flux": Column("uJy", "mean flux less host_flux: the variable light's spectrum"),
     "own_share": Column("", "share of the band's variance that no other band has"),
@@ -47,8 +46,6 @@ COLUMNS: dict[str, Column] = {
     "band_kind": text("disc; or xray, dust or apart, which are fitted after the disc's bands"),
     "residual": Column("uJy", "flux less the fitted light curve, in the unit of flux"),
     "outlier": Column("", "1 if the fit widened this epoch's error"),
-    "chi2": Column("", "sum of squared residuals over the stated errors, outliers apart"),
-    "dof": Column("", "epochs in chi2, less the freedom that the fitted light curve used"),
     "period": Column("d", "period of the variations whose phase lag this is, observed frame"),
     "lag_min": Column("d", "start of the bin of lag"),
     "lag_max": Column("d", "end of the bin of lag"),

@@ -159,7 +159,17 @@ LAG_COLUMNS = {
         "d", "centroid of the correlogram's peak; in bands, the median over resampled light curves"
     ),
     "peak_correlation": Column("", "height of the correlogram's peak"),
-    "false_alarm": Column("", "share of simulated pairs with no echo that peak as high"),
+    "false_alarm": Column(
+        "", "chance that a line with no echo, sampled like this one, would look as convincing"
+    ),
+    "lag_median": Column(
+        "d", "median observed delay of the response; in bands, less the reference band's"
+    ),
+    "chi2": Column("", "sum of squared residuals over the stated errors, outliers apart"),
+    "dof": Column("", "epochs in chi2, less the freedom that the fitted light curve used"),
+    "velocity": Column("km/s", "centre of a velocity bin; empty for a whole line"),
+    "velocity_min": Column("km/s", "blue edge of a velocity bin"),
+    "velocity_max": Column("km/s", "red edge of a velocity bin"),
     "reversed_share": Column("", "share of resampled curves that prefer the other sign of lag"),
     "failed_share": Column("", "share of resampled curves that gave no centroid"),
     "mcmc_acceptance": Column("", "share of emcee's moves accepted"),

@@ -22,6 +22,8 @@ from revmap_cli.numerics.lags.verdicts import Grade, Verdict, detected, suspect,
 
 # Odds of 12 to 1, asked of both controls. A few in 1,000 objects with no line pass.
 STRONG = 2.5
+# The largest false-alarm probability that a detection may have.
+MOST_FALSE_ALARM = 0.01
 # A posterior closer to its prior than this many nats has learned nothing.
 _LEAST_INFORMATION = 0.1
 # A response that meets the data less than this share of what a zero lag does lies in a gap.
@@ -151,15 +153,24 @@ def _controls(posterior: LagPosterior, odds: Odds) -> Verdict:
     return detected("echo", "an echo fits clearly better than no line, or a line that leads")
 
 
+def by_chance(false_alarm: float) -> Verdict:
+    """For a line whose false-alarm probability is too high."""
+    words = f"{false_alarm:.1%} of simulated lines with no echo look as convincing as this one"
+    return unconstrained("chance", words)
+
+
 def judge(
     posterior: LagPosterior,
     continuum: np.ndarray,
     line: np.ndarray,
     response: Response,
     odds: Odds = TWO_BANDS,
+    false_alarm: float = 0.0,
 ) -> Verdict:
     """`continuum` and `line` are the epochs; `response` is the fitted one."""
     found = _controls(posterior, odds)
+    if found.detected and false_alarm > MOST_FALSE_ALARM:
+        found = by_chance(false_alarm)
     if posterior.at_edge:
         found = found.flagged("edge", Grade.SUSPECT)
     elif posterior.ln_beyond > STRONG and posterior.ln_bayes >= odds.no_line:

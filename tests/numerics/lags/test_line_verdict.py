@@ -142,3 +142,10 @@ def test_weak_evidence_is_not_called_suspect(forward, backward, grade, words):
     posterior = LagPosterior(lag, np.array([peak + forward, peak + backward]), LagPrior(1, 60))
     found = judge(posterior, time, time, Response("delta", 20.0), MORE_BANDS)
     assert found.verdict == grade and words in found.reason
+
+
+@pytest.mark.parametrize(("chance", "verdict"), [(0.005, "detected"), (0.03, "unconstrained")])
+def test_a_line_that_chance_could_give_is_not_detected(chance, verdict):
+    posterior = LagPosterior(LAGS, np.array([peak(50, 20), 0 * LAGS]), LagPrior.around(100))
+    found = judge(posterior, SEASONS, SEASONS, Response("delta", 50.0), false_alarm=chance)
+    assert found.verdict == verdict and found.has("chance") == (chance > 0.01)

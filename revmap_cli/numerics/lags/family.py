@@ -1,0 +1,171 @@
+"""The family of responses over which a line's lag is averaged, since its true shape is not known.
+
+A response has a core, whose mean delay is L, and may have a tail:
+
+    Psi = (1 - f) core(L) + f tail(k L)
+
+The lag's prior and its profile are stated in L. The response's mean is L (1 - f + f k).
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import cache, cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from revmap_cli.numerics.lags.line_verdict import LagPosterior
+from revmap_cli.numerics.lags.posterior import LEVELS, cell_widths, ln_sum
+from revmap_cli.numerics.lags.responses import Response, Transfer
+
+# A part of a response is held as a histogram, with its edges at these shares of its light.
+SHARES = np.array([0.0, 0.03, 0.12, 0.28, 0.5, 0.72, 0.88, 0.97, 1.0])
+_REPORTED = np.array([*LEVELS, 0.025, 0.975])
+
+
+class Tail(NamedTuple):
+    """It holds the `share` f of the light, at `stretch` k times the core's delay."""
+
+    share: float
+    stretch: float
+    prior: float
+
+
+# From a thin ring seen face on to a thick disc. Each width is the rms over the mean.
+CORES = {
+    Transfer("tophat", 0.05): 0.06,
+    Transfer("tophat", 0.28): 0.16,
+    Transfer("lognormal", 0.42): 0.2,
+    Transfer("tophat", 0.577): 0.2,
+    Transfer("sawtooth", 0.62): 0.19,
+    Transfer("lognormal", 0.8): 0.19,
+}
+NO_TAIL = Tail(0.0, 1.0, 0.7)
+TAILS = (Tail(0.15, 3, 0.07), Tail(0.33, 3, 0.07), Tail(0.15, 6, 0.07), Tail(0.33, 6, 0.09))
+_TAIL_SHAPE = Transfer("lognormal", 0.4)
+
+
+@cache
+def _standard_edges(shape: str, share: float) -> np.ndarray:
+    """The histogram's edges, for a response of zero mean and unit rms width."""
+    if shape == "delta":
+        edges = SHARES - 0.5
+    elif shape == "lognormal":
+        from scipy.special import ndtri
+
+        edges = np.exp(math.sqrt(math.log1p(share**2)) * ndtri(SHARES.clip(0.002, 0.998)))
+    else:
+        trial = np.linspace(-3, 3, 2401)
+        arrived = Response(shape, 0.0, 1.0).cumulative(trial)
+        edges = np.interp(SHARES.clip(1e-3, 1 - 1e-3), arrived, trial)
+    weight, middle, step = np.diff(SHARES), (edges[1:] + edges[:-1]) / 2, np.diff(edges)
+    mean = weight @ middle
+    return (edges - mean) / math.sqrt(weight @ ((middle - mean) ** 2 + step**2 / 12))
+
+
+def histogram(transfer: Transfer, lag: np.ndarray) -> np.ndarray:
+    """The delays, in days, by which each of `SHARES` has arrived: [lag, edge]."""
+    scale = transfer.at(lag).scale
+    return lag[:, None] + scale[:, None] * _standard_edges(transfer.shape, transfer.share)
+
+
+class Family:
+    """Every pairing of a core with a tail. Each is a mixture of a few `parts`, by `mixing`.
+
+    `cores` gives each core's prior weight. A response that the user has named takes no `tails`.
+    """
+
+    def __init__(self, cores: dict[Transfer, float], tails: Sequence[Tail] = ()) -> None:
+        stretches = list(dict.fromkeys(tail.stretch for tail in tails))
+        self.parts = [(core, 1.0) for core in cores] + [(_TAIL_SHAPE, k) for k in stretches]
+        self.members = [(core, tail) for tail in (NO_TAIL, *tails) for core in cores]
+        self.mixing = np.zeros((len(self.members), len(self.parts)))
+        for row, (core, tail) in zip(self.mixing, self.members, strict=True):
+            row[self.parts.index((core, 1.0))] = 1 - tail.share
+            if tail.share:
+                row[self.parts.index((_TAIL_SHAPE, tail.stretch))] = tail.share
+        self._prior = np.array([cores[core] * tail.prior for core, tail in self.members])
+        self.mean = self.mixing @ np.array([stretch for _, stretch in self.parts])
+
+    def histograms(self, lag: np.ndarray) -> np.ndarray:
+        """Those of the parts, for cores of these mean delays: [lag, part, edge]."""
+        return np.stack([histogram(shape, lag * stretch) for shape, stretch in self.parts], 1)
+
+    def ln_prior(self, lag: np.ndarray, longest: float) -> np.ndarray:
+        """[lag, member]. No tail may carry the response's mean beyond the `longest` lag allowed."""
+        allowed = (self.mean == 1) | (np.abs(lag)[:, None] * self.mean <= longest)
+        weight = np.where(allowed, self._prior, 1e-300)
+        return np.log(weight / weight.sum(1, keepdims=True))
+
+    def median(self, lag: float) -> np.ndarray:
+        """Each member's median delay over that of its core's mean, for a core at this `lag`."""
+        lag = max(abs(lag), 1e-3)
+        edges = self.histograms(np.array([lag]))[0]
+        delays = np.unique(edges)
+        arrived = self.mixing @ np.array([np.interp(delays, part, SHARES) for part in edges])
+        return np.array([np.interp(0.5, row, delays) for row in arrived]) / lag
+
+
+UNKNOWN_SHAPE = Family(CORES, TAILS)
+
+
+class Delays:
+    """The posterior of a response's mean and median delay.
+
+    Args:
+        posterior: That of the core's mean delay.
+        family: The responses that were averaged over.
+        ln_like: The lags, and each member's ln likelihood at them: [lag, member]. It may be left
+            out where the data are too weak to tell the members apart.
+    """
+
+    def __init__(
+        self,
+        posterior: LagPosterior,
+        family: Family = UNKNOWN_SHAPE,
+        ln_like: tuple[np.ndarray, np.ndarray] | None = None,
+    ) -> None:
+        self.posterior, self.family = posterior, family
+        ln_weight = family.ln_prior(posterior.lag, posterior.prior.hi)
+        if ln_like is not None:
+            ln_weight += np.array([np.interp(posterior.lag, ln_like[0], v) for v in ln_like[1].T]).T
+        mass = posterior.density * cell_widths(posterior.axis)
+        # [lag, member], with a sum of 1.
+        self.weight = mass[:, None] * np.exp(ln_weight - ln_sum(ln_weight)[:, None]) / mass.sum()
+
+    @cached_property
+    def _median(self) -> np.ndarray:
+        return self.family.median(self.posterior.estimate.median)
+
+    def _quantiles(self, ratio: np.ndarray) -> list[float]:
+        heavy = self.weight > 1e-7
+        values, weight = np.outer(self.posterior.lag, ratio)[heavy], self.weight[heavy]
+        order = np.argsort(values)
+        below = np.cumsum(weight[order]) - weight[order] / 2
+        return np.interp(_REPORTED, below / weight.sum(), values[order]).tolist()
+
+    def columns(self) -> dict[str, float]:
+        """As the table `lags` holds them. `lag_map` is the core's most probable delay."""
+        names = ("_lo", "", "_hi", "_lo95", "_hi95")
+        mean, median = self._quantiles(self.family.mean), self._quantiles(self._median)
+        return {
+            **{"lag" + end: value for end, value in zip(names, mean, strict=True)},
+            "lag_map": float(self.posterior.estimate.map),
+            **{"lag_median" + end: value for end, value in zip(names[:3], median, strict=False)},
+        }
+
+    def draw(self, count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        """Independent samples of `lag` and `lag_median`."""
+        core = self.posterior.quantiles(rng.uniform(size=count))
+        return self.given(core, rng)
+
+    def given(self, core: np.ndarray, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        """A sample of `lag` and `lag_median` for each sample of the core's delay."""
+        node = np.searchsorted(self.posterior.lag[:-1], core)
+        below = np.cumsum(self.weight, 1)
+        chosen, member = rng.uniform(size=len(core)) * below[node, -1], np.zeros(len(core), int)
+        for column in below.T[:-1]:
+            member += chosen > column[node]
+        return {"lag": core * self.family.mean[member], "lag_median": core * self._median[member]}
