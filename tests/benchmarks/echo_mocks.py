@@ -8,7 +8,7 @@ import numpy as np
 from revmap_cli.astro import restframe, shares
 from revmap_cli.dataset import Dataset
 from revmap_cli.formats.stream import read_dataset, write_dataset
-from revmap_cli.numerics.simulate import mocks
+from revmap_cli.numerics import simulate
 from revmap_cli.runner.memory import keep_freed_memory
 from revmap_cli.stages.echo import echo
 from revmap_cli.stages.mock import blanks
@@ -17,7 +17,6 @@ from revmap_cli.stages.mock.allband import (
     REALISTIC,
     AllBandSettings,
     mock_all_bands,
-    shaped,
 )
 from revmap_cli.stages.mock.inject import InjectSettings, inject_line
 from tests.stack_support import campaign_lag_of
@@ -104,7 +103,7 @@ def true_campaign_lag(settings, line, log_l):
     rng, count = np.random.default_rng(0), 40_000
     scale = settings.scale * (LINE_SCALES | dict(getattr(settings, "line_scales", ()))).get(line, 1)
     grid = np.linspace(0, 12, 3000)
-    cumulative = mocks.cumulative(shaped(settings.transfer, 1.0, settings.width), grid)
+    cumulative = simulate.cumulative(simulate.shaped(settings.transfer, 1.0, settings.width), grid)
     delays = np.interp((np.arange(count) + 0.5) / count, cumulative, grid)
     delays *= 33.651 * 10 ** (0.533 * (log_l - 44) + rng.normal(0, settings.scatter, count)) * scale
     for name, share, factor in getattr(settings, "line_tails", ()):

@@ -3,9 +3,9 @@ import pytest
 
 import revmap_cli as rm
 from revmap_cli.dataset import Dataset
-from revmap_cli.numerics.simulate.cadences import CADENCES
 from revmap_cli.stages.lagfit import lagfit
 from revmap_cli.stages.mock import MockSettings, blanks, mock, repeated
+from revmap_cli.stages.mock.surveys import CADENCES
 
 
 def mocks(count, **options):

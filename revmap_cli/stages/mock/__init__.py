@@ -12,17 +12,17 @@ from revmap_cli.astro.magnitudes import MAG_PER_RELATIVE_FLUX as MAG
 from revmap_cli.astro.relations import get_relation
 from revmap_cli.dataset import Dataset, Source, concat_tables
 from revmap_cli.errors import ObjectError, RevmapError, UsageError
+from revmap_cli.numerics import simulate
 from revmap_cli.numerics.curves.lightcurve import LightCurve
 from revmap_cli.numerics.gp.interpolation import Interpolator
 from revmap_cli.numerics.gp.kernels import KERNELS, DampedWalk, Kernel, PowerLaw
 from revmap_cli.numerics.lags.prior import CUT, SIGMA_DEX
 from revmap_cli.numerics.lags.responses import Response
 from revmap_cli.numerics.lags.shapes import SIMULATED
-from revmap_cli.numerics.simulate import mocks
-from revmap_cli.numerics.simulate.cadences import CADENCES, draw_epochs
 from revmap_cli.stages import bands, sffit
 from revmap_cli.stages.each import for_each
 from revmap_cli.stages.lagfit.settings import TYPICAL_WIDTH
+from revmap_cli.stages.mock.surveys import CADENCES, draw_epochs
 from revmap_cli.stages.sffit import check_choice
 from revmap_cli.stages.stale import DELAY_COLUMNS
 
@@ -141,9 +141,9 @@ def _mock_object(source: Source, settings: MockSettings) -> None:
     rng = source.rng(settings.seed, "mock")
     names, curves = _sampling(source, settings, rng)
     responses = _lines(source, settings, names, rng)
-    reach = max(map(mocks.response_reach, responses))
+    reach = max(map(simulate.response_reach, responses))
     finest = np.clip(min(abs(float(response.lag)) for response in responses) / 200, 0.02, 0.5)
-    time = mocks.fine_times(np.concatenate([curve.time for curve in curves]), reach, finest)
+    time = simulate.fine_times(np.concatenate([curve.time for curve in curves]), reach, finest)
     source.meta = {name: value for name, value in source.meta.items() if name not in DELAY_COLUMNS}
     source.tables = {"photometry": source.tables["photometry"]} if settings.inject else {}
     if settings.inject:
@@ -201,8 +201,7 @@ def _lines(
         expected = meta["lag_expected"] * _FURTHER_LINE**k
         lag = settings.scale * expected * 10**offset
         lag = lag if settings.lag is None else settings.lag * _FURTHER_LINE**k
-        width = 0.0 if settings.transfer == "delta" else settings.width * abs(lag)
-        responses.append(Response(settings.transfer, lag, width))
+        responses.append(simulate.shaped(settings.transfer, lag, settings.width))
         end = f"_{band}" if k else ""
         meta.update({f"lag_expected{end}": expected, f"true_lag{end}": lag})
         meta[f"line_fraction{end}"] = math.nan if settings.pure_line else claimed
@@ -241,23 +240,25 @@ def _simulate(
     source.meta.update(
         {"true_amplitude": kernel.amplitude, f"true_{kernel.shape_name}": kernel.shape}
     )
-    level = mocks.draw_process(kernel, time, rng).value / MAG
-    continuum = mocks.Series(time, np.exp(level) if settings.log_normal else 1 + level)
+    level = simulate.draw_process(kernel, time, rng).value / MAG
+    continuum = simulate.Series(time, np.exp(level) if settings.log_normal else 1 + level)
     # The colour's long-term rms is a share of the continuum's, or of a power law's yearly rms.
     colour = DampedWalk(settings.colour * kernel.amplitude / MAG, settings.colour_tau)
     parts = []
     for name, curve, response in zip(names, curves, [None, *responses], strict=True):
         flux = continuum.at(curve.time)
         if response is not None:
-            echo, fraction = mocks.echo(continuum, response, curve.time), settings.line_fraction
+            echo, fraction = simulate.echo(continuum, response, curve.time), settings.line_fraction
             flux = echo if settings.pure_line else (flux + fraction * echo) / (1 + fraction)
             if settings.colour:
-                flux = flux + mocks.draw_process(colour, time, rng).at(curve.time)
+                flux = flux + simulate.draw_process(colour, time, rng).at(curve.time)
         mean = float(np.mean(curve.flux))
         if not mean > 0:
             raise ObjectError("no_total_flux", f"{name} has no total flux to scale its errors by")
         error = np.full(len(flux), settings.error) if settings.error else curve.error / mean
-        flux = flux + mocks.photometric_noise(error, settings.extra_noise, settings.outliers, rng)
+        flux = flux + simulate.photometric_noise(
+            error, settings.extra_noise, settings.outliers, rng
+        )
         band = np.full(len(flux), name)
         parts.append(
             {"band": band, "mjd": curve.time, "flux": mean * flux, "flux_err": mean * error}
@@ -283,15 +284,15 @@ def _inject(
     bands.refuse_long(known, names[0], kernel)
     known = sffit.with_noise(source, known)
     # A free draw, corrected by the interpolation of what it misses at the epochs.
-    free = mocks.draw_process(kernel, time, rng)
+    free = simulate.draw_process(kernel, time, rng)
     miss = known.flux - free.at(known.time) - known.error * rng.standard_normal(len(known.time))
     level = free.value + Interpolator(known, kernel).mean(time, miss)
-    continuum = mocks.Series(time, 1 + level / MAG)
+    continuum = simulate.Series(time, 1 + level / MAG)
     table = dict(source.tables["photometry"])
     table["flux"] = table["flux"].astype(float)
     for name, curve, response in zip(names[1:], curves[1:], responses, strict=True):
         rows = table["band"] == name
         mean = MAG * bands.flux_scale(source, curve, name)
-        echo = mocks.echo(continuum, response, table["mjd"][rows])
+        echo = simulate.echo(continuum, response, table["mjd"][rows])
         table["flux"][rows] += settings.line_fraction * mean * echo
     source.tables["photometry"] = table

@@ -11,14 +11,18 @@ from revmap_cli.astro.relations import get_relation
 from revmap_cli.astro.restframe import ECHO_LINES, WAVELENGTH, line_spectrum, recombination
 from revmap_cli.dataset import Dataset, Source, concat_tables
 from revmap_cli.errors import UsageError
+from revmap_cli.numerics import simulate
 from revmap_cli.numerics.gp.kernels import KERNELS
 from revmap_cli.numerics.lags.responses import Response
 from revmap_cli.numerics.lags.shapes import SIMULATED
-from revmap_cli.numerics.simulate import allband, mocks
 from revmap_cli.stages.each import for_each
 from revmap_cli.stages.mock import check_positive
-from revmap_cli.stages.mock.campaign import draw_campaign, share_among_telescopes
-from revmap_cli.stages.mock.populations import POPULATIONS, draw_object
+from revmap_cli.stages.mock.surveys import (
+    POPULATIONS,
+    draw_campaign,
+    draw_object,
+    share_among_telescopes,
+)
 from revmap_cli.stages.multiband import MultiBand, usable_bands
 from revmap_cli.stages.sffit import check_choice
 from revmap_cli.stages.stale import forget_fits
@@ -121,10 +125,6 @@ def mock_all_bands(dataset: Dataset, settings: AllBandSettings | None = None) ->
     return for_each(dataset, lambda source: _simulate(source, settings))
 
 
-def shaped(shape: str, lag: float, width: float) -> Response:
-    return Response(shape, lag, 0.0 if shape == "delta" else width * lag)
-
-
 def _simulate(source: Source, settings: AllBandSettings) -> None:
     rng = source.rng(settings.seed, "mock all bands")
     if not source.bands and settings.cadence == "campaign":
@@ -138,14 +138,14 @@ def _simulate(source: Source, settings: AllBandSettings) -> None:
         times = [np.sort(time + rng.integers(-6, 7, len(time))) for time in times]
     responses, shares = _echoes(source, bands, settings, rng)
     longest = _LONGEST_TAIL if settings.line_tails else _LONGEST
-    reach = min(max(map(mocks.response_reach, responses)), longest)
+    reach = min(max(map(simulate.response_reach, responses)), longest)
     driver = _driver(source, bands.redshift, np.concatenate(times), reach, settings, rng)
     rest = bands.wavelengths / (1 + bands.redshift)
     gains = (rest / 2500) ** rng.normal(-0.6, 0.15) * rng.lognormal(0, 0.03, len(rest))
     # A galaxy of 10^44.3 erg/s at 5100 A, red, and fainter below the 4000 A break.
     host = settings.host * 10 ** (rng.normal(44.3, 0.25) - bands.log_l5100)
     host = host * (rest / 5100) ** 1.5 / (1 + (3900 / rest) ** 8)
-    echoes = allband.observe(driver, responses, shares, times)
+    echoes = simulate.echoes(driver, responses, shares, times)
     others = _unrelated(times, bands, settings, rng)
     parts = []
     for b, (name, curve) in enumerate(zip(bands.names, bands.curves, strict=True)):
@@ -154,7 +154,7 @@ def _simulate(source: Source, settings: AllBandSettings) -> None:
         mean = float(np.mean(curve.flux))
         error = np.full(len(flux), settings.error) if settings.error else curve.error / mean
         flux += others[1][b]
-        flux += mocks.photometric_noise(error, settings.extra_noise, settings.outliers, rng)
+        flux += simulate.photometric_noise(error, settings.extra_noise, settings.outliers, rng)
         band = np.full(len(flux), name)
         parts.append({"band": band, "mjd": times[b], "flux": mean * flux, "flux_err": mean * error})
     source.tables = {"photometry": concat_tables(parts)}
@@ -201,8 +201,8 @@ def _echoes(
     delay = settings.disc * _DISC_DAYS * 10 ** (excess / 2 + rng.normal(0, 0.15)) * stretch
     discs = np.maximum(delay * weights @ (WAVELENGTH / 2500) ** (4 / 3), 1e-3)
     source.meta["true_disc_size"] = float(discs.min())
-    responses = [shaped(settings.transfer, lag, settings.width) for lag in lags]
-    responses += [shaped("lognormal", lag, 0.9) for lag in discs]
+    responses = [simulate.shaped(settings.transfer, lag, settings.width) for lag in lags]
+    responses += [simulate.shaped("lognormal", lag, 0.9) for lag in discs]
     shares = np.hstack([weights @ spectra.T, np.eye(len(discs))])
     return responses, shares / shares.sum(axis=1, keepdims=True)
 
@@ -214,7 +214,7 @@ def _driver(
     reach: float,
     settings: AllBandSettings,
     rng: np.random.Generator,
-) -> mocks.Series:
+) -> simulate.Series:
     """The ionising continuum, in ln flux, as it varies at 2500 A."""
     amplitude = settings.amplitude or 0.19 * 10 ** rng.normal(0, 0.15)
     shapes = {
@@ -226,8 +226,8 @@ def _driver(
     shape = shapes.get(kind.shape_name) or kind.typical_shape(rng)
     source.meta[f"true_{kind.shape_name}"] = shape
     time = np.arange(epochs.min() - reach - 1, epochs.max() + 1, max(0.5, np.ptp(epochs) / 1e5))
-    drawn = mocks.draw_process(kind(amplitude, shape), time, rng)
-    return mocks.Series(time, drawn.value / MAG)
+    drawn = simulate.draw_process(kind(amplitude, shape), time, rng)
+    return simulate.Series(time, drawn.value / MAG)
 
 
 def _unrelated(
@@ -236,7 +236,7 @@ def _unrelated(
     """For each band: slow changes of colour over the driver's amplitude, and each night's error."""
     nights, index = np.unique(np.round(np.concatenate(times) - 0.25), return_inverse=True)
     count, tilts = len(times), np.log(bands.wavelengths / 7000)
-    walks = allband.walk(nights, settings.colour_tau * (1 + bands.redshift), count + 1, rng)
+    walks = simulate.draw_walks(nights, settings.colour_tau * (1 + bands.redshift), count + 1, rng)
     grey = 0.7 * settings.extra_noise * rng.standard_normal(len(nights))
     rows = np.split(index, np.cumsum([len(time) for time in times])[:-1])
     slow = [tilts[b] * walks[at, -1] + 0.25 * walks[at, b] for b, at in enumerate(rows)]

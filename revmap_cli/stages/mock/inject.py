@@ -9,13 +9,12 @@ from revmap_cli.astro.relations import get_relation
 from revmap_cli.astro.restframe import ADDED_EW
 from revmap_cli.dataset import Dataset, Source
 from revmap_cli.errors import UsageError
+from revmap_cli.numerics import simulate
 from revmap_cli.numerics.lags.shapes import SIMULATED
 from revmap_cli.numerics.models.echo.conditional import draw_continuum
 from revmap_cli.numerics.models.echo.symmetric import fit_symmetric, merge
-from revmap_cli.numerics.simulate import allband, mocks
 from revmap_cli.stages.each import for_each
 from revmap_cli.stages.mock import check_positive
-from revmap_cli.stages.mock.allband import shaped
 from revmap_cli.stages.multiband import usable_bands
 from revmap_cli.stages.sffit import check_choice
 from revmap_cli.stages.stale import forget_fits
@@ -56,8 +55,8 @@ def _inject(source: Source, settings: InjectSettings) -> None:
     fit = fit_symmetric(merge(bands.curves, bands.redshift), bands.wavelengths)
     lag = get_relation("bentz").lag(source.meta) * settings.scale
     lag *= 10 ** rng.normal(0, settings.scatter)
-    response = shaped(settings.transfer, lag / stretch, settings.width)
-    span, reach = fit.epochs.time[-1], min(mocks.response_reach(response), _LONGEST)
+    response = simulate.shaped(settings.transfer, lag / stretch, settings.width)
+    span, reach = fit.epochs.time[-1], min(simulate.response_reach(response), _LONGEST)
     step = max(0.5, (span + reach) / 1e5)
     continuum = draw_continuum(fit, np.arange(-reach - step, span + 2 * step, step), rng)
     line = restframe.line_spectrum(restframe.plain_line(settings.wavelength, settings.ew))
@@ -69,7 +68,7 @@ def _inject(source: Source, settings: InjectSettings) -> None:
     start = min(curve.time[0] for curve in bands.curves)
     rows = [table["band"] == name for name in bands.names]
     times = [(table["mjd"][mine] - start) / stretch for mine in rows]
-    echoes = allband.observe(continuum, [response], shares, times)
+    echoes = simulate.echoes(continuum, [response], shares, times)
     for b, mine in enumerate(rows):
         table["flux"][mine] += bands.curves[b].flux.mean() * (shares[b] + fit.gains[b] * echoes[b])
     source.tables = {"photometry": table}

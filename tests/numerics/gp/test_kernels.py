@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from revmap_cli.dataset import Dataset, Source
+from revmap_cli.numerics import simulate
 from revmap_cli.numerics.curves.lightcurve import LightCurve
 from revmap_cli.numerics.gp import kernels
 from revmap_cli.numerics.gp.kernels import DampedWalk, Kernel, PowerLaw, Shape
 from revmap_cli.numerics.models.sffit.fitters import fit_shapes
 from revmap_cli.numerics.models.sffit.structure import fit_structure, on_edge
-from revmap_cli.numerics.simulate import mocks
 from revmap_cli.stages import bands
 from revmap_cli.stages.lagfit import LagSettings, lagfit
 from revmap_cli.stages.mock import MockSettings, blanks, mock
@@ -38,7 +38,7 @@ def third(monkeypatch):
 def curve_of(kernel, count, seed=0):
     rng = np.random.default_rng(seed)
     time = np.sort(rng.uniform(0, 400, count))
-    flux = mocks.draw_process(kernel, mocks.fine_times(time, 1, 0.05), rng).at(time)
+    flux = simulate.draw_process(kernel, simulate.fine_times(time, 1, 0.05), rng).at(time)
     return LightCurve(time, flux + rng.normal(0, 0.01, count), np.full(count, 0.01))
 
 

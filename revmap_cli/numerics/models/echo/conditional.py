@@ -5,8 +5,7 @@ import numpy as np
 from revmap_cli.numerics.curves.visits import VISIT_FADING
 from revmap_cli.numerics.gp.likelihood import Likelihood
 from revmap_cli.numerics.models.echo.symmetric import FAST, SLOW, Symmetric
-from revmap_cli.numerics.simulate.allband import walk
-from revmap_cli.numerics.simulate.mocks import Series
+from revmap_cli.numerics.simulate import Series, draw_walks
 
 
 def draw_continuum(fit: Symmetric, time: np.ndarray, rng: np.random.Generator) -> Series:
@@ -15,7 +14,7 @@ def draw_continuum(fit: Symmetric, time: np.ndarray, rng: np.random.Generator) -
 
     epochs, modes, step = fit.epochs, fit.modes, time[1] - time[0]
     long, short = 1 / modes.rates[:2]
-    rough = walk(time, long, 1, rng)[:, 0] * np.sqrt(1 + short / long)
+    rough = draw_walks(time, long, 1, rng)[:, 0] * np.sqrt(1 + short / long)
     kept = np.exp(-step / short)
     free = Series(time, lfilter([1 - kept], [1, -kept], rough, zi=kept * rough[:1])[0])
     # A free draw of everything, corrected by the interpolation of what it misses.
@@ -23,7 +22,7 @@ def draw_continuum(fit: Symmetric, time: np.ndarray, rng: np.random.Generator) -
     loads = np.hstack([v["fast"] * tilts, v["slow"] * tilts, np.full_like(tilts, v["grey"])])
     loads = np.hstack([loads, v["own"] * np.eye(len(tilts))])
     times = np.array([FAST, SLOW, VISIT_FADING, *[SLOW] * len(tilts)])
-    others = walk(epochs.time, times, len(times), rng)
+    others = draw_walks(epochs.time, times, len(times), rng)
     noise = np.sqrt(epochs.variance + modes.white[epochs.band]) * rng.standard_normal(len(others))
     gains = fit.gains[epochs.band]
     drawn = gains * free.at(epochs.time) + (others * loads[epochs.band]).sum(1) + noise

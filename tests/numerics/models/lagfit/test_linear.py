@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.linalg import lu_solve
 
+from revmap_cli.numerics import simulate
 from revmap_cli.numerics.curves.lightcurve import LightCurve
 from revmap_cli.numerics.gp.exponentials import fine_modes
 from revmap_cli.numerics.gp.interpolation import Interpolator
@@ -21,7 +22,6 @@ from revmap_cli.numerics.models.lagfit.line_strength import LineStrength
 from revmap_cli.numerics.models.lagfit.linear import LinearModel, at_same_visit
 from revmap_cli.numerics.models.lagfit.solvers import echo_model
 from revmap_cli.numerics.models.sffit import fitters, structure
-from revmap_cli.numerics.simulate import mocks
 
 KERNELS = [DampedWalk(0.2, 300), PowerLaw(0.15, 0.6), PowerLaw(0.15, 1.5)]
 POINT = np.array([0.95, 0.25, 0.3, 0.02, 0.02, -2.5, -2.0, -4.5])
@@ -32,8 +32,8 @@ def observe(kernel, pure, count=90, response=Response("sawtooth", 40.0, 20.0), s
     """Two bands over four seasons, at the same visits."""
     rng = np.random.default_rng(seed)
     time = np.sort(365 * rng.integers(0, 4, count) + rng.uniform(0, 200, count))
-    series = mocks.draw_process(kernel, mocks.fine_times(time, 300, 0.1), rng)
-    echo, error = mocks.echo(series, response, time), rng.uniform(0.008, 0.02, (2, count))
+    series = simulate.draw_process(kernel, simulate.fine_times(time, 300, 0.1), rng)
+    echo, error = simulate.echo(series, response, time), rng.uniform(0.008, 0.02, (2, count))
     flux = np.array([series.at(time), echo if pure else 0.8 * series.at(time) + 0.2 * echo])
     flux += error * rng.normal(size=flux.shape)
     return LightCurve(time, flux[0], error[0]), LightCurve(time + 0.002, flux[1], error[1])

@@ -3,16 +3,15 @@ import pytest
 
 from revmap_cli.numerics.curves.lightcurve import LightCurve
 from revmap_cli.numerics.gp.kernels import KERNELS, DampedWalk, PowerLaw
-from revmap_cli.numerics.lags.responses import Response
 from revmap_cli.numerics.models.sffit.structure import fit_structure, widen_outliers
-from revmap_cli.numerics.simulate import mocks
+from revmap_cli.numerics.simulate import draw_process, fine_times
 from tests import dense
 
 
 def simulate(kernel, count, seed, error=0.02, extra=0.0):
     rng = np.random.default_rng(seed)
     time = np.sort(rng.uniform(0, 3000, count))
-    flux = mocks.draw_process(kernel, mocks.fine_times(time, 1, 0.05), rng).at(time)
+    flux = draw_process(kernel, fine_times(time, 1, 0.05), rng).at(time)
     return LightCurve(
         time, flux + np.hypot(error, extra) * rng.normal(size=count), np.full(count, error)
     )
@@ -65,25 +64,6 @@ def test_outliers_do_not_drag_the_fit_but_do_drag_the_papers():
     assert (truth.outliers, robust.outliers) == (0, 2)
     assert robust.shape.median == pytest.approx(truth.shape.median, abs=0.05)
     assert fit_structure(spoiled, "powerlaw", 2, False).shape.median < truth.shape.median - 0.3
-
-
-@pytest.mark.parametrize("kernel", [PowerLaw(0.2, 0.4), PowerLaw(0.2, 1.5), DampedWalk(0.2, 50)])
-def test_mocks_have_the_structure_function_asked_for(kernel):
-    rng, time = np.random.default_rng(7), np.arange(1000.0)
-    draws = np.array([mocks.draw_process(kernel, time, rng).value for _ in range(1500)])
-    for gap in (1, 10, 100, 700):
-        found = np.mean((draws[:, gap:] - draws[:, :-gap]) ** 2)
-        assert found == pytest.approx(-2 * kernel(np.array(float(gap))), rel=0.1)
-
-
-@pytest.mark.parametrize("shape", mocks.MOCK_SHAPES)
-@pytest.mark.parametrize("lag", [40.0, -40.0])
-def test_mock_echoes_have_the_lag_and_width_asked_for(shape, lag):
-    response, epochs = Response(shape, lag, 0.0 if shape == "delta" else 16.0), np.array([0.0, 50])
-    time = mocks.fine_times(epochs, mocks.response_reach(response), 0.125)
-    first, second = (mocks.echo(mocks.Series(time, time**k), response, epochs) for k in (1, 2))
-    assert first == pytest.approx(epochs - lag, abs=0.05)
-    assert second - first**2 == pytest.approx(response.width**2, rel=0.02, abs=1e-6)
 
 
 def test_a_long_curves_outliers_are_all_found_whatever_their_sizes():

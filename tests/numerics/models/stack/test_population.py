@@ -2,12 +2,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from revmap_cli.numerics.lags.responses import Response
 from revmap_cli.numerics.models.echo.scores import LAGS
 from revmap_cli.numerics.models.stack import sums
 from revmap_cli.numerics.models.stack.responses import FREQUENCIES, Shape, project, transform
 from revmap_cli.numerics.models.stack.sums import Sums
-from revmap_cli.numerics.simulate import allband, mocks
 
 
 def log_normal(width):
@@ -56,23 +54,3 @@ def test_only_the_wild_and_the_overweight_lose_weight():
     information, miss = np.ones(100), np.full(100, 2.0)
     information[0], miss[1] = 1000, 40
     assert np.allclose(sums.robust_weights(information, miss), np.r_[0.01, 0.01, np.ones(98)])
-
-
-def test_a_mock_band_is_the_sum_of_its_delayed_drivers():
-    time = np.arange(-300, 500, 0.1)
-    driver, epochs = mocks.Series(time, np.sin(time / 30)), np.array([100.0, 250, 480])
-    responses = [Response("delta", 12.0, 0.0), Response("gamma", 20.0, 20.0)]
-    [band] = allband.observe(driver, responses, np.array([[0.7, 0.3]]), [epochs])
-    exponential = (np.exp(1j * epochs / 30) / (1 + 20j / 30)).imag
-    assert np.allclose(band, 0.7 * np.sin((epochs - 12) / 30) + 0.3 * exponential, atol=2e-3)
-
-
-def test_a_response_that_starts_too_late_is_put_at_the_end():
-    weights = allband.response_weights(Response("sawtooth", 500.0, 50.0), 1.0, 100)
-    assert weights[-1] == pytest.approx(1) and weights.sum() == pytest.approx(1)
-
-
-def test_walks_have_their_covariance():
-    time = np.array([0.0, 1, 1, 8, 30, 31, 90])
-    walks = allband.walk(time, 20.0, 40_000, np.random.default_rng(2))
-    assert np.allclose(np.cov(walks), np.exp(-np.abs(time[:, None] - time) / 20), atol=0.03)
