@@ -17,8 +17,7 @@ import typer
 from revmap_cli.commands import options
 from revmap_cli.commands.run import NoInput, Run, report
 from revmap_cli.errors import RevmapError
-from revmap_cli.formats.output import is_stream, remove_unfinished
-from revmap_cli.formats.rivals import watching
+from revmap_cli.formats.output import is_stream, remove_unfinished, watching
 
 __all__ = ["Run", "Tool", "tool"]
 

@@ -1,23 +1,22 @@
-"""Outputs that appear whole or not at all, and scratch files that never outlive the process."""
+"""Outputs that appear whole or not at all."""
 
 from __future__ import annotations
 
 import errno
-import io
 import os
 import re
 import stat
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from typing import IO
 
 from revmap_cli.errors import RevmapError
-from revmap_cli.formats.rivals import before_replacing
-
-SCRATCH_MEMORY_BYTES = 4 << 20
 
 _unfinished: set[str] = set()
+# For each watched output, its state when the run began, and the warning to give if that changes.
+_watched: dict[str, tuple[tuple[int, int] | None, Callable[[], None]]] = {}
 
 
 def remove_unfinished() -> None:
@@ -146,52 +145,39 @@ def atomic_output(path: str | os.PathLike[str] | None) -> Iterator[IO[bytes]]:
             if not file.closed:
                 file.flush()
                 os.fsync(file.fileno())
-            before_replacing(target)
+            if target in _watched:
+                stamp, warn = _watched.pop(target)
+                if _stamp(target) not in (stamp, None):
+                    warn()
             os.replace(temporary, target)
 
 
-@contextmanager
-def using_scratch() -> Iterator[None]:
+def _stamp(target: str) -> tuple[int, int] | None:
     try:
+        status = os.stat(target)
+    except OSError:
+        return None
+    return status.st_ino, status.st_mtime_ns
+
+
+@contextmanager
+def watching(path: str, warn: Callable[[str], None]) -> Iterator[None]:
+    """Warn of another run that writes `path`: at once if it is on this machine, and in any case
+    when its result is replaced. Nobody waits."""
+    target = os.path.realpath(path)
+    advice = "give each run its own -o, and join them with rm-cat"
+    with ExitStack() as stack:
+        try:
+            import fcntl
+
+            # A lock file would outlive kill -9, so the name picks one byte of an idle device.
+            device = stack.enter_context(open("/dev/full", "r+b", buffering=0))
+            fcntl.lockf(device, fcntl.LOCK_EX | fcntl.LOCK_NB, 1, zlib.crc32(os.fsencode(target)))
+        except BlockingIOError:
+            warn(f"warning: another run is writing {path}, and the last to end wins; {advice}")
+        except (OSError, ImportError):  # Only Linux has it.
+            pass
+        late = f"warning: another run wrote {path} while this one ran, and is overwritten; {advice}"
+        _watched[target] = _stamp(target), lambda: warn(late)
+        stack.callback(_watched.pop, target, None)
         yield
-    except OSError as error:
-        folder = os.environ.get("TMPDIR", "/tmp")
-        raise RevmapError(
-            f"{folder}: cannot write a scratch file: {error.strerror or error}; "
-            "set TMPDIR to a folder with room"
-        ) from None
-
-
-def unnamed_file() -> IO[bytes]:
-    """A file in TMPDIR that has no name, so that not even kill -9 leaves it behind."""
-    import tempfile
-
-    return tempfile.TemporaryFile()
-
-
-class ScratchFile:
-    """Bytes kept in memory while they are few, and in an unnamed file after that."""
-
-    def __init__(self) -> None:
-        self.file: IO[bytes] = io.BytesIO()
-        self.size = 0
-
-    def append(self, data: bytes) -> int:
-        """Add bytes, and return where they start."""
-        with using_scratch():
-            if isinstance(self.file, io.BytesIO) and self.size + len(data) > SCRATCH_MEMORY_BYTES:
-                earlier, self.file = self.file.getvalue(), unnamed_file()
-                self.file.write(earlier)
-            self.file.seek(self.size)
-            self.file.write(data)
-            self.file.flush()
-        self.size += len(data)
-        return self.size - len(data)
-
-    def read_at(self, position: int, size: int) -> bytes:
-        self.file.seek(position)
-        return self.file.read(size)
-
-    def close(self) -> None:
-        with suppress(OSError):  # Only bytes that nobody will read can fail to be flushed.
-            self.file.close()

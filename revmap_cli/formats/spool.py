@@ -1,23 +1,93 @@
-"""Collect batches on disk, so that a writer knows every column and its type before it starts."""
+"""Batches kept on disk while a run lasts, in files that have no name and so cannot outlive it.
+
+A `Spool` collects them, so that a writer knows every column and its type before it starts.
+"""
 
 from __future__ import annotations
 
 import json
+import os
+import weakref
 from bisect import bisect_right
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from itertools import groupby
-from typing import Any, NamedTuple
+from tempfile import SpooledTemporaryFile
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
 from revmap_cli.dataset import Dataset, Table, as_text, table_length
 from revmap_cli.dataset.columns import TABLES
 from revmap_cli.errors import RevmapError
-from revmap_cli.formats.output import ScratchFile
-from revmap_cli.formats.stored import KEYS, Stored, encode, offsets_from
+from revmap_cli.formats.stored import KEYS, Stored, decode, encode, offsets_from
 
+SCRATCH_MEMORY_BYTES = 4 << 20
 BUFFER_BYTES = 16 << 20
 LARGEST_EXACT_INTEGER = 2**53
 NUMBER_WIDTH = 24  # Enough for any number as text.
+
+
+def scratch_file() -> IO[bytes]:
+    """Bytes in memory while they are few, and in TMPDIR after that. Fill it under `filling`."""
+    return SpooledTemporaryFile(SCRATCH_MEMORY_BYTES)
+
+
+@contextmanager
+def filling(scratch: IO[bytes]) -> Iterator[int]:
+    """Write at the end of a scratch file, whose length so far is given. A failure is one line."""
+    try:
+        yield scratch.seek(0, os.SEEK_END)
+        scratch.flush()
+    except OSError as error:
+        with suppress(OSError):  # Closing tries the failed write again.
+            scratch.close()
+        folder = os.environ.get("TMPDIR", "/tmp")
+        raise RevmapError(
+            f"{folder}: cannot write a scratch file: {error.strerror or error}; "
+            "set TMPDIR to a folder with room"
+        ) from None
+
+
+def pack(batch: Dataset) -> bytes:
+    """One batch, for a scratch file or a checkpoint: a line of JSON, then the raw arrays."""
+    arrays: list[bytes] = []
+
+    def listed(table: Table) -> list[tuple[str, str, int]]:
+        entries = []
+        for name, column in table.items():
+            column = encode(column.astype(str)) if column.dtype.kind in "UO" else column
+            arrays.append(column.tobytes())
+            entries.append((name, column.dtype.str, len(column)))
+        return entries
+
+    head = {
+        "kind": batch.kind,
+        "notes": batch.notes,
+        "rows": listed(batch.rows),
+        "counts": listed(batch.counts),
+        "tables": {name: listed(table) for name, table in batch.tables.items()},
+    }
+    return b"".join([json.dumps(head).encode(), b"\n", *arrays])
+
+
+def unpack(data: bytes) -> Dataset:
+    position = data.index(b"\n") + 1
+    head = json.loads(data[:position])
+
+    def table(entries: list[tuple[str, str, int]]) -> Table:
+        nonlocal position
+        columns = {}
+        for name, dtype, length in entries:
+            column = np.frombuffer(data, dtype, length, position)
+            position += column.nbytes
+            columns[name] = decode(column.copy())
+        return columns
+
+    rows, counts = table(head["rows"]), table(head["counts"])
+    tables = {name: table(entries) for name, entries in head["tables"].items()}
+    return Dataset(rows, tables, counts, head["kind"], notes=Counter(head["notes"]))
 
 
 class _Piece(NamedTuple):
@@ -72,7 +142,8 @@ class SpooledColumn:
         for kind, run in groupby(self._pending, lambda values: values.dtype.kind):
             values = np.concatenate(list(run))
             values = encode(values) if kind == "U" else values
-            position = self._store.file.append(values.tobytes())
+            with filling(self._store.file) as position:
+                self._store.file.write(values.tobytes())
             self._pieces.append(_Piece(start, len(values), values.dtype, position))
             self._types.add(values.dtype)
             if kind in "SU":
@@ -104,9 +175,8 @@ class SpooledColumn:
             low, high = max(start, piece.start), min(stop, piece.start + piece.length)
             if low < high:
                 size = piece.dtype.itemsize
-                position = piece.position + (low - piece.start) * size
-                data = self._store.file.read_at(position, (high - low) * size)
-                values = np.frombuffer(data, piece.dtype)
+                self._store.file.seek(piece.position + (low - piece.start) * size)
+                values = np.frombuffer(self._store.file.read((high - low) * size), piece.dtype)
                 if result.dtype.kind == "S" and values.dtype.kind != "S":
                     values = encode(as_text(values))
                 result[low - start : high - start] = values
@@ -117,7 +187,8 @@ class ColumnStore:
     """One scratch file shared by many columns, with a bound on what they hold in memory."""
 
     def __init__(self) -> None:
-        self.file = ScratchFile()
+        self.file = scratch_file()
+        self.close = weakref.finalize(self, self.file.close)
         self._columns: list[SpooledColumn] = []
         self._buffered = 0
 
@@ -131,9 +202,6 @@ class ColumnStore:
             self._buffered = 0
             for column in self._columns:
                 column.flush()
-
-    def close(self) -> None:
-        self.file.close()
 
 
 class Spool(ColumnStore):

@@ -17,7 +17,7 @@ from revmap_cli.dataset import Dataset
 from revmap_cli.dataset.columns import TABLES
 from revmap_cli.errors import RevmapError, UsageError
 from revmap_cli.formats import output as outputs
-from revmap_cli.formats.spool import Spool
+from revmap_cli.formats.spool import Spool, filling, scratch_file
 from revmap_cli.formats.stored import Stored
 
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -65,12 +65,13 @@ def _seekable(source: PathLike | IO[bytes], name: str) -> Iterator[IO[bytes]]:
             file.seek(-len(head), io.SEEK_CUR)
             yield file
             return
-        scratch = stack.enter_context(closing(outputs.ScratchFile()))
+        scratch = stack.enter_context(scratch_file())
         while head:
-            scratch.append(head)
+            with filling(scratch):
+                scratch.write(head)
             head = file.read(1 << 20)
-        scratch.file.seek(0)
-        yield scratch.file
+        scratch.seek(0)
+        yield scratch
 
 
 def _hdf5_parts(file: IO[bytes], name: str) -> tuple[list[tuple[int, int]], int | None]:
@@ -208,12 +209,11 @@ class Destination:
         if not outputs.is_stream(self.path):
             write_hdf5(stored, output)
             return
-        with closing(outputs.ScratchFile()) as scratch:
-            with outputs.using_scratch():
-                scratch.file = outputs.unnamed_file()
-                write_hdf5(stored, scratch.file)
-                scratch.file.seek(0)
-            shutil.copyfileobj(scratch.file, output, 1 << 20)
+        with scratch_file() as scratch:
+            with filling(scratch):
+                write_hdf5(stored, scratch)
+            scratch.seek(0)
+            shutil.copyfileobj(scratch, output, 1 << 20)
 
 
 def write_dataset(

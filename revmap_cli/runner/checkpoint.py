@@ -17,7 +17,7 @@ from typing import IO, Any
 
 from revmap_cli.dataset import Dataset
 from revmap_cli.formats.output import writing
-from revmap_cli.formats.packed import pack, unpack
+from revmap_cli.formats.spool import pack, unpack
 
 SUFFIX = ".resume"
 # After an error, a journal is worth keeping only if it saves this much work.

@@ -5,8 +5,7 @@ import numpy as np
 from revmap_cli.astro.magnitudes import MAG_PER_RELATIVE_FLUX
 from revmap_cli.dataset import Source
 from revmap_cli.errors import ObjectError
-from revmap_cli.numerics.curves.binning import bin_nightly
-from revmap_cli.numerics.curves.lightcurve import LightCurve
+from revmap_cli.numerics.curves.lightcurve import LightCurve, bin_nightly
 from revmap_cli.numerics.gp.kernels import Kernel
 from revmap_cli.runner.headroom import free_memory
 

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from revmap_cli.errors import RevmapError
-from revmap_cli.formats import csv_lines
+from revmap_cli.formats import csv_read
 from revmap_cli.formats.hdf5 import write_hdf5
 from revmap_cli.formats.output import atomic_output
 from revmap_cli.formats.spool import Spool
@@ -57,7 +57,7 @@ def test_bad_input_is_named(data, cause):
 
 
 def test_an_endless_line_is_refused(monkeypatch):
-    monkeypatch.setattr(csv_lines, "MAX_LINE_BYTES", 100)
+    monkeypatch.setattr(csv_read, "MAX_LINE_BYTES", 100)
     assert "line 2: longer than the limit" in refusal(LONG + b"a" * 200)
 
 

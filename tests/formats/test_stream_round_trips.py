@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from revmap_cli.dataset import Dataset, Source
-from revmap_cli.formats import csv_lines, spool, stored
+from revmap_cli.formats import csv_read, spool, stored
 from revmap_cli.formats.stream import is_dataset, read_batches, read_dataset, write_dataset
 from tests.streams_support import IDS, contents, sample
 
@@ -67,7 +67,7 @@ def test_any_dataset_comes_back_exactly(tmp_path_factory, suffix, layout, datase
 def test_batches_that_differ_survive_small_buffers(tmp_path, monkeypatch, suffix, layout):
     monkeypatch.setattr(spool, "BUFFER_BYTES", 300)
     monkeypatch.setattr(stored, "BLOCK_CHILD_ROWS", 5)
-    monkeypatch.setattr(csv_lines, "BLOCK_BYTES", 100)
+    monkeypatch.setattr(csv_read, "BLOCK_BYTES", 100)
     path = tmp_path / f"a.{suffix}"
     write_dataset((Dataset.from_sources([source]) for source in sample()), path, layout=layout)
     assert len(list(read_batches(path))) > 2
@@ -143,7 +143,7 @@ def test_an_ensemble_keeps_its_bins_and_child_tables(tmp_path, suffix):
 
 @pytest.mark.parametrize("block_bytes", [1, 1000])
 def test_a_users_long_table_in_any_order(monkeypatch, block_bytes):
-    monkeypatch.setattr(csv_lines, "BLOCK_BYTES", block_bytes)
+    monkeypatch.setattr(csv_read, "BLOCK_BYTES", block_bytes)
     text = (
         "\ufeffmjd,flux,flux_err,band,object_id,redshift,specid,code,air\r\n"
         "1,10,1,g,02,,587730845812064297,1.50,1.1\r\n"

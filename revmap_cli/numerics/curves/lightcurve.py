@@ -1,8 +1,12 @@
-"""One band's light curve."""
+"""One band's light curve, and its nightly means."""
 
 from typing import NamedTuple
 
 import numpy as np
+
+# In days. Nights at one site are further apart than GAP, and no longer than LONGEST.
+GAP = 0.35
+LONGEST = 0.7
 
 
 class LightCurve(NamedTuple):
@@ -17,3 +21,36 @@ def running_median(values: np.ndarray) -> np.ndarray:
     """The median of the five values about each one, mirrored at the ends."""
     padded = np.pad(values, 2, mode="reflect")
     return np.median(np.lib.stride_tricks.sliding_window_view(padded, 5), axis=1)
+
+
+def night_starts(time: np.ndarray) -> np.ndarray:
+    """The index of each night's first epoch, for sorted times.
+
+    Nights end at gaps, because integer MJD falls in mid-night in Europe and Africa. A run with no
+    gap (a network of telescopes, or one in space) is cut into equal parts shorter than a day.
+    """
+    new = np.diff(time, prepend=-np.inf) > GAP
+    run = np.cumsum(new) - 1
+    first = time[new]
+    span = time[np.roll(new, -1)] - first
+    parts = np.maximum(np.ceil(span / LONGEST), 1)
+    length = np.where(span > 0, span / parts, 1.0)
+    part = np.minimum((time - first[run]) // length[run], parts[run] - 1)
+    return np.flatnonzero(new | (np.diff(part, prepend=0) != 0))
+
+
+def bin_nightly(curve: LightCurve) -> LightCurve:
+    """Inverse-variance means of time and flux, with the error of the mean."""
+    if not len(curve.time):
+        return curve
+    starts = night_starts(curve.time)
+    counts = np.diff(starts, append=len(curve.time))
+    # Weights and offsets relative to each night's first epoch leave a lone epoch exactly as it is.
+    weight = (np.repeat(curve.error[starts], counts) / curve.error) ** 2
+    total = np.add.reduceat(weight, starts)
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        offsets = values - np.repeat(values[starts], counts)
+        return values[starts] + np.add.reduceat(weight * offsets, starts) / total
+
+    return LightCurve(mean(curve.time), mean(curve.flux), curve.error[starts] / np.sqrt(total))

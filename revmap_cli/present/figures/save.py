@@ -12,7 +12,8 @@ from urllib.parse import quote
 from matplotlib.figure import Figure
 
 from revmap_cli import __version__
-from revmap_cli.formats.output import atomic_output, is_stream, unnamed_file, using_scratch
+from revmap_cli.formats.output import atomic_output, is_stream
+from revmap_cli.formats.spool import scratch_file
 from revmap_cli.present.figures import style
 
 DPI = 200
@@ -56,8 +57,7 @@ def save_pages(figures: Iterable[Figure], path: str | None, dpi: int = DPI) -> N
     with ExitStack() as stack:
         file = output = stack.enter_context(atomic_output(path))
         if is_stream(path):
-            with using_scratch():
-                file = stack.enter_context(unnamed_file())
+            file = stack.enter_context(scratch_file())
         with style.styled(), PdfPages(file, metadata=_METADATA["pdf"]) as pages:
             for figure in figures:
                 pages.savefig(_settled(figure), dpi=dpi)

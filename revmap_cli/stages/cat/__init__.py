@@ -12,7 +12,7 @@ import numpy as np
 from revmap_cli.dataset import Dataset
 from revmap_cli.dataset.columns import TABLES, describe
 from revmap_cli.errors import UsageError
-from revmap_cli.formats.csv_columns import CsvColumn
+from revmap_cli.formats.csv_cells import CsvColumn
 from revmap_cli.formats.spool import ColumnStore
 from revmap_cli.formats.stored import KEYS, decode
 from revmap_cli.stages.cat.reverse import reverse_time

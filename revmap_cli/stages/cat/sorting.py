@@ -4,13 +4,11 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from contextlib import closing
 
 import numpy as np
 
 from revmap_cli.dataset import Dataset, concat_tables
-from revmap_cli.formats.output import ScratchFile
-from revmap_cli.formats.packed import pack, unpack
+from revmap_cli.formats.spool import filling, pack, scratch_file, unpack
 
 BUCKET_BYTES = 32 << 20
 
@@ -28,11 +26,15 @@ def _order(values: np.ndarray, descending: bool) -> np.ndarray:
 
 
 def sort_batches(batches: Iterable[Dataset], column: str, descending: bool) -> Iterator[Dataset]:
-    with closing(ScratchFile()) as scratch:
+    with scratch_file() as scratch:
 
         def put(batch: Dataset) -> tuple[int, int]:
-            data = pack(batch)
-            return scratch.append(data), len(data)
+            with filling(scratch) as start:
+                return start, scratch.write(pack(batch))
+
+        def get(start: int, size: int) -> Dataset:
+            scratch.seek(start)
+            return unpack(scratch.read(size))
 
         places, keys = [], []
         for batch in batches:
@@ -41,10 +43,10 @@ def sort_batches(batches: Iterable[Dataset], column: str, descending: bool) -> I
         if not keys:
             return
         rank = np.argsort(_order(concat_tables(keys)[column], descending))
-        bucket_size = max(1, len(rank) * BUCKET_BYTES // scratch.size)
+        bucket_size = max(1, len(rank) * BUCKET_BYTES // scratch.tell())
         buckets = defaultdict(list)
         for place in places:
-            batch = unpack(scratch.read_at(*place))
+            batch = get(*place)
             if not len(batch):
                 yield batch  # It may be the only one, and it knows the columns.
             ranks, rank = rank[: len(batch)], rank[len(batch) :]
@@ -52,5 +54,5 @@ def sort_batches(batches: Iterable[Dataset], column: str, descending: bool) -> I
                 inside = ranks // bucket_size == bucket
                 buckets[bucket].append((ranks[inside], put(batch.take(inside))))
         for _, parts in sorted(buckets.items()):
-            merged = Dataset.concat(unpack(scratch.read_at(*place)) for _, place in parts)
+            merged = Dataset.concat(get(*place) for _, place in parts)
             yield merged.take(np.argsort(np.concatenate([ranks for ranks, _ in parts])))

@@ -15,8 +15,7 @@ import numpy as np
 from revmap_cli.astro.magnitudes import mag_error
 from revmap_cli.dataset import Dataset, Source, Table, concat_tables, take_rows
 from revmap_cli.errors import RevmapError, UsageError
-from revmap_cli.numerics.curves.binning import bin_nightly
-from revmap_cli.numerics.curves.lightcurve import LightCurve
+from revmap_cli.numerics.curves.lightcurve import LightCurve, bin_nightly
 from revmap_cli.numerics.gp.screen import THRESHOLD
 from revmap_cli.readers.lightcurves.epochs import CODES, REASON_NAMES
 from revmap_cli.stages.clean.checks import CURVE, check_levels, outliers, telescope_codes

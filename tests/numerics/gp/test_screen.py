@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from revmap_cli.numerics.curves.binning import bin_nightly
-from revmap_cli.numerics.curves.lightcurve import LightCurve
+from revmap_cli.numerics.curves.lightcurve import LightCurve, bin_nightly
 from revmap_cli.numerics.gp import screen as outliers
 from revmap_cli.numerics.gp.screen import find_outliers
 

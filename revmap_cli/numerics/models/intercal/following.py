@@ -12,8 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from revmap_cli.numerics.curves.binning import bin_nightly
-from revmap_cli.numerics.curves.lightcurve import LightCurve, running_median
+from revmap_cli.numerics.curves.lightcurve import LightCurve, bin_nightly, running_median
 from revmap_cli.numerics.models.intercal.process import MAD_TO_SIGMA
 
 CONSTANT, UNRELATED = "constant", "unrelated"
