@@ -75,7 +75,7 @@ class Likelihood(Generic[_By]):
         mix[:-1, :-1] = unit = dtrtri(root)[0]
         self.trend = unit @ (gram[-1, :-1] @ unit)
         mix[:-1, -1] = -self.trend
-        self._weighed = weighed @ mix
+        self._weighed, self._white, self._mix = weighed @ mix, white, mix
         self.chi2 = float((white @ mix[:, -1]) @ self._weighed[:, -1])
         volume = solver.ln_determinant + 2 * np.log(root.diagonal()).sum()
         self.value = -0.5 * float(self.chi2 + volume + (size - count) * LN_2PI)
@@ -96,6 +96,12 @@ class Likelihood(Generic[_By]):
     def precision(self) -> np.ndarray:
         """The diagonal of P, which the gradient holds: d ln L / d C_nn = (pull^2 - P_nn) / 2."""
         return self.by.solved[:, -1] ** 2 - 2 * self.by.diagonal
+
+    def split(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """u and v with u'v = columns' P columns, for a caller who needs only some elements."""
+        white = self.solver.forward(columns)
+        white -= self._white @ (self._mix[:, :-1] @ (self._weighed[:, :-1].T @ white))
+        return white, self.solver.weigh(white)
 
     def inner(self, columns: np.ndarray) -> np.ndarray:
         """columns' P columns."""

@@ -67,6 +67,13 @@ class SmoothCurve:
         twice = integral(step * (once[:-1] + step * (value[:-1] / 3 + value[1:] / 6)))
         return knots, np.diff(value) / step, value, once, twice, level
 
+    def integral(self, time: np.ndarray) -> np.ndarray:
+        """An antiderivative of `prompt` less a constant, at times of any shape."""
+        knots, slope, value, once, *_ = self._table
+        k = np.searchsorted(knots[1:-1], time)
+        x = time - knots[k]
+        return once[k] + x * (value[k] + x * slope[k] / 2)
+
     def echo(self, response: Response, time: np.ndarray) -> np.ndarray:
         """(Psi * prompt)(time), for one response."""
         # Differences of the integrals would cancel over so narrow a response.

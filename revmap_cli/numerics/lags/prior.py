@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from revmap_cli.numerics.curves.visits import nightly_cadence
+from revmap_cli.numerics.lags.posterior import subdivide
 
 # The paper's exp(-x^2 / log10 2) for x = log10(lag / expected), cut at a factor of 4.
 SIGMA_DEX = math.sqrt(math.log10(2) / 2)
@@ -55,6 +56,28 @@ class LagPrior(NamedTuple):
             step = max(0.5 * (days + share * size), min(0.1 * size, span / 60), span / 200)
             lags.append(lags[-1] + min(step, span / 20))
         return np.interp(lags, [self.lo, lags[-1]], [self.lo, self.hi])
+
+    def midpoints(self, lag: np.ndarray) -> np.ndarray:
+        """Those of a grid's intervals, on the prior's axis."""
+        return self.to_lag(subdivide(self.to_axis(lag), 2)[1::2])
+
+    def unresolved(
+        self, lag: np.ndarray, ln_like: np.ndarray, best: float, tolerance: float
+    ) -> np.ndarray:
+        """The intervals of a profile, (2, lags), that are worth halving; the worst comes first."""
+        width = np.diff(self.to_axis(lag))
+        bend = np.zeros_like(ln_like)
+        bend[:, 1:-1] = np.abs(np.diff(np.diff(ln_like) / width)) / (width[1:] + width[:-1])
+        error = np.maximum(bend[:, 1:], bend[:, :-1]) * width**2 / 4
+        height = np.maximum(ln_like[:, 1:], ln_like[:, :-1])
+        # A rival outside the prior's range, or at negative lags, must not blunt the posterior.
+        top = np.full(height.shape, max(best, height.max()))
+        inside = (lag[1:] > self.lo) & (lag[:-1] < self.hi)
+        top[0, inside] = best if self.centre is None else height[0, inside].max()
+        # A straight line's error in ln L, weighted by the share of the mass that it might hide.
+        cost = (error * np.exp(np.minimum(height + 2 * error - top, 0) / 2)).max(0)
+        worst = np.argsort(-cost)
+        return worst[cost[worst] > tolerance]
 
 
 class LogUniform(LagPrior):

@@ -14,7 +14,7 @@ from scipy.special import log_ndtr
 
 from revmap_cli.numerics.gp.laplace import Parameter, Peak, Prior, Slope, marginalise
 from revmap_cli.numerics.gp.outliers import outlier_variance, widen
-from revmap_cli.numerics.lags.posterior import cubic_weights, ln_sum, subdivide
+from revmap_cli.numerics.lags.posterior import cubic_weights, ln_sum
 from revmap_cli.numerics.lags.prior import LagPrior
 from revmap_cli.numerics.lags.responses import Response, Transfer
 from revmap_cli.numerics.models.lagfit.line_strength import LineStrength
@@ -177,7 +177,7 @@ class LagScan:
             # A broad response leaves a weak object's profile so smooth that every other node can
             # be interpolated. Where the profile bends sharply, the node is computed after all.
             coarse = self._run(steps, lag[::2], transfer)
-            sharp = _unresolved(coarse, prior, self._best, 6 * _TOLERANCE)
+            sharp = prior.unresolved(coarse.lag, coarse.ln_like, self._best, 6 * _TOLERANCE)
             parts = [coarse, _between(coarse, prior, np.setdiff1d(range(len(lag) // 2), sharp))]
             if len(sharp):
                 parts.append(self._run(steps, lag[1::2][sharp], transfer, coarse))
@@ -185,8 +185,8 @@ class LagScan:
         else:
             profile = self._run(steps, lag, transfer)
         for _ in range(10):
-            wanted = _unresolved(profile, prior, self._best, _TOLERANCE)
-            more = _midpoints(profile, prior)[wanted[: max(_MAX_NODES - len(profile.lag), 0)]]
+            wanted = prior.unresolved(profile.lag, profile.ln_like, self._best, _TOLERANCE)
+            more = prior.midpoints(profile.lag)[wanted[: max(_MAX_NODES - len(profile.lag), 0)]]
             if not len(more):
                 break
             profile = _join([profile, self._run(steps, more, transfer, profile)])
@@ -200,36 +200,14 @@ def _join(parts: list[Profile]) -> Profile:
     return Profile(lag[order], *(np.concatenate(array, axis=1)[:, order] for array in arrays))
 
 
-def _midpoints(profile: Profile, prior: LagPrior) -> np.ndarray:
-    return prior.to_lag(subdivide(prior.to_axis(profile.lag), 2)[1::2])
-
-
 def _between(profile: Profile, prior: LagPrior, intervals: np.ndarray) -> Profile:
     """Interpolate at the midpoints of these intervals of an even grid."""
-    lag = _midpoints(profile, prior)[intervals]
+    lag = prior.midpoints(profile.lag)[intervals]
     index, weights = cubic_weights(prior.to_axis(profile.lag), prior.to_axis(lag))
     arrays = [np.einsum("kn,skn...->sn...", weights, array[:, index]) for array in profile[1:-1]]
     # A cubic could make a covariance indefinite.
     ends = profile.covariance[:, intervals], profile.covariance[:, intervals + 1]
     return Profile(lag, *arrays, covariance=0.5 * (ends[0] + ends[1]))  # type: ignore[misc]
-
-
-def _unresolved(profile: Profile, prior: LagPrior, best: float, tolerance: float) -> np.ndarray:
-    """The intervals to halve, the worst first."""
-    axis, ln_like = prior.to_axis(profile.lag), profile.ln_like
-    width = np.diff(axis)
-    bend = np.zeros_like(ln_like)
-    bend[:, 1:-1] = np.abs(np.diff(np.diff(ln_like) / width)) / (width[1:] + width[:-1])
-    error = np.maximum(bend[:, 1:], bend[:, :-1]) * width**2 / 4
-    height = np.maximum(ln_like[:, 1:], ln_like[:, :-1])
-    # A rival outside the prior's range, or at negative lags, must not blunt the posterior.
-    top = np.full(height.shape, max(best, height.max()))
-    inside = (profile.lag[1:] > prior.lo) & (profile.lag[:-1] < prior.hi)
-    top[0, inside] = best if prior.centre is None else height[0, inside].max()
-    # A straight line's error in ln L, weighted by the share of the mass that it might hide.
-    cost = (error * np.exp(np.minimum(height + 2 * error - top, 0) / 2)).max(0)
-    worst = np.argsort(-cost)
-    return worst[cost[worst] > tolerance]
 
 
 def mix(profiles: list[Profile], ln_weight: np.ndarray) -> Profile:
