@@ -16,15 +16,25 @@ _UVOT = re.compile(r"(?:UVOT|UV|U)(W2|M2|W1)|(M2)|(?:UVOT|U)(U|B|V)\3?|(?:UVOT)?
 _JOHNSON = re.compile(r"([UBVRI])[cjCJ]?")
 # The letters in H_alpha and He_I name no filters.
 _LINE = re.compile(r"(?i:h[\W_]+(alpha|beta|gamma|delta)|he[\W_]+i|line)|[CNO][\W_]+[IV]+$")
+# IRAC1, irac_ch2, Spitzer I1, IRAC 3.6, [4.5] and 3.6um. The micron marks are taken out first.
+_IRAC = re.compile(
+    r"(?:(?:.*_)?(?:irac|spitzer)_?(?:ch(?:annel)?|i|b(?:and)?)?|ch)_?([1-4])(?:_.*)?"
+    r"|(?:(?:.*_)?(?:irac|spitzer)_?)?(3_6|4_5|5_8|8_0|(?<=[a-z_])(?:36|45|58|80))(?:_irac|_spitzer)?"
+)
+_CHANNELS = {"36": "1", "45": "2", "58": "3", "80": "4"}
+_ENERGY = re.compile(r"(?i)(\d[\d.]*)\s*(?:[-–_]|to)\s*(\d[\d.]*)[\s_]*([kmg])ev")
+# As sncosmo and the brokers join a survey to its band: sdssg, lsstu, bessellv.
+_GLUED = re.compile(r"(?i)(sdss|lsst|ztf|ps1|atlas|2mass|wise|bessell|gaia)([a-z]|ks|w\d|[br]p)")
 _INFRARED = {"J": "J", "H": "H", "K": "Ks", "Ks": "Ks", "KS": "Ks", "ks": "Ks"}
 _TITLES = {"uvot": "Swift UVOT's", "wise": "WISE's", "bessell": "Johnson's", "sdss": "Sloan's"}
 _OWNERS = {"uvot": "swift|uvot", "wise": "wise", "bessell": "johnson|bessell|cousins"}
 
 
 class Identity(NamedTuple):
-    """`family` is "uvot", "wise", "twomass", "bessell", "sdss" or "", and `name` the band's there.
+    """`family` is "uvot", "wise", "twomass", "irac", "bessell", "sdss", "xray" or "".
 
-    `note` says what was chosen and why, if the name could have meant something else.
+    `name` is the band's name in its family. `note` says what was chosen and why, if the name could
+    have meant something else.
     """
 
     family: str = ""
@@ -33,7 +43,27 @@ class Identity(NamedTuple):
 
 
 def words_of(band: str) -> list[str]:
-    return [word for word in re.split(r"[\s_/:.+-]+", band) if word]
+    """A name's parts, whether marks, brackets or nothing join them."""
+    if glued := _GLUED.fullmatch(band):
+        return list(glued.groups())
+    return [word for word in re.split(r"[\s_/:.+()\[\]-]+", band) if word]
+
+
+def irac_channel(band: str) -> str:
+    """IRAC1 to IRAC4, for the usual spellings of Spitzer's bands; else nothing."""
+    plain = re.sub(r"(?<=\d)[\s_]*([uµμ]m|microns?)", "", band.lower())
+    match = _IRAC.fullmatch("_".join(words_of(plain)))
+    return "IRAC" + (match[1] or _CHANNELS[match[2].replace("_", "")]) if match else ""
+
+
+def energy_range(text: str) -> tuple[str, float] | None:
+    """A range such as "2-10 keV" as a band's name, and the wavelength of its middle in A."""
+    match = _ENERGY.search(text)
+    if not match or any(end.count(".") > 1 or not float(end) for end in match.group(1, 2)):
+        return None
+    prefix, kev = {"k": ("k", 1), "m": ("M", 1e3), "g": ("G", 1e6)}[match[3].lower()]
+    middle = kev * (float(match[1]) * float(match[2])) ** 0.5
+    return f"{match[1]}-{match[2]}{prefix}eV", 12.398 / middle
 
 
 def _owner(*texts: str) -> str:
@@ -46,6 +76,8 @@ def _owner(*texts: str) -> str:
 
 def _certain(word: str, owner: str) -> Identity | None:
     upper = word.upper()
+    if upper in XRAYS and upper != "X":  # which also ends other names
+        return Identity("xray", upper)
     if uvot := _UVOT.fullmatch(upper):
         return Identity("uvot", next(filter(None, uvot.groups())))
     if upper in ("W3", "W4") or (upper in ("W1", "W2") and owner == "wise"):
@@ -70,9 +102,10 @@ def _w_family(known: set[Identity], bare: set[str], alone: bool) -> tuple[str, s
             return other, f"since {_TITLES[one.family]} {one.name} is there under another name"
     if Identity("uvot", "M2") in known:
         return "uvot", "since M2 is there too"
-    if any(one.family in ("wise", "twomass") for one in known):
+    if any(one.family in ("wise", "twomass", "irac") for one in known):
         return "wise", "since other infrared bands are there"
-    if upper & XRAYS.keys() or "U" in bare or {"B", "V"} <= upper or Identity("uvot", "U") in known:
+    xrays = "X" in upper or any(one.family == "xray" for one in known)
+    if xrays or "U" in bare or {"B", "V"} <= upper or Identity("uvot", "U") in known:
         return "uvot", "since Swift's other bands are there"
     if own == {"W2"} and not alone:
         return "uvot", "since WISE's W2 would come with its W1"
@@ -109,7 +142,11 @@ def identify(
         twin = band.upper() in ("W1", "W2") and {"UVW1", "UVW2"} & {*map(str.upper, bands)}
         owner = _owner(band, (telescopes or {}).get(band, ""), "" if twin else survey)
         words = [] if _LINE.match(band) else words_of(band)
-        if one := next(filter(None, (_certain(word, owner) for word in words)), None):
+        if channel := irac_channel(band):
+            found[band] = Identity("irac", channel)
+        elif band in ("H", "S") and {"H", "S"} <= {*bands} and not {"J", "K", "Ks"} & {*bands}:
+            found[band] = Identity("xray", f"{band}X", "H and S are taken as hard and soft X-rays")
+        elif one := next(filter(None, (_certain(word, owner) for word in words)), None):
             found[band] = one
         else:
             unsure[band] = words

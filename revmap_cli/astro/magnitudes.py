@@ -30,6 +30,13 @@ _VEGA |= {band: AB_OFFSETS["gaia", band] for band in GAIA_AB_ZERO}
 _VEGA_JANSKYS = dict(zip("UBVRIJHK", (1790, 4063, 3636, 3064, 2416, 1589, 1021, 640), strict=True))
 _VEGA |= {band: round(8.9 - 2.5 * math.log10(flux), 3) for band, flux in _VEGA_JANSKYS.items()}
 _VEGA["KS"] = 1.840  # 2MASS: 666.7 Jy (Cohen et al. 2003)
+_IRAC_JANSKYS = {
+    "IRAC1": 280.9,
+    "IRAC2": 179.7,
+    "IRAC3": 115.0,
+    "IRAC4": 64.13,
+}  # Reach et al. 2005
+_VEGA |= {band: round(8.9 - 2.5 * math.log10(flux), 3) for band, flux in _IRAC_JANSKYS.items()}
 
 
 def vega_offset(band: str, swift: bool = False) -> float | None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from revmap_cli.astro.band_names import XRAYS, Identity, identify, words_of
+from revmap_cli.astro.band_names import XRAYS, Identity, energy_range, identify, words_of
 from revmap_cli.astro.filters import Filter, get_filter, survey_bands
 
 # Light shorter than this, in A, comes from the corona and not from the disc.
@@ -19,6 +19,10 @@ _UVOT = {
     **{"U": (3465, 785), "B": (4392, 975), "V": (5468, 769)},
 }
 _UVOT_WHITE = 3471.0  # too wide, at 1700 to 8000 A, to say which lines it holds
+_IRAC = {
+    **{"IRAC1": (35500, 7500), "IRAC2": (44930, 10150)},
+    **{"IRAC3": (57310, 14250), "IRAC4": (78720, 29050)},
+}
 _ONE_OWNER = {"TESS": ("tess", "TESS"), "KP": ("kepler", "Kp"), "KEPLER": ("kepler", "Kp")}
 _ONE_OWNER |= {"K2": ("kepler", "Kp"), "FUV": ("galex", "fuv"), "NUV": ("galex", "nuv")}
 _TITLES = {"sdss": "SDSS", "bessell": "Bessell", "panstarrs": "Pan-STARRS", "gaia": "Gaia"}
@@ -45,18 +49,21 @@ def _of_curve(curve: Filter, source: str) -> Passband:
     return Passband(curve.pivot, source, curve)
 
 
-def _uvot(name: str) -> Passband:
-    if name not in _UVOT:
-        return Passband(_UVOT_WHITE, "Swift UVOT")
-    centre, width = _UVOT[name]
+def _trapezium(name: str, source: str, centre: float, width: float) -> Passband:
     edges = centre + width * np.array([-0.65, -0.35, 0.35, 0.65])
-    return Passband(centre, "Swift UVOT", Filter(f"uvot-{name}", edges, np.array([0, 1, 1, 0.0])))
+    return Passband(centre, source, Filter(name, edges, np.array([0, 1, 1, 0.0])))
 
 
 def _of_family(identity: Identity) -> Passband:
     family, name, note = identity
+    if family == "xray":
+        return Passband(XRAYS[name], "X-rays", note=note)
+    if family == "irac":
+        return _trapezium(name, "Spitzer IRAC", *_IRAC[name])
+    if family == "uvot" and name not in _UVOT:
+        return Passband(_UVOT_WHITE, "Swift UVOT", note=note)
     if family == "uvot":
-        return _uvot(name)._replace(note=note)
+        return _trapezium(f"uvot-{name}", "Swift UVOT", *_UVOT[name])._replace(note=note)
     curve = get_filter(family, name)
     assert curve is not None
     source = {"wise": "WISE", "twomass": "2MASS"}.get(family) or f"{_TITLES[family]} assumed"
@@ -80,6 +87,8 @@ def _named(word: str, survey: str) -> Passband | None:
 
 
 def _from_name(band: str, survey: str, identity: Identity) -> Passband:
+    if energies := energy_range(band):
+        return Passband(energies[1], "X-rays")
     words = words_of(band)
     survey = next((word for word in words if len(words) > 1 and survey_bands(word)), survey)
     # A survey's own curve comes first, unless the other bands show that the name is not its own.

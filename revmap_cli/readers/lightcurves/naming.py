@@ -12,7 +12,7 @@ from revmap_cli.astro.band_names import identify
 BAND_ORDER = ("u", "U", "B", "g", "BP", "c", "V", "G", "r", "R", "o", "w", "i", "RP", "I", "z", "y")
 _WORDS = re.compile(
     r"con|cont|continuum|[cf]?(1350|3000|5100)|line\d?|h(a|b|g|alpha|beta|gamma)"
-    r"|he(i|ii|1|2)|mg(ii|2)|c(iv|4|iii|3)|lya|uv(w1|w2|m2)|[fn]uv|x-?rays?|xrt",
+    r"|he(i|ii|1|2)|mg(ii|2)|c(iv|4|iii|3)|lya|uv(w1|w2|m2)|[fn]uv|x-?rays?|xrt|irac[1-4]",
     re.IGNORECASE,
 )
 # Words that name a band only where nothing else does, as they have other meanings too.
@@ -24,7 +24,8 @@ _LOOSE = re.compile(
 _PLACES = {"X": 10, "HX": 3, "SX": 20, "FUV": 1540, "UVW2": 1930, "UVM2": 2250, "NUV": 2300}
 _PLACES |= {"UVW1": 2600, "b": 4400, "v": 5450, "zs": 8700, "Y": 10200, "J": 12400, "H": 16600}
 _PLACES |= {"K": 21600, "Ks": 21600, "W1": 34000, "W2": 46000, "W3": 120000, "W4": 220000}
-_PLACES |= {"up": 3540, "gp": 4770, "rp": 6215, "ip": 7545}
+_PLACES |= {"up": 3540, "gp": 4770, "rp": 6215, "ip": 7545, "KEPLER": 6300, "TESS": 7880}
+_PLACES |= {"IRAC1": 35500, "IRAC2": 44930, "IRAC3": 57310, "IRAC4": 78720}
 _OPTICAL = (3500, 3600, 4390, 4770, 5100, 5300, 5440, 6100, 6200, 6400, 6800, 7000, 7600, 7800)
 _PLACES |= dict(zip(BAND_ORDER, (*_OPTICAL, 8000, 9000, 9700), strict=True))
 _CUSTOMARY = ("1350", "1367", "1450", "3000", "5100")
@@ -117,7 +118,8 @@ def _band_at(words: list[str]) -> tuple[int, str]:
         named = word in _CUSTOMARY or (could_be_object(before) and not _GENERAL.match(before))
         # Sco_X_1 and SDSS_J_0811 are names.
         loose = _LOOSE.fullmatch(word) and (numbered or index == len(words) - 1)
-        if loose or (wavelength and named):
+        mission = numbered and word.lower() in ("kepler", "tess")
+        if loose or mission or (wavelength and named):
             return index, word
     return -1, ""
 
