@@ -35,7 +35,10 @@ class LineResult(NamedTuple):
     verdict: Verdict = unconstrained("unjudged", "no control was run")
 
 
-def fit_lines(source: Source, inputs: LagInputs, settings: LagSettings) -> list[ScannedLine]:
+def fitted_continuum(
+    source: Source, inputs: LagInputs, settings: LagSettings
+) -> tuple[LightCurve, Kernel]:
+    """The continuum in relative units, with the errors that its fit implies; and its kernel."""
     continuum = bands.relative(source, inputs.continuum, inputs.band, not settings.pure_line)
     kernel = sffit.stored_kernel(source, inputs.band, settings.model)
     if kernel is None:
@@ -48,6 +51,11 @@ def fit_lines(source: Source, inputs: LagInputs, settings: LagSettings) -> list[
         bands.refuse_long(curve, band, kernel)
     if settings.extra_noise:
         continuum = sffit.with_noise(source, continuum)
+    return continuum, kernel
+
+
+def fit_lines(source: Source, inputs: LagInputs, settings: LagSettings) -> list[ScannedLine]:
+    continuum, kernel = fitted_continuum(source, inputs, settings)
     kernels = _draws(source, kernel) if settings.sf_uncertainty else []
     try:
         return [
