@@ -293,7 +293,7 @@ class _Reader:
 
 
 def read_catalogue(
-    path: str,
+    path: str | RawTable,
     columns: Sequence[tuple[str, str]] = (),
     keep: Sequence[str] = (),
     options: TextOptions | None = None,
@@ -320,7 +320,7 @@ def read_catalogue(
 
 
 def read_catalogues(
-    paths: Sequence[str],
+    paths: Sequence[str | RawTable],
     columns: Sequence[str] = (),
     keep: Sequence[str] = (),
     options: TextOptions | None = None,

@@ -29,7 +29,7 @@ def find_wavelength(table: RawTable) -> str | None:
     return table.find(*WAVELENGTHS, *spelled)
 
 
-def read_filter(path: str) -> tuple[Filter, str]:
+def read_filter(path: str | RawTable) -> tuple[Filter, str]:
     """The curve, and a remark on what was assumed. Fraction or percent is immaterial."""
     table = read_table(path)
     first = find_wavelength(table) or table.names[0]

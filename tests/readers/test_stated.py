@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from revmap_cli.readers.lightcurves.origins import origin_in
-from revmap_cli.readers.lightcurves.read import read_tables
+from revmap_cli.readers.lightcurves.read import read_light_curves
 from revmap_cli.readers.lightcurves.units import microjanskys
 from revmap_cli.readers.tables import RawTable
 from revmap_cli.readers.units import factor_between
@@ -283,5 +283,5 @@ def test_no_unit_breaks_the_parser(text):
 def test_tables_in_memory():
     columns = {"mjd": 58000 + np.arange(4.0), "flux": MAGS, "flux_err": MAGS / 99}
     table = RawTable("q", "arrays", columns, 4, {"flux": "mJy"})
-    ((source,),) = read_tables([("g", table), ("r", table)])
+    ((source,),) = read_light_curves([], [("g", table), ("r", table)])
     assert source.bands == ["g", "r"] and source.curve("r").flux == approx(1000 * MAGS)

@@ -3,6 +3,8 @@ import csv
 import gzip
 import io
 import lzma
+import subprocess
+import sys
 import zipfile
 
 import numpy as np
@@ -11,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from revmap_cli.errors import RevmapError
-from revmap_cli.readers.tables import TextOptions, decode, limits, read_table
+from revmap_cli.readers.tables import TextOptions, decode, from_memory, limits, read_table
 from revmap_cli.readers.tables.values import parse_dec, parse_ra, warn_mangled_ids
 
 PLAIN = "id,mjd,mag\n007,58000.5,19.25\n587730845813375524,58001.5,\nMüller,58002.5,-1.5\n"
@@ -152,6 +154,46 @@ def test_decompression_limits(monkeypatch):
     for packed in (gzip.compress(text), zipped.getvalue()):
         with pytest.raises(RevmapError, match="200 times its size"):
             read_table(packed)
+
+
+def test_a_parquet_file_that_unpacks_past_the_limit_is_refused_unread(tmp_path):
+    pa, pq = pytest.importorskip("pyarrow"), pytest.importorskip("pyarrow.parquet")
+    zeros = pa.ListArray.from_arrays([0, 4 * 10**6], np.zeros(4 * 10**6, np.int8))
+    pq.write_table(pa.table(dict.fromkeys(("mjd", "flux", "err"), zeros)), tmp_path / "t.parquet")
+    # Once the libraries are loaded, the process may not grow by the size of the unpacked table.
+    script = """
+import resource, sys, psutil, pyarrow.parquet
+import revmap_cli.readers.lightcurves.read, revmap_cli.stages.clean
+from revmap_cli.commands.clean import command
+resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + 90 * 2**20,) * 2)
+resource.setrlimit(resource.RLIMIT_CPU, (10, 10))
+sys.exit(command.invoke(["t.parquet", "-o", "out.h5"]))
+"""
+    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True)
+    assert done.returncode == 1 and done.stderr.count(b"\n") == 1
+    assert b"t.parquet: unpacks to more than the limit of 200 times its size" in done.stderr
+
+
+def test_a_code_page_is_found_far_into_a_file_and_another_can_be_named():
+    text = "name,n\n" + "a,1\n" * 30_000 + "Müller,2\n"
+    for encoding in ("cp1252", "utf-8"):
+        assert read_table(text.encode(encoding)).text("name")[-1] == "Müller"
+    named = TextOptions(encoding="mac_roman")
+    assert read_table(text.encode("mac_roman"), options=named).text("name")[-1] == "Müller"
+
+
+def test_tables_in_memory_keep_their_units_and_gaps():
+    from astropy.table import MaskedColumn, Table
+
+    pa = pytest.importorskip("pyarrow")
+    schema = pa.schema([("id", pa.string()), pa.field("f", pa.float64(), metadata={"unit": "mJy"})])
+    for table in (
+        Table({"id": ["007", ""], "f": MaskedColumn([1.5, 0], mask=[0, 1], unit="mJy")}),
+        pa.table({"id": ["007", None], "f": [1.5, None]}, schema),
+    ):
+        found = from_memory(table, "t")
+        assert found.text("id").tolist() == ["007", ""] and found.units == {"f": "mJy"}
+        np.testing.assert_array_equal(found.numbers("f"), [1.5, np.nan])
 
 
 def test_positions():

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from revmap_cli.readers.lightcurves.read import read_tables
+from revmap_cli.readers.lightcurves.read import read_light_curves
 from revmap_cli.readers.lightcurves.siblings import names_among
 from revmap_cli.readers.tables import RawTable
 from tests.readers_support import case, clean, rows  # noqa: F401
@@ -58,7 +58,9 @@ def test_an_own_id_wins_whatever_the_positions(own, theirs, apart, scatter, seed
     if theirs:
         columns[theirs] = 500101100001000 + 10 * owner + rng.integers(0, 3, 16)
     names = rng.permutation(list(columns))
-    (batch,) = read_tables([RawTable("t", "arrays", {n: columns[n] for n in names.tolist()}, 16)])
+    (batch,) = read_light_curves(
+        [RawTable("t", "arrays", {n: columns[n] for n in names.tolist()}, 16)]
+    )
     assert {s.id: len(s.tables["photometry"]["mjd"]) for s in batch} == {"1": 7, "2": 9}
 
 

@@ -26,6 +26,7 @@ _TIME = re.compile(
     r"|expmidptmjd)s?(|[\s_].*)",
     re.IGNORECASE,
 )
+_STRUCTURED = ("Parquet", "in memory")  # where a dot in a name marks a field of a struct
 _BRIGHT = re.compile(r"mag|flux|rate|count|jy|mpro|fnu", re.IGNORECASE)
 _ERROR = re.compile(r"err|sig|unc|ivar", re.IGNORECASE)
 _HISTORY = re.compile(r"prv|prev|hist", re.IGNORECASE)
@@ -197,7 +198,7 @@ def unfold(table: RawTable, time: str = "", wanted: str = "") -> RawTable:
         return table
     flat, table = table, _as_ragged(table, time)
     curves = [*_structs(table), *_side_by_side(table, time)] if table.ragged else []
-    if not (curves := curves or (_structs(table) if table.format == "Parquet" else [])):
+    if not (curves := curves or (_structs(table) if table.format in _STRUCTURED else [])):
         return flat
     curves += _own_detection(table, curves)
     chosen = _choose(table, curves, wanted)
@@ -278,7 +279,7 @@ def _parent_columns(
     for name in table.names:
         if "." in name and name not in epochs:
             short = name.rpartition(".")[2]
-            names[name if short in names or table.format != "Parquet" else short] = name
+            names[name if short in names or table.format not in _STRUCTURED else short] = name
     columns = {short: taken([(table.columns[n], len(table))], row) for short, n in names.items()}
     for name in filter(_BAND.fullmatch, names):  # as text with a word for each epoch
         cells = table.cells(names[name])

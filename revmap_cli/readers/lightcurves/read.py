@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import cache, partial
 
 from revmap_cli.dataset import Dataset
@@ -18,29 +18,35 @@ from revmap_cli.readers.tables.files import peek
 
 
 def read_light_curves(
-    paths: Sequence[str],
-    bands: Sequence[tuple[str, str]] = (),
+    paths: Sequence[str | RawTable],
+    bands: Sequence[tuple[str, str | RawTable]] = (),
     options: ReadOptions | None = None,
     *,
     provenance: bool = False,
     say: Callable[[str], None] = lambda line: None,
     tick: Callable[[], None] = lambda: None,
     collector: Collector | None = None,
+    skip: Collection[str] = (),
 ) -> Iterator[Dataset]:
     """Batches for `stages.clean.clean`. `bands` are (name, path), in the order wanted.
 
-    `say` gets one line for each thing assumed, and `tick` is called after each file. Give a
-    `collector` to ask it afterwards what it found.
+    A table in memory may stand for any path. `say` gets one line for each thing assumed, and
+    `tick` is called after each file. Give a `collector` to ask it afterwards what it found.
+    `skip` has the real paths of files to pass over in folders.
     """
     collector = collector or Collector(options)
-    neighbours = cache(partial(names_among, paths))
     inputs = [*bands, *((None, path) for path in paths)]
-    for _, path in inputs:
-        if path != "-" and not os.path.exists(path):
-            raise RevmapError(f"{path}: no such file")
+    named = [path for _, path in inputs if isinstance(path, str)]
+    neighbours = cache(partial(names_among, [path for path in paths if isinstance(path, str)]))
+    for name in named:
+        if name != "-" and not os.path.exists(name):
+            raise RevmapError(f"{name}: no such file")
     for band, path in inputs:
+        if isinstance(path, RawTable):
+            collector.add_table(path, band)
+            continue
         found = False
-        for file in walk(path, neighbours):
+        for file in walk(path, neighbours, skip):
             found |= bool(file.stream or file.problem)
             if band is None and _is_dataset(file, collector.options):
                 yield from _datasets(file, collector, say)
@@ -49,23 +55,6 @@ def read_light_curves(
             tick()
         if not found:
             raise RevmapError(f"{path}: holds no data files")
-    for line in collector.report():
-        say(line)
-    yield from collector.batches(provenance)
-
-
-def read_tables(
-    tables: Iterable[RawTable | tuple[str, RawTable]],
-    options: ReadOptions | None = None,
-    *,
-    provenance: bool = False,
-    say: Callable[[str], None] = lambda line: None,
-) -> Iterator[Dataset]:
-    """The same for tables in memory. A pair names its table's band, as --band does."""
-    collector = Collector(options)
-    for entry in tables:
-        band, table = entry if isinstance(entry, tuple) else (None, entry)
-        collector.add_table(table, band)
     for line in collector.report():
         say(line)
     yield from collector.batches(provenance)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import suppress
 from functools import cache, partial
 from typing import IO, NamedTuple
@@ -36,7 +36,7 @@ class File(NamedTuple):
     neighbours: Neighbours = dict
 
 
-def walk(path: str, neighbours: Neighbours = dict) -> Iterator[File]:
+def walk(path: str, neighbours: Neighbours = dict, skip: Collection[str] = ()) -> Iterator[File]:
     """Files that are plainly not data, and links in archives, have no stream and no problem."""
     if path == "-" or not os.path.isdir(path):
         yield from _open(partial(open_input, path, label_of(path)), label_of(path), 0, neighbours)
@@ -47,6 +47,8 @@ def walk(path: str, neighbours: Neighbours = dict) -> Iterator[File]:
 
     for folder, folders, names in os.walk(path, onerror=refuse):
         folders[:] = sorted(name for name in folders if not name.startswith("."))
+        if skip:
+            names = [n for n in names if os.path.realpath(os.path.join(folder, n)) not in skip]
         links = [name for name in folders if os.path.islink(os.path.join(folder, name))]
         neighbours = cache(partial(names_among, [os.path.join(folder, name) for name in names]))
         for name in sorted(names) + links:

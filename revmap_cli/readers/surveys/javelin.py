@@ -23,10 +23,9 @@ def is_javelin(stream: IO[bytes], encoding: str | None) -> bool:
 
 def read_javelin(stream: IO[bytes], label: str, encoding: str | None) -> RawTable:
     """As a long table."""
-    notes: list[str] = []
     rows = (
         (number, words)
-        for first, block in text_blocks(stream, label, notes, encoding)
+        for first, block in text_blocks(stream, label, encoding)
         for number, line in enumerate(block.split("\n"), first)
         if (words := line.partition("#")[0].split())
     )
@@ -49,6 +48,6 @@ def read_javelin(stream: IO[bytes], label: str, encoding: str | None) -> RawTabl
     if extra := next(rows, None):
         raise RevmapError(f"{label}, line {extra[0]}: more rows than the JAVELIN counts announce")
     names = ("band", "time", "flux", "flux_err")
-    table = RawTable(label, "text", {}, len(numbers), notes=notes, lines=np.array(numbers, int))
+    table = RawTable(label, "text", {}, len(numbers), lines=np.array(numbers, int))
     table.columns = {name: cells[i::4] for i, name in enumerate(names)}
     return table

@@ -17,7 +17,7 @@ import numpy as np
 
 from revmap_cli.errors import RevmapError
 from revmap_cli.readers.tables.decode import encoding_of, head_text, text_blocks
-from revmap_cli.readers.tables.files import peek, size_of
+from revmap_cli.readers.tables.files import size_of
 from revmap_cli.readers.tables.table import Cells, RawTable
 
 ASCII_FORMATS = {"ECSV": "ecsv", "IPAC": "ipac", "AAS MRT": "cds"}
@@ -141,7 +141,7 @@ def _inline_only(stream: IO[bytes], label: str) -> bytes:
 
     declared = re.match(r"\s*<\?xml[^>]*encoding=.([\w-]+)", head_text(stream))
     encoding = declared[1] if declared and not declared[1].lower().startswith("utf") else None
-    codec = encoding_of(peek(stream, 512), encoding)
+    codec = encoding_of(stream, encoding)
     text = stream.read().decode(codec, "replace")
     # As UTF-8 with no declaration, since astropy's parser knows few encodings.
     content = re.sub(r"^[\ufeff\s]*(<\?xml[^>]*>)?", '<?xml version="1.0"?>', text).encode()
@@ -154,14 +154,12 @@ def _inline_only(stream: IO[bytes], label: str) -> bytes:
 def read_ascii(stream: IO[bytes], label: str, kind: str, encoding: str | None) -> RawTable:
     from astropy.io import ascii
 
-    notes: list[str] = []
-    text = "".join(block for _, block in text_blocks(stream, label, notes, encoding))
+    text = "".join(block for _, block in text_blocks(stream, label, encoding))
     lines = text.rstrip().split("\n")
     with reading(label, f"{kind} table"):
         table = from_astropy(
             ascii.read(lines, format=ASCII_FORMATS[kind], guess=False), label, kind
         )
-    table.notes += notes
     if kind == "AAS MRT":  # the notes under the list of columns, which astropy skips
         table.comments += [line.strip() for line in _mrt_notes(lines)]
     return table

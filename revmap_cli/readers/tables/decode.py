@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import codecs
 import io
 import re
 from collections.abc import Iterator
+from functools import partial
 from typing import IO
 
 from revmap_cli.errors import RevmapError, UsageError
@@ -14,51 +14,46 @@ from revmap_cli.readers.tables.files import LimitError, peek
 
 BLOCK = 2**22  # characters
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+# A table has too few letters to tell one code page from another, so only the usual one is offered.
+_ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
 _CONTROL = re.compile("[\0-\x08\x0e-\x19\x1c-\x1f]")
 # Byte-order marks (also mid-file, after `cat`), zero-width spaces and the DOS end-of-file mark.
 _INVISIBLE: dict[int, str | None] = dict.fromkeys((0xFEFF, 0x200B, 0x1A))
 _INVISIBLE |= {0xA0: " ", 0xFF08: "(", 0xFF09: ")"}  # and look-alikes
-# Each byte that UTF-8 refused, as it was escaped.
-_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
-def encoding_of(head: bytes, given: str | None) -> str:
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding
+def encoding_of(stream: IO[bytes], given: str | None) -> str:
+    """The user's encoding, or else chardet's. ASCII is spared the 0.1 s that chardet takes."""
     if given:
         try:
             "".encode(given)
         except LookupError:
             raise UsageError(f"unknown encoding {given!r}; try cp1252 or utf-16") from None
         return given
-    even, odd = head[::2].count(0), head[1::2].count(0)
-    if max(even, odd) > 0.4 * len(head) and min(even, odd) < 0.05 * len(head):
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return "utf-8"
+    stream.seek(0)
+    blocks = iter(partial(stream.read, 2**16), b"")
+    sample = next((block for block in blocks if not block.isascii() or b"\0" in block), b"")
+    stream.seek(0)
+    if not sample:
+        return "utf-8"
+    import chardet
+
+    return chardet.detect(sample, include_encodings=_ENCODINGS)["encoding"] or "utf-8"
 
 
 def head_text(stream: IO[bytes], encoding: str | None = None, size: int = 2**16) -> str:
-    """The start of a file, decoded well enough to tell its format."""
+    """The start of a file, to tell its format by."""
     head = peek(stream, size)
-    text = head.decode(encoding_of(head[:512], encoding), "replace")
+    text = head.decode(encoding_of(io.BytesIO(head), encoding), "replace")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def text_blocks(
-    stream: IO[bytes], label: str, notes: list[str], encoding: str | None = None
+    stream: IO[bytes], label: str, encoding: str | None = None
 ) -> Iterator[tuple[int, str]]:
     """Blocks that end at line ends, each with the number of its first line."""
-    codec = encoding_of(peek(stream, 512), encoding)
-    errors = "surrogateescape" if codec == "utf-8" and not encoding else "strict"
-    reader = io.TextIOWrapper(stream, codec, errors)
+    codec = encoding_of(stream, encoding)
+    reader = io.TextIOWrapper(stream, codec, "strict" if encoding else "replace")
     line = 1
     try:
         while text := reader.read(BLOCK):
@@ -69,7 +64,7 @@ def text_blocks(
                 if not more or more.count('"') % 2:
                     break
             if not text.isascii() or "\x1a" in text:
-                text = _repair(text, notes)
+                text = text.translate(_INVISIBLE)
             if "\0" in text or _CONTROL.search(text, 0, 1024):
                 raise RevmapError(f"{label}: binary data, not a table in a known format")
             _check_lines(text, line, label)
@@ -80,17 +75,6 @@ def text_blocks(
     finally:
         if not stream.closed:
             reader.detach()
-
-
-def _repair(text: str, notes: list[str]) -> str:
-    try:
-        text.encode()
-    except UnicodeEncodeError:
-        text = text.translate(_WINDOWS)
-        note = "text that is not UTF-8 was read as Windows-1252 (rm-clean --encoding names another)"
-        if note not in notes:
-            notes.append(note)
-    return text.translate(_INVISIBLE)
 
 
 def _check_lines(text: str, first: int, label: str) -> None:

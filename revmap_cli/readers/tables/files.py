@@ -93,16 +93,17 @@ def _decompress(stream: IO[bytes], label: str) -> IO[bytes]:
     return stream
 
 
-def _check_size(size: int, packed: int, label: str) -> None:
+def check_size(size: int, packed: int, label: str, remedy: str = "decompress it first") -> None:
+    """Refuse a file of `packed` bytes that would unpack to `size`, if that is past a limit."""
     if size > limits.MAX_UNPACKED:
         raise LimitError(
-            f"{label}: decompresses to more than the limit of {limits.MAX_UNPACKED >> 30} GB; "
-            "split it, or decompress it first"
+            f"{label}: unpacks to more than the limit of {limits.MAX_UNPACKED >> 30} GB; "
+            f"split it, or {remedy}"
         )
     if size > limits.RATIO_FROM and size > limits.MAX_RATIO * packed:
         raise LimitError(
-            f"{label}: decompresses to more than the limit of {limits.MAX_RATIO} times its size; "
-            "if it is a real table, decompress it first"
+            f"{label}: unpacks to more than the limit of {limits.MAX_RATIO} times its size; "
+            f"if it is a real table, {remedy}"
         )
 
 
@@ -118,7 +119,7 @@ def _spool(source: IO[bytes], label: str, packed: int | None = None) -> IO[bytes
             copy.seek(0)
             return copy
         if packed is not None:
-            _check_size(copy.tell() + len(block), packed, label)
+            check_size(copy.tell() + len(block), packed, label)
         try:
             if isinstance(copy, io.BytesIO) and copy.tell() > _IN_MEMORY:
                 block, copy = copy.getvalue() + block, tempfile.TemporaryFile()  # noqa: SIM115
@@ -152,7 +153,7 @@ def members(stream: IO[bytes], label: str) -> Iterator[tuple[str, Opener | None]
             with zipfile.ZipFile(stream) as zipped:
                 if {"[Content_Types].xml", "content.xml"} & set(zipped.namelist()):
                     raise RevmapError(f"{label}: a spreadsheet or document; save it as CSV")
-                _check_size(sum(entry.file_size for entry in zipped.infolist()), packed, label)
+                check_size(sum(entry.file_size for entry in zipped.infolist()), packed, label)
                 for entry in zipped.infolist():
                     if not entry.is_dir():
                         name = entry.filename
@@ -164,7 +165,7 @@ def members(stream: IO[bytes], label: str) -> Iterator[tuple[str, Opener | None]
             while info := tar.next():
                 tar.members.clear()  # type: ignore[attr-defined]  # else it keeps every header
                 total += info.size
-                _check_size(total, packed, label)
+                check_size(total, packed, label)
                 if info.offset_data + info.size > packed and not info.issparse():
                     raise EOFError(f"it ends inside {info.name}")
                 if info.isfile():

@@ -11,7 +11,8 @@ import numpy as np
 
 from revmap_cli.errors import RevmapError
 from revmap_cli.readers.tables.astro_tables import reading
-from revmap_cli.readers.tables.table import Ragged, RawTable
+from revmap_cli.readers.tables.files import check_size, size_of
+from revmap_cli.readers.tables.table import Ragged, RawTable, as_text
 
 _NESTED_ROWS = 256
 # How astropy records a column's unit in the file's metadata.
@@ -31,8 +32,12 @@ def parquet_tables(
         ) from None
 
     with reading(label, "Parquet"):
-        file = pq.ParquetFile(stream)
+        packed, file = size_of(stream), pq.ParquetFile(stream)
+        check_size(_unpacked_size(file.metadata), packed, label, "save it as CSV or FITS")
         schema = file.schema_arrow
+        # A text that repeats is stored once, and must not be copied for each of its rows.
+        texts = [field.name for field in schema if "string" in str(field.type)[:12]]
+        file = pq.ParquetFile(stream, metadata=file.metadata, read_dictionary=texts)
         deep = [field.name for field in schema if pa.types.is_nested(field.type)]
         # An alert's image stamps are most of its bytes.
         skipped = [name for name in deep if name.lower().startswith("cutout")]
@@ -51,12 +56,24 @@ def parquet_tables(
             batch = next(batches, None)
             if batch is None:
                 return
-            table = RawTable(label, "Parquet", {}, batch.num_rows, start=start)
-            table.units = dict(_ASTROPY_UNIT.findall(described))
-            for name in batch.column_names:
-                _add(table, name, schema.field(name), batch[name].combine_chunks(), nested)
+            table = from_arrow(batch, label, "Parquet", nested)
+        table.start, table.units = start, dict(_ASTROPY_UNIT.findall(described)) | table.units
         yield table
         start += len(table)
+
+
+def _unpacked_size(metadata: Any) -> int:
+    """In bytes, by the file's index: a run of equal values takes no room until it is read."""
+    groups = map(metadata.row_group, range(metadata.num_row_groups))
+    chunks = (group.column(at) for group in groups for at in range(group.num_columns))
+    return sum(max(8 * chunk.num_values, chunk.total_uncompressed_size) for chunk in chunks)
+
+
+def from_arrow(arrow: Any, label: str, kind: str, nested: bool) -> RawTable:
+    table = RawTable(label, kind, {}, arrow.num_rows)
+    for field, column in zip(arrow.schema, arrow.columns, strict=True):
+        _add(table, field.name, field, column.combine_chunks(), nested)
+    return table
 
 
 def _is_list(kind: Any) -> bool:
@@ -102,13 +119,10 @@ def _to_numpy(array: Any, label: str) -> Any:
         if pa.types.is_timestamp(kind):
             array = array.cast(pa.timestamp(kind.unit))  # in UTC, whatever its zone
         if pa.types.is_nested(kind) or pa.types.is_binary(kind):
-            return [_as_text(item) for item in array.to_pylist()]
+            return [as_text(item) for item in array.to_pylist()]
         # Ids and bands repeat, so each different text is made once.
-        coded = array.cast(pa.string()).fill_null("").dictionary_encode()
-        return np.array(coded.dictionary.to_pylist(), object)[coded.indices.to_numpy()].tolist()
-
-
-def _as_text(item: Any) -> str:
-    if isinstance(item, bytes):
-        return item.decode("utf-8", "replace")
-    return "" if item is None else str(item)
+        if not pa.types.is_dictionary(kind):
+            array = array.cast(pa.string()).dictionary_encode()
+        texts = [*map(as_text, array.dictionary.to_pylist()), ""]
+        codes = array.indices.cast(pa.int64()).fill_null(-1).to_numpy()
+        return np.array(texts, object)[codes].tolist()

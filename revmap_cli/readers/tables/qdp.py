@@ -38,7 +38,7 @@ def is_qdp(head: str) -> bool:
 
 def _lines(stream: IO[bytes], label: str, encoding: str | None) -> Iterator[tuple[int, str]]:
     held = ""
-    for first, block in text_blocks(stream, label, [], encoding):
+    for first, block in text_blocks(stream, label, encoding):
         for number, line in enumerate(block.splitlines(), first):
             line, held = held + line.strip(), ""
             if line.endswith(" -") and not line.startswith("!"):  # it goes on in the next line

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from revmap_cli.readers.tables import astro_tables
 from revmap_cli.readers.tables.decode import head_text
 from revmap_cli.readers.tables.dialect import TextOptions
 from revmap_cli.readers.tables.files import Input, is_archive, label_of, members, open_input, peek
-from revmap_cli.readers.tables.parquet import parquet_tables
+from revmap_cli.readers.tables.parquet import from_arrow, parquet_tables
 from revmap_cli.readers.tables.qdp import is_qdp, read_qdp
 from revmap_cli.readers.tables.table import RawTable
 from revmap_cli.readers.tables.text import read_text
@@ -90,13 +90,25 @@ def _first_part(tables: Iterator[RawTable]) -> Iterator[RawTable]:
         yield table
 
 
+def from_memory(table: Any, label: str, nested: bool = True) -> RawTable:
+    """An astropy or pyarrow table, as its file would give it. `label` stands for the file's name.
+
+    With `nested`, lists in pyarrow's cells are light curves; else they are a catalogue's vectors.
+    """
+    if hasattr(table, "colnames"):
+        return astro_tables.from_astropy(table, label, "in memory")
+    return from_arrow(table, label, "in memory", nested)
+
+
 def read_table(
-    source: Input, *, name: str | None = None, options: TextOptions | None = None
+    source: Input | RawTable, *, name: str | None = None, options: TextOptions | None = None
 ) -> RawTable:
     """A whole table from a path ("-" is stdin), bytes or a binary stream, compressed or not.
 
     `name` is what messages call it.
     """
+    if isinstance(source, RawTable):
+        return source
     label = name or label_of(source)
     with open_input(source, label) as stream:
         if not is_archive(stream):

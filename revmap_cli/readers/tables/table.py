@@ -124,7 +124,7 @@ class RawTable:
             self.notes.append(message)
 
     def error(self, name: str, row: int, problem: str) -> RevmapError:
-        in_text = self.lines is not None and not re.search("Parquet|FITS", self.format)
+        in_text = self.lines is not None and not re.search("Parquet|FITS|in memory", self.format)
         place = f"{'line' if in_text else 'row'} {self.row_numbers()[row]}"
         return RevmapError(f"{self.label}, {place}, column {name}: {problem}")
 
@@ -191,7 +191,7 @@ def as_cells(cells: Any) -> Any:
     if cells.ndim > 1:
         return [" ".join(row) for row in np.asarray(cells).astype(str).tolist()]
     items = cells.tolist()
-    return items if cells.dtype.kind == "T" else [_as_text(item) for item in items]
+    return items if cells.dtype.kind == "T" else [as_text(item) for item in items]
 
 
 def distinct(table: RawTable, name: str) -> tuple[list[str], np.ndarray]:
@@ -210,7 +210,7 @@ def check_width(width: int, label: str) -> None:
         raise RevmapError(f"{label}: {width} columns, over the limit of {limits.MAX_COLUMNS}")
 
 
-def _as_text(item: Any) -> str:
+def as_text(item: Any) -> str:
     if isinstance(item, bytes):
         return item.decode("utf-8", "replace")
     if isinstance(item, np.ndarray):

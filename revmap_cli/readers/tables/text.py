@@ -32,14 +32,14 @@ _TOTALS = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
 
 def read_text(stream: IO[bytes], label: str, options: TextOptions) -> Iterator[RawTable]:
     """At least one chunk. All of them share their names, units, comments and notes."""
-    notes: list[str] = []
-    return read_blocks(text_blocks(stream, label, notes, options.encoding), label, options, notes)
+    return read_blocks(text_blocks(stream, label, options.encoding), label, options)
 
 
 def read_blocks(
-    blocks: Iterator[tuple[int, str]], label: str, options: TextOptions, notes: list[str]
+    blocks: Iterator[tuple[int, str]], label: str, options: TextOptions
 ) -> Iterator[RawTable]:
     dialect = None
+    notes: list[str] = []
     blocks = chain(blocks, [(0, "")])
     for (first, text), (_, following) in pairwise(blocks):
         lines = text.removesuffix("\n").split("\n")

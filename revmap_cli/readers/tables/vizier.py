@@ -41,8 +41,7 @@ def _pieces(blocks: Iterator[Block]) -> Iterator[tuple[int, Block]]:
 
 
 def read_vizier(stream: IO[bytes], label: str, options: TextOptions) -> Iterator[RawTable]:
-    notes: list[str] = []
-    pieces = _pieces(text_blocks(stream, label, notes, options.encoding))
+    pieces = _pieces(text_blocks(stream, label, options.encoding))
     for number, group in groupby(pieces, key=lambda piece: piece[0]):
         blocks = (block for _, block in group)
         # A block may have ended among the table's opening comments.
@@ -51,19 +50,19 @@ def read_vizier(stream: IO[bytes], label: str, options: TextOptions) -> Iterator
         name = re.search(r"#Name: *\S*?([^\s/,;]+)[\s,;]*$", head[:4096], re.MULTILINE)
         whole = chain([(line, head)], blocks)
         if "Details of Columns" in head[:4096]:
-            tables = iter([_fixed_width(line, "".join(text for _, text in whole), label, notes)])
+            tables = iter([_fixed_width(line, "".join(text for _, text in whole), label)])
         else:
             described = {match[1]: match[3] for match in _COLUMN.finditer(head)}
             tables = (
                 replace(table, descriptions={table.find(n) or n: d for n, d in described.items()})
-                for table in read_blocks(whole, label, options, notes)
+                for table in read_blocks(whole, label, options)
             )
         for table in tables:
             title = name[1] if name else ""
             yield replace(table, format="VizieR", part=number, title=title, headings=[])
 
 
-def _fixed_width(first: int, text: str, label: str, notes: list[str]) -> RawTable:
+def _fixed_width(first: int, text: str, label: str) -> RawTable:
     """The columns are listed above, and the header, wrapped to fit them, lies between two rules."""
     lines = [line.rstrip() for line in text.split("\n")]
     rules = [index for index, line in enumerate(lines) if _RULE.fullmatch(line)]
@@ -83,7 +82,7 @@ def _fixed_width(first: int, text: str, label: str, notes: list[str]) -> RawTabl
         line = lines[index]
         if line[spans[-1][1] :].strip("| ") or any(line[e : e + 1].strip("| ") for _, e in spans):
             raise RevmapError(f"{label}, line {first + index}: not aligned with the rule above")
-    table = RawTable(label, "VizieR", {}, len(rows), notes=notes, lines=first + np.array(rows, int))
+    table = RawTable(label, "VizieR", {}, len(rows), lines=first + np.array(rows, int))
     table.comments = [line.lstrip("# ") for line in lines[: rules[0]] if line.startswith("#")]
     for match, (start, end) in zip(details, spans, strict=True):
         table.columns[match[1]] = [lines[index][start:end] for index in rows]
