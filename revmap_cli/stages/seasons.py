@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from revmap_cli.dataset import Dataset, Source, take_rows
-from revmap_cli.numerics.curves.seasons import find_seasons, find_segments
+from revmap_cli.numerics.curves.seasons import find_segments, season_breaks
 from revmap_cli.stages.each import for_each
 
 
@@ -36,8 +36,14 @@ def _seasons(source: Source, length: float | None) -> list[Source]:
     if not (source.ok and table) or source.text("season_of"):
         return [source]
     time, parts = table["mjd"], []
-    known = time[np.isfinite(time)]
-    seasons = find_segments(known, length) if length else find_seasons(known)
+    known = np.isfinite(time)
+    if length:
+        seasons = find_segments(time[known], length)
+    else:
+        breaks = season_breaks(*(time[known & (table["band"] == band)] for band in source.bands))
+        epochs = np.sort(time[known])
+        runs = np.split(epochs, np.searchsorted(epochs, breaks))
+        seasons = [(float(run[0]), float(run[-1])) for run in runs if len(run)]
     for number, (first, last) in enumerate(seasons, 1):
         # Epochs with no time go to every season, whose fit then reports them.
         own = take_rows(table, ~((time < first) | (time > last)))

@@ -1,5 +1,7 @@
 """Observing seasons, found from the gaps between epochs."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from revmap_cli.numerics.curves.visits import nightly_gaps
@@ -29,6 +31,22 @@ def find_seasons(*times: np.ndarray) -> list[tuple[float, float]]:
         else:
             seasons.append((float(time[first]), float(time[last])))
     return seasons
+
+
+def season_breaks(*times: np.ndarray) -> list[float]:
+    """The middle of each gap between seasons, for bands with these epochs.
+
+    A lag needs two bands. So a gap counts even if one band, such as a satellite's, runs through it.
+    """
+    breaks = [(a[1] + b[0]) / 2 for a, b in pairwise(find_seasons(*times))]
+    time = np.unique(np.concatenate(times))
+    running = np.zeros(len(time), int)
+    for first, last in (season for own in times for season in find_seasons(own)):
+        running[np.searchsorted(time, first) : np.searchsorted(time, last, "right")] += 1
+    for (_, last), (first, _) in pairwise(find_seasons(time[running > 1])):
+        if not any(last < known < first for known in breaks):
+            breaks.append((last + first) / 2)
+    return sorted(breaks)
 
 
 def find_segments(time: np.ndarray, length: float) -> list[tuple[float, float]]:
