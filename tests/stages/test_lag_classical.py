@@ -67,7 +67,7 @@ def test_detrending_removes_a_slope():
 def test_ccf_acf_finds_the_echo_that_a_broad_band_hides_from_iccf():
     broad = {"lag": 40, "share": 0.3, "noise": 0.02}
     difference = fit(pair(**broad), method="ccf-acf", pure_line=False, lag_range=(1, 100)).meta
-    assert difference["lag"] == pytest.approx(40, abs=5) and difference["verdict"] == "detected"
+    assert difference["lag"] == pytest.approx(40, abs=5) and difference["false_alarm"] < 0.01
     diluted = fit(pair(**broad), pure_line=False).meta
     assert diluted["lag"] < 10 and diluted["verdict"] != "detected"
 

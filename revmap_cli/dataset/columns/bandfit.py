@@ -11,6 +11,8 @@ TABLES: Tables = {
     "band_residuals": ("object_id", "band", "mjd", "residual", "residual_err", "outlier"),
     "timescales": ("object_id", "band", "period", "lag", "lag_lo", "lag_hi"),
     "band_posteriors": ("object_id", "band", "quantile", "lag", "lag_median"),
+    "band_correlograms": ("object_id", "band", "lag", "correlation"),
+    "band_centroids": ("object_id", "band", "lag_centroid"),
 }
 SHOWN: Tables = {
     "bands": (
@@ -21,18 +23,25 @@ SHOWN: Tables = {
 
 _OF_OBJECTS: dict[str, Column] = {
     "reference_band": text("band that the other bands' lags are measured against"),
-    "disc_verdict": text("detected if the lags grow with wavelength; suspect if they fall"),
+    "disc_verdict": text("detected if the lags grow with wavelength, as its 4/3 power allows"),
+    "disc_flags": text("not_thin if they grow, but the data reject the 4/3 power; else empty"),
     "disc_verdict_reason": text("why the disc has that verdict"),
     "disc_wavelength": Column("Angstrom", "the observed wavelength w0 in the disc's law"),
     "disc_size": Column("d", "a in lag = a ((wavelength / w0)^(4/3) - 1), observed frame"),
     "disc_size_rest": Column("d", "disc_size in the rest frame"),
     "disc_size_median": Column("d", "disc_size from lag_median"),
+    "disc_size_centroid": Column("d", "disc_size from lag_centroid, as most papers give it"),
+    "disc_centroid_zero": Column("d", "lag at w0 of that law"),
+    "disc_centroid_excess": Column("d", "balmer_excess over that law"),
+    "disc_chi2": Column("", "misfit of the mean lags to the 4/3 law, with their full covariance"),
+    "disc_dof": Column("", "its degrees of freedom"),
     "disc_size_thin": Column("d", "disc_size of a thin disc of this mass and luminosity"),
     "disc_ratio": Column("", "disc_size over disc_size_thin"),
     "disc_alpha": Column("d", "a in lag = a ((wavelength / w0)^b - 1), with b free"),
     "disc_beta": Column("", "that b"),
     "disc_zero": Column("d", "lag at w0 of the law with b = 4/3"),
     "disc_alpha_zero": Column("d", "lag at w0 of the law with b free"),
+    "disc_alpha_excess": Column("d", "balmer_excess over the law with b free"),
     "disc_scatter": Column("d", "scatter of the bands about the 4/3 law, beyond their errors"),
     "balmer_excess": Column("d", "lag over the 4/3 law of the bands at rest 3000-3800 A"),
     "variable_slope": Column("", "d ln f_nu / d ln wavelength of the variable light"),
@@ -41,6 +50,11 @@ _OF_OBJECTS: dict[str, Column] = {
 COLUMNS: dict[str, Column] = {
     "host_flux": Column("uJy", "constant light by the flux-flux method, in the unit of flux"),
     "variable_flux": Column("uJy", "mean flux less host_flux: the variable light's spectrum"),
+    "cadence": Column("d", "median step from one of the band's visits to the next"),
+    "mean_flux": Column("uJy", "the band's mean flux, in the unit of flux"),
+    "f_var": Column("", "rms variability less the noise, over the mean flux, host included"),
+    "lag_peak": Column("d", "lag of the cross-correlation's peak, against the reference band"),
+    "balmer_edge": Column("", "1 if the band lies at rest 3000-3800 A, and so has balmer_excess"),
     "own_share": Column("", "share of the band's variance that no other band has"),
     "visit_share": Column("", "share of the band's noise variance that is common to a visit"),
     "band_kind": text("disc; or xray, dust or apart, which are fitted after the disc's bands"),

@@ -2,17 +2,24 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from revmap_cli.numerics.curves.lightcurve import LightCurve
+from revmap_cli.numerics.curves.trends import Trend
+from revmap_cli.numerics.curves.visits import PAIRED_EXPOSURES
 
 # The centroid is taken over the part of a peak that is above this share of its height.
 CENTROID_LEVEL = 0.8
 # A few overlapping points correlate well by chance, so lags that leave fewer are not measured.
 _FEWEST_POINTS = 4
 _LEAST_OVERLAP = 0.2
+# Trials go in blocks of about this many fluxes, and lags in groups of as many interpolations.
+_BLOCK = 250_000
+# Times this close, in days, are one time, whichever way their sum with a lag is rounded.
+_INSTANT = 1e-8
 
 
 class Trials(NamedTuple):
@@ -28,17 +35,25 @@ class Trials(NamedTuple):
 
     @classmethod
     def of(
-        cls, time: np.ndarray, flux: np.ndarray, used: np.ndarray | None = None, detrend: int = 0
+        cls,
+        time: np.ndarray,
+        flux: np.ndarray,
+        used: np.ndarray | None = None,
+        trend: Trend | None = None,
     ) -> Trials:
+        """Each trial less its mean, or less a `trend` that is fitted to the epochs that it uses."""
         flux = flux.reshape(len(time), -1)
         used = np.ones(flux.shape, bool) if used is None else used
-        count = np.maximum(used.sum(0), 1)
-        flux = flux - (used * flux).sum(0) / count
-        if detrend:
-            offset = used * (time[:, None] - time @ used / count)
-            flux = flux - offset * (offset * flux).sum(0) / np.maximum((offset**2).sum(0), 1e-300)
-        for k in np.flatnonzero(used.any(0) & ~used.all(0)):
-            flux[:, k] = np.interp(time, time[used[:, k]], flux[used[:, k], k])
+        flux = flux - (used * flux).sum(0) / np.maximum(used.sum(0), 1)
+        if trend and any(trend):
+            basis = trend.columns(time)
+            gram = used.T @ (basis[:, :, None] * basis[:, None]).reshape(len(time), -1)
+            gram = gram.reshape(-1, *2 * basis.shape[1:]) + 1e-12 * np.eye(basis.shape[1])
+            flux -= basis @ np.linalg.solve(gram, ((used * flux).T @ basis)[..., None])[..., 0].T
+        if not used.all():
+            # Laid end to end, all the trials are filled by one interpolation.
+            spaced = time - time[0] + 2 * np.ptp(time) * np.arange(flux.shape[1])[:, None]
+            flux.T[~used.T] = np.interp(spaced[~used.T], spaced[used.T], flux.T[used.T])
         return cls(time, flux / (np.abs(flux).max() or 1.0), used)
 
 
@@ -51,28 +66,42 @@ def merge_repeats(curve: LightCurve) -> LightCurve:
     return LightCurve(time, flux, curve.error.min() / np.sqrt(total))
 
 
-def draw_counts(epochs: int, trials: int, rng: np.random.Generator) -> np.ndarray:
-    """Random subset selection: how often each epoch is picked, in as many picks as epochs."""
-    return rng.multinomial(epochs, np.full(epochs, 1 / epochs), trials).T
+def block_sizes(trials: int, *curves: LightCurve) -> list[int]:
+    """How many trials of these curves to take at a time, so that memory stays bounded."""
+    size = max(_BLOCK // sum(len(curve.time) for curve in curves), 8)
+    return [min(size, trials - done) for done in range(0, trials, size)]
 
 
-def randomise(
-    curve: LightCurve, counts: np.ndarray, detrend: int, rng: np.random.Generator
-) -> Trials:
-    """Flux randomisation of the picked epochs. One picked n times has its error over sqrt n."""
-    noise = curve.error[:, None] * rng.standard_normal(counts.shape) / np.sqrt(counts.clip(1))
-    return Trials.of(curve.time, curve.flux[:, None] + noise, counts > 0, detrend)
+def resampled(
+    first: LightCurve,
+    second: LightCurve,
+    trials: int,
+    rng: np.random.Generator,
+    trend: Trend | None = None,
+    paired: bool = False,
+) -> Iterator[tuple[Trials, Trials]]:
+    """Blocks of trials by random subset selection and flux randomisation (Peterson et al. 1998).
 
+    Each curve is picked from as often as it has epochs. An epoch that is picked n times gets noise
+    of its error over sqrt n. If `paired`, exposures of one visit are kept or dropped together.
+    """
 
-def draw_walks(
-    time: np.ndarray, sigma: np.ndarray, tau: np.ndarray, rng: np.random.Generator
-) -> np.ndarray:
-    """Damped random walks (epochs, trials) at sorted times, one for each sigma and tau."""
-    steps = np.diff(time, prepend=-np.inf)[:, None] / tau
-    walks = sigma * np.sqrt(-np.expm1(-2 * steps)) * rng.standard_normal(steps.shape)
-    for i, memory in enumerate(np.exp(-steps[1:])):
-        walks[i + 1] += memory * walks[i]
-    return walks
+    def pick(curve: LightCurve, size: int) -> np.ndarray:
+        epochs = len(curve.time)
+        return rng.multinomial(epochs, np.full(epochs, 1 / epochs), size).T
+
+    def randomise(curve: LightCurve, counts: np.ndarray) -> Trials:
+        noise = curve.error[:, None] * rng.standard_normal(counts.shape) / np.sqrt(counts.clip(1))
+        found = Trials.of(curve.time, curve.flux[:, None] + noise, counts > 0, trend)
+        # Beside the noise, single precision loses nothing, and it halves the time.
+        return found._replace(flux=found.flux.astype(np.float32))
+
+    nearest = np.searchsorted((first.time[1:] + first.time[:-1]) / 2, second.time)
+    together = paired & (np.abs(first.time[nearest] - second.time) < PAIRED_EXPOSURES)
+    for size in block_sizes(trials, first, second):
+        one = randomise(first, counts := pick(first, size))
+        others = np.where(together[:, None], counts[nearest], pick(second, size))
+        yield one, randomise(second, others)
 
 
 def lag_nodes(lo: float, hi: float, cadence: float, span: float) -> np.ndarray:
@@ -88,34 +117,58 @@ def lag_nodes(lo: float, hi: float, cadence: float, span: float) -> np.ndarray:
     return np.unique(np.concatenate([half, -half[half > 0]]))
 
 
+def _interpolated_sums(points: Trials, other: Trials, lags: np.ndarray) -> np.ndarray:
+    """The sums of y, y^2 and x y [sum, lag, trial], for x = points(t) and y = other(t + lag)."""
+    # The knots part time into pieces: before the curve, at an epoch, between two, ..., after it.
+    knots, kind = np.sort(np.add.outer(other.time, [-_INSTANT, _INSTANT]), None), other.flux.dtype
+    pieces = np.arange(len(knots) + 1)
+    epoch = np.maximum(pieces - 1, 0) // 2
+    first, last = other.used.argmax(0), len(other.time) - 1 - other.used[::-1].argmax(0)
+    # Beyond a trial's own first and last epoch y is 0, and so adds nothing to any sum.
+    inside = (pieces[:, None] > 2 * first) & (pieces[:, None] <= 2 * last + 1)
+    slope = np.diff(other.flux, axis=0, append=0) / np.diff(other.time, append=np.inf)[:, None]
+    level, slope = (np.ascontiguousarray(a[epoch] * inside, kind) for a in (other.flux, slope))
+    used, x = (np.ascontiguousarray(a, kind) for a in (points.used, points.flux))
+    trials = max(x.shape[1], level.shape[1])
+    sums, step = np.empty((3, len(lags), trials)), 1 + _BLOCK // (2 * len(x) * trials)
+    for start in range(0, len(lags), step):
+        group = slice(start, start + step)
+        reach = knots[0] - lags[group].max(), knots[-1] - lags[group].min()
+        rows = slice(*np.searchsorted(points.time, reach))
+        shifted = points.time[rows] + lags[group, None]
+        piece = np.searchsorted(knots, shifted)
+        y = slope.take(piece, 0)
+        y *= (shifted - other.time[epoch[piece]]).astype(kind)[..., None]
+        y += level.take(piece, 0)
+        y = y * used[rows]
+        sums[0, group] = np.ones(y.shape[1], kind) @ y
+        sums[1, group] = np.einsum("lnt,lnt->lt", y, y)
+        sums[2, group] = np.einsum("lnt,nt->lt", y, x[rows])
+    return sums
+
+
 def _one_way(points: Trials, other: Trials, lags: np.ndarray) -> np.ndarray:
     """Pearson's r (lags, trials) of points(t) and other(t + lag), where the two overlap."""
-    time, trials = other.time, max(points.flux.shape[1], other.flux.shape[1])
-    first, last = time[other.used.argmax(0)], time[::-1][other.used[::-1].argmax(0)]
-    slope = np.diff(other.flux, axis=0) / np.diff(time)[:, None]
-    starts = np.searchsorted(points.time, time[0] - lags)
-    stops = np.searchsorted(points.time, time[-1] - lags, "right")
-    at_zero = np.count_nonzero((points.time >= time[0]) & (points.time <= time[-1]))
-    used, sums = np.broadcast_to(points.used, (len(points.time), trials)), []
-    enough = stops - starts >= max(_FEWEST_POINTS, _LEAST_OVERLAP * at_zero)
-    for lag, start, stop in zip(lags[enough], starts[enough], stops[enough], strict=True):
-        shifted = points.time[start:stop] + lag
-        left = np.searchsorted(time[1:-1], shifted, "right")
-        weight = used[start:stop].astype(float)
-        # Only the rows near the ends can fall outside a trial's own first and last epoch.
-        early, late = np.searchsorted(shifted, [first.max(), last.min()])
-        weight[:early] *= shifted[:early, None] >= first
-        weight[late:] *= shifted[late:, None] <= last
-        x = weight * points.flux[start:stop]
-        y = weight * (other.flux[left] + slope[left] * (shifted - time[left])[:, None])
-        products = (np.einsum("ij,ij->j", a, b) for a, b in ((x, x), (y, y), (x, y)))
-        sums.append([weight.sum(0), x.sum(0), y.sum(0), *products])
-    result = np.full((len(lags), trials), np.nan)
-    if sums:
-        n, x, y, xx, yy, xy = np.array(sums).transpose(1, 0, 2)
-        spreads = n * xx - x**2, n * yy - y**2
-        sound = (n >= _FEWEST_POINTS) & (np.minimum(*spreads) > 1e-12 * n**2)
-        result[enough] = (n * xy - x * y) / np.sqrt(np.where(sound, np.multiply(*spreads), np.nan))
+
+    def overlap(first: Any, last: Any, lag: Any) -> np.ndarray:
+        return np.searchsorted(points.time, [first - _INSTANT - lag, last + _INSTANT - lag])
+
+    time = other.time
+    count = np.diff(overlap(time[0], time[-1], np.append(lags, 0.0)), axis=0)[0]
+    enough = count[:-1] >= max(_FEWEST_POINTS, _LEAST_OVERLAP * count[-1])
+    ends = time[other.used.argmax(0)], time[::-1][other.used[::-1].argmax(0)]
+    start, stop = overlap(*ends, lags[enough, None])
+    running, trial = np.zeros((3, len(points.time) + 1, points.flux.shape[1])), points.used.shape[1]
+    for power, total in enumerate(running):
+        np.cumsum(points.used * points.flux**power, 0, float, total[1:])
+    n, x, xx = running[:, stop, np.arange(trial)] - running[:, start, np.arange(trial)]
+    y, yy, xy = _interpolated_sums(points, other, lags[enough])
+    spreads = n * xx - x**2, n * yy - y**2
+    rounding = 100 * np.finfo(other.flux.dtype).eps * n
+    varies = (spreads[0] > rounding * xx) & (spreads[1] > rounding * yy)
+    spread = np.where((n >= _FEWEST_POINTS) & varies, np.multiply(*spreads), np.nan)
+    result = np.full((len(lags), y.shape[1]), np.nan)
+    result[enough] = (n * xy - x * y) / np.sqrt(spread)
     return result
 
 
@@ -140,39 +193,57 @@ def highest(correlation: np.ndarray) -> np.ndarray:
 
 
 class Peak(NamedTuple):
-    """`start` and `stop` bound the centroid. All three are NaN for a peak that has none."""
+    """Numbers, or one of each for every trial. `start` and `stop` bound the centroid.
 
-    lag: float
-    height: float
-    centroid: float = np.nan
-    start: float = np.nan
-    stop: float = np.nan
+    Those three are NaN for a peak that has no centroid.
+    """
+
+    lag: Any
+    height: Any
+    centroid: Any
+    start: Any
+    stop: Any
 
 
 def find_peak(lags: np.ndarray, correlation: np.ndarray, searched: np.ndarray) -> Peak:
     """The highest peak among the `searched` lags, followed beyond them as far as it reaches.
 
-    It has no centroid if it is not above zero, or if the overlap ends before it has fallen.
+    `correlation` is r [lag] or [lag, trial]. The centroid is integral(lag r) / integral(r), over
+    the stretch about the peak where r is above 0.8 of it. There is none if the peak is not above
+    zero, or if the overlap ends before it has fallen.
     """
-    value = np.where(np.isnan(correlation), -np.inf, correlation)
-    top = int(np.where(searched, value, -np.inf).argmax())
-    if not (searched[top] and value[top] > -np.inf):
-        return Peak(np.nan, np.nan)
-    if value[top] <= 0:
-        return Peak(lags[top], value[top])
-    # The end of the search may lie on a flank: climb it, but cross no valley to another peak.
+    # Padded at both ends, like any other lag that is not measured.
+    value = np.full((correlation.size // len(lags), len(lags) + 2), np.nan)
+    value[:, 1:-1] = correlation.T
+    x, trial, index = np.pad(lags, 1, "edge"), np.arange(len(value)), np.arange(len(lags) + 2)
+    top = np.where(np.pad(searched, 1), np.fmax(value, -np.inf), -np.inf).argmax(1)
+    # The end of the search may lie on a flank: go up it, but cross no valley to another peak.
+    positive = value[trial, top] > 0
     for step in (-1, 1):
-        while 0 <= top + step < len(lags) and value[top + step] > value[top]:
-            top += step
-    level = CENTROID_LEVEL * value[top]
-    below = np.flatnonzero(value < level)
-    place = np.searchsorted(below, top)
-    if place in (0, len(below)) or np.isinf(value[below[place - 1 : place + 1]]).any():
-        return Peak(lags[top], value[top])
-    a, b = below[place - 1 : place + 1]
-    start = np.interp(level, value[[a, a + 1]], lags[[a, a + 1]])
-    stop = np.interp(level, value[[b, b - 1]], lags[[b, b - 1]])
-    x = np.concatenate([[start], lags[a + 1 : b], [stop]])
-    y = np.concatenate([[level], value[a + 1 : b], [level]])
-    moment = np.diff(x) @ (x[:-1] * (2 * y[:-1] + y[1:]) + x[1:] * (y[:-1] + 2 * y[1:])) / 6
-    return Peak(lags[top], value[top], moment / np.trapezoid(y, x), start, stop)
+        while (rising := positive & (value[trial, top + step] > value[trial, top])).any():
+            top += step * rising
+    height = value[trial, top]
+    level = np.where(positive, CENTROID_LEVEL * height, np.nan)
+    below, early = ~(value >= level[:, None]), index < top[:, None]
+    before = index[-1] - (below & early)[:, ::-1].argmax(1)
+    after = (below & ~early).argmax(1)
+    inside = np.where((index > before[:, None]) & (index < after[:, None]), value, 0)
+    # Each node stands for a triangle out to its two neighbours. At the ends, r stops at `level`.
+    neighbours = np.pad(x, 1, "edge")
+    weights = _segment(x, 1, neighbours[2:], 0) - _segment(x, 1, neighbours[:-2], 0)
+    sums, ends = weights @ inside.T, []
+    for outer, side in ((before, -1), (after, 1)):
+        inner = (outer - side) % len(x)
+        near, high, low = x[inner], value[trial, inner], value[trial, outer]
+        ends.append(near + (high - level) / (high - low) * (x[outer] - near))
+        sums += side * (_segment(near, high, ends[-1], level) - _segment(near, high, x[outer], 0))
+    whole = np.isfinite(sums[0])
+    found = np.array([x[top], height, sums[1] / sums[0], *ends])
+    found[0, np.isnan(height)] = found[2:, ~whole] = np.nan
+    return Peak(*(found if correlation.ndim > 1 else found[:, 0].tolist()))
+
+
+def _segment(x0: Any, r0: Any, x1: Any, r1: Any) -> np.ndarray:
+    """The integrals of r and of x r from x0 to x1, for a straight line between r0 and r1."""
+    moment = x0 * (2 * r0 + r1) + x1 * (r0 + 2 * r1)
+    return np.array([(x1 - x0) * (r0 + r1) / 2, (x1 - x0) * moment / 6])

@@ -12,12 +12,13 @@ from revmap_cli.dataset.columns import TABLES
 from revmap_cli.dataset.columns.bandfit import RESULT_COLUMNS, RESULT_TABLES
 from revmap_cli.errors import ObjectError
 from revmap_cli.stages.bandfit import bands, curves, groups
+from revmap_cli.stages.bandfit.centroids import cross_correlate
 from revmap_cli.stages.bandfit.disc import judged_disc
 from revmap_cli.stages.bandfit.dust import add_dust
 from revmap_cli.stages.bandfit.inputs import band_inputs
 from revmap_cli.stages.bandfit.line_pairs import LineResults, fit_curves, line_curves
 from revmap_cli.stages.bandfit.lines import fit_lines
-from revmap_cli.stages.bandfit.responses import add_centroids, add_responses
+from revmap_cli.stages.bandfit.responses import add_responses
 from revmap_cli.stages.bandfit.settings import BandSettings
 from revmap_cli.stages.each import for_each
 from revmap_cli.stages.expected import Surveyed
@@ -83,15 +84,16 @@ def _fit_object(source: Source, settings: BandSettings, known: Known) -> None:
             source, inputs.only(main.bands), state, main.fit.follows, settings, known
         )
     found = bands.measure(source, inputs, main.ending_at(state), settings)
-    found, disc = judged_disc(source, found, settings)
+    centroids, classical = ([], []) if settings.quick else cross_correlate(source, found, settings)
+    found, disc = judged_disc(source, found, centroids, settings)
 
     rows, reference = bands.band_rows(source, found), inputs.names[found.reference]
     residuals, misfits = curves.residual_table(found)
-    for row, misfit in zip(rows, misfits, strict=False):
-        row |= misfit
+    for cells in (misfits, classical):
+        for row, more in zip(rows, cells, strict=False):
+            row |= more
     add_dust(source, found, disc, rows, settings)
     if not settings.quick:
-        add_centroids(source, found, rows, settings)
         source.tables |= add_responses(source, found, main, rows, settings)
     common = {"reference_band": reference} | season_columns(source)
     blank = dict.fromkeys(TABLES["bands"][1:])

@@ -10,11 +10,13 @@ from revmap_cli.dataset import Source, Table
 from revmap_cli.numerics.lags.posterior import LEVELS
 from revmap_cli.numerics.lags.verdicts import unconstrained
 from revmap_cli.numerics.models.bandfit import verdict as rules
+from revmap_cli.numerics.models.bandfit.campaign import fractional_variability
 from revmap_cli.numerics.models.bandfit.draws import LagDraws
 from revmap_cli.numerics.models.bandfit.verdict import BandVerdict, Timing
 from revmap_cli.stages.bandfit.groups import BandGroup, Groups, draw_all, fit_others, kinds
 from revmap_cli.stages.bandfit.inputs import BandInputs
 from revmap_cli.stages.bandfit.settings import BandSettings
+from revmap_cli.stages.bands import difference_bands
 
 DRAWS, _POSTERIOR_BINS = 4000, 30
 # A lag is measured if its error is under both of these: a share of the longest lag searched,
@@ -51,6 +53,11 @@ def interval(name: str, values: np.ndarray) -> dict[str, float]:
     return {name: median, f"{name}_lo": lo, f"{name}_hi": hi}
 
 
+def percentiles(name: str, draws: np.ndarray) -> dict[str, float]:
+    """The same from draws; empty cells if there are none."""
+    return interval(name, np.quantile(draws, LEVELS) if len(draws) else LEVELS * math.nan)
+
+
 def measure(
     source: Source, inputs: BandInputs, main: BandGroup, settings: BandSettings
 ) -> Measured:
@@ -82,6 +89,13 @@ def measure(
     return Measured(inputs, groups, named, draws, reference, timings, asymmetry, verdicts)
 
 
+def _has_total(source: Source, found: Measured) -> np.ndarray:
+    """Whether each band's flux is a total, and not a difference."""
+    level = np.array([curve.flux.mean() for curve in found.inputs.curves])
+    lacking = np.isin(found.inputs.names, difference_bands(source))
+    return (level > 0.3 * found.groups.scale) & ~lacking
+
+
 def _fluxes(source: Source, found: Measured) -> dict[str, np.ndarray]:
     """Draws of what needs total fluxes: [draw, band], NaN where there are none.
 
@@ -90,10 +104,10 @@ def _fluxes(source: Source, found: Measured) -> dict[str, np.ndarray]:
     """
     groups, slope = found.groups, found.draws.gain
     level = np.array([curve.flux.mean() for curve in found.inputs.curves])
-    total = (level > 0.3 * groups.scale) & (source.text("flux_kind") != "difference")
+    total = _has_total(source, found)
     level = np.where(total, level, math.nan)
     if not total.all():
-        source.note("a band has no total flux, so its gain and host light are empty")
+        source.note("a band has no total flux, so its gain, f_var and host light are empty")
     relative = slope / level
     used = total & found.follows & ~found.inputs.xrays
     variable = np.full_like(slope, math.nan)
@@ -117,10 +131,12 @@ def band_rows(source: Source, found: Measured) -> list[dict[str, Any]]:
     levels = {name: np.quantile(values, LEVELS, axis=0) for name, values in drawn.items()}
     # Adding 0 turns -0 into 0; and the band that sets the host's zero has exactly none.
     levels["host_flux"] = np.round(levels["host_flux"] / scale, 9) * scale + 0
-    rows = []
+    rows, total = [], _has_total(source, found)
     for b, (group, k) in enumerate(found.groups.homes):
         state = group.fit.state
         values, points, echoes = state.values, state.points, state.model.echoes
+        curve = inputs.curves[b]
+        f_var, f_var_err = fractional_variability(curve) if total[b] else (math.nan, math.nan)
         row: dict[str, Any] = {"band": inputs.names[b], "wavelength": inputs.wavelength[b]}
         for column, level in levels.items():
             row |= interval(column, level[:, b])
@@ -136,7 +152,12 @@ def band_rows(source: Source, found: Measured) -> list[dict[str, Any]]:
                 "own_share": found.timings[b].own_share,
                 "extra_noise": math.exp(values["ln_white"][k]) * scale[b],
                 "visit_share": state.like.modes.shared[k] ** 2,
-                "n_epochs": len(inputs.curves[b].time),
+                "n_epochs": len(curve.time),
+                "cadence": group.campaign.cadences[k],
+                "mean_flux": curve.flux.mean(),
+                "f_var": f_var,
+                "f_var_err": f_var_err,
+                "balmer_edge": int(inputs.at_balmer_edge[b]),
                 "n_outliers": int((points.variance > points.stated)[points.band == k].sum()),
                 "in_disc_law": int(found.sound[b]),
                 "wavelength_source": inputs.passbands[b].source,

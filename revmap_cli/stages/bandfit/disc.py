@@ -10,37 +10,52 @@ from revmap_cli.astro.luminosity import positive
 from revmap_cli.dataset import Source
 from revmap_cli.numerics.lags.posterior import LEVELS
 from revmap_cli.numerics.lags.verdicts import suspect
-from revmap_cli.numerics.models.bandfit.law import fit_law, judge_disc
+from revmap_cli.numerics.models.bandfit.law import Law, fit_law, judge_disc, judge_slope
 from revmap_cli.numerics.models.bandfit.verdict import BandVerdict
-from revmap_cli.stages.bandfit.bands import Measured, interval
+from revmap_cli.stages.bandfit.bands import DRAWS, Measured, interval
 from revmap_cli.stages.bandfit.settings import BandSettings
 
 
 def judged_disc(
-    source: Source, found: Measured, settings: BandSettings
+    source: Source, found: Measured, centroids: list[np.ndarray], settings: BandSettings
 ) -> tuple[Measured, dict[str, Any]]:
-    """The disc's columns; and the bands again, with those that lead the wrong way `suspect`."""
-    inputs, used = found.inputs, found.sound
-    wavelength, at_edge = inputs.wavelength[used], inputs.at_balmer_edge[used]
+    """The bands again, with those that lead the wrong way `suspect`, and the disc's columns.
+
+    `centroids` has each band's resampled ones; with --quick it is empty.
+    """
+    inputs, used, draws = found.inputs, found.sound, found.draws
     pivot = inputs.wavelength[found.reference if used[found.reference] else np.argmax(used)]
-    ratio, draws = wavelength / pivot, found.draws
-    thin = fit_law(ratio, draws.mean[:, used], at_edge, THIN_SLOPE)
+
+    def law(lags: np.ndarray, slope: float | None, bands: np.ndarray = used) -> Law | None:
+        ratio, at_edge = inputs.wavelength[bands] / pivot, inputs.at_balmer_edge[bands]
+        return fit_law(ratio, lags[:, bands], at_edge, slope)
+
+    thin, free = law(draws.mean, THIN_SLOPE), law(draws.mean[::4], None)
     measured = np.array([band.measured for band in found.verdicts])
-    verdict = judge_disc(thin, int((used & measured).sum()), np.array(found.asymmetry)[used])
-    columns: dict[str, Any] = {f"disc_{name}": cell for name, cell in verdict.columns().items()}
-    found = _doubt_leads(found, verdict.detected)
+    grows = judge_disc(thin, int((used & measured).sum()), np.array(found.asymmetry)[used])
+    verdict = judge_slope(grows, thin, free) if thin else grows
+    columns: dict[str, Any] = {f"disc_{k}": cell for k, cell in verdict.columns(True).items()}
+    found = _doubt_leads(found, grows.detected)
     if thin is None:
         source.note(f"the disc's law is empty: {verdict.reason}")
         return found, columns
     stretch = 1 + inputs.redshift
-    columns |= {"disc_wavelength": pivot, "disc_zero": thin.zero}
+    columns |= {"disc_wavelength": pivot, "disc_zero": thin.zero, "disc_scatter": thin.scatter}
+    columns |= {"disc_chi2": thin.chi2, "disc_dof": thin.dof}
     columns |= interval("disc_size", thin.size) | interval("disc_size_rest", thin.size / stretch)
-    columns |= interval("balmer_excess", thin.excess) | {"disc_scatter": thin.scatter}
-    if free := fit_law(ratio, draws.mean[::4, used], at_edge):
+    columns |= interval("balmer_excess", thin.excess)
+    if free:
         columns |= interval("disc_alpha", free.size) | interval("disc_beta", free.slope)
-        columns["disc_alpha_zero"] = free.zero
-    if medians := fit_law(ratio, draws.median[:, used], at_edge, THIN_SLOPE):
+        columns |= {"disc_alpha_zero": free.zero} | interval("disc_alpha_excess", free.excess)
+    if medians := law(draws.median, THIN_SLOPE):
         columns |= interval("disc_size_median", medians.size)
+    if centroids:
+        rng, known = source.rng(settings.seed, "disc"), [len(own) > 0 for own in centroids]
+        drawn = np.transpose([rng.choice(c if len(c) else [0], DRAWS) for c in centroids])
+        if classical := law(drawn, THIN_SLOPE, used & known):
+            columns |= interval("disc_size_centroid", classical.size)
+            columns |= interval("disc_centroid_excess", classical.excess)
+            columns["disc_centroid_zero"] = classical.zero
     expected = _expected(source, settings, pivot / stretch) * stretch
     columns |= {"disc_size_thin": expected} | interval("disc_ratio", thin.size / expected)
     if math.isnan(expected):

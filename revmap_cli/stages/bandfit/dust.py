@@ -49,7 +49,7 @@ def add_dust(
 
 def _disc_lag(found: Measured, disc: Mapping[str, Any], band: int, behind: int) -> float:
     """The disc's law carried on to this band; no lag, if there is no law."""
-    if disc["disc_verdict"] != "detected":
+    if disc["disc_verdict"] != "detected" and disc["disc_flags"] != "not_thin":
         return 0.0
     ratio = found.inputs.wavelength[[behind, band]] / disc["disc_wavelength"]
     return float(np.nan_to_num(disc["disc_size"] * np.diff(ratio**THIN_SLOPE)[0]))

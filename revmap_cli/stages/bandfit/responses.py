@@ -1,14 +1,12 @@
-"""Each band against the reference alone: its centroid, its free response, its lag by timescale."""
+"""Each band against the reference alone: its free response, and its lag by timescale."""
 
 from typing import Any
 
 import numpy as np
 
 from revmap_cli.dataset import Source, Table, concat_tables
-from revmap_cli.numerics.curves.lightcurve import LightCurve
 from revmap_cli.numerics.lags.posterior import LEVELS
 from revmap_cli.numerics.models.bandfit import timescales
-from revmap_cli.numerics.models.bandfit.centroid import centroid, less_trend
 from revmap_cli.numerics.models.bandfit.state import restricted
 from revmap_cli.numerics.progress import counted
 from revmap_cli.stages.bandfit.bands import Measured, interval
@@ -16,30 +14,6 @@ from revmap_cli.stages.bandfit.groups import BandGroup, fit_group
 from revmap_cli.stages.bandfit.settings import BandSettings
 
 _DRAWS = 1000
-# An outlier is left out of a correlation if it misses by over this many times the band's rms.
-_GROSS = 2.0
-
-
-def add_centroids(
-    source: Source, found: Measured, rows: list[dict[str, Any]], settings: BandSettings
-) -> None:
-    curves = [less_trend(_kept(found, b), settings.detrend) for b in range(len(found.kinds))]
-    for b, (group, _) in enumerate(counted(found.groups.homes, "cross-correlating")):
-        if b == found.reference:
-            rows[b] |= interval("lag_centroid", np.zeros(3)) | {"peak_correlation": 1.0}
-            continue
-        rng = source.rng(settings.seed, f"centroid {found.inputs.names[b]}")
-        result = centroid(curves[found.reference], curves[b], group.fit.state.model.max_lag, rng)
-        rows[b] |= interval("lag_centroid", result.levels) | {"peak_correlation": result.height}
-        if np.isnan(result.levels[1]):
-            source.note("lag_centroid is empty for a band whose correlation has no clear peak")
-
-
-def _kept(found: Measured, band: int) -> LightCurve:
-    group, k = found.groups.homes[band]
-    points = group.fit.state.points
-    kept = (points.variance - points.stated)[points.band == k] < _GROSS**2
-    return LightCurve(*(column[kept] for column in found.inputs.curves[band]))
 
 
 def add_responses(

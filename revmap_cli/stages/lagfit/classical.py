@@ -8,8 +8,9 @@ import numpy as np
 
 from revmap_cli.dataset import Source
 from revmap_cli.errors import ObjectError
+from revmap_cli.numerics import simulate
 from revmap_cli.numerics.curves.lightcurve import LightCurve
-from revmap_cli.numerics.curves.visits import PAIRED_EXPOSURES
+from revmap_cli.numerics.curves.trends import Trend
 from revmap_cli.numerics.lags import correlation
 from revmap_cli.numerics.lags.correlation import Trials, find_peak, highest
 from revmap_cli.numerics.lags.line_verdict import overlap
@@ -31,8 +32,6 @@ _NULL_TRIALS = 400
 _FEWEST_TRIALS = 50
 _MOST_FAILED = 0.2
 _LEAST_OVERLAP = 0.1
-# Trials go in blocks of about this many fluxes, which bounds the memory.
-_BLOCK = 250_000
 # Curves are put at this rms, in magnitudes, where the structure function's priors are mild.
 _RMS = 0.1
 
@@ -57,7 +56,7 @@ def correlogram(
     cadence = min(float(np.median(np.diff(c.time))) for c in (continuum, line))
     span = max(line.time[-1] - continuum.time[0], continuum.time[-1] - line.time[0])
     lags = correlation.lag_nodes(lo, hi, cadence, span)
-    whole = [Trials.of(c.time, c.flux, detrend=settings.detrend) for c in (continuum, line)]
+    whole = [Trials.of(c.time, c.flux, trend=Trend(settings.detrend)) for c in (continuum, line)]
     return lags, ESTIMATORS[settings.method](whole[0], whole[1], lags)[:, 0]
 
 
@@ -87,13 +86,14 @@ def _correlate(
     # A trial's cost goes with the lags that it tries.
     work = settings.trials * len(lags) + _NULL_TRIALS * searched.sum()
     with Steps("cross-correlating", work) as steps:
-        for pair in _resampled(continuum, curve, settings, rng):
+        # The sampling cancels in ccf-acf's difference only if the bands keep the same visits.
+        trend, paired = Trend(settings.detrend), settings.method == "ccf-acf"
+        for pair in correlation.resampled(continuum, curve, settings.trials, rng, trend, paired):
             trials = estimator(*pair, lags)
-            for trial in trials.T:
-                centroids.append(find_peak(lags, trial, searched).centroid)
-                best = find_peak(lags, trial, ahead | ahead[::-1])
-                side = best.lag if math.isnan(best.centroid) else best.centroid
-                reverse.append(side <= 0 if hi > 0 else side >= 0)
+            centroids += list(find_peak(lags, trials, searched).centroid)
+            best = find_peak(lags, trials, ahead | ahead[::-1])
+            side = np.where(np.isnan(best.centroid), best.lag, best.centroid)
+            reverse += list(side <= 0 if hi > 0 else side >= 0)
             steps.advance(trials.size)
         heights = []
         for pair in _without_echo(continuum, curve, peak.lag, settings, rng):
@@ -160,27 +160,6 @@ def _judge(row: dict[str, Any], lo: float, hi: float, gap: bool, diluted: bool) 
     return detected("echo", "the peak beats both curves with no echo and negative lags")
 
 
-def _blocks(trials: int, *curves: LightCurve) -> list[int]:
-    size = max(_BLOCK // sum(len(curve.time) for curve in curves), 8)
-    return [min(size, trials - done) for done in range(0, trials, size)]
-
-
-def _resampled(
-    continuum: LightCurve, line: LightCurve, settings: LagSettings, rng: np.random.Generator
-) -> Iterator[tuple[Trials, Trials]]:
-    nearest = np.searchsorted((continuum.time[1:] + continuum.time[:-1]) / 2, line.time)
-    together = np.abs(continuum.time[nearest] - line.time) < PAIRED_EXPOSURES
-    for size in _blocks(settings.trials, continuum, line):
-        counts = [correlation.draw_counts(len(c.time), size, rng) for c in (continuum, line)]
-        if settings.method == "ccf-acf":
-            # The sampling cancels in the difference only if the bands keep the same visits.
-            counts[1][together] = counts[0][nearest[together]]
-        yield (
-            correlation.randomise(continuum, counts[0], settings.detrend, rng),
-            correlation.randomise(line, counts[1], settings.detrend, rng),
-        )
-
-
 def _without_echo(
     continuum: LightCurve,
     line: LightCurve,
@@ -197,16 +176,19 @@ def _without_echo(
 
     def observe(curve: LightCurve, fit: StructureFit, flux: np.ndarray) -> Trials:
         noise = np.hypot(curve.error, fit.noise)[:, None] * rng.standard_normal(flux.shape)
-        return Trials.of(curve.time, flux + noise, detrend=settings.detrend)
+        return Trials.of(curve.time, flux + noise, trend=Trend(settings.detrend))
 
     def walks(time: np.ndarray, fit: StructureFit, size: int) -> np.ndarray:
         node = rng.choice(len(fit.grid), size, p=fit.density / fit.density.sum())
         sigma = np.exp(rng.normal(fit.ln_amplitude[node], fit.ln_amplitude_err[node]).clip(max=0))
-        return correlation.draw_walks(time, sigma, np.exp(fit.grid[node]), rng)
+        return sigma * simulate.draw_walks(time, np.exp(fit.grid[node]), size, rng)
 
-    fit, sizes = fit_structure(continuum, "drw"), _blocks(_NULL_TRIALS, continuum, line)
+    fit, sizes = (
+        fit_structure(continuum, "drw"),
+        correlation.block_sizes(_NULL_TRIALS, continuum, line),
+    )
     if settings.method == "iccf":
-        real = Trials.of(line.time, line.flux, detrend=settings.detrend)
+        real = Trials.of(line.time, line.flux, trend=Trend(settings.detrend))
         for size in sizes:
             yield observe(continuum, fit, walks(continuum.time, fit, size)), real
         return

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from revmap_cli.numerics.curves.lightcurve import LightCurve
+from revmap_cli.numerics.curves.trends import Trend
 from revmap_cli.numerics.lags import correlation
 from revmap_cli.numerics.lags.correlation import Trials, find_peak
 
@@ -16,13 +17,13 @@ def plain_iccf(a, b, lag):
     return np.mean(halves)
 
 
-@pytest.mark.parametrize("detrend", [0, 1])
+@pytest.mark.parametrize("detrend", [0, 1, 2])
 def test_many_subsets_at_once_match_the_plain_loop(detrend):
     rng, lags = np.random.default_rng(0), np.array([-31.0, 0.0, 2.5, 40.0])
     times = [np.sort(rng.uniform(0, 200, n)) for n in (50, 37)]
     fluxes = [1e-15 * (9 + rng.normal(size=(len(t), 6)).cumsum(0)) for t in times]
     used = [rng.random(flux.shape) < 0.6 for flux in fluxes]
-    pair = [Trials.of(*parts, detrend) for parts in zip(times, fluxes, used, strict=True)]
+    pair = [Trials.of(*parts, Trend(detrend)) for parts in zip(times, fluxes, used, strict=True)]
     cross, difference = correlation.iccf(*pair, lags), correlation.ccf_minus_acf(*pair, lags)
     for k in range(6):
         curves = []
@@ -61,16 +62,35 @@ def test_a_higher_peak_outside_the_range_is_ignored_and_an_open_one_has_no_centr
 
 def test_resampling_keeps_63_percent_and_shrinks_repeated_errors():
     rng, time = np.random.default_rng(1), np.arange(400.0)
-    counts = correlation.draw_counts(400, 200, rng)
-    assert np.mean(counts > 0) == pytest.approx(1 - 1 / np.e, abs=0.01)
-    flux = correlation.randomise(LightCurve(time, 0 * time, 1 + 0 * time), counts, 0, rng).flux
-    assert flux[counts == 1].var() / flux[counts == 2].var() == pytest.approx(2, rel=0.07)
+    curve = LightCurve(time, np.where(time < 200, -10.0, 10.0), 1 + 0 * time)
+    ((one, other),) = correlation.resampled(curve, curve, 200, rng)
+    assert one.used.mean() == pytest.approx(1 - 1 / np.e, abs=0.01)
+    assert np.mean(one.used == other.used) < 0.6
+    early, late = (np.ma.array(one.flux, mask=~one.used)[p] for p in (slice(200), slice(200, None)))
+    # The mean of 1 / n, for a Poisson count n of mean 1 that is not 0.
+    variance = early.var(0, ddof=1).mean() * (20 / (late.mean() - early.mean())) ** 2
+    assert variance == pytest.approx(0.767, rel=0.03)
+    ((one, other),) = correlation.resampled(curve, curve, 20, rng, paired=True)
+    assert (one.used == other.used).all()
 
 
-def test_walks_have_the_damped_covariance():
-    time, many = np.array([0.0, 3.0, 20.0]), np.ones(40_000)
-    walks = correlation.draw_walks(time, 2 * many, 10 * many, np.random.default_rng(2))
-    assert np.cov(walks) == pytest.approx(4 * np.exp(-abs(time - time[:, None]) / 10), abs=0.1)
+def test_many_peaks_at_once_match_a_fine_integration():
+    rng = np.random.default_rng(3)
+    lags, fine = np.sort(rng.uniform(-60, 60, 80)), np.linspace(-50, 50, 200_001)
+    curves = np.exp(-(((lags[:, None] - rng.uniform(-9, 9, 5)) / 15) ** 2)) * (
+        1 + lags[:, None] / 90
+    )
+    for found, curve in zip(find_peak(lags, curves, lags < 99).centroid, curves.T, strict=True):
+        r = np.interp(fine, lags, curve)
+        assert found == pytest.approx(np.average(fine, weights=r * (r > 0.8 * max(r))), abs=1e-3)
+    assert np.isnan(find_peak(lags, curves * np.nan, lags < 99)).all()
+
+
+def test_epochs_that_coincide_count_at_the_ends_of_the_overlap():
+    time = 59000.1 + 0.7 * np.arange(30)
+    a, b = np.random.default_rng(4).normal(size=(2, 30))
+    found = correlation.iccf(Trials.of(time, a), Trials.of(time, b), np.array([0, 2.1]))[:, 0]
+    assert found == pytest.approx([np.corrcoef(a, b)[0, 1], np.corrcoef(a[:-3], b[3:])[0, 1]])
 
 
 def test_repeated_times_become_their_weighted_mean():

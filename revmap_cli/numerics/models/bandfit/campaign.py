@@ -28,6 +28,18 @@ def _visits(time: np.ndarray) -> np.ndarray:
     return visit
 
 
+def fractional_variability(curve: LightCurve) -> tuple[float, float]:
+    """F_var = sqrt(S^2 - <error^2>) / <flux>, and its error (Vaughan et al. 2003, eqs. 10 and B2).
+
+    If the errors explain all of the variance S^2, F_var is 0 and has no error.
+    """
+    mean, count = curve.flux.mean(), len(curve.flux)
+    noise = np.mean(curve.error**2) / mean**2
+    if (excess := curve.flux.var(ddof=1) / mean**2 - noise) <= 0:
+        return 0.0, np.nan
+    return excess**0.5, np.sqrt(noise**2 / (2 * count * excess) + noise / count)
+
+
 class Campaign:
     """`time` counts from `origin`; a band's flux is `level` + `scale` x its value."""
 

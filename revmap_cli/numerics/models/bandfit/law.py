@@ -13,10 +13,12 @@ import numpy as np
 
 from revmap_cli.numerics.lags.line_verdict import STRONG
 from revmap_cli.numerics.lags.posterior import LEVELS
-from revmap_cli.numerics.lags.verdicts import Verdict, detected, suspect, unconstrained
+from revmap_cli.numerics.lags.verdicts import Grade, Verdict, detected, suspect, unconstrained
 from revmap_cli.numerics.models.bandfit.verdict import across_zero
 
 _SLOPES = np.linspace(0.1, 4.0, 196)
+# The data reject a law at this many sigma, or at the chance that goes with them.
+_REJECTED, _REJECTED_CHANCE = 3.0, 0.0027
 
 
 class Law(NamedTuple):
@@ -24,7 +26,7 @@ class Law(NamedTuple):
 
     `excess` is the extra lag of the bands at the Balmer edge. `scatter` is what had to be added
     to each band's error, and `zero` the law's lag at the pivot. `sign` is that of the size, or 0 if
-    that is in doubt.
+    that is in doubt. `chi2` is the law's misfit before any scatter, with the lags' full covariance.
     """
 
     size: np.ndarray
@@ -33,6 +35,8 @@ class Law(NamedTuple):
     scatter: float
     zero: float
     sign: int
+    chi2: float
+    dof: int
 
 
 def _distinct(ratio: np.ndarray) -> int:
@@ -66,7 +70,7 @@ def fit_law(
     slopes = np.array([slope]) if slope else _SLOPES
     shapes = ratio ** slopes[:, None] - 1
     # The law has a zero of its own, since the reference band has an error too.
-    columns = [np.ones_like(shapes), shapes, *[at_edge + 0 * shapes] * with_edge]
+    columns = [np.ones_like(shapes), shapes, at_edge + 0 * shapes][: 3 if with_edge else 2]
     design, observed = np.stack(columns, axis=-1), np.median(lags, axis=0)
 
     noise = lags - observed
@@ -74,9 +78,13 @@ def fit_law(
     freedom = len(ratio) - len(columns) - (not slope)
     for scatter in (0.0, *error.min() * np.geomspace(0.1, 1000, 60)):
         total = np.hypot(error, scatter)
-        _, (peak,), (misfit,) = _least_squares(design, observed[None], total)
+        (best,), (peak,), (misfit,) = _least_squares(design, observed[None], total)
         if freedom < 1 or misfit <= freedom + np.sqrt(2 * freedom):
             break
+    # These combinations of the lags are the ones that no size, zero or excess can change.
+    misses = lags @ np.linalg.svd(design[best])[0][:, len(columns) :]
+    miss, spread = misses.mean(0), misses - misses.mean(0)
+    chi2 = miss @ np.linalg.solve(spread.T @ spread / len(lags), miss)
     # A fixed pattern of draws stands for the scatter.
     lags = lags + scatter * np.random.default_rng(0).standard_normal(lags.shape)
     chosen, drawn, _ = _least_squares(design, lags, total)
@@ -91,6 +99,8 @@ def fit_law(
         float(scatter),
         float(peak[0]),
         0 if across_zero(drawn[:, 1]) else int(np.sign(size[1])),
+        float(chi2),
+        freedom,
     )
 
 
@@ -112,3 +122,21 @@ def judge_disc(thin: Law | None, measured: int, asymmetry: np.ndarray) -> Verdic
         words += ", since the model fits nearly as well with time run backwards"
         return unconstrained("symmetric", words)
     return detected("law", "the lags grow with wavelength")
+
+
+def judge_slope(found: Verdict, thin: Law, free: Law | None) -> Verdict:
+    """Lags that grow with wavelength give a thin disc's size only if they follow its law."""
+    from scipy.special import chdtrc
+
+    fails = []
+    if free:
+        lo, slope, hi = free.slope
+        error = max(hi - slope if slope < thin.slope[1] else slope - lo, _SLOPES[1] - _SLOPES[0])
+        if (sigma := abs(slope - thin.slope[1]) / error) > _REJECTED:
+            fails.append(f"the power is {slope:.2f} +- {error:.2f}, {sigma:.1f} sigma away")
+    if thin.dof and chdtrc(thin.dof, thin.chi2) < _REJECTED_CHANCE:
+        fails.append(f"chi2 is {thin.chi2:.1f}, with dof = {thin.dof}")
+    if not (fails and found.detected):
+        return found
+    words = f"the lags grow with wavelength, but not as its 4/3 power: {', and '.join(fails)}"
+    return found.flagged("not_thin", Grade.SUSPECT, words=words)
