@@ -18,10 +18,16 @@ from revmap_cli.astro.redshifts import as_velocity
 from revmap_cli.dataset import Dataset, Source, Table, concat_tables
 from revmap_cli.dataset.columns import COLUMNS, describe
 from revmap_cli.errors import KeywordError
-from revmap_cli.readers.lightcurves.epochs import Channel
-from revmap_cli.readers.lightcurves.systems import settle
-from revmap_cli.readers.lightcurves.units import ARBITRARY, is_magnitude, microjanskys, systems_in
-from revmap_cli.readers.units import factor_between, is_logarithm
+from revmap_cli.readers.epochs import Channel
+from revmap_cli.readers.lightcurves.magnitudes import settle
+from revmap_cli.readers.units import (
+    ARBITRARY,
+    factor_between,
+    is_logarithm,
+    is_magnitude,
+    microjanskys,
+    systems_in,
+)
 from revmap_cli.runner.history import history_step
 
 _JD_OF_MJD_ZERO = 2400000.5

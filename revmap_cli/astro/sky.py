@@ -1,8 +1,44 @@
 """Find neighbours on the sky."""
 
 import math
+from collections import defaultdict
+from itertools import product
 
 import numpy as np
+
+_ARCSEC = math.pi / 180 / 3600
+
+
+def _vector(ra: float, dec: float) -> tuple[float, ...]:
+    ra, dec = math.radians(ra), math.radians(dec)
+    return math.cos(dec) * math.cos(ra), math.cos(dec) * math.sin(ra), math.sin(dec)
+
+
+def separation(ra: float, dec: float, other_ra: float, other_dec: float) -> float:
+    """The chord between two nearby positions in degrees, in arcsec."""
+    return math.dist(_vector(ra, dec), _vector(other_ra, other_dec)) / _ARCSEC
+
+
+class Sky:
+    """Known positions in a grid of cubes on the unit sphere, which has no seam and no pole."""
+
+    def __init__(self, largest_radius: float) -> None:
+        self._side = 2 * max(largest_radius, 1e-3) * _ARCSEC
+        self._cells: dict[tuple[int, ...], list[tuple[tuple[float, ...], int]]] = defaultdict(list)
+
+    def add(self, ra: float, dec: float, item: int) -> None:
+        vector = _vector(ra, dec)
+        self._cells[tuple(math.floor(x / self._side) for x in vector)].append((vector, item))
+
+    def nearest(self, ra: float, dec: float, radius: float) -> int | None:
+        vector = _vector(ra, dec)
+        lows = [math.floor(x / self._side - 0.5) for x in vector]
+        near = [
+            (math.dist(vector, other), item)
+            for cell in product(*((low, low + 1) for low in lows))
+            for other, item in self._cells.get(cell, ())
+        ]
+        return min(near)[1] if near and min(near)[0] <= radius * _ARCSEC else None
 
 
 class SkyIndex:

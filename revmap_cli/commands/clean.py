@@ -17,7 +17,7 @@ from revmap_cli.readers.surveys.registry import SURVEYS
 
 if TYPE_CHECKING:
     from revmap_cli.dataset import Dataset, Table
-    from revmap_cli.readers.lightcurves.collect import Collector
+    from revmap_cli.readers.lightcurves.read import Collector
     from revmap_cli.stages.clean import CleanSettings
 
 EXAMPLES = [
@@ -181,9 +181,8 @@ def command(
     one process, whatever -j says.
     """
     from revmap_cli.readers.lightcurves import arguments
-    from revmap_cli.readers.lightcurves.collect import Collector
     from revmap_cli.readers.lightcurves.options import ReadOptions
-    from revmap_cli.readers.lightcurves.read import read_light_curves
+    from revmap_cli.readers.lightcurves.read import Collector, read_light_curves
     from revmap_cli.readers.tables import TextOptions
     from revmap_cli.stages.clean import CleanSettings
 

@@ -13,8 +13,14 @@ import numpy as np
 from revmap_cli.astro.lines import C_KMS
 from revmap_cli.astro.magnitudes import mag_to_flux
 from revmap_cli.errors import RevmapError
-from revmap_cli.readers.lightcurves.units import is_counts, is_magnitude, microjanskys
-from revmap_cli.readers.units import factor_between, is_blank, parse_unit
+from revmap_cli.readers.units import (
+    factor_between,
+    is_blank,
+    is_counts,
+    is_magnitude,
+    microjanskys,
+    parse_unit,
+)
 
 _FLAMBDA = "erg/s/cm2/Angstrom"
 _LIGHT_SPEED = C_KMS * 1e13  # Angstrom/s

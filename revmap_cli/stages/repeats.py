@@ -7,9 +7,9 @@ from collections.abc import Hashable
 import numpy as np
 
 from revmap_cli.astro.luminosity import number
+from revmap_cli.astro.sky import Sky
 from revmap_cli.dataset import Source
 from revmap_cli.errors import ObjectError
-from revmap_cli.readers.lightcurves.grouping import Sky
 
 RADIUS = 1.5  # arcseconds: surveys agree far better, and cannot part two sources this close
 

@@ -3,13 +3,14 @@ import io
 import os
 import tarfile
 import zipfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 from pytest import approx
 
-from revmap_cli.readers.lightcurves import spool, store
+from revmap_cli.readers.lightcurves import store
 from revmap_cli.readers.tables import decode
 from tests.readers_support import clean, microjansky, rows  # noqa: F401
 
@@ -241,7 +242,7 @@ def test_a_cut_archive_is_refused(clean, size):
 def test_interleaved_objects_come_out_whole_through_the_disk(clean, monkeypatch):
     monkeypatch.setattr(decode, "BLOCK", 2000)
     monkeypatch.setattr(store, "BATCH", 7)
-    monkeypatch.setattr(store, "EpochSpool", lambda block: spool.EpochSpool(block, in_memory=150))
+    monkeypatch.setattr(store, "EpochSpool", partial(store.EpochSpool, in_memory=150))
     body = "".join(f"q{n},{t},{n + t},1,{n}\n" for t in range(20) for n in range(50))
     sources = clean(files={"t.csv": "id,mjd,flux,err,redshift\n" + body}).sources
     for n in range(50):

@@ -8,11 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from revmap_cli.readers.lightcurves.origins import origin_in
 from revmap_cli.readers.lightcurves.read import read_light_curves
-from revmap_cli.readers.lightcurves.units import microjanskys
+from revmap_cli.readers.lightcurves.times import origin_in
 from revmap_cli.readers.tables import RawTable
-from revmap_cli.readers.units import factor_between
+from revmap_cli.readers.units import factor_between, microjanskys
 from tests.readers_support import clean, microjansky, rows  # noqa: F401
 
 # ruff: noqa: F811

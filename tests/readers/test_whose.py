@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from revmap_cli.readers.lightcurves.file_names import names_among
 from revmap_cli.readers.lightcurves.read import read_light_curves
-from revmap_cli.readers.lightcurves.siblings import names_among
 from revmap_cli.readers.tables import RawTable
 from tests.readers_support import case, clean, rows  # noqa: F401
 

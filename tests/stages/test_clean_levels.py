@@ -5,7 +5,7 @@ import pytest
 
 from revmap_cli.dataset import Dataset, Source
 from revmap_cli.numerics.curves.levels import has_two_levels, telescopes_disagree
-from revmap_cli.readers.lightcurves.naming import parse_file_name
+from revmap_cli.readers.lightcurves.file_names import parse_file_name
 from revmap_cli.stages import clean as stage
 from tests.readers_support import clean, rows  # noqa: F401
 

@@ -7,10 +7,10 @@ from collections.abc import Mapping, Sequence
 
 from revmap_cli.dataset.columns import describe
 from revmap_cli.errors import UsageError
-from revmap_cli.readers.lightcurves.roles import ROLES, SYNONYMS
+from revmap_cli.readers.lightcurves.columns import ROLES, SYNONYMS
 from revmap_cli.readers.lightcurves.times import check_time_unit
-from revmap_cli.readers.lightcurves.units import check_value_unit
 from revmap_cli.readers.surveys.registry import SURVEYS, survey_name
+from revmap_cli.readers.units import check_value_unit
 
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "space": " ", "pipe": "|"}
 DELIMITERS |= {mark: mark for mark in DELIMITERS.values()} | {"\\t": "\t"}

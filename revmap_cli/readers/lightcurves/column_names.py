@@ -5,10 +5,10 @@ from __future__ import annotations
 import re
 
 from revmap_cli.dataset.columns import describe
-from revmap_cli.readers.lightcurves.naming import band_of_word
-from revmap_cli.readers.lightcurves.units import microjanskys
+from revmap_cli.readers.lightcurves.file_names import band_of_word
 from revmap_cli.readers.surveys.record import Series
 from revmap_cli.readers.tables import RawTable
+from revmap_cli.readers.units import microjanskys
 
 ERROR_WORDS = ("err", "error", "unc", "uncertainty", "sigma", "sig", "e")
 _POWERS = {"ivar": -0.5, "invvar": -0.5, "var": 0.5, "variance": 0.5}

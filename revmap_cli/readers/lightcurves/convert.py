@@ -9,13 +9,13 @@ from dataclasses import replace
 import numpy as np
 
 from revmap_cli.errors import RevmapError
-from revmap_cli.readers.lightcurves import brightness
-from revmap_cli.readers.lightcurves.beside import marked
+from revmap_cli.readers.epochs import Channel, Epochs
+from revmap_cli.readers.lightcurves import fluxes
 from revmap_cli.readers.lightcurves.column_names import error_power, other_side
-from revmap_cli.readers.lightcurves.epochs import Channel, Epochs
+from revmap_cli.readers.lightcurves.columns import Roles
+from revmap_cli.readers.lightcurves.flags import marked
+from revmap_cli.readers.lightcurves.magnitudes import column_system
 from revmap_cli.readers.lightcurves.options import ReadOptions
-from revmap_cli.readers.lightcurves.roles import Roles
-from revmap_cli.readers.lightcurves.systems import column_system
 from revmap_cli.readers.lightcurves.times import (
     check_time_unit,
     is_placeholder,
@@ -23,12 +23,12 @@ from revmap_cli.readers.lightcurves.times import (
     rounding,
     time_axis,
 )
-from revmap_cli.readers.lightcurves.units import is_any_magnitude, systems_in
 from revmap_cli.readers.surveys.record import Export, Series
 from revmap_cli.readers.surveys.registry import survey_name, survey_of
 from revmap_cli.readers.tables import RawTable
 from revmap_cli.readers.tables.table import distinct
 from revmap_cli.readers.tables.values import is_missing
+from revmap_cli.readers.units import is_any_magnitude, systems_in
 
 _ZTF_BAND = re.compile(r"z(?:tf[_:-]*)?([gri])", re.IGNORECASE)
 _FORCED = re.compile(r"(?i)forced|^f[\s_]?(psf|ap|kron)[\s_]?(flux|mag)")
@@ -140,7 +140,7 @@ def _read_series(
         table, series.time, time_unit, export.time_origin, options.date_order, export.time_unit
     )
     (value, limit), (error, _) = _values(table, series.value), _values(table, series.error)
-    unit, on_unit = brightness.value_unit(table, export, series, value, options)
+    unit, on_unit = fluxes.value_unit(table, export, series, value, options)
     assumed = [on_time, on_unit]
     if table.units.get(series.value, "").lower() == "mmag":
         value = value / 1000
@@ -150,22 +150,18 @@ def _read_series(
     if other := other_side(table, series.error):
         error = (np.abs(error) + np.abs(_values(table, other)[0])) / 2
         assumed.append(f"the errors are the means of {series.error} and {other}")
-    if (
-        not export.survey
-        and not is_any_magnitude(unit)
-        and brightness.is_log_flux(table, series.value)
-    ):
+    if not export.survey and not is_any_magnitude(unit) and fluxes.is_log_flux(table, series.value):
         with np.errstate(over="ignore", invalid="ignore"):
             value = np.where(is_placeholder(value), value, 10**value)
             error = error * value * np.log(10)
         assumed.append(f"{series.value} and its error are logarithms")
     else:
-        error = error * brightness.error_scale(table, series, value)
+        error = error * fluxes.error_scale(table, series, value)
     columns = roles.beside.get(series.value, {}) | roles.columns
     survey = export.survey or options.survey or ""
     signed = "sign" in columns or "negative" in columns
     difference = "diff" in series.value.lower() or signed
-    difference |= not (export.survey or is_any_magnitude(unit)) and brightness.is_difference(
+    difference |= not (export.survey or is_any_magnitude(unit)) and fluxes.is_difference(
         table, series.value
     )
     base = Channel(
@@ -196,7 +192,7 @@ def _read_series(
     declined = "zp" in roles.disowned or unit.lower() in ("arbitrary", "flux", "relative", "none")
     use_zp = not (export.survey or declined or series.value.lower() == "fluxcal")
     with np.errstate(all="ignore"):
-        brightness.calibrate(table, epochs, columns.get("zp"), use_zp, bool(export.survey))
+        fluxes.calibrate(table, epochs, columns.get("zp"), use_zp, bool(export.survey))
     _apply_beside(table, epochs, columns)
     if roles.by_position and ((value > 0) & (error > 5 * value)).mean() > 0.9:
         epochs.doubts.append("its errors dwarf its values; are the columns swapped (see --column)?")

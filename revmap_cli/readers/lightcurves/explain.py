@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from revmap_cli.dataset import Dataset, Source, Table
-from revmap_cli.readers.lightcurves.epochs import Epochs
-from revmap_cli.readers.lightcurves.naming import FileName
+from revmap_cli.readers.epochs import Epochs
+from revmap_cli.readers.lightcurves.columns import Roles
+from revmap_cli.readers.lightcurves.file_names import FileName
 from revmap_cli.readers.lightcurves.options import ReadOptions
-from revmap_cli.readers.lightcurves.roles import Roles
 from revmap_cli.readers.surveys.record import Export
 from revmap_cli.readers.surveys.registry import survey_of
 from revmap_cli.readers.tables import RawTable

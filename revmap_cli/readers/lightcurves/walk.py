@@ -9,8 +9,7 @@ from functools import cache, partial
 from typing import IO, NamedTuple
 
 from revmap_cli.errors import RevmapError
-from revmap_cli.readers.lightcurves.naming import FileName, is_clutter
-from revmap_cli.readers.lightcurves.siblings import names_among
+from revmap_cli.readers.lightcurves.file_names import FileName, is_clutter, names_among
 from revmap_cli.readers.tables import limits
 from revmap_cli.readers.tables.files import (
     LimitError,

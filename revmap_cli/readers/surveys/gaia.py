@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from revmap_cli.readers.surveys.record import Export, Series, Survey
 
 if TYPE_CHECKING:
-    from revmap_cli.readers.lightcurves.epochs import Epochs
+    from revmap_cli.readers.epochs import Epochs
     from revmap_cli.readers.tables import RawTable
 
 _WIDE = {
@@ -33,7 +33,6 @@ def _series(table: RawTable) -> list[Series]:
 
 def _finish(table: RawTable, epochs: Epochs) -> None:
     from revmap_cli.astro.magnitudes import GAIA_AB_ZERO
-    from revmap_cli.readers.lightcurves.differences import apply_zero_points
 
     epochs.drop(
         epochs.flagged(table, "rejected_by_photometry", "rejected_by_variability"), "flagged"
@@ -43,7 +42,7 @@ def _finish(table: RawTable, epochs: Epochs) -> None:
         flags = (f"{by}_flag_{band}_reject" for by in ("variability", "photometry"))
         epochs.drop(rows & epochs.flagged(table, *flags, f"{band}rVFlag"), "flagged")
         if band in GAIA_AB_ZERO and not channel.magnitudes:
-            apply_zero_points(epochs, GAIA_AB_ZERO[band], rows)
+            epochs.apply_zero_points(GAIA_AB_ZERO[band], rows)
             epochs.channels[code] = channel._replace(unit="uJy")
             epochs.assumed = ["electrons/s to uJy by the DR3 AB zero points"]
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from revmap_cli.readers.surveys.record import Export, Survey
 
 if TYPE_CHECKING:
-    from revmap_cli.readers.lightcurves.epochs import Epochs
+    from revmap_cli.readers.epochs import Epochs
     from revmap_cli.readers.tables import RawTable
 
 # MJDs at which ATLAS replaced its reference images.

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
-    from revmap_cli.readers.lightcurves.epochs import Epochs
+    from revmap_cli.readers.epochs import Epochs
     from revmap_cli.readers.tables import RawTable
 
 

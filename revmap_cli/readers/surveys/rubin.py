@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from revmap_cli.readers.surveys.record import Export, Series, Survey
 
 if TYPE_CHECKING:
-    from revmap_cli.readers.lightcurves.epochs import Epochs
+    from revmap_cli.readers.epochs import Epochs
     from revmap_cli.readers.tables import RawTable
 
 _TIMES = ("midpointMjdTai", "expMidptMJD", "midPointTai")

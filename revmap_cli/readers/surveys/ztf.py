@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from revmap_cli.readers.surveys.record import Export, Series, Survey
 
 if TYPE_CHECKING:
-    from revmap_cli.readers.lightcurves.epochs import Epochs
+    from revmap_cli.readers.epochs import Epochs
     from revmap_cli.readers.tables import RawTable
 
 BANDS = {"1": "g", "2": "r", "3": "i"}
@@ -57,9 +57,8 @@ IRSA = Export(
 
 
 def _finish_forced(table: RawTable, epochs: Epochs) -> None:
-    from revmap_cli.readers.lightcurves.differences import add_reference, apply_zero_points
 
-    apply_zero_points(epochs, epochs.column(table, "zpdiff", "magzpsci"), True)
+    epochs.apply_zero_points(epochs.column(table, "zpdiff", "magzpsci"), True)
     epochs.assumed = ["JD to MJD", f"counts to uJy by {table.find('zpdiff', 'magzpsci')}"]
     epochs.drop(
         (epochs.column(table, "infobitssci") >= _CLOUDY)
@@ -72,7 +71,7 @@ def _finish_forced(table: RawTable, epochs: Epochs) -> None:
     warned = epochs.where(table, "procstatus", lambda text: {*re.findall(r"\d+", text)} - harmless)
     epochs.drop(warned, "caution")
     too_far = epochs.column(table, "dnearestrefsrc") > REFERENCE_RADIUS
-    add_reference(epochs, epochs.column(table, "nearestrefmag"), too_far)
+    epochs.add_reference(epochs.column(table, "nearestrefmag"), too_far)
     if field := table.find("field"):
         epochs.label_by(table, field, "ztf_{}".format)
 
@@ -102,7 +101,6 @@ FORCED = Export(
 
 
 def _finish_alerts(table: RawTable, epochs: Epochs) -> None:
-    from revmap_cli.readers.lightcurves.differences import add_reference, take_totals
 
     undetected = (epochs.column(table, "diffmaglim", "limmag") > 0) & ~(epochs.error < 9)
     epochs.drop(undetected | (epochs.value >= 99), "upper_limit")
@@ -117,12 +115,12 @@ def _finish_alerts(table: RawTable, epochs: Epochs) -> None:
     if corrected and not table.find("magnr"):
         # The other corrected error is 100 where the reference's own error exceeds it.
         error = epochs.column(table, "sigmapsf_corr_ext", "e_mag_corr_ext")
-        take_totals(epochs, epochs.column(table, corrected), error)
+        epochs.take_totals(epochs.column(table, corrected), error)
         return
     if not sign:
         epochs.doubts.append("its alerts have no isdiffpos, so all are taken as brightenings")
     too_far = epochs.column(table, "distnr") > REFERENCE_RADIUS
-    add_reference(epochs, epochs.column(table, "magnr"), too_far)
+    epochs.add_reference(epochs.column(table, "magnr"), too_far)
 
 
 def _finish_lasair(table: RawTable, epochs: Epochs) -> None:

@@ -17,7 +17,7 @@ from revmap_cli.dataset import Dataset, Source, Table, concat_tables, take_rows
 from revmap_cli.errors import RevmapError, UsageError
 from revmap_cli.numerics.curves.lightcurve import LightCurve, bin_nightly
 from revmap_cli.numerics.gp.screen import THRESHOLD
-from revmap_cli.readers.lightcurves.epochs import CODES, REASON_NAMES
+from revmap_cli.readers.epochs import CODES, REASON_NAMES
 from revmap_cli.stages.clean.checks import CURVE, check_levels, outliers, telescope_codes
 from revmap_cli.stages.clean.status import judge, summarise
 from revmap_cli.stages.each import note_velocity

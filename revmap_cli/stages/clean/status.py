@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from revmap_cli.dataset import Source, Table
-from revmap_cli.readers.lightcurves.epochs import REASON_NAMES
+from revmap_cli.readers.epochs import REASON_NAMES
 
 _NAME_TIMES = "name the right column with --column mjd=NAME"
 BELOW_ZERO = "taken for difference flux, as many epochs are well below zero"

@@ -3,7 +3,7 @@
 import numpy as np
 
 from revmap_cli.dataset import Source, Table, as_text
-from revmap_cli.readers.lightcurves.telescopes import one_spelling
+from revmap_cli.readers.lightcurves.bands import one_spelling
 from revmap_cli.stages.intercal.settings import IntercalSettings
 
 UNNAMED = "unnamed"

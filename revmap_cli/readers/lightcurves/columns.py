@@ -8,7 +8,7 @@ from itertools import pairwise
 
 from revmap_cli.dataset.columns import describe
 from revmap_cli.errors import RevmapError
-from revmap_cli.readers.lightcurves import beside
+from revmap_cli.readers.lightcurves import flags
 from revmap_cli.readers.lightcurves.column_names import (
     ERROR_WORDS,
     error_of,
@@ -16,14 +16,13 @@ from revmap_cli.readers.lightcurves.column_names import (
     unit_in_name,
     wide_series,
 )
-from revmap_cli.readers.lightcurves.ids import Ids, choose_ids, names_surveys
+from revmap_cli.readers.lightcurves.headerless import named_above, split_columns
+from revmap_cli.readers.lightcurves.labels import Ids, choose_ids, names_surveys, telescope_columns
 from revmap_cli.readers.lightcurves.options import ReadOptions
-from revmap_cli.readers.lightcurves.positional import named_above, split_columns
-from revmap_cli.readers.lightcurves.telescopes import telescope_columns
 from revmap_cli.readers.lightcurves.times import choose_time
-from revmap_cli.readers.lightcurves.units import is_any_magnitude, microjanskys
 from revmap_cli.readers.surveys.record import Export, Series
 from revmap_cli.readers.tables import RawTable
+from revmap_cli.readers.units import is_any_magnitude, microjanskys
 
 # Letter case, spaces and underscores do not count. Earlier names win.
 COMMON = {
@@ -182,7 +181,7 @@ def _look_beside(table: RawTable, roles: Roles, options: ReadOptions) -> None:
     if "flag" in spoken:
         spoken.add("good")
     for series in roles.series:
-        roles.beside[series.value] = beside.find_beside(table, series, free, spoken)
+        roles.beside[series.value] = flags.find_beside(table, series, free, spoken)
     first = roles.series[0]
     unit = table.units.get(first.value) or unit_in_name(first.value) or options.units.get("", "")
     calibrated = bool(first.unit or microjanskys(unit) or "zp" in roles.columns)
@@ -192,7 +191,7 @@ def _look_beside(table: RawTable, roles: Roles, options: ReadOptions) -> None:
         if rivals := [name for name in unused if is_brightness(name, kind, table.constant)]:
             others = " or ".join(rivals[:3])
             roles.assumed.append(f"{others} could be read instead, with --column {kind}=NAME")
-    roles.doubts += beside.doubts(table, unused, calibrated, spoken)
+    roles.doubts += flags.doubts(table, unused, calibrated, spoken)
 
 
 def _lacks(roles: Roles) -> str:
@@ -244,7 +243,7 @@ def _by_position(table: RawTable, roles: Roles, given: dict[str, str]) -> list[S
     guessed: dict[str, str] = {}
     if table.has_header:
         labels = {roles.columns.get(role) for role in ("band", "telescope", "object_id")}
-        labels |= {*telescope_columns(table, set()), *filter(beside.is_beside, table.names[3:])}
+        labels |= {*telescope_columns(table, set()), *filter(flags.is_beside, table.names[3:])}
         numbers = (
             table.names if len(table.names) == 3 else [n for n in table.names if n not in labels]
         )

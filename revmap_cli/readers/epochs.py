@@ -1,4 +1,4 @@
-"""What a reader makes of one table."""
+"""Epochs as a reader makes them of one table, before they are cleaned."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from revmap_cli.astro.magnitudes import ab_to_flux, mag_to_flux
 from revmap_cli.readers.tables import RawTable
 from revmap_cli.readers.tables.table import distinct
 from revmap_cli.readers.tables.values import is_missing
@@ -126,3 +127,42 @@ class Epochs:
 
     def change(self, **fields: Any) -> None:
         self.channels = [channel._replace(**fields) for channel in self.channels]
+
+    def apply_zero_points(self, zero: np.ndarray | float, rows: np.ndarray | bool) -> None:
+        """Microjanskys from the file's own values, by AB zero points."""
+        scale = ab_to_flux(zero)
+        self.flux = np.where(rows, self.value * scale, self.flux)
+        self.flux_err = np.where(rows, self.error * scale, self.flux_err)
+        self.drop(rows & np.isnan(self.flux), "missing")
+
+    def _make_total(self, known: np.ndarray, flux: np.ndarray, error: np.ndarray) -> None:
+        """Each band takes these totals if most of its epochs have one; else it is a difference."""
+        for code, channel in enumerate(self.channels):
+            rows = self.channel == code
+            sound = rows & (self.reject == 0)
+            total = 2 * np.count_nonzero(known & rows) > np.count_nonzero(sound)
+            if total:
+                rows_known = rows & known
+                self.flux[rows_known], self.flux_err[rows_known] = (
+                    flux[rows_known],
+                    error[rows_known],
+                )
+                self.drop(rows & ~known, "no_reference")
+            self.channels[code] = channel._replace(
+                unit="uJy", kind="total" if total else "difference", magnitudes=False
+            )
+        kinds = {channel.kind for channel in self.channels}
+        if "total" in kinds:
+            self.assumed.append("the reference source's flux is added")
+        if "difference" in kinds:
+            self.assumed.append("difference flux, for want of a reference source")
+
+    def add_reference(self, magnitude: np.ndarray, too_far: np.ndarray) -> None:
+        known = (magnitude > 0) & (magnitude < 40) & ~too_far
+        self._make_total(known, self.flux + ab_to_flux(magnitude), self.flux_err)
+
+    def take_totals(self, magnitude: np.ndarray, error: np.ndarray) -> None:
+        """From magnitudes that include the reference. Errors not given are the difference's."""
+        flux, flux_err = mag_to_flux(magnitude, error)
+        flux_err = np.where((error > 0) & (error < 9), flux_err, self.flux_err)
+        self._make_total((magnitude > 0) & (magnitude < 40), flux, flux_err)

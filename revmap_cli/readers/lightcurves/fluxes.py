@@ -8,19 +8,22 @@ import numpy as np
 
 from revmap_cli.astro.magnitudes import ab_to_flux, mag_to_flux
 from revmap_cli.errors import RevmapError
+from revmap_cli.readers.epochs import Epochs
 from revmap_cli.readers.lightcurves.column_names import error_power, unit_in_name
-from revmap_cli.readers.lightcurves.epochs import Epochs
-from revmap_cli.readers.lightcurves.naming import BAND_ORDER
+from revmap_cli.readers.lightcurves.file_names import BAND_ORDER
 from revmap_cli.readers.lightcurves.options import ReadOptions
-from revmap_cli.readers.lightcurves.units import (
-    check_value_unit,
-    is_any_magnitude,
-    is_counts,
-    microjanskys,
-)
 from revmap_cli.readers.surveys.record import Export, Series
 from revmap_cli.readers.tables import RawTable
-from revmap_cli.readers.units import factor_between, is_blank, is_logarithm, unit_in_words
+from revmap_cli.readers.units import (
+    check_value_unit,
+    factor_between,
+    is_any_magnitude,
+    is_blank,
+    is_counts,
+    is_logarithm,
+    microjanskys,
+    unit_in_words,
+)
 
 _ZERO_POINTS = ("ZP", "ZPT", "ZEROPT", "ZEROPOINT", "MAGZP", "MAGZPT", "MAGZERO", "PHOTZP", "ZPMAG")
 _SUBTRACTED = r"(?i)\bdifference[- ](flux|imag|photom)|(template|reference|mean)[- ]subtracted"

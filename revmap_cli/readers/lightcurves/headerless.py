@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import re
 
-from revmap_cli.readers.lightcurves.dates import is_date
-from revmap_cli.readers.lightcurves.naming import could_be_band, could_be_object
+from revmap_cli.readers.lightcurves.file_names import could_be_band, could_be_object
 from revmap_cli.readers.tables import RawTable
+from revmap_cli.readers.tables.dates import is_date
 from revmap_cli.readers.tables.dialect import is_value
 from revmap_cli.readers.tables.names import split_words
 from revmap_cli.readers.tables.values import is_missing

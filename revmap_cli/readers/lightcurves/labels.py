@@ -105,3 +105,29 @@ def number_rows(table: RawTable) -> Ids:
         table.columns[_PANDAS_INDEX] = [f"row{number}" for number in table.row_numbers().tolist()]
     table.note("no column names its objects, so each row is one (see --column object_id=NAME)")
     return Ids(_PANDAS_INDEX, "row")
+
+
+_NAMES = "telescope tel scope telescope_name telid site siteid observatory facility instrument "
+_NAMES += "instrument_name inst instr instrume camera cam photometry.telescope"
+# These may also count the observations, so their values must repeat.
+_DOUBTFUL = "field fieldid obs obscode code dataset set observer origin"
+
+
+def telescope_columns(table: RawTable, taken: set[str]) -> list[str]:
+    """The first column that names telescopes, and any other that tells more of them apart."""
+
+    def codes(name: str) -> np.ndarray:
+        return np.unique(table.text(name), return_inverse=True)[1]
+
+    def present(names: str) -> list[str]:
+        return [name for name in map(table.find, names.split()) if name and name not in taken]
+
+    chosen: list[str] = []
+    groups = np.zeros(len(table), np.int64)
+    for name in present(_NAMES):
+        finer = np.unique(groups * len(table) + codes(name), return_inverse=True)[1]
+        if not chosen or finer.max(initial=0) > groups.max(initial=0):
+            chosen, groups = [*chosen, name], finer
+    if chosen:
+        return chosen
+    return [n for n in present(_DOUBTFUL) if 3 * (codes(n).max(initial=0) + 1) <= len(table)][:1]

@@ -10,11 +10,11 @@ from typing import NamedTuple
 from revmap_cli.astro.band_names import Identity, identify, words_of
 from revmap_cli.astro.magnitudes import vega_offset
 from revmap_cli.errors import RevmapError
-from revmap_cli.readers.lightcurves.epochs import Channel, Epochs
-from revmap_cli.readers.lightcurves.units import systems_in
+from revmap_cli.readers.epochs import Channel, Epochs
 from revmap_cli.readers.surveys.record import Export, Series, Survey
 from revmap_cli.readers.surveys.registry import survey_name, survey_of
 from revmap_cli.readers.tables import RawTable
+from revmap_cli.readers.units import systems_in
 
 _STATEMENT = re.compile(
     r"(?<![\w.])(ab|vega|st)[\s-]*(?:based )?(?:mag|system|scale|photom|zero)|\((ab|vega)\)"
