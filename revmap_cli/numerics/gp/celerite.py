@@ -69,6 +69,11 @@ class Semiseparable:
         """z with z'z = columns' C^-1 columns."""
         return self.forward(columns) / np.sqrt(self.pivots)[:, None]
 
+    def colour(self, white: np.ndarray) -> np.ndarray:
+        """The inverse of `whiten`, which turns columns of unit noise into draws from N(0, C)."""
+        z = white * np.sqrt(self.pivots)[:, None]
+        return driver.matmul_lower(self.time, self.rates, self.left, self.weights, z, z.copy())
+
     def multiply(self, vector: np.ndarray) -> np.ndarray:
         """C vector."""
         column = np.array(vector[:, None], float)
@@ -218,6 +223,7 @@ def _agrees(modes: int) -> bool:
     pairs = (
         (solver.ln_determinant, np.linalg.slogdet(dense)[1]),
         (np.array([solver.back(weighed), by.solved]), inverse @ y),
+        (solver.colour(solver.whiten(y)), y),
         (solver.multiply(y[:, 1]), dense @ y[:, 1]),
         (2 * by.diagonal, by_matrix.diagonal()),
         (by.left, np.einsum("nm,jnm,mj->nj", by_matrix, below, right)),

@@ -47,6 +47,30 @@ class Modes(NamedTuple):
         """Of each band, without the stated errors."""
         return self.variances.sum(1) + self.white
 
+    def with_echo(self, fading: float, gain: float = 1.0) -> Modes:
+        """One band, and as a second its echo through gain a exp(-a t), for a = 1 / `fading` days.
+
+        A mode v exp(-r |dt|) gives the echo the covariance
+        gain^2 v (a^2 exp(-r |dt|) - a r exp(-a |dt|)) / (a^2 - r^2), and links the two likewise.
+        """
+        variances, rates, a = self.variances[0], self.rates, 1 / fading
+        while np.abs(rates / a - 1).min() < 0.03:  # Equal rates would divide by zero.
+            a *= 1.07
+        passed = -gain * np.sum(variances * a * rates / (a**2 - rates**2))
+        left = [[*variances, 0], [*(gain * variances * a / (a - rates)), 1]]
+        right = [[*np.ones(len(rates)), 2 * passed], [*(gain * a / (a + rates)), gain * passed]]
+        zero = np.zeros(2)
+        return Modes(zero, np.append(rates, a), np.array(left), np.array(right), zero, zero)
+
+    def smoothed(self, fading: float) -> Modes:
+        """That echo alone."""
+        both = self.with_echo(fading)
+        return Modes.of(both.variances[1], both.rates)
+
+    def scaled(self, factor: float) -> Modes:
+        """With the covariance multiplied by this `factor`."""
+        return self._replace(left=factor * self.left)
+
 
 class Points(NamedTuple):
     """Every band's epochs. The columns of `trends` are the linear terms that are marginalised.
