@@ -172,6 +172,12 @@ class Dataset:
         dataset.notes.update(note for source in sources for note in source.notes)
         return dataset
 
+    def with_sources(self, sources: Iterable[Source]) -> Dataset:
+        """These objects in place of its own. Its history and notes stay, and theirs are added."""
+        result = Dataset.from_sources(sources, self.kind)
+        result.history, result.notes = self.history, self.notes + result.notes
+        return result
+
     @classmethod
     def concat(cls, parts: Iterable[Dataset]) -> Dataset:
         parts = list(parts)

@@ -18,6 +18,8 @@ from revmap_cli.errors import ObjectError
 from revmap_cli.numerics.curves.lightcurve import LightCurve
 
 Table = dict[str, np.ndarray]
+# In the column `notes`. A note may itself hold a semicolon.
+NOTE_SEPARATOR = " | "
 
 
 def table_length(table: Table) -> int:
@@ -104,9 +106,18 @@ class Source:
         """Record an assumption. Equal messages are counted and shown once, so keep them general."""
         if message not in self.notes:
             self.notes.append(message)
-        earlier = self.text("notes")
-        if message not in earlier:
-            self.meta["notes"] = f"{earlier}; {message}" if earlier else message
+        if message not in self.text("notes"):
+            self.meta["notes"] = NOTE_SEPARATOR.join([*self.stored_notes(), message])
+
+    def stored_notes(self) -> list[str]:
+        """What this stage and earlier ones have noted."""
+        return list(filter(None, self.text("notes").split(NOTE_SEPARATOR)))
+
+    def withdraw(self, message: str) -> None:
+        """Remove a stored note that no longer holds."""
+        if message in self.text("notes"):
+            left = (note.replace(message, "").strip("; ") for note in self.stored_notes())
+            self.meta["notes"] = NOTE_SEPARATOR.join(filter(None, left))
 
     @property
     def bands(self) -> list[str]:
@@ -114,14 +125,18 @@ class Source:
         band = self.tables.get("photometry", {}).get("band")
         return [] if band is None else list(dict.fromkeys(band.tolist()))
 
-    def curve(self, band: str) -> LightCurve:
-        """One band's light curve, sorted by time."""
+    def epochs(self, band: str) -> np.ndarray:
+        """One band's rows of the photometry, in order of time."""
         table = self.tables.get("photometry", {})
         index = np.flatnonzero(table["band"] == band) if table else np.empty(0, int)
         if not len(index):
             has = ", ".join(self.bands) or "none"
             raise ObjectError("no_band", f"no epochs in band {band} (its bands: {has})")
-        index = index[np.argsort(table["mjd"][index], kind="stable")]
+        return index[np.argsort(table["mjd"][index], kind="stable")]
+
+    def curve(self, band: str) -> LightCurve:
+        """One band's light curve as it is stored, sorted by time."""
+        index, table = self.epochs(band), self.tables["photometry"]
         return LightCurve(*(table[n][index].astype(float) for n in ("mjd", "flux", "flux_err")))
 
     def rng(self, seed: int, purpose: str) -> np.random.Generator:

@@ -1,11 +1,14 @@
-"""A band's light curve, checked and put in the units that the fits use."""
+"""A band's light curve, checked and put in the units that the fits use.
+
+Every fit takes its curves from here, so that none sees a row twice or two scales as one.
+"""
 
 import numpy as np
 
 from revmap_cli.astro.magnitudes import MAG_PER_RELATIVE_FLUX
 from revmap_cli.dataset import Source
 from revmap_cli.errors import ObjectError
-from revmap_cli.numerics.curves.lightcurve import LightCurve, bin_nightly
+from revmap_cli.numerics.curves.lightcurve import LightCurve, bin_nightly, first_copies
 from revmap_cli.numerics.gp.kernels import Kernel
 from revmap_cli.runner.headroom import free_memory
 
@@ -17,9 +20,25 @@ MOST_DENSE_EPOCHS = 5000
 _BYTES_AN_EPOCH = 5000
 
 
+def fit_curve(source: Source, band: str) -> LightCurve:
+    """The band's epochs as fits see them: on one telescope's scale, and each row once."""
+    if "telescope" in source.tables.get("photometry", {}):
+        from revmap_cli.stages.telescopes import on_one_scale
+
+        curve = on_one_scale(source, band)
+    else:
+        curve = source.curve(band)
+    if not np.count_nonzero(curve.time[1:] == curve.time[:-1]):
+        return curve
+    distinct = np.unique(first_copies(*curve))
+    if len(distinct) < len(curve.time):
+        source.note("rows that repeat another exactly were counted once")
+    return curve.take(distinct)
+
+
 def checked_curve(source: Source, band: str, nightly: bool = False) -> LightCurve:
-    """The band's fluxes as they are, if a fit can use them."""
-    curve = source.curve(band)
+    """`fit_curve`, if a fit can use it."""
+    curve = fit_curve(source, band)
     if bad := np.count_nonzero(~(np.isfinite(curve.time) & np.isfinite(curve.flux))):
         raise ObjectError("bad_epochs", f"{bad} epochs in {band} lack a time or flux; run rm-clean")
     if bad := np.count_nonzero(~(np.isfinite(curve.error) & (curve.error > 0))):

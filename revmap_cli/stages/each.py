@@ -28,9 +28,7 @@ def for_each(dataset: Dataset, update: Callable[[Source], None]) -> Dataset:
         except Exception as error:
             source.fail("error", f"unexpected {type(error).__name__}: {error}")
         note_velocity(source)
-    result = Dataset.from_sources(sources)
-    result.history = dataset.history
-    return result
+    return dataset.with_sources(sources)
 
 
 def note_velocity(source: Source) -> None:

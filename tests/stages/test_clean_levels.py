@@ -97,12 +97,12 @@ def test_fairall_9_is_one_object(clean, data, options):
         ("disc/mrk110_2017", "X UVW2 UVM2 UVW1 U B g V v r i z"),
         ("disc/ngc5548_storm", "1157 1367 1478 1746 UVW2 UVM2 UVW1 u U B b g V v r i z"),
         ("disc/swift_edelson2019/NGC4151.csv", "HX SX W2 M2 W1 U B V"),
-        ("lags/sdssrm", "cont ha hb mg2"),
+        ("lags/sdssrm/rm160_*", "cont ha hb mg2"),
         ("intercal/ngc5548_1989", "cont line"),
     ],
 )
 def test_each_campaign_is_one_object(clean, data, folder, bands):
-    assert clean(str(data / folder)).only.bands == bands.split()
+    assert clean(*map(str, sorted(data.glob(folder)))).only.bands == bands.split()
 
 
 def test_two_levels_are_found_and_a_walk_is_left_alone(clean):

@@ -207,9 +207,9 @@ def test_atlas_templates_get_offsets():
 def test_fits_are_dropped_only_if_the_fluxes_change():
     meta = {"lag": 5.0, "sf_tau": 100.0, "redshift": 0.1}
     advice = "the telescopes of band g disagree; rm-intercal puts them on one scale"
-    changed = run(mock(60, 40)[0], meta | {"notes": f"{advice}; mine"})
+    changed = run(mock(60, 40)[0], meta | {"notes": f"{advice} | mine"})
     assert meta.keys() & changed.rows.keys() == {"redshift"}
-    assert changed.rows["notes"][0].startswith("mine; ")
+    assert changed.rows["notes"][0].startswith("mine | ")
     assert "dropped the fits" in changed.rows["notes"][0]
     table, _ = mock(60)
     same = run(table, meta)

@@ -19,8 +19,10 @@ COLUMNS: dict[str, Column] = {
     "n_outliers": Column("", "epochs whose errors were widened as outliers"),
     "tie": text("reference, or what was fitted: both, scale, offset or none"),
     "tie_reason": text("why less than both was fitted, and what to do"),
+    "follows": Column("", "0 if the telescope did not see the variations that the others saw"),
     "reference_telescope": text("the telescope whose scale this one is now on"),
     "calibration_err": Column("uJy", "the part of flux_err that is the calibration's own error"),
+    "flux_kind_source": text("values, if only fluxes below zero showed them to be differences"),
     "n_telescopes": Column("", "telescopes that observed the object"),
     "n_untied": Column("", "how many of them are not on the reference's scale in some band"),
 }

@@ -3,9 +3,15 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-SIGNIFICANCE = 5.0  # sigma, for the largest of the many pairs that a campaign has
+from revmap_cli.numerics.curves.lightcurve import robust_sigma
+
+SIGNIFICANCE = 5.0  # sigma, for the worst of the many telescopes that a campaign has
+CHANGEOVER = 3.5  # sigma, for a step at the one time when the telescope changes
 _LEAST_SHIFT = 0.5  # of one epoch's error; a smaller offset harms no fit
+_WIDTHS = (1, 3, 9)  # epochs on each side of a changeover; more of them beat down the noise
+_RETURN = 9  # epochs; a telescope that is back within so many is interleaved with the others
 _MEDIAN_SQUARE = 0.455  # of a unit normal
 
 
@@ -26,36 +32,78 @@ def _own_scatter(
     return factor, float(np.median(step[long] ** 2 / gap[long]) / _MEDIAN_SQUARE)
 
 
-def telescopes_disagree(
-    time: np.ndarray, flux: np.ndarray, error: np.ndarray, telescope: np.ndarray
+def _interleaved_disagree(
+    time: np.ndarray, flux: np.ndarray, error: np.ndarray, telescope: np.ndarray, sigma: float
 ) -> bool:
-    """Compare neighbours in time from two telescopes, allowing for a random walk between them.
+    """Compare each telescope's epochs with their neighbours in time from other telescopes.
 
-    The arrays are one band in order of time, and `telescope` holds small integers.
+    A step between two has the variance f (e1^2 + e2^2) + D dt, from the noise and a random walk.
     """
     cross = np.flatnonzero(np.diff(telescope))
-    if not len(cross):
-        return False
     factor, drift = _own_scatter(time, flux, error, telescope)
     if not np.isfinite(drift):
         return False
-    one, other = telescope[cross], telescope[cross + 1]
     noise = error[cross] ** 2 + error[cross + 1] ** 2
     spread = np.sqrt(factor * noise + drift * (time[cross + 1] - time[cross]))
-    step = (flux[cross + 1] - flux[cross]) * np.sign(other - one)
-    pair = np.minimum(one, other) * (telescope.max() + 1) + np.maximum(one, other)
-    for rows in (pair == code for code in np.unique(pair)):
-        pull, count = step[rows] / spread[rows], np.count_nonzero(rows)
+    step, before, after = flux[cross + 1] - flux[cross], telescope[cross], telescope[cross + 1]
+    for code in np.unique(telescope):
+        rows = np.flatnonzero((before == code) | (after == code))
+        excess, count = np.where(after[rows] == code, step[rows], -step[rows]), len(rows)
+        pull = excess / spread[rows]
         # A median is 1.25 times as noisy as a mean, and two steps may share an epoch. A few steps
         # are held to a stricter test, as the source may have flared just then.
         doubt = 1.25 * np.sqrt(2 / count)
-        shifted = abs(np.median(step[rows] / np.sqrt(noise[rows] / 2))) > _LEAST_SHIFT
-        if shifted and abs(np.median(pull)) > SIGNIFICANCE * doubt / (1 + (count > 9) / 2):
+        shifted = abs(np.median(excess / np.sqrt(noise[rows] / 2))) > _LEAST_SHIFT
+        if shifted and abs(np.median(pull)) > sigma * doubt / (1 + (count > 9) / 2):
             return True
         # Unlike scales can leave the means alike.
         if count > 9 and np.median(pull**2) > 9 * _MEDIAN_SQUARE:
             return True
     return False
+
+
+def _steps_at_changeover(
+    time: np.ndarray, flux: np.ndarray, telescope: np.ndarray, width: int, sigma: float
+) -> bool:
+    """Whether the flux steps where one telescope, or several, take over from others.
+
+    The step is between the medians of `width` epochs on each side. It is compared with the steps
+    elsewhere in the curve, scaled as sqrt(dt), as for a random walk, where the pause is longer.
+    """
+    if len(time) < 5 * width + 5:
+        return False
+    times, fluxes = (np.median(sliding_window_view(a, width), axis=1) for a in (time, flux))
+    pause, step = times[width:] - times[:-width], np.abs(fluxes[width:] - fluxes[:-width])
+    step /= np.sqrt(np.maximum(pause / np.median(pause), 1))
+    # The scatter is itself estimated, from about len / width steps, as in Student's t.
+    limit = sigma * (1 + 3 * width / len(time)) * np.sqrt(np.median(step**2) / _MEDIAN_SQUARE)
+    return any(
+        {*telescope[max(at - _RETURN, 0) : at]}.isdisjoint(telescope[at : at + _RETURN])
+        for at in (width + np.flatnonzero(step > limit)).tolist()
+    )
+
+
+def telescopes_disagree(
+    time: np.ndarray, flux: np.ndarray, error: np.ndarray, telescope: np.ndarray, proof: float = 1.0
+) -> bool:
+    """Whether one band's telescopes are on different scales, be they interleaved or consecutive.
+
+    The arrays are in order of `time`, in days, and `telescope` holds small integers. `proof` scales
+    the significance that is required.
+    """
+    if not np.diff(telescope).any():
+        return False
+    with np.errstate(all="ignore"):
+        return _interleaved_disagree(time, flux, error, telescope, proof * SIGNIFICANCE) or any(
+            _steps_at_changeover(time, flux, telescope, width, proof * CHANGEOVER)
+            for width in (1, 3, 9)
+        )
+
+
+def is_total(flux: np.ndarray, error: np.ndarray) -> bool:
+    """Whether fluxes stand so far above zero that the ratio of two levels means something."""
+    faint, middle = np.percentile(flux, [10, 50])
+    return bool(faint > 2 * np.median(error) and middle > 1.5 * robust_sigma(flux))
 
 
 def disagreeing(
@@ -64,12 +112,11 @@ def disagreeing(
     """The curves, which lie end to end, whose telescopes disagree."""
     mixed = np.unique(curve[1:][(np.diff(telescope) != 0) & (np.diff(curve) == 0)])
     parts = map(slice, np.searchsorted(curve, mixed), np.searchsorted(curve, mixed, "right"))
-    with np.errstate(all="ignore"):
-        return [
-            number
-            for number, part in zip(mixed.tolist(), parts, strict=True)
-            if telescopes_disagree(time[part], flux[part], error[part], telescope[part])
-        ]
+    return [
+        number
+        for number, part in zip(mixed.tolist(), parts, strict=True)
+        if telescopes_disagree(time[part], flux[part], error[part], telescope[part])
+    ]
 
 
 def has_two_levels(time: np.ndarray, flux: np.ndarray, error: np.ndarray) -> bool:
@@ -116,5 +163,4 @@ def are_stacked(time: np.ndarray, flux: np.ndarray, error: np.ndarray) -> bool:
     if not len(run) or not 0 < run[-1] < min(30, len(run) / 4):
         return False
     order = np.argsort(time, kind="stable")
-    with np.errstate(all="ignore"):
-        return telescopes_disagree(time[order], flux[order], error[order], run[order])
+    return telescopes_disagree(time[order], flux[order], error[order], run[order])

@@ -7,6 +7,7 @@ import numpy as np
 # In days. Nights at one site are further apart than GAP, and no longer than LONGEST.
 GAP = 0.35
 LONGEST = 0.7
+MAD_TO_SIGMA = 1.4826
 
 
 class LightCurve(NamedTuple):
@@ -15,6 +16,23 @@ class LightCurve(NamedTuple):
     time: np.ndarray
     flux: np.ndarray
     error: np.ndarray
+
+    def take(self, index: np.ndarray) -> "LightCurve":
+        return LightCurve(self.time[index], self.flux[index], self.error[index])
+
+
+def robust_sigma(values: np.ndarray) -> float:
+    """1.4826 median |values - their median|, which for normal values is their sigma."""
+    return MAD_TO_SIGMA * float(np.median(np.abs(values - np.median(values))))
+
+
+def first_copies(time: np.ndarray, *columns: np.ndarray) -> np.ndarray:
+    """For each row, the index of the first that equals it in every column. `time` is sorted."""
+    if not (time[1:] == time[:-1]).any():
+        return np.arange(len(time))
+    rows = np.column_stack([time, *columns])
+    _, first, inverse = np.unique(rows, axis=0, return_index=True, return_inverse=True)
+    return first[inverse.ravel()]
 
 
 def running_median(values: np.ndarray) -> np.ndarray:

@@ -176,7 +176,7 @@ def _describe(source: Source) -> list[str]:
     bands = _some(f"{len(source.curve(band).time)} in {band}" for band in source.bands)
     unit = "uJy" if source.text("flux_unit") == "uJy" else "arbitrary units"
     lines = [f"keeps {bands or 'no epochs'}, in {unit}", source.text("reason")]
-    return [*filter(None, lines + source.text("notes").split("; "))]
+    return [*filter(None, lines + source.stored_notes())]
 
 
 def complete(

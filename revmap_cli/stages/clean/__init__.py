@@ -82,8 +82,7 @@ def clean_and_list(dataset: Dataset, settings: CleanSettings) -> Cleaned:
         source.meta["n_epochs"] = sum(band.kept for band in own)
         source.meta["n_rejected"] = sum(band.removed.total() for band in own)
 
-    result = Dataset.from_sources(sources)
-    result.history, result.notes = dataset.history, dataset.notes + result.notes
+    result = dataset.with_sources(sources)
     result.tables = dataset.tables | {"photometry": clean_table}
     counts = np.array([source.meta["n_epochs"] for source in sources], np.int64)
     result.counts = dataset.counts | {"photometry": counts}
@@ -99,8 +98,7 @@ def _without_stale_fits(dataset: Dataset, changed: np.ndarray) -> Dataset:
         return dataset
     for source in stale:
         source.note("dropped the fits that were made before the cleaning")
-    result = Dataset.from_sources(sources)
-    result.history, result.notes = dataset.history, dataset.notes + result.notes
+    result = dataset.with_sources(sources)
     result.tables.setdefault("photometry", dataset.tables["photometry"])
     result.counts.setdefault("photometry", dataset.counts["photometry"])
     return result

@@ -9,7 +9,7 @@ from revmap_cli.numerics.curves.levels import disagreeing, on_two_levels
 from revmap_cli.numerics.gp.screen import find_outliers
 
 CURVE = ("mjd", "flux", "flux_err")
-_DISAGREE = "the telescopes of band {} disagree; rm-intercal puts them on one scale"
+DISAGREE = "the telescopes of band {} disagree; rm-intercal puts them on one scale"
 _JUMPS = (
     "band {} jumps between two levels, as if it held two curves; name the column that parts them "
     "with --column band=NAME, or with --column telescope=NAME for rm-intercal"
@@ -49,7 +49,7 @@ def check_levels(table: Table, curve: np.ndarray, owner: np.ndarray, sources: li
     # Stripe 82's bands have one calibration each, and are too many to test for nothing.
     rows = np.array([s.text("survey") != "sdss" for s in sources], bool)[owner]
     jumping = set(on_two_levels(time[rows], flux[rows], error[rows], curve[rows])) - set(apart)
-    for curves, note in ((apart, _DISAGREE), (sorted(jumping), _JUMPS)):
+    for curves, note in ((apart, DISAGREE), (sorted(jumping), _JUMPS)):
         for row in np.searchsorted(curve, curves).tolist():
             if sources[owner[row]].ok:
                 sources[owner[row]].note(note.format(table["band"][row]))

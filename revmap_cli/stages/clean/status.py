@@ -117,7 +117,7 @@ def judge(source: Source, bands: list[BandTally], least: int) -> None:
     negative = [band.name for band in bands if band.negative > 0.1 * band.kept]
     # Asinh magnitudes of a faint source give negative totals.
     if negative and source.text("flux_kind") == "total" and source.text("survey") != "sdss":
-        source.meta["flux_kind"] = "difference"
+        source.meta.update(flux_kind="difference", flux_kind_source="values")
         source.note(BELOW_ZERO)
     ordered = sorted(usable, key=lambda band: band.start)
     if len(usable) > 1 and all(one.end < other.start for one, other in pairwise(ordered)):

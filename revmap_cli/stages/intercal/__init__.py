@@ -1,6 +1,5 @@
 """Put the light curves that several telescopes took of each object on one scale."""
 
-import re
 from collections import Counter
 from dataclasses import replace
 from typing import Any
@@ -10,19 +9,24 @@ import numpy as np
 from revmap_cli.dataset import Dataset, Source, Table, table_from_rows, take_rows
 from revmap_cli.errors import ObjectError
 from revmap_cli.stages.bands import difference_bands
+from revmap_cli.stages.clean.checks import DISAGREE
 from revmap_cli.stages.clean.status import BELOW_ZERO
 from revmap_cli.stages.each import for_each
-from revmap_cli.stages.intercal.band import NONE, Calibrated, calibrate_band
-from revmap_cli.stages.intercal.labels import UNNAMED, relabelled
+from revmap_cli.stages.intercal.labels import relabelled
 from revmap_cli.stages.intercal.settings import IntercalSettings
 from revmap_cli.stages.stale import forget_fits
+from revmap_cli.stages.telescopes import (
+    NONE,
+    UNNAMED,
+    Calibrated,
+    by_epochs,
+    calibrate_band,
+    correctable,
+)
 
 __all__ = ["IntercalSettings", "intercal"]
 
 _SEE = "--table telescopes says which"
-# rm-clean's advice, which has now been taken.
-_SETTLED = re.compile(r"(; )?the telescopes of [^;]* disagree; rm-intercal [^;]*")
-_DIFFERENCES = re.compile(rf"(; )?(difference flux in [^;]* only|{BELOW_ZERO})")
 
 
 def intercal(dataset: Dataset, settings: IntercalSettings | None = None) -> Dataset:
@@ -35,11 +39,8 @@ def _calibrate(source: Source, settings: IntercalSettings) -> None:
     if "photometry" not in source.tables:
         raise ObjectError("no_photometry", "it has no light curves; give rm-clean's output")
     before = source.tables["photometry"]
-    photometry = relabelled(source, settings)
-    photometry.setdefault("calibration_err", np.zeros(len(before["flux"])))
-    for name in ("flux", "flux_err", "calibration_err"):
-        photometry[name] = photometry[name].astype(float)
-    liking = [name for name, _ in Counter(photometry["telescope"].tolist()).most_common()]
+    photometry = correctable(relabelled(source, settings))
+    liking = by_epochs(photometry["telescope"])
     spelled = {name.casefold(): name for name in liking}.get(settings.reference.casefold())
     if spelled and settings.reference not in liking:
         settings = replace(settings, reference=spelled)
@@ -53,7 +54,9 @@ def _calibrate(source: Source, settings: IntercalSettings) -> None:
     done = {b: calibrate_band(source, photometry, b, liking, differences, settings) for b in bands}
     rows = [row for band in done.values() for row in band.rows]
     untied = [row for row in rows if row["tie"] == NONE]
-    _note(source, done, settings)
+    for band in source.bands:  # rm-clean's advice has now been taken.
+        source.withdraw(DISAGREE.format(band))
+    _note(source, rows, settings)
     if differences.any():
         _set_flux_kind(source, done)
     if settings.drop_untied:
@@ -80,19 +83,15 @@ def _without(source: Source, photometry: Table, rows: list[dict[str, Any]]) -> T
     return take_rows(photometry, ~gone)
 
 
-def _forget(source: Source, notes: re.Pattern[str]) -> None:
-    if "notes" in source.meta:
-        source.meta["notes"] = notes.sub("", source.text("notes")).removeprefix("; ")
-
-
 def _set_flux_kind(source: Source, done: dict[str, Calibrated]) -> None:
     """A difference curve that is tied to a total one has gained its reference flux."""
     left = sorted(band for band, own in done.items() if own.difference)
     some = 0 < len(left) < len(done)
-    if some or "difference_bands" in source.meta:
-        source.meta["difference_bands"] = ",".join(left) * some
     if len(left) < len(done):
-        _forget(source, _DIFFERENCES)
+        source.withdraw(f"difference flux in {', '.join(difference_bands(source))} only")
+        source.withdraw(BELOW_ZERO)
+    if some or "difference_bands" in source.meta:
+        source.meta["difference_bands"] = ",".join(left) if some else ""
     if some:
         source.note(f"difference flux in {', '.join(left)} only")
     elif not left:
@@ -100,11 +99,10 @@ def _set_flux_kind(source: Source, done: dict[str, Calibrated]) -> None:
         source.note("the difference fluxes were tied to total ones, so all are now total")
 
 
-def _note(source: Source, done: dict[str, Calibrated], settings: IntercalSettings) -> None:
-    rows, bands = [row for band in done.values() for row in band.rows], len(done)
-    strays = {(band, name) for band, own in done.items() for name in own.strays}
-    fate = "removed" if settings.drop_untied else "left as it was (--drop-untied removes it)"
-    _forget(source, _SETTLED)
+def _note(source: Source, rows: list[dict[str, Any]], settings: IntercalSettings) -> None:
+    bands = len({row["band"] for row in rows})
+    strays = {(row["band"], row["telescope"]) for row in rows if not row["follows"]}
+    fate = "removed" if settings.drop_untied else "left out of fits"
     for band, name in sorted(strays):
         source.note(f"telescope {name} does not follow the others in band {band}, and is {fate}")
     if all(row["telescope"] == UNNAMED for row in rows):
@@ -114,9 +112,8 @@ def _note(source: Source, done: dict[str, Calibrated], settings: IntercalSetting
     filters = Counter(b.rpartition("_")[2] for b in {row["band"] for row in rows} if "_" in b)
     if not settings.merge and any(len(name) == 1 and n > 1 for name, n in filters.items()):
         source.note("like bands of different surveys were kept apart; --merge joins them")
-    if any(r["tie"] == NONE and (r["band"], r["telescope"]) not in strays for r in rows):
-        fate = "were removed" if settings.drop_untied else "are not calibrated"
-        source.note(f"telescopes with too little overlap {fate}; {_SEE}")
+    if any(r["tie"] == NONE and r["follows"] for r in rows):
+        source.note(f"telescopes with too little overlap are {fate}; {_SEE}")
     if any(row["tie_reason"] and row["tie"] != NONE for row in rows):
         source.note(f"for some telescopes, the scale could not be parted from the offset; {_SEE}")
     if any(row["n_outliers"] for row in rows):

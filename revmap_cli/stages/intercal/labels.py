@@ -2,18 +2,10 @@
 
 import numpy as np
 
-from revmap_cli.dataset import Source, Table, as_text
+from revmap_cli.dataset import Source, Table
 from revmap_cli.readers.lightcurves.bands import one_spelling
 from revmap_cli.stages.intercal.settings import IntercalSettings
-
-UNNAMED = "unnamed"
-
-
-def telescope_names(photometry: Table) -> np.ndarray:
-    names = photometry.get("telescope", np.full(len(photometry["band"]), ""))
-    if names.dtype.kind == "f":  # numbered telescopes, of which some are missing
-        names = np.array([f"{n:.15g}" if n == n else "" for n in names.tolist()], dtype=str)
-    return np.where(as_text(names) == "", UNNAMED, as_text(names))
+from revmap_cli.stages.telescopes import UNNAMED, telescope_names
 
 
 def _merge(

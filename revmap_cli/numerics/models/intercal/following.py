@@ -12,8 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from revmap_cli.numerics.curves.lightcurve import LightCurve, bin_nightly, running_median
-from revmap_cli.numerics.models.intercal.process import MAD_TO_SIGMA
+from revmap_cli.numerics.curves.lightcurve import (
+    MAD_TO_SIGMA,
+    LightCurve,
+    bin_nightly,
+    running_median,
+)
 
 CONSTANT, UNRELATED = "constant", "unrelated"
 FEWEST_NIGHTS = 8
@@ -86,7 +90,7 @@ def strays(
     The one that most others contradict, and fewest confirm, goes first. Of two that contradict only
     each other, it is the constant one, or else the one with the lower `liking`.
     """
-    curves = {k: _nights(LightCurve(*(c[owner == k] for c in curve))) for k in range(len(total))}
+    curves = {k: _nights(curve.take(owner == k)) for k in range(len(total))}
     nights = {k: own for k, own in curves.items() if own is not None}
     found = {
         (a, b): result

@@ -15,13 +15,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from revmap_cli.numerics.curves.lightcurve import MAD_TO_SIGMA
 from revmap_cli.numerics.gp.celerite import Semiseparable, spread
 from revmap_cli.numerics.gp.likelihood import Likelihood
 from revmap_cli.numerics.gp.modes import Modes
 from revmap_cli.numerics.gp.optimize import optimize
 from revmap_cli.numerics.gp.outliers import outlier_variance, widen
 
-MAD_TO_SIGMA = 1.4826
 # Noise below this share of the process's variance is lost to rounding.
 _NOISE_FLOOR = 1e-11
 # Widths of the normal priors on ln g, and on ln D, ln tau and ln r. All are weak.

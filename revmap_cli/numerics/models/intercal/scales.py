@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from revmap_cli.numerics.curves.lightcurve import LightCurve, running_median
-from revmap_cli.numerics.models.intercal.process import MAD_TO_SIGMA, SharedProcess, fit
+from revmap_cli.numerics.curves.lightcurve import LightCurve, robust_sigma, running_median
+from revmap_cli.numerics.models.intercal.process import SharedProcess, fit
 
 BOTH, SCALE, OFFSET = "both", "scale", "offset"
 FEWEST_EPOCHS = 4
@@ -90,16 +90,6 @@ class Group:
         )
 
 
-def _spread(values: np.ndarray) -> float:
-    return MAD_TO_SIGMA * float(np.median(np.abs(values - np.median(values))))
-
-
-def is_total(flux: np.ndarray, error: np.ndarray) -> bool:
-    """Whether fluxes stand so far above zero that the ratio of two levels means something."""
-    faint, middle = np.percentile(flux, [10, 50])
-    return bool(faint > 2 * np.median(error) and middle > 1.5 * _spread(flux))
-
-
 def nearest_gap(one: np.ndarray, other: np.ndarray) -> float:
     """The least time between an epoch of one sorted list and an epoch of another."""
     after = np.searchsorted(other, one)
@@ -116,7 +106,7 @@ def _worth(curve: LightCurve) -> float:
     """A count of epochs, discounted where noise hides the variations."""
     count = len(np.unique(curve.time))
     noise = float(np.median(curve.error))
-    signal = 1 - (noise / max(_spread(curve.flux), noise)) ** 2
+    signal = 1 - (noise / max(robust_sigma(curve.flux), noise)) ** 2
     return count * max(signal, 0.1) if count >= FEWEST_EPOCHS else 0.0
 
 
@@ -125,7 +115,7 @@ def _suspects(curve: LightCurve) -> np.ndarray:
     if len(curve.time) < 7:
         return np.zeros(len(curve.time))
     miss = curve.flux - running_median(curve.flux)
-    scatter = _spread(np.diff(curve.flux))
+    scatter = robust_sigma(np.diff(curve.flux))
     return np.where(np.abs(miss) > 4 * np.maximum(curve.error, scatter), miss**2, 0.0)
 
 
@@ -136,7 +126,7 @@ class _Problem:
         self.curves, self.rules = curves, rules
         self.centre = np.array([np.median(curve.flux) for curve in curves])
         error = np.array([np.median(curve.error) for curve in curves])
-        spread = np.maximum([_spread(curve.flux) for curve in curves], error)
+        spread = np.maximum([robust_sigma(curve.flux) for curve in curves], error)
         self.enough = np.array([len(np.unique(c.time)) >= FEWEST_EPOCHS for c in curves])
         self.by_scale = rules.total & rules.total[0] & (rules.only != OFFSET)
         ratio = np.divide(self.centre, self.centre[0], np.ones(len(curves)), where=self.by_scale)
@@ -149,7 +139,7 @@ class _Problem:
         owner = np.repeat(np.arange(len(curves)), [len(curve.time) for curve in curves])[order]
         self.span, unit = np.ptp(time), self.unit[owner]
         # The fit could not climb out of errors that are far too small, so it starts above them.
-        steps = np.array([_spread(np.diff(c.flux)) if len(c.flux) > 2 else 0 for c in curves])
+        steps = np.array([robust_sigma(np.diff(c.flux)) if len(c.flux) > 2 else 0 for c in curves])
         self.start = SharedProcess(
             time=(time[order] - time.min()) / self.span,
             flux=(flux[order] - self.centre[owner]) / unit,
@@ -171,7 +161,7 @@ class _Problem:
             return True
         noise = model.noise / model.gain[model.owner] ** 2
         signal = ((model.flux - model.levels[model.owner]) / model.gain[model.owner])[known]
-        allowed = (LARGEST_CHANGE * _spread(signal)) ** 2
+        allowed = (LARGEST_CHANGE * robust_sigma(signal)) ** 2
         allowed += np.median(noise[known]) + np.median(noise[model.owner == k])
         spacing = np.ptp(others) / len(others)
         return _near(own, others, bridge) and (gap <= 2 * spacing or model.change(gap) <= allowed)
@@ -335,7 +325,7 @@ def intercalibrate(curve: LightCurve, owner: np.ndarray, rules: Rules) -> list[G
     A telescope that cannot be tied to any other is in no group.
     """
     rows = {k: np.flatnonzero(owner == k) for k in np.unique(owner).tolist()}
-    left = {k: LightCurve(*(column[own] for column in curve)) for k, own in rows.items()}
+    left = {k: curve.take(own) for k, own in rows.items()}
     worth = {k: _worth(own) for k, own in left.items()}
     groups = []
     while len(left) > 1 and worth[first := max(left, key=worth.__getitem__)]:

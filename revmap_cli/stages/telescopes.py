@@ -1,21 +1,31 @@
-"""Calibrate one band of one object, and say what became of each telescope."""
+"""Put one band's telescopes on one scale, for rm-intercal and for the fits that come without it."""
 
-from typing import Any, NamedTuple
+from __future__ import annotations
+
+from collections import Counter
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from revmap_cli.dataset import Source, Table
+from revmap_cli.dataset import Source, Table, as_text, take_rows
+from revmap_cli.dataset.source import rows_of
 from revmap_cli.errors import ObjectError
-from revmap_cli.numerics.curves.lightcurve import LightCurve
+from revmap_cli.numerics.curves.levels import is_total, telescopes_disagree
+from revmap_cli.numerics.curves.lightcurve import LightCurve, first_copies
 from revmap_cli.numerics.models.intercal import following
 from revmap_cli.numerics.models.intercal import scales as ties
-from revmap_cli.stages.clean.status import BELOW_ZERO
-from revmap_cli.stages.intercal.settings import IntercalSettings
 
-REFERENCE, NONE = "reference", "none"
+if TYPE_CHECKING:
+    from revmap_cli.stages.intercal.settings import IntercalSettings
+
+REFERENCE, NONE, UNNAMED = "reference", "none", "unnamed"
+# In a band. At this limit a calibration takes about a minute.
+MOST_TELESCOPES = 100
+# A needless tie costs a fit little, so it needs only this share of the usual significance.
+_HINT = 0.6
+_CORRECTED = ("flux", "flux_err", "calibration_err")
 
 _ASSUMED = {ties.SCALE: "offset is 0", ties.OFFSET: "scale is 1"}
-_UNTIED = "--bridge DAYS ties it across the gap, and --drop-untied removes it"
 _STRAYS = {
     following.CONSTANT: "it stays constant while {} varies",
     following.UNRELATED: "its variations are not those of {}",
@@ -24,8 +34,19 @@ _STRAYS = {
 
 class Calibrated(NamedTuple):
     rows: list[dict[str, Any]]  # of the table `telescopes`
-    strays: list[str]  # the telescopes that do not follow the others
     difference: bool  # whether any of its epochs still lacks the reference flux
+
+
+def telescope_names(photometry: Table) -> np.ndarray:
+    names = photometry.get("telescope", np.full(len(photometry["band"]), ""))
+    if names.dtype.kind == "f":  # numbered telescopes, of which some are missing
+        names = np.array([f"{n:.15g}" if n == n else "" for n in names.tolist()], dtype=str)
+    return np.where(as_text(names) == "", UNNAMED, as_text(names))
+
+
+def by_epochs(telescope: np.ndarray) -> list[str]:
+    """The telescopes, from the one with the most epochs."""
+    return [name for name, _ in Counter(telescope.tolist()).most_common()]
 
 
 def _row(band: str, name: str, count: int) -> dict[str, Any]:
@@ -33,7 +54,7 @@ def _row(band: str, name: str, count: int) -> dict[str, Any]:
     return {
         **{"band": band, "telescope": name, "n": count, "scale": 1.0, "offset": 0.0},
         **{"extra_noise": 0.0, "scale_err": np.nan, "offset_err": np.nan, "n_outliers": 0},
-        **{"tie": REFERENCE, "reference_telescope": name, "tie_reason": ""},
+        **{"tie": REFERENCE, "reference_telescope": name, "tie_reason": "", "follows": 1},
     }
 
 
@@ -59,7 +80,7 @@ def _rules(
 ) -> ties.Rules:
     """`stated` marks the telescopes whose epochs rm-clean took for difference fluxes."""
     own = [owner == k for k in range(len(names))]
-    total = np.array([ties.is_total(curve.flux[mine], curve.error[mine]) for mine in own])
+    total = np.array([is_total(curve.flux[mine], curve.error[mine]) for mine in own])
     # A new ATLAS template shifts the flux, even once a reference flux has been added.
     shifted = all(name.startswith("atlas_") for name in names)
     if settings.only == ties.SCALE:
@@ -113,6 +134,13 @@ def _record(
             row["tie_reason"] = f"{lack} to fit both, so {outcome}"
 
 
+def correctable(photometry: Table) -> Table:
+    """The table, with its own copy of each column that `calibrate_band` corrects."""
+    table = {**photometry}
+    table.setdefault("calibration_err", np.zeros(len(table["flux"])))
+    return table | {name: table[name].astype(float) for name in _CORRECTED}
+
+
 def calibrate_band(
     source: Source,
     photometry: Table,
@@ -129,11 +157,21 @@ def calibrate_band(
     index = np.flatnonzero(photometry["band"] == band)
     index = index[np.argsort(photometry["mjd"][index], kind="stable")]
     found, owner = np.unique(photometry["telescope"][index], return_inverse=True)
+    if len(found) > MOST_TELESCOPES:
+        raise ObjectError(
+            "too_many_telescopes",
+            f"{band} has {len(found)} telescopes, above the limit of {MOST_TELESCOPES}; if that "
+            "column names something else, give rm-clean --column telescope=",
+        )
+    # A repeated row is fitted once, and then corrected as its first copy was.
+    first = first_copies(*(photometry[n][index] for n in ("mjd", "flux", "flux_err")), owner)
+    copies, originals, distinct = index, index[first], np.unique(first)
+    index, owner = index[distinct], owner[distinct]
     names, counts = found.tolist(), np.bincount(owner)
     rows = [_row(band, *each) for each in zip(names, counts.tolist(), strict=True)]
     stated = np.bincount(owner, differences[index]) > 0
     if len(names) == 1:
-        return Calibrated(rows, [], bool(stated.any()))
+        return Calibrated(rows, bool(stated.any()))
 
     curve = _own_errors(photometry, index)
     rules = _rules(curve, owner, names, liking, stated, settings)
@@ -143,7 +181,7 @@ def calibrate_band(
         )
     strays = {} if settings.tie_all else following.strays(curve, owner, rules.total, rules.liking)
     follows = ~np.isin(owner, list(strays))
-    index, owner, curve = index[follows], owner[follows], LightCurve(*(c[follows] for c in curve))
+    index, owner, curve = index[follows], owner[follows], curve.take(follows)
     try:
         groups = ties.intercalibrate(curve, owner, rules)
     except np.linalg.LinAlgError:
@@ -155,6 +193,8 @@ def calibrate_band(
         _record(rows, curve.flux, owner, group, settings.only)
         if not group.converged:
             source.note(f"the fit in {band} did not converge, so its scales are rough; see rm-plot")
+    for name in _CORRECTED:
+        photometry[name][copies] = photometry[name][originals]
     _mark_untied([row for k, row in enumerate(rows) if k not in strays], settings.reference)
     for k, stray in strays.items():
         why = (
@@ -162,16 +202,16 @@ def calibrate_band(
         )
         if stray.how == following.UNRELATED and len(names) == 2:
             why += ", though of two either may be at fault, and --reference says which to trust"
-        rows[k]["tie"] = NONE
+        rows[k].update(tie=NONE, follows=0)
         rows[k]["tie_reason"] = (
             f"it does not follow the others: {why}; it may have measured another source, so it is "
-            "left as it was; --drop-untied removes it, and --tie-all ties it all the same"
+            "left as it was, and out of fits; --tie-all ties it all the same"
         )
     # If only values below zero told of differences, a telescope that is far above zero has totals.
-    lacking = stated & ~rules.total if BELOW_ZERO in source.text("notes") else stated
-    staying = (row for row in rows if row["tie"] != NONE or not settings.drop_untied)
-    difference = any(lacking[names.index(row["reference_telescope"])] for row in staying)
-    return Calibrated(rows, [names[k] for k in strays], difference)
+    lacking = stated & ~rules.total if source.text("flux_kind_source") == "values" else stated
+    tied = (row for row in rows if row["tie"] != NONE)
+    difference = any(lacking[names.index(row["reference_telescope"])] for row in tied)
+    return Calibrated(rows, difference)
 
 
 def _mark_untied(rows: list[dict[str, Any]], wanted: str) -> None:
@@ -186,7 +226,67 @@ def _mark_untied(rows: list[dict[str, Any]], wanted: str) -> None:
         if (leader := row["reference_telescope"]) == main:
             continue
         state = "is left as it was" if leader == row["telescope"] else f"is on {leader}'s scale"
-        reason = f"too far in time from {main} and those tied to it, so it {state}; {_UNTIED}"
+        reason = (
+            f"too far in time from {main} and those tied to it, so it {state}, and out of fits; "
+            "--bridge DAYS ties it across the gap"
+        )
         if few:
             reason = f"no telescope has the {ties.FEWEST_EPOCHS} epochs needed, so it {state}"
         row.update(tie=NONE, tie_reason=reason, scale_err=np.nan, offset_err=np.nan)
+
+
+def _fit_together(rows: list[Source]) -> list[str]:
+    """Of these rows of `telescopes`, those on the reference's scale, or else the largest's."""
+    rows = [row for row in rows if row.number("follows") != 0]
+    best = max(rows, key=lambda row: (row.text("tie") != NONE, row.number("n")), default=None)
+    scale = best.text("reference_telescope") if best else None
+    return [row.text("telescope") for row in rows if row.text("reference_telescope") == scale]
+
+
+def _signed(curve: LightCurve, names: np.ndarray) -> list[str]:
+    """The telescopes whose fluxes scatter about zero, if others have total fluxes."""
+    own = {name: curve.take(names == name) for name in by_epochs(names)}
+    signed = [name for name, its in own.items() if np.mean(its.flux < 0) > 0.1]
+    return signed if signed and any(is_total(*its[1:]) for its in own.values()) else []
+
+
+def on_one_scale(source: Source, band: str) -> LightCurve:
+    """The band's epochs that may be fitted together. The stored fluxes stay as they are.
+
+    Where rm-intercal has run, it says which those are. Otherwise, telescopes that disagree are
+    calibrated here as it would do by default.
+    """
+    table = take_rows(source.tables["photometry"], source.epochs(band))
+    names, curve = telescope_names(table), source.curve(band)
+    found, codes = np.unique(names, return_inverse=True)
+    present = set(found.tolist())
+    stored = rows_of(source.tables.get("telescopes", {}))
+    rows = [row for row in stored if row.text("band") == band and row.text("telescope") in present]
+    if len(rows) == len(present):
+        kept, why = _fit_together(rows), "rm-intercal did not tie it to the others"
+    elif len(present) == 1:
+        return curve
+    elif signed := _signed(curve, names):
+        kept = list(present.difference(signed))
+        why = "it has difference fluxes, which rm-intercal can tie to the others' total ones"
+    elif telescopes_disagree(*curve, codes, _HINT):
+        from revmap_cli.stages.intercal.settings import IntercalSettings
+
+        table = correctable(table | {"telescope": names})
+        liking = by_epochs(telescope_names(source.tables["photometry"]))
+        unstated = np.zeros(len(names), bool)
+        done = calibrate_band(source, table, band, liking, unstated, IntercalSettings())
+        kept = _fit_together([Source(row) for row in done.rows])
+        if len(kept) < len(present) and not telescopes_disagree(*curve, codes):
+            return curve
+        curve = LightCurve(curve.time, table["flux"], table["flux_err"])
+        why = "it could not be tied to the others, and rm-intercal says why"
+        if len(kept) > 1:
+            source.note(f"the telescopes of band {band} differ, and were tied for the fit")
+    else:
+        return curve
+    for name in sorted(present.difference(kept)):
+        source.note(f"telescope {name} is left out of the fit in band {band}: {why}")
+    if not kept:
+        raise ObjectError("too_few_epochs", f"no telescope in {band} follows the source")
+    return curve.take(np.isin(names, kept))
