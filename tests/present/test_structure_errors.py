@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from revmap_cli.dataset import Source
-from revmap_cli.numerics.lags.correlation import draw_walks
+from revmap_cli.numerics.simulate import draw_walks
 from revmap_cli.present.figures.sffit import pairs_of
 
 
@@ -10,7 +10,7 @@ from revmap_cli.present.figures.sffit import pairs_of
 def test_error_bars_match_the_scatter_of_repeated_curves(error):
     rng = np.random.default_rng(0)
     time = np.sort(365 * rng.integers(0, 6, 150) + rng.uniform(0, 200, 150))
-    walks = draw_walks(time, np.full(150, 0.1), np.full(150, 200.0), rng)
+    walks = 0.1 * draw_walks(time, 200.0, 150, rng)
     table = {"band": np.full(150, "g"), "mjd": time, "flux_err": np.full(150, error)}
     found = [
         pairs_of(Source({}, {"photometry": table | {"flux": 1 + flux}}), "g")

@@ -294,3 +294,22 @@ def test_the_figures_show_the_fitted_numbers(disc):
     np.testing.assert_allclose([1000 * line.get_ydata()[0] for line in fitted], found["host_flux"])
     with pytest.raises(ObjectError, match="run rm-bandfit"):
         disc_figure(next(iter(mocks.as_dataset(sharp({"g": 1})))), Options())
+
+
+@pytest.mark.parametrize(
+    ("feature", "words"),
+    [
+        (lambda time: 20 * np.tanh((time - 50) / 1.5), "one jump"),
+        (lambda time: 10 * np.sin(time / 1.9), "the curves repeat"),
+    ],
+)
+def test_unrelated_bands_that_each_jump_once_or_repeat_are_suspect(feature, words):
+    rng, curves = np.random.default_rng(2), {}
+    for band, start in (("g", 0), ("z", 4)):
+        time = np.sort(rng.choice(120, 100, replace=False) + rng.uniform(0, 0.3, 100))
+        own = rng.normal(0, 0.3, 100).cumsum() + rng.normal(size=100)
+        curves[band] = (time, 100 + feature(time - start) + own, np.ones(100))
+    data = fit(curves)
+    row = rows(data)["z"]
+    assert (row["verdict"], row["measured"]) == ("suspect", 0) and words in row["verdict_reason"]
+    assert data.rows["disc_verdict"][0] == "unconstrained"

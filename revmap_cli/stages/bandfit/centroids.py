@@ -9,12 +9,10 @@ from revmap_cli.numerics.curves.lightcurve import LightCurve
 from revmap_cli.numerics.curves.trends import Trend
 from revmap_cli.numerics.lags.correlation import merge_repeats
 from revmap_cli.numerics.models.bandfit.centroid import correlogram, resampled_lags
+from revmap_cli.numerics.models.bandfit.verdict import GROSS
 from revmap_cli.numerics.progress import counted
 from revmap_cli.stages.bandfit.bands import Measured, percentiles
 from revmap_cli.stages.bandfit.settings import BandSettings
-
-# An outlier is left out of a correlation if it misses by over this many times the band's rms.
-_GROSS = 2.0
 
 
 def cross_correlate(
@@ -51,5 +49,5 @@ def cross_correlate(
 def _kept(found: Measured, band: int) -> LightCurve:
     group, k = found.groups.homes[band]
     points = group.fit.state.points
-    kept = (points.variance - points.stated)[points.band == k] < _GROSS**2
+    kept = (points.variance - points.stated)[points.band == k] < GROSS**2
     return merge_repeats(LightCurve(*(column[kept] for column in found.inputs.curves[band])))

@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from revmap_cli.numerics.curves.lightcurve import LightCurve
 from revmap_cli.numerics.gp.bands import BandLikelihood
 from revmap_cli.numerics.gp.celerite import spread
+from revmap_cli.numerics.lags.coincidence import coincidence
 from revmap_cli.numerics.lags.line_verdict import STRONG
 from revmap_cli.numerics.lags.posterior import LEVELS
 from revmap_cli.numerics.lags.verdicts import Verdict, detected, suspect, unconstrained
@@ -22,6 +24,8 @@ _RIVAL = -5.0
 _MOST_OWN = 0.5
 # A fit that stopped this far below its peak, in ln, has not converged.
 _UNCONVERGED = 1.0
+# An outlier is left out of a correlation if it misses by over this many times the band's rms.
+GROSS = 2.0
 
 
 class Timing(NamedTuple):
@@ -74,7 +78,21 @@ def ln_asymmetry(fit: ContinuumFit, band: int, reference: int) -> float:
     )
 
 
-def _fault(fit: ContinuumFit, b: int, own_share: float) -> Verdict | None:
+def _coincidences(fit: ContinuumFit) -> list[Verdict | None]:
+    """For each band, whether chance could have lined it up with the anchor."""
+    state, anchor = fit.state, fit.state.model.anchor
+    points, lags, curves = state.points, state.values["median"], []
+    for b in range(len(lags)):
+        own = np.flatnonzero((points.band == b) & (points.variance - points.stated < GROSS**2))
+        curves.append(LightCurve(points.time[own], points.value[own], points.stated[own] ** 0.5))
+    others = [b for b in range(len(lags)) if b != anchor]
+    found = [coincidence(curves[anchor], curves[b], lags[b]) for b in others]
+    # If no band is tied to it by more than chance, the anchor is as much in doubt as they are.
+    found.insert(anchor, found[0] if found and all(found) else None)
+    return found
+
+
+def _fault(fit: ContinuumFit, b: int, own_share: float, chance: Verdict | None) -> Verdict | None:
     """In words that follow "it"."""
     state = fit.state
     if not fit.follows[b]:
@@ -88,6 +106,8 @@ def _fault(fit: ContinuumFit, b: int, own_share: float) -> Verdict | None:
     if (rival := fit.rivals.get(b)) and rival.ln_odds > _RIVAL:
         words = f"also fits at a second lag, {rival.offset:+.2g} d from this one; see --max-lag"
         return suspect("second_peak", words)
+    if chance:
+        return chance
     if own_share > _MOST_OWN:
         words = f"varies mostly on its own ({own_share:.0%}), so no single lag describes it"
         return suspect("own_variability", words)
@@ -95,7 +115,9 @@ def _fault(fit: ContinuumFit, b: int, own_share: float) -> Verdict | None:
 
 
 def timings(fit: ContinuumFit) -> list[Timing]:
-    return [Timing(_fault(fit, b, share), float(share)) for b, share in enumerate(own_shares(fit))]
+    """Each band's fault, if it has one."""
+    found = enumerate(zip(own_shares(fit).tolist(), _coincidences(fit), strict=True))
+    return [Timing(_fault(fit, b, share, chance), share) for b, (share, chance) in found]
 
 
 def judge_reference(own: Timing) -> BandVerdict:

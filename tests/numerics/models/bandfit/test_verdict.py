@@ -63,6 +63,7 @@ def test_a_lag_is_measured_if_it_is_tight_or_detected(lag, error, asymmetry, gra
         ({"lag": -28.0}, "edge"),
         ({"rival": -4.0}, "second_peak"),
         ({"rival": -6.0}, None),
+        ({"chance": suspect("one_jump", "")}, "one_jump"),
         ({"own": 0.6}, "own_variability"),
     ],
 )
@@ -71,7 +72,8 @@ def test_each_fault_of_a_bands_timing(change, name):
     state = Stub(shortfall=case["shortfall"], values={"median": [case["lag"]]})
     state.model = Stub(max_lag=30.0)
     rivals = {} if case["rival"] is None else {0: Stub(ln_odds=case["rival"], offset=9.0)}
-    fault = _fault(Stub(state=state, follows=[case["follows"]], rivals=rivals), 0, case["own"])
+    fit = Stub(state=state, follows=[case["follows"]], rivals=rivals)
+    fault = _fault(fit, 0, case["own"], case.get("chance"))
     assert fault.has(name) if name else fault is None
 
 
