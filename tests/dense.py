@@ -30,13 +30,18 @@ def ln_like(covariance, values, times, detrend):
     return -0.5 * (values @ projected @ values + ln_det + free * np.log(2 * np.pi))
 
 
-def one_band(curve, kernel, detrend=0):
+def one_band(curve, kernel, detrend=0, noise=0.0):
     covariance = V_INFINITY + kernel(curve.time[:, None] - curve.time) + np.diag(curve.error**2)
-    return ln_like(covariance, curve.flux, [curve.time], detrend)
+    return ln_like(covariance + noise, curve.flux, [curve.time], detrend)
 
 
-def lines_given_continuum(continuum, lines, kernel, scales, responses, detrend, extras=None):
-    """ln p(lines | continuum) for (s, e) and a response for each line, and extra covariances."""
+def lines_given_continuum(
+    continuum, lines, kernel, scales, responses, detrend, extras=None, noise=None
+):
+    """ln p(lines | continuum) for (s, e) and a response for each line, and extra covariances.
+
+    `noise` is a further covariance of all the epochs, the continuum's first.
+    """
     curves = [continuum, *lines]
     scales, responses = [(1.0, 0.0), *scales], [responses[0], *responses]
 
@@ -58,7 +63,9 @@ def lines_given_continuum(continuum, lines, kernel, scales, responses, detrend, 
     every = range(len(curves))
     covariance = np.block([[block(a, b) for b in every] for a in every])
     values, times = np.concatenate([c.flux for c in curves]), [c.time for c in curves]
-    return ln_like(covariance, values, times, detrend) - one_band(continuum, kernel, detrend)
+    noise, known = 0 * covariance if noise is None else noise, len(continuum.time)
+    alone = one_band(continuum, kernel, detrend, noise[:known, :known])
+    return ln_like(covariance + noise, values, times, detrend) - alone
 
 
 def random_curve(rng, count, time=None):

@@ -9,6 +9,7 @@ from revmap_cli.dataset import Dataset, Source
 from revmap_cli.errors import ObjectError, UsageError
 from revmap_cli.numerics.curves.lightcurve import LightCurve
 from revmap_cli.numerics.gp.kernels import KERNELS, Kernel
+from revmap_cli.numerics.models.sffit.seeing import Continuum, fit_seeing
 from revmap_cli.numerics.models.sffit.structure import fit_structure, on_edge, widen_outliers
 from revmap_cli.stages import bands
 from revmap_cli.stages.each import for_each
@@ -101,7 +102,19 @@ def stored_kernel(source: Source, band: str, model: str = "") -> Kernel | None:
 
 def with_noise(source: Source, curve: LightCurve) -> LightCurve:
     """The continuum with the errors that its fit implies: outliers widened, extra noise added."""
+    return _with_white(source, _widened(source, curve))
+
+
+def with_seeing(source: Source, curve: LightCurve, kernel: Kernel) -> Continuum:
+    """As `with_noise`; but if the curve has noise from seeing, the model that allows for that."""
+    curve = _widened(source, curve)
+    return fit_seeing(curve) or Continuum(_with_white(source, curve), kernel)
+
+
+def _widened(source: Source, curve: LightCurve) -> LightCurve:
+    return curve if source.number("sf_outliers") == 0 else widen_outliers(curve)[0]
+
+
+def _with_white(source: Source, curve: LightCurve) -> LightCurve:
     noise = source.number("sf_noise")
-    if source.number("sf_outliers") != 0:
-        curve = widen_outliers(curve)[0]
     return curve._replace(error=np.hypot(curve.error, noise if noise > 0 else 0.0))

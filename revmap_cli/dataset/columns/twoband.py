@@ -82,6 +82,8 @@ COLUMNS: dict[str, Column] = {
     "fast": Column("", "ln of the 40-day colour term's amplitude over the continuum's"),
     "slow": Column("", "ln of the 400-day colour term's amplitude over the continuum's"),
     "white": Column("", "ln of the line band's extra white noise in magnitudes"),
+    "seeing_gain": Column("", "ln of the factor by which the line band sees the other's seeing"),
+    "seeing_own": Column("", "ln of the line band's own seeing noise, over the other band's"),
     # rm-ensemble
     "bin": text("the bin's name"),
     "bin_by": text("column that was binned"),
@@ -151,6 +153,7 @@ LAG_COLUMNS = {
     "fraction_expected": Column("", "centre of the prior on e/s"),
     "fraction_spread": Column("", "relative width of the prior on e/s"),
     "colour": Column("", "yearly rms of the colour terms, over the continuum's"),
+    "seeing": Column("mag", "the continuum band's noise that lasts a day or so, where it has any"),
     "line_noise": Column("mag", "the line band's white noise beyond its stated errors"),
     "line_outliers": Column("", "line-band epochs whose errors were widened as outliers"),
     "lag_joint": Column("d", "lag given all the lines together"),

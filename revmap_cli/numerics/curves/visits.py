@@ -10,6 +10,10 @@ LONGEST_VISIT = 0.06
 # rm-echo has no cut, but lets the shared error fade with this e-folding time, in the rest frame.
 VISIT_FADING = 0.05
 
+# Seeing changes how much of a host galaxy is measured. In ZTF's g and r, the errors that this
+# makes fade from night to night with this e-folding time.
+SEEING_TIME = 1.2
+
 # A longer gap than this parts two nights.
 BETWEEN_NIGHTS = 0.3
 

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 
 from revmap_cli.numerics.curves.lightcurve import LightCurve
+from revmap_cli.numerics.curves.visits import SEEING_TIME
 from revmap_cli.numerics.gp.dense import trend_columns
 from revmap_cli.numerics.gp.kernels import Kernel
 
@@ -19,15 +20,23 @@ _MOST_DENSE = 600  # epochs; the mean of a longer curve takes linear time
 
 
 class Interpolator:
-    """Kriging with the mean, and the slope if `detrend`, marginalised (paper, appendix A)."""
+    """Kriging with the mean, and the slope if `detrend`, marginalised (paper, appendix A).
 
-    def __init__(self, curve: LightCurve, kernel: Kernel, detrend: int = 0) -> None:
-        self.curve, self.kernel, self.detrend = curve, kernel, detrend
+    `seeing` is the rms of further noise, which lasts for SEEING_TIME.
+    """
+
+    def __init__(
+        self, curve: LightCurve, kernel: Kernel, detrend: int = 0, seeing: float = 0.0
+    ) -> None:
+        self.curve, self.kernel, self.detrend, self.seeing = curve, kernel, detrend, seeing
 
     @cached_property
     def _factor(self) -> tuple[np.ndarray, np.ndarray]:
         curve, trend = self.curve, trend_columns(self.curve.time, self.detrend)
-        covariance = self.kernel(curve.time[:, None] - curve.time) + np.diag(curve.error**2)
+        gaps = np.abs(curve.time[:, None] - curve.time)
+        covariance = self.kernel(gaps) + np.diag(curve.error**2)
+        if self.seeing:
+            covariance += self.seeing**2 * np.exp(-gaps / SEEING_TIME)
         corner = np.zeros((self.detrend + 1, self.detrend + 1))
         return lu_factor(np.block([[covariance, trend], [trend.T, corner]]))
 
@@ -36,7 +45,7 @@ class Interpolator:
         from revmap_cli.numerics.gp.smoother import SmoothCurve
 
         curve = self.curve._replace(flux=values)
-        return SmoothCurve(curve, fine_modes(self.kernel, curve), self.detrend)
+        return SmoothCurve(curve, fine_modes(self.kernel, curve), self.detrend, self.seeing)
 
     @cached_property
     def _own(self) -> SmoothCurve:

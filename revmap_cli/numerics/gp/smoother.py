@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from revmap_cli.numerics.curves.lightcurve import LightCurve
+from revmap_cli.numerics.curves.visits import SEEING_TIME
 from revmap_cli.numerics.gp.celerite import Semiseparable, spread
 from revmap_cli.numerics.gp.dense import trend_basis, trend_columns
 from revmap_cli.numerics.gp.likelihood import Likelihood
@@ -14,8 +15,11 @@ from revmap_cli.numerics.gp.modes import Modes
 from revmap_cli.numerics.lags.responses import Response
 
 
-def own_covariance(curve: LightCurve, modes: Modes) -> Semiseparable:
-    """Of one band's epochs, with their errors."""
+def own_covariance(curve: LightCurve, modes: Modes, seeing: float = 0.0) -> Semiseparable:
+    """Of one band's epochs, with their errors. Noise of rms `seeing` is one last mode."""
+    if seeing:
+        rates = np.append(modes.rates, 1 / SEEING_TIME)
+        modes = Modes.of(np.append(modes.variances[0], seeing**2), rates)
     return Semiseparable.of(modes, curve.time, np.zeros(len(curve.time), int), curve.error**2)
 
 
@@ -23,12 +27,15 @@ class SmoothCurve:
     """The mean given the curve, with its level (and slope, if `detrend`) marginalised.
 
     `pull` is P y. Echoes leave out the level and slope, which the line band's own absorb.
+    `seeing` is the rms of noise that lasts for SEEING_TIME, and is no part of the mean.
     """
 
-    def __init__(self, curve: LightCurve, modes: Modes, detrend: int = 0) -> None:
+    def __init__(
+        self, curve: LightCurve, modes: Modes, detrend: int = 0, seeing: float = 0.0
+    ) -> None:
         self.curve, self.modes, self.detrend = curve, modes, detrend
         trend = trend_basis(curve.time, detrend)
-        fit = Likelihood(own_covariance(curve, modes), trend, curve.flux)
+        fit = Likelihood(own_covariance(curve, modes, seeing), trend, curve.flux)
         self.pull = fit.pull
         self._trend = np.linalg.solve(trend.T @ trend_columns(curve.time, detrend), fit.trend)
 

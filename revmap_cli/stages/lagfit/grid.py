@@ -20,11 +20,15 @@ from revmap_cli.numerics.models.lagfit.mcmc import ScannedLine
 from revmap_cli.numerics.models.lagfit.model import DISC_LAGS
 from revmap_cli.numerics.models.lagfit.parameters import FRACTION, PARAMETERS, PRIORS, for_disc
 from revmap_cli.numerics.models.lagfit.solvers import echo_model
+from revmap_cli.numerics.models.sffit.seeing import Continuum
 from revmap_cli.numerics.models.sffit.structure import sigma_points
 from revmap_cli.numerics.progress import counted
 from revmap_cli.stages import bands, sffit
 from revmap_cli.stages.lagfit.inputs import LagInputs, LineInput
 from revmap_cli.stages.lagfit.settings import LagSettings
+
+# Days. A search that ends sooner is for lags that rest on the very variations which seeing mimics.
+_BEYOND_SEEING = 15.0
 
 
 class LineResult(NamedTuple):
@@ -35,10 +39,8 @@ class LineResult(NamedTuple):
     verdict: Verdict = unconstrained("unjudged", "no control was run")
 
 
-def fitted_continuum(
-    source: Source, inputs: LagInputs, settings: LagSettings
-) -> tuple[LightCurve, Kernel]:
-    """The continuum in relative units, with the errors that its fit implies; and its kernel."""
+def fitted_continuum(source: Source, inputs: LagInputs, settings: LagSettings) -> Continuum:
+    """The continuum in relative units, with its kernel and the noise that its fit implies."""
     continuum = bands.relative(source, inputs.continuum, inputs.band, not settings.pure_line)
     kernel = sffit.stored_kernel(source, inputs.band, settings.model)
     if kernel is None:
@@ -49,18 +51,24 @@ def fitted_continuum(
         assert kernel is not None
     for band, curve in [(inputs.band, continuum), *((i.band, i.curve) for i in inputs.lines)]:
         bands.refuse_long(curve, band, kernel)
-    if settings.extra_noise:
-        continuum = sffit.with_noise(source, continuum)
-    return continuum, kernel
+    if not settings.extra_noise:
+        return Continuum(continuum, kernel)
+    if settings.pure_line or any(line.prior.hi < _BEYOND_SEEING for line in inputs.lines):
+        return Continuum(sffit.with_noise(source, continuum), kernel)
+    driver = sffit.with_seeing(source, continuum, kernel)
+    if driver.seeing:
+        source.note(
+            "the continuum band has noise that lasts a day or so, as from seeing on a host galaxy; "
+            "it was fitted with a damped random walk, in place of the structure function"
+        )
+    return driver
 
 
 def fit_lines(source: Source, inputs: LagInputs, settings: LagSettings) -> list[ScannedLine]:
-    continuum, kernel = fitted_continuum(source, inputs, settings)
-    kernels = _draws(source, kernel) if settings.sf_uncertainty else []
+    driver = fitted_continuum(source, inputs, settings)
     try:
-        return [
-            _fit_line(source, continuum, kernel, kernels, line, settings) for line in inputs.lines
-        ]
+        kernels = _draws(source, driver) if settings.sf_uncertainty else []
+        return [_fit_line(source, driver, kernels, line, settings) for line in inputs.lines]
     except np.linalg.LinAlgError:
         raise ObjectError(
             "singular",
@@ -69,12 +77,16 @@ def fit_lines(source: Source, inputs: LagInputs, settings: LagSettings) -> list[
         ) from None
 
 
-def _draws(source: Source, kernel: Kernel) -> list[Kernel]:
+def _draws(source: Source, driver: Continuum) -> list[Kernel]:
+    kernel = driver.kernel
     ranges = [
         (source.number(f"sf_{name}_lo"), source.number(f"sf_{name}_hi"))
         for name in ("amplitude", kernel.shape_name)
     ]
     correlation = source.number("sf_correlation")
+    if driver.seeing:
+        source.note("--sf-uncertainty had no effect: the structure function was not used")
+        return []
     if not np.isfinite([*ranges[0], *ranges[1], correlation]).all():
         source.note("--sf-uncertainty had no effect: the structure function has no intervals")
         return []
@@ -82,9 +94,8 @@ def _draws(source: Source, kernel: Kernel) -> list[Kernel]:
 
 
 def prepare(
-    continuum: LightCurve,
+    driver: Continuum,
     curve: LightCurve,
-    kernel: Kernel,
     strength: LineStrength | None,
     line: LineInput,
     settings: LagSettings,
@@ -93,16 +104,16 @@ def prepare(
     disc = line.size > 0 and settings.extra_noise and not settings.pure_line
     shares, priors = (DISC_LAGS, PRIORS) if line.disc is None else for_disc(line.disc)
     scale = line.size if disc else None
+    continuum, kernel, seeing = driver
     model = echo_model(
-        continuum, curve, kernel, settings.detrend, settings.pure_line, scale, shares
+        continuum, curve, kernel, settings.detrend, settings.pure_line, scale, shares, seeing
     )
     return LagScan(model, strength, settings.extra_noise, priors)
 
 
 def _fit_line(
     source: Source,
-    continuum: LightCurve,
-    kernel: Kernel,
+    driver: Continuum,
     draws: list[Kernel],
     line: LineInput,
     settings: LagSettings,
@@ -110,11 +121,13 @@ def _fit_line(
     curve = bands.relative(source, line.curve, line.band, not settings.pure_line)
     strength = line.strength
     if strength is not None and np.isfinite(strength.date).any():
-        smooth = Interpolator(continuum, kernel, settings.detrend)
+        smooth = Interpolator(driver.curve, driver.kernel, settings.detrend, driver.seeing)
         strength = strength._replace(continuum=lambda t: 1 + smooth.mean(t) / MAG_PER_RELATIVE_FLUX)
     transfers = settings.transfers(fit=settings.pure_line or not (line.held or line.expected > 0))
-    main = prepare(continuum, curve, kernel, strength, line, settings)
-    scans = [prepare(continuum, curve, draw, strength, line, settings) for draw in draws] or [main]
+    main = prepare(driver, curve, strength, line, settings)
+    scans = [
+        prepare(driver._replace(kernel=k), curve, strength, line, settings) for k in draws
+    ] or [main]
     # Each profile is relative to its own no-line fit, so the draws are weighed by those.
     nulls = np.array([scan.null.ln_evidence[0] for scan in scans])
     pairs = [(scan, transfer) for scan in scans for transfer in transfers]
@@ -145,6 +158,7 @@ def summarise(fit: ScannedLine) -> LineResult:
     if "white" in values:
         row["colour"] = math.hypot(math.exp(values["fast"]), math.exp(values["slow"]))
         row.update(line_noise=math.exp(values["white"]), line_outliers=scan.outliers)
+        row["seeing"] = model.seeing
 
     k = scan.positive
     name = "gain" if model.pure_line else "fraction_fit"

@@ -13,6 +13,7 @@ from revmap_cli.numerics.lags.responses import Transfer
 from revmap_cli.numerics.lags.verdicts import Grade, Verdict
 from revmap_cli.numerics.models.lagfit import rivals
 from revmap_cli.numerics.models.lagfit.mcmc import ScannedLine
+from revmap_cli.numerics.models.sffit.seeing import Continuum
 from revmap_cli.stages.expected import Surveyed, delay_between, note_guess, region_size
 from revmap_cli.stages.lagfit.grid import prepare
 from revmap_cli.stages.lagfit.inputs import LineInput
@@ -44,7 +45,7 @@ def review(
     elif fit is not None and not fit.scan.converged:
         words = "at some lags the fit of the other parameters did not converge (check the errors)"
         found = found.flagged("unconverged", words=words)
-    if fit is not None and source.text("sf_flags"):
+    if fit is not None and source.text("sf_flags") and not fit.scan.model.seeing:
         moved = found.detected and _moves(source, line, fit, row, settings)
         found = found.flagged("sf_edge", Grade.SUSPECT if moved else None)
     if found.detected and not settings.pure_line:
@@ -93,8 +94,8 @@ def _moves(
 ) -> bool:
     """Whether a structure function beyond its prior's edge would move the lag by its error."""
     model = fit.scan.model
-    kernel = _beyond(source, model.kernel)
-    other = prepare(model.continuum, model.line, kernel, fit.scan.strength, line, settings)
+    driver = Continuum(model.continuum, _beyond(source, model.kernel))
+    other = prepare(driver, model.line, fit.scan.strength, line, settings)
     response = Transfer(row["transfer"], days=row["transfer_width"])
     return not abs(rivals.shift_in_sigma(fit.scan, other, fit.posterior, response)) < 1
 

@@ -14,6 +14,7 @@ from revmap_cli.dataset import Dataset, Source, concat_tables
 from revmap_cli.errors import ObjectError, RevmapError, UsageError
 from revmap_cli.numerics import simulate
 from revmap_cli.numerics.curves.lightcurve import LightCurve
+from revmap_cli.numerics.curves.visits import SEEING_TIME
 from revmap_cli.numerics.gp.interpolation import Interpolator
 from revmap_cli.numerics.gp.kernels import KERNELS, DampedWalk, Kernel, PowerLaw
 from revmap_cli.numerics.lags.prior import CUT, SIGMA_DEX
@@ -282,11 +283,13 @@ def _inject(
     kernel = sffit.stored_kernel(source, names[0])
     assert kernel is not None
     bands.refuse_long(known, names[0], kernel)
-    known = sffit.with_noise(source, known)
+    known, kernel, seeing = sffit.with_seeing(source, known, kernel)
     # A free draw, corrected by the interpolation of what it misses at the epochs.
     free = simulate.draw_process(kernel, time, rng)
     miss = known.flux - free.at(known.time) - known.error * rng.standard_normal(len(known.time))
-    level = free.value + Interpolator(known, kernel).mean(time, miss)
+    if seeing:
+        miss -= seeing * simulate.draw_walks(known.time, SEEING_TIME, 1, rng).ravel()
+    level = free.value + Interpolator(known, kernel, seeing=seeing).mean(time, miss)
     continuum = simulate.Series(time, 1 + level / MAG)
     table = dict(source.tables["photometry"])
     table["flux"] = table["flux"].astype(float)

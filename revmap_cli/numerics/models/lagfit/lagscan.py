@@ -19,7 +19,13 @@ from revmap_cli.numerics.lags.prior import LagPrior
 from revmap_cli.numerics.lags.responses import Response, Transfer
 from revmap_cli.numerics.models.lagfit.line_strength import LineStrength
 from revmap_cli.numerics.models.lagfit.model import PARTS, PairModel
-from revmap_cli.numerics.models.lagfit.parameters import FRACTION, GAIN, PAPER_PARAMETERS, PRIORS
+from revmap_cli.numerics.models.lagfit.parameters import (
+    FRACTION,
+    GAIN,
+    PAPER_PARAMETERS,
+    PRIORS,
+    SEEING_PRIORS,
+)
 from revmap_cli.numerics.progress import Steps
 
 _LABEL = "scanning lags"
@@ -57,9 +63,8 @@ class LagScan:
         priors: Mapping[str, Parameter] = PRIORS,
     ) -> None:
         self.model, self.strength = model, strength
-        self.prior = Prior.of(
-            priors[name] for name in (PRIORS if extra_noise else PAPER_PARAMETERS)
-        )
+        chosen = [priors[name] for name in (PRIORS if extra_noise else PAPER_PARAMETERS)]
+        self.prior = Prior.of([*chosen, *(SEEING_PRIORS.values() if model.seeing else ())])
         if strength is not None:
             self.prior.mean[FRACTION], self.prior.sigma[FRACTION] = strength.undated()
         self.outliers = 0

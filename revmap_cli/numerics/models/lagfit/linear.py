@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from revmap_cli.numerics.curves.visits import PAIRED_EXPOSURES
+from revmap_cli.numerics.curves.visits import PAIRED_EXPOSURES, SEEING_TIME
 from revmap_cli.numerics.gp.celerite import spread
 from revmap_cli.numerics.gp.dense import bend_logarithms, trend_basis
 from revmap_cli.numerics.gp.exponentials import (
@@ -28,7 +28,7 @@ from revmap_cli.numerics.gp.laplace import Slope
 from revmap_cli.numerics.gp.likelihood import Likelihood
 from revmap_cli.numerics.gp.smoother import SmoothCurve, own_covariance
 from revmap_cli.numerics.lags.responses import Response
-from revmap_cli.numerics.models.lagfit.merged import SOURCES, Merged, Stream
+from revmap_cli.numerics.models.lagfit.merged import SOURCES, WALKS, Merged, Stream
 from revmap_cli.numerics.models.lagfit.model import (
     COLOUR_TIMESCALES,
     MEANS,
@@ -41,8 +41,7 @@ from revmap_cli.numerics.models.lagfit.model import (
 )
 from revmap_cli.numerics.models.lagfit.parameters import FRACTION, GAIN, PAPER_PARAMETERS, PLACE
 
-_COLOURS = ("fast", "slow")
-_COLOUR_RATES = 1 / np.array(COLOUR_TIMESCALES)
+_WALK_RATES = 1 / np.array([*COLOUR_TIMESCALES, SEEING_TIME])
 _PROMPT = Rational(0.0, 1.0)
 _STEP = 1e-3
 # A broad band's response needs many poles if its rms width is under this share of the lag.
@@ -83,11 +82,14 @@ class LinearModel(PairModel):
             # A faint echo hardly moves the other parameters, so longer steps can be taken on trust.
             self.tolerance = 0.15
         self._smooth = smooth = SmoothCurve(
-            continuum, fine_modes(kernel, continuum, line), self.detrend
+            continuum, fine_modes(kernel, continuum, line), self.detrend, self.seeing
         )
         self._means = means = np.zeros((len(MEANS), len(line.time)))
         means[MEANS["prompt"]] = smooth.prompt(line.time)
         means[MEANS["shared"]] = SHARED_UNIT * at_same_visit(line.time, continuum.time, smooth.pull)
+        if self.seeing:
+            noise = np.array([self.seeing**2]), _WALK_RATES[-1:]
+            means[MEANS["seeing"]] = spread(*noise, continuum.time, smooth.pull, line.time)
         if self.lag_expected:
             near, far = (
                 [smooth.echo(disc_response(lag), line.time) for lag in (size, -size)]
@@ -100,9 +102,9 @@ class LinearModel(PairModel):
         self._known = Stream.of(continuum, trend_basis(continuum.time, self.detrend))
         self._modes = coarse_modes(kernel, np.ptp(continuum.time) / 2, continuum, line)
         # The merged series' ln L holds this, the continuum band's own.
-        self._own = own_covariance(continuum, self._modes)
-        self._ln_known = Likelihood(self._own, self._known.trend, 0 * continuum.time).value
-        self._colours = np.array([colour.amplitude for colour in colour_kernels(kernel)])
+        own = own_covariance(continuum, self._modes, self.seeing)
+        self._own = Likelihood(own, self._known.trend, 0 * continuum.time)
+        self._walk_units = np.array([*(c.amplitude for c in colour_kernels(kernel)), self.seeing])
         self._memory = noise_scale(kernel, continuum)
 
     def batches(self, count: int) -> Iterator[slice]:
@@ -139,23 +141,25 @@ class LinearModel(PairModel):
         mean = response.direct * self._means[MEANS["prompt"]]
         return LinearNodes([Node(mean, response, response)])
 
-    def _unpack(self, terms: Terms, node: Node) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+    def _unpack(
+        self, terms: Terms, point: np.ndarray, node: Node
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
         """The MEANS, the residual, the scales of the SOURCES, and the extra white variance."""
-        linear, weights, means = terms.linear[0], terms.weights[0], self._means.copy()
+        linear, means = terms.linear[0], self._means.copy()
         means[MEANS["echo"]] = node.mean
-        scales = np.empty(len(SOURCES))
-        for name in ("prompt", "echo"):
-            scales[SOURCES[name]] = linear[MEANS[name]]
-        for name, size in zip(_COLOURS, self._colours, strict=True):
-            scales[SOURCES[name]] = size * np.sqrt(weights[PARTS[name]])
-        return means, self.line.flux - linear @ means, scales, weights[PARTS["white"]]
+        scales = np.zeros(len(SOURCES))
+        for name, unit in (("prompt", 1), ("echo", 1), ("seeing", self.seeing)):
+            scales[SOURCES[name]] = unit * linear[MEANS[name]]
+        for name, unit in zip(_walks(len(point)), self._walk_units, strict=False):
+            scales[SOURCES[name]] = unit * math.exp(point[PLACE[name]])
+        return means, self.line.flux - linear @ means, scales, terms.weights[0, PARTS["white"]]
 
     def _merge(
         self, models: Sequence[LinearModel], responses: Sequence[Rational], size: int
     ) -> Merged:
         lines = [Stream.of(model.line, model._trend) for model in models]
-        colours = _COLOUR_RATES if size > len(PAPER_PARAMETERS) else _COLOUR_RATES[:0]
-        return Merged(self._known, lines, responses, self._modes, colours)
+        rates = _WALK_RATES[: len(_walks(size))]
+        return Merged(self._known, lines, responses, self._modes, rates, self.seeing)
 
     def _merged(self, node: Node, size: int) -> Merged:
         """A lag's series is kept between steps. The no-line one's errors change."""
@@ -168,7 +172,7 @@ class LinearModel(PairModel):
         for k, node in enumerate(nodes):
             if node.fine is not node.rough:
                 merged, arguments = self._merged(node, point.shape[1]), ([self], [node], [point[k]])
-                rough = _ln_joint(merged, *arguments) - self._ln_known
+                rough = _ln_joint(merged, *arguments) - self._own.value
                 fine = self.ln_like(*arguments)
                 change[k] = fine - rough if np.isfinite([rough, fine]).all() else 0.0
         return change
@@ -178,7 +182,7 @@ class LinearModel(PairModel):
     ) -> float:
         """Of several line bands on this model's continuum, each with a node and its parameters."""
         merged = self._merge(models, [node.fine for node in nodes], len(points[0]))
-        return _ln_joint(merged, models, nodes, points) - self._ln_known
+        return _ln_joint(merged, models, nodes, points) - self._own.value
 
     def slope(self, point: np.ndarray, nodes: LinearNodes) -> Slope:
         count, size = point.shape
@@ -196,52 +200,67 @@ class LinearModel(PairModel):
 
     def _slope(self, point: np.ndarray, node: Node) -> tuple[float, np.ndarray, np.ndarray]:
         terms, merged = self.terms(point[None]), self._merged(node, len(point))
-        means, residual, scales, white = self._unpack(terms, node)
+        means, residual, scales, white = self._unpack(terms, point, node)
         values, rows, time = merged.place([residual]), merged.rows[0], self.line.time
         fit = Likelihood(merged.solver(scales[None], white), merged.trend, values)
-        by_diagonal, pull = fit.by.diagonal[rows], fit.pull[rows]
+        by_diagonal, pull, size = fit.by.diagonal[rows], fit.pull[rows], len(point)
+        total = by_diagonal.sum()
 
         # Through the covariance: the gradient, and dC P y as in gaussian_slope.
-        gradient, pushed = np.zeros(len(point)), np.zeros((len(point), len(time)))
-        if len(point) > len(PAPER_PARAMETERS):
-            for k, name in enumerate(_COLOURS):
-                scale, by_right = scales[SOURCES[name]], fit.by.right[rows, merged.first_colour + k]
-                gradient[PLACE[name]] = 2 * scale * (by_right.sum() + scale * by_diagonal.sum())
-                walk = np.array([2 * scale**2]), _COLOUR_RATES[[k]]
-                pushed[PLACE[name]] = spread(*walk, time, pull, time)
-            gradient[PLACE["white"]] = 2 * white * by_diagonal.sum()
-            pushed[PLACE["white"]] = 2 * white * pull
+        gradient, both = np.zeros(size), np.zeros((2 * size, len(values)))
+        pushed = both[size:]
+        for k, name in enumerate(_walks(size)):
+            scale, by_right = scales[SOURCES[name]], fit.by.right[rows, merged.first_walk + k]
+            gradient[PLACE[name]] = 2 * scale * (by_right.sum() + scale * total)
+            walk = np.array([2 * scale**2]), _WALK_RATES[[k]]
+            pushed[PLACE[name], rows] = spread(*walk, time, pull, time)
+        if size > len(PAPER_PARAMETERS):
+            gradient[PLACE["white"]], pushed[PLACE["white"], rows] = (
+                2 * white * total,
+                2 * white * pull,
+            )
+        if self.seeing:
+            k, scale, column = PLACE["seeing_gain"], scales[SOURCES["seeing"]], merged.seeing_column
+            by_load = (fit.by.left_of(column) + fit.by.right[:, column])[rows].sum()
+            gradient[k] = scale * (by_load + 2 * scale * total)
+            loads, unit = np.full(len(values), self.seeing), (np.array([scale]), _WALK_RATES[-1:])
+            loads[rows] = scale
+            pushed[k] = loads * spread(*unit, time, pull, merged.epochs)
+            pushed[k, rows] += spread(*unit, merged.epochs, loads * fit.pull, time)
         if abs(gain := point[GAIN]) > 1e-6:
-            # All of C but the noise goes as the gain squared, and scaling all of C is simple.
+            # Scaling the whole line band is simple, and only its errors and the terms above do not
+            # go with the gain.
             errors, whole = 2 * self.line.error**2, fit.chi2 - len(time) + self.detrend + 1
             gradient[GAIN] = (whole - errors @ by_diagonal - gradient.sum()) / gain
-            pushed[GAIN] = (2 * residual - errors * pull - pushed.sum(0)) / gain
+            pushed[GAIN] = pushed.sum(0) / -gain
+            pushed[GAIN, rows] += (2 * residual - errors * pull) / gain
         slopes = terms.linear_slopes[0]
-        shifts, known = slopes @ means, 0.0
-        both = merged.place([np.vstack([shifts, np.sqrt(0.5) * pushed]).T])
         if not self.pure_line and node.rough is not _PROMPT:
-            # By a difference. This reaches the continuum's rows, whose own part is taken back.
             for name in ("prompt", "echo"):
                 scales[SOURCES[name]] += _STEP * slopes[FRACTION, MEANS[name]]
             moved = merged.solver(scales[None], white)
             gradient[FRACTION] = (Likelihood(moved, merged.trend, values).value - fit.value) / _STEP
             change = moved.multiply(fit.pull) - values
-            change = (change - merged.trend @ (merged.trend.T @ change)) * np.sqrt(0.5) / _STEP
-            both[:, len(point) + FRACTION] = change
-            known = Likelihood(self._own, self._known.trend, np.delete(change, rows)).chi2
+            pushed[FRACTION] = (change - merged.trend @ (merged.trend.T @ change)) / _STEP
 
-        gradient += shifts @ pull
-        used, products = np.flatnonzero(both.any(0)), np.zeros((2 * len(point),) * 2)
-        products[np.ix_(used, used)] = fit.inner(both[:, used])
-        products[FRACTION, FRACTION] -= known
-        information = products[: len(point), : len(point)] + products[len(point) :, len(point) :]
-        return fit.value - self._ln_known, gradient, information
+        both[:size, rows] = shifts = slopes @ means
+        used, products = np.flatnonzero(both.any(1)), np.zeros((2 * size, 2 * size))
+        products[np.ix_(used, used)] = fit.inner(both[used].T)
+        # Where dC P y reaches the continuum's rows, that band's own part is taken back.
+        through = products[size:, size:] - self._own.inner(np.delete(pushed, rows, 1).T)
+        information = products[:size, :size] + through / 2
+        return fit.value - self._own.value, gradient + shifts @ pull, information
 
     def pulls(self, point: np.ndarray, node: LinearNodes) -> tuple[np.ndarray, np.ndarray]:
         merged = self._merged(node[0], point.shape[1])
-        _, residual, scales, white = self._unpack(self.terms(point), node[0])
+        _, residual, scales, white = self._unpack(self.terms(point), point[0], node[0])
         fit = Likelihood(merged.solver(scales[None], white), merged.trend, merged.place([residual]))
         return fit.pull[merged.rows[0]], fit.precision[merged.rows[0]]
+
+
+def _walks(size: int) -> list[str]:
+    """The WALKS that are among the first `size` parameters."""
+    return [name for name in WALKS if PLACE[name] < size]
 
 
 def _ln_joint(
@@ -252,7 +271,9 @@ def _ln_joint(
 ) -> float:
     """ln L of the lines' residuals together with a continuum band of zeros."""
     lines = zip(models, nodes, points, strict=True)
-    unpacked = (model._unpack(model.terms(point[None]), node) for model, node, point in lines)
+    unpacked = (
+        model._unpack(model.terms(point[None]), point, node) for model, node, point in lines
+    )
     _, residuals, scales, white = zip(*unpacked, strict=True)
     try:
         solver = merged.solver(np.array(scales), np.array(white))

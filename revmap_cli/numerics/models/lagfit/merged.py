@@ -21,9 +21,10 @@ from revmap_cli.numerics.gp.celerite import Semiseparable
 from revmap_cli.numerics.gp.exponentials import Rational
 from revmap_cli.numerics.gp.modes import Modes
 
-# What a band is the sum of. Each has a scale: s, e, and the colour walks' standard deviations.
-SOURCES = {name: k for k, name in enumerate(("prompt", "echo", "fast", "slow"))}
-_CONTINUUM = np.eye(len(SOURCES))[SOURCES["prompt"]]
+# What a band is the sum of. Each has a scale: s, e, the continuum band's noise from seeing, and the
+# standard deviations of the WALKS, which are each line band's own.
+WALKS = ("fast", "slow", "seeing_own")
+SOURCES = {name: k for k, name in enumerate(("prompt", "echo", "seeing", *WALKS))}
 
 
 class Stream(NamedTuple):
@@ -50,12 +51,16 @@ class Merged:
         lines: Sequence[Stream],
         responses: Sequence[Rational],
         modes: Modes,
-        colour_rates: np.ndarray,
+        walk_rates: np.ndarray,
+        seeing: float,
     ) -> None:
+        self._continuum = np.zeros(len(SOURCES))
+        self._continuum[[SOURCES["prompt"], SOURCES["seeing"]]] = 1, seeing
         streams, delays = [*lines, continuum], [*(response.delay for response in responses), 0.0]
         time = np.concatenate([s.time - delay for s, delay in zip(streams, delays, strict=True)])
         order = np.argsort(time, kind="stable")
-        self.time = time[order] - time[order[len(time) // 2]]
+        self.epochs = time[order]
+        self.time = self.epochs - self.epochs[len(time) // 2]
         self.stream = np.repeat(np.arange(len(streams)), [len(s.time) for s in streams])[order]
         self.noise = np.concatenate([stream.noise for stream in streams])[order]
         rows = [np.flatnonzero(self.stream == k) for k in range(len(streams))]
@@ -63,12 +68,19 @@ class Merged:
         self.trend = np.zeros((len(time), width * len(streams)))
         for k, stream in enumerate(streams):
             self.trend[rows[k], k * width : (k + 1) * width] = stream.trend
-        self._load(responses, modes, colour_rates)
+        self._load(responses, modes, walk_rates, walk_rates[-1:] if seeing else np.empty(0))
 
-    def _load(self, responses: Sequence[Rational], modes: Modes, colour_rates: np.ndarray) -> None:
+    def _load(
+        self,
+        responses: Sequence[Rational],
+        modes: Modes,
+        walk_rates: np.ndarray,
+        seeing: np.ndarray,
+    ) -> None:
         """Each source's left and right vectors, (2, streams, sources, columns), before they turn.
 
-        The columns are the kernel's modes, each line's colour walks, then two for each pole.
+        The columns are the kernel's modes, each line's walks, any `seeing` rate, and two for each
+        pole.
         """
         count, variances, rates = len(responses), modes.variances[0], modes.rates
         owner = np.repeat(np.arange(count), [len(response.poles) for response in responses])
@@ -78,29 +90,32 @@ class Merged:
         decays = np.where(causal, poles, -poles)
         power = 2 * variances * rates / (rates**2 - poles[:, None] ** 2)
         strength = np.where(causal, residues, -residues) * power.sum(1)
-        self.first_colour = colour = len(rates)
-        self._first_pole = pole = colour + count * len(colour_rates)
-        self.rates = np.concatenate([rates, *[colour_rates] * count, np.repeat(decays.real, 2)])
+        self.first_walk = walk = len(rates)
+        self.seeing_column = walk + count * len(walk_rates)
+        self._first_pole = pole = self.seeing_column + len(seeing)
+        decaying = np.repeat(decays.real, 2)
+        self.rates = np.concatenate([rates, *[walk_rates] * count, seeing, decaying])
         self._turn = np.exp(-1j * np.outer(self.time, decays.imag))
         self._sides = np.zeros((2, count + 1, len(SOURCES), len(self.rates)))
         places = np.concatenate([-rates, rates, poles])
 
         def load(sides: np.ndarray, filtered: np.ndarray, sent: np.ndarray | float) -> None:
-            (left, right), seen = sides, filtered[2 * colour :]
-            left[..., :colour] = filtered[:colour].real
-            right[..., :colour] = variances * filtered[colour : 2 * colour].real
+            (left, right), seen = sides, filtered[2 * walk :]
+            left[..., :walk] = filtered[:walk].real
+            right[..., :walk] = variances * filtered[walk : 2 * walk].real
             left[..., pole:] = (2 * np.where(causal, sent, seen)).view(float)
             right[..., pole:] = np.where(causal, seen, sent).conj().view(float)
 
         load(self._sides[:, :, SOURCES["prompt"]], np.ones(len(places), complex), 0.0)
+        self._sides[:, :, SOURCES["seeing"], self.seeing_column : pole] = 1
         for k, response in enumerate(responses):
             load(self._sides[:, k, SOURCES["echo"]], response(places), (owner == k) * strength)
-            for j, name in enumerate(("fast", "slow")[: len(colour_rates)]):
-                self._sides[:, k, SOURCES[name], colour + k * len(colour_rates) + j] = 1
+            for j, name in enumerate(WALKS[: len(walk_rates)]):
+                self._sides[:, k, SOURCES[name], walk + k * len(walk_rates) + j] = 1
 
     def solver(self, scales: np.ndarray, white: np.ndarray | float) -> Semiseparable:
         """For each line's scales of the SOURCES, and its extra white variance."""
-        vectors = np.einsum("ks,dksj->dkj", np.vstack([scales, _CONTINUUM]), self._sides)
+        vectors = np.einsum("ks,dksj->dkj", np.vstack([scales, self._continuum]), self._sides)
         variance = vectors.prod(0).sum(1) + np.append(white, 0.0)
         left, right = sides = vectors.take(self.stream, 1)
         if self._turn.size:

@@ -1,6 +1,8 @@
 """The two-band model, apart from how its likelihood is computed.
 
-    f_l = s c + e (Psi * c) + colour + noise
+    f_l = s c + e (Psi * c) + h n + colour + noise
+
+Here n is the continuum band's noise from seeing, if it has any.
 
 Given the continuum band f_k, the mean is s m_0 + e m_1 and the covariance is
 s^2 S_00 + s e (S_01 + S_10) + e^2 S_11 + colour + noise.
@@ -26,7 +28,7 @@ SHARED_UNIT = 0.01**2
 DISC_LAGS = (0.2, 0.8)
 
 # The terms of the mean and of the covariance. One named as a parameter is scaled by it.
-MEANS = {name: k for k, name in enumerate(("prompt", "shared", "trail", "blur", "echo"))}
+MEANS = {name: k for k, name in enumerate(("prompt", "shared", "trail", "blur", "seeing", "echo"))}
 PARTS = {
     name: k for k, name in enumerate(("errors", "prompt", "fast", "slow", "white", "cross", "echo"))
 }
@@ -59,8 +61,9 @@ class Terms(NamedTuple):
 class PairModel(ABC):
     """What all lags share. The continuum's errors must already hold its extra noise.
 
-    Trail and blur act at `disc_lags` times `lag_expected`, and have no effect without that. Nodes
-    are a solver's own business, but all can `take` an index.
+    Trail and blur act at `disc_lags` times `lag_expected`, and have no effect without that.
+    `seeing` is the rms of n, which only the linear-time solver can fit. Nodes are a solver's own
+    business, but all can `take` an index.
     """
 
     # A fit ends when its next step promises less than this in ln L.
@@ -75,10 +78,11 @@ class PairModel(ABC):
         pure_line: bool = False,
         lag_expected: float | None = None,
         disc_lags: tuple[float, float] = DISC_LAGS,
+        seeing: float = 0.0,
     ) -> None:
         self.continuum, self.line, self.kernel = continuum, line, kernel
         self.detrend, self.pure_line, self.lag_expected = detrend, pure_line, lag_expected
-        self.disc_lags = disc_lags
+        self.disc_lags, self.seeing = disc_lags, seeing
         self._prepare()
 
     @abstractmethod
@@ -139,4 +143,7 @@ class PairModel(ABC):
             own, term = _IN_COVARIANCE
             weights[:, term] = variances = np.exp(2 * point[:, own])
             slopes[:, own, term] = 2 * variances
+        if self.seeing:
+            own, term = PLACE["seeing_gain"], MEANS["seeing"]
+            linear[:, term] = linear_slopes[:, own, term] = np.exp(point[:, own])
         return Terms(linear, linear_slopes, weights, slopes)

@@ -9,10 +9,10 @@ from __future__ import annotations
 import numpy as np
 
 from revmap_cli.numerics.gp.laplace import Prior
-from revmap_cli.numerics.models.lagfit.parameters import PLACE
+from revmap_cli.numerics.models.lagfit.parameters import PLACE, PRIORS
 
 # All the parameters but the gain, which every object measures for itself.
-NAMES = tuple(name for name in PLACE if name != "gain")
+NAMES = tuple(name for name in PRIORS if name != "gain")
 _KEPT = np.array([PLACE[name] for name in NAMES])
 SIZE = len(NAMES)
 UPPER = np.triu_indices(SIZE)

@@ -26,7 +26,14 @@ PRIORS = {
     # The line band's extra white noise.
     "white": Parameter(mean=math.log(0.01), sigma=0.7, reach=1.0),
 }
-PARAMETERS = tuple(PRIORS)
+# Only where the continuum band has noise from seeing. Both are the ln of a ratio to that noise.
+SEEING_PRIORS = {
+    # The line band's share of it.
+    "seeing_gain": Parameter(mean=math.log(0.8), sigma=0.7, reach=0.7),
+    # The part of its own that the other band lacks.
+    "seeing_own": Parameter(mean=math.log(0.5), sigma=0.8, reach=1.0),
+}
+PARAMETERS = (*PRIORS, *SEEING_PRIORS)
 PAPER_PARAMETERS = ("gain", "fraction")
 # Each one's place in a vector of them.
 PLACE = {name: k for k, name in enumerate(PARAMETERS)}

@@ -26,10 +26,12 @@ def echo_model(
     pure_line: bool = False,
     lag_expected: float | None = None,
     disc_lags: tuple[float, float] = DISC_LAGS,
+    seeing: float = 0.0,
 ) -> PairModel:
     """The model, with the solver that is the faster for these curves."""
-    if is_linear(continuum, line, kernel):
+    kind: type[PairModel] = DenseModel
+    if seeing or is_linear(continuum, line, kernel):
         from revmap_cli.numerics.models.lagfit.linear import LinearModel
 
-        return LinearModel(continuum, line, kernel, detrend, pure_line, lag_expected, disc_lags)
-    return DenseModel(continuum, line, kernel, detrend, pure_line, lag_expected, disc_lags)
+        kind = LinearModel
+    return kind(continuum, line, kernel, detrend, pure_line, lag_expected, disc_lags, seeing)

@@ -1,4 +1,4 @@
-"""Marginalise a kernel's ln amplitude, and ln extra noise, at each of several shapes."""
+"""Marginalise a kernel's amplitude, and two kinds of extra noise, at each of several shapes."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from revmap_cli.numerics.curves.lightcurve import LightCurve
+from revmap_cli.numerics.curves.visits import SEEING_TIME
 from revmap_cli.numerics.gp import drw
 from revmap_cli.numerics.gp.dense import (
     Contrasts,
@@ -26,6 +27,7 @@ from revmap_cli.numerics.progress import counted
 _PARAMETERS = {
     "ln_amplitude": Parameter(mean=np.log(0.15), sigma=10.0, reach=1.5),
     "ln_noise": Parameter(mean=np.log(0.01), sigma=0.8, reach=1.0),
+    "ln_seeing": Parameter(mean=np.log(0.01), sigma=1.0, reach=1.0),
 }
 LABEL = "fitting the structure function"
 # Above this many epochs, a sum of exponentials is faster than dense algebra.
@@ -35,7 +37,9 @@ MOST_DENSE = 250
 def fit_shapes(
     kind: type[Kernel], curve: LightCurve, shapes: np.ndarray, start: np.ndarray
 ) -> Peak:
-    """At each shape, marginalise ln amplitude and, if `start` has two columns, ln noise."""
+    """At each shape, marginalise the first one, two or three parameters, as `start` has columns."""
+    if start.shape[1] == len(_PARAMETERS):
+        return fit_modes(kind, curve, shapes, start)
     if kind.markov:
         return fit_walk(curve, shapes, start)
     linear = len(curve.time) > MOST_DENSE and kind(1.0, shapes[0]).has_modes
@@ -67,28 +71,33 @@ def fit_dense(kind: type[Kernel], curve: LightCurve, shapes: np.ndarray, start: 
 
 def fit_modes(kind: type[Kernel], curve: LightCurve, shapes: np.ndarray, start: np.ndarray) -> Peak:
     """In linear time, with exponentials in place of the kernel."""
+    from revmap_cli.numerics.gp.celerite import spread
     from revmap_cli.numerics.gp.exponentials import fine_modes
     from revmap_cli.numerics.gp.smoother import own_covariance
 
     trend, free = trend_basis(curve.time, 0), start.shape[1]
 
     def slope(point: np.ndarray, _: np.ndarray, unit: Modes) -> Slope:
-        power, extra = np.exp(2 * point[0, 0]), np.exp(2 * point[0, 1:]).sum()
-        noise = curve.error**2 + extra
-        modes = unit._replace(left=power * unit.left)
+        power, white, seeing = np.append(np.exp(2 * point[0]), np.zeros(3 - free))
+        noise, modes = curve.error**2 + white, unit._replace(left=power * unit.left)
         try:
-            solver = own_covariance(curve._replace(error=np.sqrt(noise)), modes)
+            solver = own_covariance(curve._replace(error=np.sqrt(noise)), modes, seeing**0.5)
             fit = Likelihood(solver, trend, curve.flux)
         except np.linalg.LinAlgError:
             return Slope(np.array([-np.inf]), np.zeros((1, free)), np.zeros((1, free, free)))
+        # By the ln of each variance: the derivative of ln L, and that of C times P y.
+        by_diagonal, pull, time = fit.by.diagonal, fit.pull, curve.time
+        gradient, pushed = np.zeros(3), np.zeros((3, len(time)))
+        gradient[1], pushed[1] = white * by_diagonal.sum(), white * pull
+        if seeing:
+            gradient[2] = fit.by.right[:, -1].sum() + seeing * by_diagonal.sum()
+            pushed[2] = spread(np.array([seeing]), np.array([1 / SEEING_TIME]), time, pull, time)
         # Scaling all of C by x adds (chi2 / x + n ln x) / -2, which gives the amplitude's part.
-        whole = fit.chi2 - (len(noise) - 1) - 2 * fit.by.diagonal @ noise
-        gradient = np.array([[whole, 2 * extra * fit.by.diagonal.sum()]])
-        spread = np.column_stack([curve.flux - noise * fit.pull, extra * fit.pull])
-        information = 2 * fit.inner(spread[:, :free])
-        return bend_logarithms(
-            Slope(np.array([fit.value]), gradient[:, :free], information[None]), 0
-        )
+        gradient[0] = (fit.chi2 - len(time) + 1) / 2 - by_diagonal @ noise - gradient[2]
+        pushed[0] = curve.flux - noise * pull - pushed[2]
+        information = 2 * fit.inner(pushed[:free].T)
+        found = Slope(np.array([fit.value]), 2 * gradient[None, :free], information[None])
+        return bend_logarithms(found, 0)
 
     # From the middle outward, each node starting where the last two point.
     middle, peaks, best = len(shapes) // 2, dict[int, Peak](), -np.inf

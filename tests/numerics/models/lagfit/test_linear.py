@@ -8,6 +8,7 @@ from scipy.linalg import lu_solve
 
 from revmap_cli.numerics import simulate
 from revmap_cli.numerics.curves.lightcurve import LightCurve
+from revmap_cli.numerics.curves.visits import SEEING_TIME
 from revmap_cli.numerics.gp.exponentials import fine_modes
 from revmap_cli.numerics.gp.interpolation import Interpolator
 from revmap_cli.numerics.gp.kernels import DampedWalk, PowerLaw
@@ -20,8 +21,10 @@ from revmap_cli.numerics.models.lagfit.joint import JointModel
 from revmap_cli.numerics.models.lagfit.lagscan import LagScan
 from revmap_cli.numerics.models.lagfit.line_strength import LineStrength
 from revmap_cli.numerics.models.lagfit.linear import LinearModel, at_same_visit
+from revmap_cli.numerics.models.lagfit.model import colour_kernels
 from revmap_cli.numerics.models.lagfit.solvers import echo_model
 from revmap_cli.numerics.models.sffit import fitters, structure
+from tests import dense as plain
 
 KERNELS = [DampedWalk(0.2, 300), PowerLaw(0.15, 0.6), PowerLaw(0.15, 1.5)]
 POINT = np.array([0.95, 0.25, 0.3, 0.02, 0.02, -2.5, -2.0, -4.5])
@@ -125,6 +128,33 @@ def test_gradient_matches_differences(pure, size):
     steps = 1e-4 * np.eye(size)
     expected = [(slope(point + d).value - slope(point - d).value) / 2e-4 for d in steps]
     assert pytest.approx(np.array(expected), abs=0.03) == slope(point).gradient.T
+
+
+def test_seeing_has_the_likelihood_and_the_gradient_of_plain_algebra():
+    kernel, seeing, (continuum, line) = KERNELS[0], 0.04, observe(KERNELS[0], False, 150)
+    point = np.append(POINT * [1, 1, 0, 0, 0, 1, 1, 1], np.log([1.3, 0.6]))
+    model, response = (
+        LinearModel(continuum, line, kernel, seeing=seeing),
+        Response("sawtooth", 30.0, 16.0),
+    )
+
+    def exact(point):
+        time, own = np.append(continuum.time, line.time), np.arange(300) >= 150
+        gaps, (fast, slow, white, gain, alone) = time[:, None] - time, np.exp(point[5:])
+        fading, colours = seeing**2 * np.exp(-np.abs(gaps) / SEEING_TIME), colour_kernels(kernel)
+        extra = fast**2 * colours[0](gaps) + slow**2 * colours[1](gaps) + white**2 * np.eye(300)
+        loads = np.where(own, gain, 1)
+        noise = np.outer(own, own) * (extra + alone**2 * fading) + np.outer(loads, loads) * fading
+        scales = point[0] * np.array([1, point[1]]) / (1 + point[1])
+        return plain.lines_given_continuum(
+            continuum, [line], kernel, [scales], [response], 0, noise=noise
+        )
+
+    found = model.slope(point[None], model.nodes(response).take([0]))
+    assert found.value[0] == pytest.approx(exact(point), abs=0.1)
+    steps = 1e-4 * np.eye(10)[free := [0, 1, 5, 6, 7, 8, 9]]
+    expected = [(exact(point + step) - exact(point - step)) / 2e-4 for step in steps]
+    assert found.gradient[0, free] == pytest.approx(expected, rel=0.05, abs=0.2)
 
 
 @pytest.mark.parametrize("pure", [False, True])
