@@ -1,6 +1,6 @@
 # make test    set up .venv, then lint, type-check and test
 # make floors  test with the oldest library versions that pyproject.toml allows, in .venv-floors
-# make man     regenerate man/ and docs/columns.md from the code
+# make man     regenerate man/, docs/columns.md and api/keywords.py from the code
 # The files included at the end add demo, calibrate, validate and bench.
 
 SHELL := bash
@@ -31,13 +31,13 @@ lint: $(INSTALLED)
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
-	"$(PYTHON)" -m revmap_cli.commands.manual --check
+	"$(PYTHON)" -m tests.manual --check
 
 test: lint
 	REVMAP_DATA="$(DATA)" "$(PYTHON)" -m pytest -n 2
 
 man: $(INSTALLED)
-	"$(PYTHON)" -m revmap_cli.commands.manual
+	"$(PYTHON)" -m tests.manual
 
 floors:
 	$(PYTHON3) -m venv --clear .venv-floors

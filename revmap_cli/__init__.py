@@ -11,30 +11,53 @@ Data come from `from_arrays`, `from_table` and `read`, and go out by `write` or 
 
 __version__ = "0.2.0"
 
-_TOOLS = (
-    *("clean", "intercal", "crossmatch", "select", "sffit", "lagfit", "ensemble"),
-    *("echo", "stack", "mass", "bandfit", "plot", "mock", "forecast", "table", "cat"),
-)
-# Loaded when first used, because every command imports this file.
+# Each name is loaded when it is first used, because every command imports this file.
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from revmap_cli.api.arrays import from_arrays
+    from revmap_cli.api.files import from_table, read, write
+    from revmap_cli.api.tools import (
+        bandfit,
+        cat,
+        clean,
+        crossmatch,
+        echo,
+        ensemble,
+        forecast,
+        intercal,
+        lagfit,
+        mass,
+        mock,
+        plot,
+        select,
+        sffit,
+        stack,
+        table,
+    )
+    from revmap_cli.dataset import Dataset
+    from revmap_cli.errors import RevmapError, UsageError
+
+__all__ = [
+    "Dataset", "RevmapError", "UsageError", "from_arrays", "from_table", "read", "write",
+    "clean", "intercal", "crossmatch", "select", "sffit", "lagfit", "ensemble", "echo", "stack",
+    "mass", "bandfit", "plot", "mock", "forecast", "table", "cat",
+]  # fmt: skip
 _HOMES = {
     "from_arrays": "api.arrays",
     **dict.fromkeys(("from_table", "read", "write"), "api.files"),
     "Dataset": "dataset",
     **dict.fromkeys(("RevmapError", "UsageError"), "errors"),
 }
-__all__ = [*_HOMES, *_TOOLS]
 
+if not TYPE_CHECKING:  # A checker that saw this would let any misspelt name pass.
 
-def __getattr__(name: str):  # type: ignore[no-untyped-def]  # Any, without importing typing
-    from importlib import import_module
+    def __getattr__(name: str) -> object:
+        from importlib import import_module
 
-    if name in _TOOLS:
-        found = import_module("revmap_cli.api.tools").function(name)
-    elif name in _HOMES:
-        found = getattr(import_module(f"revmap_cli.{_HOMES[name]}"), name)
-    else:
-        raise AttributeError(f"module 'revmap_cli' has no attribute {name!r}")
-    return globals().setdefault(name, found)
+        if name not in __all__:
+            raise AttributeError(f"module 'revmap_cli' has no attribute {name!r}")
+        home = import_module(f"revmap_cli.{_HOMES.get(name, 'api.tools')}")
+        return globals().setdefault(name, getattr(home, name))
 
 
 def __dir__() -> list[str]:

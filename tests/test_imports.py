@@ -13,8 +13,8 @@ LAYERS = [
     "commands",
     "present",
     "stages",
-    "settings",
     "runner",
+    "settings",
     "readers",
     "formats",
     "dataset",
@@ -44,7 +44,8 @@ def imports_of(package):
 
 @pytest.fixture(scope="module")
 def graph():
-    return imports_of(ROOT / "revmap_cli")
+    # The package's own imports are for type checkers. It loads each name when that is first used.
+    return imports_of(ROOT / "revmap_cli") | {"revmap_cli": set()}
 
 
 def test_there_is_no_cycle(graph):

@@ -1,1 +1,1 @@
-"""The Python functions. Those of the tools are made from the commands, so they cannot differ."""
+"""The Python functions: one for each tool, and those that bring data in and out."""

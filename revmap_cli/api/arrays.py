@@ -11,7 +11,6 @@ import numpy as np
 
 from revmap_cli.api.quantities import as_days, numbers, stacked, warn_if_rounded
 from revmap_cli.api.tables import columns_of
-from revmap_cli.api.wording import reworded
 from revmap_cli.astro.lines import C_KMS
 from revmap_cli.astro.magnitudes import MAG_PER_RELATIVE_FLUX, mag_to_flux
 from revmap_cli.astro.redshifts import as_velocity
@@ -181,7 +180,7 @@ def _calibrate(source: Source, curves: dict[str, tuple[Table, str]], survey: str
             for note in notes:
                 source.note(note)
                 if "Vega" in note:
-                    warnings.warn(reworded(note, "clean"), stacklevel=3)
+                    warnings.warn(note, stacklevel=3)
         for name in ("flux", "flux_err"):
             table[name] = table[name] * (factor or 1)
         calibrated &= factor is not None

@@ -6,6 +6,7 @@ import os
 from typing import Any
 
 from revmap_cli.api.tables import is_result, is_table
+from revmap_cli.api.tools import cat, clean
 from revmap_cli.dataset import Dataset
 from revmap_cli.dataset.columns import describe
 from revmap_cli.errors import KeywordError, RevmapError, UsageError
@@ -45,17 +46,16 @@ def read(*paths: str | os.PathLike[str], **options: Any) -> Dataset:
         >>> len(rm.read("mocks.h5")), len(rm.read("mocks.h5", id="mock000002"))
         (3, 1)
     """
-    from revmap_cli.api.call import call
-
     if len(paths) == 1 and isinstance(paths[0], list | tuple):
         paths = tuple(paths[0])
     if not all(isinstance(path, str | os.PathLike) for path in paths):
         raise TypeError("read() takes paths; for data in memory, use from_table or from_arrays")
     names = [os.path.expanduser(path) for path in paths]
     if not (names and all(map(is_own, names)) and set(options) <= {"id", "ids", "shard", "quiet"}):
-        return call("clean", names, options)
+        return clean(names, **options)
     if set(options) - {"quiet"}:
-        chosen = call("cat", names, options | {"quiet": True})
+        options["quiet"] = True
+        chosen = cat(names, **options)
         chosen.history.pop()
         return chosen
     parts = [stream.read_dataset(name) for name in names]
@@ -83,13 +83,11 @@ def from_table(table: Any, **options: Any) -> Dataset:
         >>> data.to_astropy("photometry")["flux"].unit
         Unit("uJy")
     """
-    from revmap_cli.api.call import call
-
     if not is_table(table):
         raise KeywordError(
             f"table takes a Table, a DataFrame or a dict, not {type(table).__name__}"
         )
-    return call("cat" if is_result(table) else "clean", [table], options)
+    return cat(table, **options) if is_result(table) else clean(table, **options)
 
 
 def write(
@@ -128,6 +126,4 @@ def write(
             data, os.path.expanduser(path), format=format, layout=layout, table=table
         )
     except UsageError as error:
-        from revmap_cli.api.wording import reworded
-
-        raise KeywordError(reworded(str(error), "cat").replace("output=", "path=")) from None
+        raise KeywordError(str(error)) from None

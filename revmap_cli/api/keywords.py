@@ -1,173 +1,326 @@
-"""A command's options as keywords, and Python values as the command's arguments."""
+"""Each function's keywords, for editors and mypy. `make man` generates this from settings/."""
 
-from __future__ import annotations
+from collections.abc import Iterable, Mapping
+from typing import Any, TypedDict
 
-import difflib
-import functools
-import os
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any
-
-import numpy as np
-
-from revmap_cli.api.tables import is_table
-from revmap_cli.commands.registry import load
-from revmap_cli.dataset import Dataset
-from revmap_cli.dataset.columns import describe
-from revmap_cli.errors import KeywordError
-
-# Writes a table, or lines of text, to a file named after the keyword, and returns its path.
-Stash = Callable[[str, Any], str]
-
-_TYPES = {"float": "float", "int": "int", "integer": "int", "boolean": "bool"}
-_UNITS = {"DAYS": "d", "KM/S": "km/s", "ARCSEC": "arcsec", "MAG": "mag", "ANGSTROM": "Angstrom"}
+from revmap_cli.api.values import Data, Number, Path
 
 
-def _name(flag: str) -> str:
-    return flag.lstrip("-").replace("-", "_")
+class _Every(TypedDict, total=False):
+    format: str | None
+    id: str | int | Iterable[Any] | None
+    ids: Data | None
+    shard: str | tuple[float, float] | None
+    strict: bool | None
+    quiet: bool | None
 
 
-@dataclass(frozen=True)
-class Keyword:
-    """`option` is Click's."""
-
-    option: Any
-
-    @property
-    def flag(self) -> str:
-        return next(flag for flag in self.option.opts if flag.startswith("--"))
-
-    @property
-    def name(self) -> str:
-        return _name(self.flag)
-
-    @property
-    def spellings(self) -> set[str]:
-        return {self.option.name, *map(_name, self.option.opts)}
-
-    @property
-    def metavar(self) -> str:
-        return self.option.metavar or ""
-
-    @property
-    def annotation(self) -> str:
-        if self.option.nargs > 1:
-            return f"tuple[{', '.join(map(_type_name, self.option.type.types))}]"
-        one = _type_name(self.option.type)
-        if self.metavar.endswith("KM/S"):
-            return "float | tuple[float, float] | dict"
-        if "=" in self.metavar:
-            return "dict | list[str]"
-        if "FILE" in self.metavar:
-            one = {"ids": "path | list[str]", "catalogue": "path | table"}.get(self.name, "path")
-        elif "," in self.metavar and not self.option.multiple:
-            one = "list | str"
-        return f"{one} | list" if self.option.multiple else one
-
-    def arguments(self, value: Any, stash: Stash) -> list[str]:
-        """What a user would have typed for this value."""
-        if value is None:
-            return []
-        if self.option.is_flag:
-            if not (isinstance(value, int | np.integer | np.bool_) and value in (0, 1)):
-                raise self._refuse(value, "True or False")
-            return [self.flag] if value else self.option.secondary_opts[:1]
-        if isinstance(value, Dataset):
-            return [self.flag, stash(self.name, value)]
-        if self.option.nargs > 1:
-            if not _is_many(value) or len(parts := list(value)) != self.option.nargs:
-                raise self._refuse(value, f"({', '.join(self.metavar.lower().split())})")
-            return [self.flag, *map(self._word, parts)]
-        if self.option.multiple:
-            return [part for word in self._words(value, stash) for part in (self.flag, word)]
-        if self.name == "ids" and _is_many(value):
-            return [self.flag, stash(self.name, "".join(f"{self._word(v)}\n" for v in value))]
-        if _is_many(value):
-            if _type_name(self.option.type) != "str" or isinstance(value, Mapping):
-                raise self._refuse(value, "one value")
-            return [self.flag, ("/" if self.metavar == "K/N" else ",").join(map(self._word, value))]
-        return [self.flag, self._word(value)]
-
-    def _words(self, value: Any, stash: Stash) -> list[str]:
-        def word(item: Any) -> str:
-            if "FILE" in self.metavar and _is_many(item):
-                return stash(self.name, item)
-            if "," in self.metavar and _is_many(item):
-                return ",".join(map(self._word, item))
-            return "+-".join(map(self._word, item if self._has_error(item) else [item]))
-
-        if isinstance(value, Mapping) and "=" in self.metavar:
-            return [f"{key}={word(item)}" for key, item in value.items()]
-        table = "FILE" in self.metavar and is_table(value)
-        one = table or not _is_many(value) or self._has_error(value)
-        return [word(value)] if one else list(map(word, value))
-
-    def _has_error(self, value: Any) -> bool:
-        """Whether this is a line's width as (value, error)."""
-        pair = self.metavar.endswith("KM/S") and _is_many(value) and len(value) == 2
-        return pair and not any(isinstance(part, str) for part in value)
-
-    def _word(self, value: Any) -> str:
-        if isinstance(value, str | os.PathLike):
-            return os.path.expanduser(value) if "FILE" in self.metavar else os.fspath(value)
-        if hasattr(value, "jd1"):  # an astropy Time
-            value = value.mjd
-        elif hasattr(value, "to_value"):
-            return self._quantity(value)
-        if isinstance(value, np.generic | np.ndarray) and not value.ndim:
-            value = value.item()
-        if isinstance(value, bool) and _type_name(self.option.type) == "int":
-            value = int(value)
-        if isinstance(value, bool) or not isinstance(value, int | float):
-            raise self._refuse(value, self.annotation)
-        return repr(value)
-
-    def _quantity(self, value: Any) -> str:
-        in_days = self.metavar.endswith(("DAYSd", "DAYSd|fit"))
-        column = describe(self.name.removesuffix("_range").removesuffix("s"))
-        unit = _UNITS.get(
-            self.metavar.rpartition("=")[2].lstrip("]"), column.unit if column else ""
-        )
-        try:
-            number = float(value.to_value("d" if in_days else unit))
-        except (TypeError, ValueError):
-            raise self._refuse(value, f"a number in {unit}" if unit else "a plain number") from None
-        return f"{number!r}{'d' * in_days}"
-
-    def _refuse(self, value: Any, wanted: str) -> KeywordError:
-        shown = " ".join(repr(value).split())
-        return KeywordError(f"{self.name} takes {wanted}, not {shown[:60]}")
+class _Shared(_Every, total=False):
+    output: Path | None
+    table: str | None
+    jobs: int | None
+    scheduler: str | None
+    seed: int | None
+    preset: str | None
 
 
-def _type_name(kind: Any) -> str:
-    return _TYPES.get(kind.name.split()[0], "str")
+class Clean(_Shared, total=False):
+    band: Mapping[str, Any] | Iterable[Any] | Number | None
+    name: str | None
+    column: Mapping[str, Any] | Iterable[Any] | Number | None
+    unit: Mapping[str, Any] | Iterable[Any] | Number | None
+    survey: str | None
+    flux_kind: str | None
+    mjd_range: Iterable[Number] | None
+    max_mag_error: Number | None
+    outlier_sigma: Number | None
+    keep_outliers: bool | None
+    keep_flagged: bool | None
+    bin_nightly: bool | None
+    min_epochs: int | None
+    rejects: Path | None
+    group_radius: Number | None
+    prefix_bands: bool | None
+    delimiter: str | None
+    decimal: str | None
+    date_order: str | None
+    encoding: str | None
+    explain: bool | None
 
 
-def _is_many(value: Any) -> bool:
-    if isinstance(value, str | bytes) or getattr(value, "shape", None) == ():
-        return False
-    return isinstance(value, Iterable) or hasattr(value, "shape") or is_table(value)
+class Intercal(_Every, total=False):
+    reference: str | None
+    merge: Mapping[str, Any] | Iterable[Any] | Number | None
+    split: Mapping[str, Any] | Iterable[Any] | Number | None
+    only: str | None
+    bridge: Number | None
+    drop_untied: bool | None
+    tie_all: bool | None
+    output: Path | None
+    table: str | None
+    jobs: int | None
+    scheduler: str | None
+    preset: str | None
 
 
-@functools.cache
-def keywords(tool: str) -> dict[str, Keyword]:
-    """Every option but those that only print and exit, in the order of --help."""
-    options = [p for p in load(tool).parser().params if p.param_type_name == "option"]
-    return {k.name: k for k in map(Keyword, options) if not k.option.is_eager}
+class Crossmatch(_Shared, total=False):
+    catalogue: Data | None
+    radius: Number | None
+    by: str | None
+    column: Mapping[str, Any] | Iterable[Any] | Number | None
+    keep: str | int | Iterable[Any] | None
+    redshift: Number | None
+    spectra: Data | None
+    spectra_only: bool | None
+    filters: str | None
+    filter: Mapping[str, Any] | Iterable[Any] | Number | None
+    decimal: str | None
+    encoding: str | None
 
 
-def by_name(tool: str, given: Mapping[str, Any]) -> dict[str, Any]:
-    """The values under their keywords' own names, whichever of a flag's spellings was used."""
-    known = keywords(tool)
-    names = {s: k.name for k in known.values() for s in k.spellings} | {n: n for n in known}
-    values: dict[str, Any] = {}
-    for spelling, value in given.items():
-        if spelling not in names:
-            close = difflib.get_close_matches(spelling, known, 1)
-            hint = f"did you mean {close[0]!r}?" if close else f"see help(rm.{tool})"
-            raise TypeError(f"{tool}() got an unexpected keyword argument {spelling!r}; {hint}")
-        if names[spelling] in values:
-            raise TypeError(f"{tool}() got multiple values for {names[spelling]!r}")
-        values[names[spelling]] = value
-    return values
+class Select(_Shared, total=False):
+    line: str | None
+    line_band: str | None
+    continuum: str | None
+    line_fraction: Number | None
+    null_pair: bool | None
+    redshift_range: Iterable[Number] | None
+    relation: str | tuple[float, float] | None
+    filters: str | None
+    filter: Mapping[str, Any] | Iterable[Any] | Number | None
+    min_epochs: int | None
+    sampling_cut: bool | None
+    min_pairs: int | None
+    min_snr: Number | None
+    rank: bool | None
+    top: int | None
+    keep_all: bool | None
+    explain: bool | None
+
+
+class Sffit(_Every, total=False):
+    model: str | None
+    band: str | None
+    max_gamma: Number | None
+    extra_noise: bool | None
+    bin_nightly: bool | None
+    output: Path | None
+    table: str | None
+    jobs: int | None
+    scheduler: str | None
+    preset: str | None
+
+
+class Lagfit(_Shared, total=False):
+    continuum: str | None
+    line_band: str | int | Iterable[Any] | None
+    pure_line: bool | None
+    lag_range: Iterable[Number] | None
+    lag_expected: Number | None
+    line_fraction: Number | None
+    redshift: Number | None
+    stack: Data | None
+    filters: str | None
+    filter: Mapping[str, Any] | Iterable[Any] | Number | None
+    fwhm: Mapping[str, Any] | Iterable[Any] | Number | None
+    sigma_line: Mapping[str, Any] | Iterable[Any] | Number | None
+    virial_factor: str | Number | None
+    width_line: str | None
+    method: str | None
+    model: str | None
+    max_gamma: Number | None
+    transfer: str | None
+    width: str | Number | None
+    detrend: int | None
+    extra_noise: bool | None
+    response_scatter: Number | None
+    sf_uncertainty: bool | None
+    bin_nightly: bool | None
+    by_season: bool | None
+    samples: int | None
+    walkers: int | None
+    burn: int | None
+    steps: int | None
+    keep_chains: bool | None
+    trials: int | None
+
+
+class Ensemble(_Every, total=False):
+    relation: str | tuple[float, float] | None
+    method: str | None
+    bin_by: str | None
+    edges: Iterable[Number] | None
+    line: str | None
+    fit_slope: bool | None
+    output: Path | None
+    table: str | None
+    jobs: int | None
+    preset: str | None
+
+
+class Echo(_Every, total=False):
+    filters: str | None
+    filter: Mapping[str, Any] | Iterable[Any] | Number | None
+    band: str | int | Iterable[Any] | None
+    output: Path | None
+    table: str | None
+    jobs: int | None
+    scheduler: str | None
+    preset: str | None
+
+
+class Stack(_Every, total=False):
+    relation: str | tuple[float, float] | None
+    pivot: Number | None
+    fit_slope: bool | None
+    bin_by: str | None
+    edges: Iterable[Number] | None
+    add_line: Mapping[str, Any] | Iterable[Any] | Number | None
+    controls: bool | None
+    campaign_length: Number | None
+    luminosity_error: Number | None
+    output: Path | None
+    table: str | None
+    seed: int | None
+    preset: str | None
+
+
+class Mass(_Every, total=False):
+    stack: Data | None
+    line: str | int | Iterable[Any] | None
+    scatter: Number | None
+    virial_factor: str | Number | None
+    include_unconstrained: bool | None
+    output: Path | None
+    table: str | None
+    preset: str | None
+
+
+class Bandfit(_Shared, total=False):
+    reference: str | None
+    band: str | int | Iterable[Any] | None
+    wavelength: Mapping[str, Any] | Iterable[Any] | Number | None
+    filters: str | None
+    filter: Mapping[str, Any] | Iterable[Any] | Number | None
+    detrend: int | None
+    max_lag: Number | None
+    redshift: Number | None
+    line: str | int | Iterable[Any] | None
+    no_lines: bool | None
+    line_curve: Mapping[str, Any] | Iterable[Any] | Number | None
+    stack: Data | None
+    lag_range: Iterable[Number] | None
+    fwhm: Mapping[str, Any] | Iterable[Any] | Number | None
+    sigma_line: Mapping[str, Any] | Iterable[Any] | Number | None
+    virial_factor: str | Number | None
+    width_line: str | None
+    log_mbh: Number | None
+    log_lbol: Number | None
+    by_season: bool | None
+    segment: Number | None
+    in_disc: str | int | Iterable[Any] | None
+    quick: bool | None
+    samples: int | None
+
+
+class Plot(_Every, total=False):
+    kind: str | None
+    pages: bool | None
+    band: str | None
+    line: str | None
+    filter: Mapping[str, Any] | Iterable[Any] | Number | None
+    include_unconstrained: bool | None
+    paper: bool | None
+    ebv: Number | None
+    dpi: int | None
+    output: str | None
+    seed: int | None
+    preset: str | None
+
+
+class Mock(_Shared, total=False):
+    count: int | None
+    catalogue: Path | None
+    all_bands: bool | None
+    realistic: bool | None
+    scale: Number | None
+    scatter: Number | None
+    transfer: str | None
+    width: Number | None
+    cadence: str | None
+    model: str | None
+    amplitude: Number | None
+    gamma: Number | None
+    tau: Number | None
+    log_normal: bool | None
+    colour: Number | None
+    colour_tau: Number | None
+    extra_noise: Number | None
+    outliers: Number | None
+    error: Number | None
+    inject: bool | None
+    continuum: str | None
+    line_band: str | int | Iterable[Any] | None
+    pure_line: bool | None
+    line_fraction: Number | None
+    claimed_fraction: Number | None
+    lag: Number | None
+    lags_from_prior: bool | None
+    line_scale: Mapping[str, Any] | Iterable[Any] | Number | None
+    line_tail: Mapping[str, Any] | Iterable[Any] | Number | None
+    slope: Number | None
+    response: Number | None
+    response_slope: Number | None
+    known_ew: bool | None
+    disc: Number | None
+    diffuse: Number | None
+    diffuse_scale: Number | None
+    iron: Number | None
+    host: Number | None
+    separate_nights: bool | None
+    telescopes: int | None
+    luminosity_error: Number | None
+    wavelength: Number | None
+    ew: Number | None
+
+
+class Forecast(_Shared, total=False):
+    lags: Iterable[Number] | None
+    mocks: int | None
+    tolerance: str | Number | None
+    continuum: str | None
+    line_band: str | int | Iterable[Any] | None
+    pure_line: bool | None
+    line_fraction: Number | None
+    lag_range: Iterable[Number] | None
+    method: str | None
+    transfer: str | None
+    bin_nightly: bool | None
+
+
+class Table(_Every, total=False):
+    output: str | None
+    table: str | None
+    relation: str | tuple[float, float] | None
+    include_unconstrained: bool | None
+
+
+class Cat(_Every, total=False):
+    unique: bool | None
+    where: str | int | Iterable[Any] | None
+    set: Mapping[str, Any] | Iterable[Any] | Number | None
+    reverse_time: bool | None
+    sort: str | None
+    descending: bool | None
+    head: int | None
+    columns: str | int | Iterable[Any] | None
+    drop: str | int | Iterable[Any] | None
+    layout: str | None
+    list: bool | None
+    list_ids: bool | None
+    history: bool | None
+    output: Path | None
+    table: str | None
+    jobs: int | None
+    seed: int | None
+    preset: str | None

@@ -1,16 +1,19 @@
-"""Tables in memory as files, so that they meet the same readers, and checks, as files do."""
+"""Tables of any library as the readers take them, so that they meet the same checks as files."""
 
 from __future__ import annotations
 
+import io
 import re
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from revmap_cli.api.quantities import as_days, is_time, stacked, warn_if_rounded
+from revmap_cli.dataset import Dataset
 from revmap_cli.errors import KeywordError
+from revmap_cli.formats.stream import read_dataset
+from revmap_cli.readers.tables import RawTable, from_memory
 
 TIME_NAME = re.compile(r"(?i)(obs_?)?([hbm]{0,2}jd|time|t|date)")
 
@@ -184,18 +187,12 @@ def _small_table(cell: Any) -> dict[str, Any]:
     return {name: [epoch.get(name) for epoch in epochs] for name in names}
 
 
-def _write_parquet(table: Any, path: Path) -> Path:
-    import pyarrow.parquet
-
-    pyarrow.parquet.write_table(table, path := path.with_suffix(".parquet"))
-    return path
-
-
-def _write(table: Any, stem: Path, named: bool) -> Path:
+def _uniform(table: Any) -> Any:
+    """An Arrow table, if any cells hold lists or small tables. Else an astropy one."""
     from astropy.table import Table
 
     if _is_arrow(table) and not is_result(table):
-        return _write_parquet(_arrow().table(table), stem)
+        return _arrow().table(table)
     units = table.attrs.get("units", {}) if _is_frame(table) else {}
     table = _with_index(table) if _is_frame(table) else table
     columns = _columns(table)
@@ -206,34 +203,32 @@ def _write(table: Any, stem: Path, named: bool) -> Path:
         columns = {n: c for n, c in columns.items() if n not in flat} | _plain_columns(flat, {})
         parts = [_arrow_column(name, column, units.get(name)) for name, column in columns.items()]
         schema = _arrow().schema([field for _, field in parts])
-        return _write_parquet(_arrow().table([array for array, _ in parts], schema=schema), stem)
+        return _arrow().table([array for array, _ in parts], schema=schema)
     plain = Table(_plain_columns(columns, units), copy=False)
     meta = getattr(table, "meta", {}) if hasattr(table, "colnames") else {}
     plain.meta = {k: v for k, v in meta.items() if type(v) in (str, int, float)}
-    rich = plain.meta or any(column.unit or column.ndim > 1 for column in plain.itercols())
-    if rich and not is_result(plain):
-        path, options = stem.with_suffix(".ecsv"), {"format": "ascii.ecsv"}
-    elif named:
-        path, options = stem.with_suffix(".csv"), {"format": "ascii.csv"}
-    else:
-        path, options = stem.with_suffix(".txt"), {"format": "ascii.no_header"}
-    with path.open("w", encoding="utf-8", newline="") as file:
-        plain.write(file, **options)
-    return path
+    return plain
 
 
-def write_table(table: Any, stem: Path, keyword: str) -> Path:
-    """A table, or unnamed columns such as (time, flux, error), as a file. Units are kept."""
-    named = is_table(table)
+def as_raw(table: Any, keyword: str, label: str) -> RawTable:
+    """A table, or unnamed columns such as (time, flux, error), for a reader. Units are kept."""
+    curves = keyword in ("data", "band")
+    return from_memory(_checked(table, keyword), label, nested=curves)
+
+
+def as_dataset(table: Any) -> Dataset:
+    """A table of our own results. Its columns are those of our CSV, whose reader knows them."""
+    _checked(table, "data").write(text := io.StringIO(newline=""), format="ascii.csv")
+    return read_dataset(io.BytesIO(text.getvalue().encode()))
+
+
+def _checked(table: Any, keyword: str) -> Any:
     try:
-        return _write(table if named else dict(_unnamed(table)), stem, named)
+        return _uniform(table if is_table(table) else dict(_unnamed(table)))
     except KeywordError:
         raise
     except (TypeError, ValueError, NotImplementedError) as error:
-        problem = str(error)
-        if not problem.startswith(("its column", "the cells")):
-            problem = f"it is not a table of equally long columns: {problem}"
-        raise KeywordError(f"{keyword}: {problem}") from None
+        raise KeywordError(f"{keyword} is not a usable table: {error}") from None
 
 
 def _unnamed(arrays: Any) -> list[tuple[str, Any]]:

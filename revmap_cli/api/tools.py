@@ -1,134 +1,310 @@
-"""Each tool as a function, whose signature and docstring are made from the command."""
+"""Each tool as a function. Its stage is imported only when it is called."""
 
 from __future__ import annotations
 
-import inspect
-import textwrap
-from collections.abc import Callable
-from typing import Any
+import functools
+import io
+from typing import Any, Unpack
 
+from revmap_cli.api import keywords
 from revmap_cli.api.call import call
-from revmap_cli.api.examples import EXAMPLES
-from revmap_cli.api.keywords import Keyword, keywords
-from revmap_cli.api.wording import reworded
-from revmap_cli.commands.registry import load
+from revmap_cli.api.docstrings import DATASET, documented
+from revmap_cli.api.values import Data
+from revmap_cli.dataset import Dataset
+from revmap_cli.errors import KeywordError, UsageError
+from revmap_cli.settings.bandfit import BandSettings
+from revmap_cli.settings.cat import CatSettings
+from revmap_cli.settings.clean import CleanSettings
+from revmap_cli.settings.crossmatch import CrossmatchSettings
+from revmap_cli.settings.echo import EchoSettings
+from revmap_cli.settings.ensemble import EnsembleSettings
+from revmap_cli.settings.forecast import ForecastSettings
+from revmap_cli.settings.intercal import IntercalSettings
+from revmap_cli.settings.lagfit import LagSettings
+from revmap_cli.settings.mass import MassSettings
+from revmap_cli.settings.mock import MockPlan
+from revmap_cli.settings.plot import PlotSettings
+from revmap_cli.settings.select import SelectSettings
+from revmap_cli.settings.sffit import SfSettings
+from revmap_cli.settings.stack import StackSettings
+from revmap_cli.settings.table import TableSettings
 
-_DATA = "A Dataset, the path of one, or a table of epochs. Several are joined."
-_INPUTS = {
-    "clean": "Light-curve files, folders or archives; tables in memory; or a Dataset.",
-    "mock": "Datasets whose epochs and errors to use. With none, see cadence.",
-}
-_DATASET = (
-    "A Dataset; with `table`, that table as an astropy Table. An object that fails stays in it, "
-    "with its status and reason."
+Result = Dataset | Any  # With `table`, an astropy Table.
+
+
+@documented(
+    CleanSettings,
+    data="Light-curve files, folders or archives; tables in memory; or a Dataset.",
+    returns=f"{DATASET} With `explain`, text.",
 )
-_RETURNS = {
-    "plot": "A matplotlib Figure; None for a report, or for many pages or files.",
-    "table": "An astropy Table; with `format`, its text; with `output`, None.",
-    "select": f"{_DATASET} With `explain`, text.",
-    "clean": f"{_DATASET} With `explain`, text.",
-    "cat": f"{_DATASET} With `list` or `history`, text.",
-}
-_RAISES = (
-    "RevmapError: An input or a keyword is unusable, or every object failed. In the last case, "
-    "its `dataset` has each object's reason."
+def clean(data: Data = None, *more: Data, **options: Unpack[keywords.Clean]) -> Result:
+    """Survey files in, clean light curves in linear flux out.
+
+    Example:
+        >>> rm.write(rm.mock(count=2, cadence="ztf"), "curves.csv", table="photometry")
+        >>> data = rm.clean("curves.csv", bin_nightly=True, min_epochs=10)
+        >>> data.rows["status"].tolist()
+        ['ok', 'ok']
+    """
+    from revmap_cli.stages.clean.run import run_clean
+
+    if options.get("explain") and options.get("output") is not None:
+        raise KeywordError("explain=True writes no data, so leave out output")
+    return call(run_clean, CleanSettings, (data, *more), options).result
+
+
+@documented(IntercalSettings)
+def intercal(data: Data = None, *more: Data, **options: Unpack[keywords.Intercal]) -> Result:
+    """Put several telescopes' light curves on one scale.
+
+    Example:
+        >>> import numpy as np
+        >>> mock = rm.mock(count=1, cadence="campaign")[0]
+        >>> time, flux, error = mock.curve(mock.bands[0])
+        >>> site = np.resize(["A", "B"], len(time))
+        >>> gain = np.where(site == "B", 0.5, 1)
+        >>> data = rm.from_arrays({"g": (time, gain * flux, gain * error, site)})
+        >>> fitted = rm.intercal(data, reference="A", only="scale", table="telescopes")
+        >>> fitted["scale"].round(1).tolist()
+        [1.0, 2.0]
+    """
+    from revmap_cli.stages.intercal import run_intercal
+
+    return call(run_intercal, IntercalSettings, (data, *more), options).result
+
+
+@documented(CrossmatchSettings)
+def crossmatch(data: Data = None, *more: Data, **options: Unpack[keywords.Crossmatch]) -> Result:
+    """Attach catalogue properties and spectra, by position or id.
+
+    Example:
+        >>> mine = {"object_id": ["mock000001", "mock000002"], "fwhm_hbeta": [3100.0, 4500.0]}
+        >>> matched = rm.crossmatch(rm.mock(count=2), catalogue=mine, by="id")
+        >>> matched["mock000002"]["fwhm_hbeta"]
+        4500.0
+    """
+    from revmap_cli.stages.crossmatch import run_crossmatch
+
+    return call(run_crossmatch, CrossmatchSettings, (data, *more), options).result
+
+
+@documented(SelectSettings, returns=f"{DATASET} With `explain`, text.")
+def select(data: Data = None, *more: Data, **options: Unpack[keywords.Select]) -> Result:
+    """Choose line and bands, predict the lag, keep the objects worth fitting.
+
+    Example:
+        >>> best = rm.select(rm.mock(count=10), top=3)
+        >>> len(best), best[0]["expected_snr"] >= best[2]["expected_snr"]
+        (3, True)
+    """
+    from revmap_cli.stages.select.run import run_select
+
+    return call(run_select, SelectSettings, (data, *more), options).result
+
+
+@documented(SfSettings)
+def sffit(data: Data = None, *more: Data, **options: Unpack[keywords.Sffit]) -> Result:
+    """Fit the continuum's structure function.
+
+    Example:
+        >>> fit = rm.sffit(rm.mock(count=2), model="drw")
+        >>> fit.to_astropy()["sf_tau"].unit
+        Unit("d")
+    """
+    from revmap_cli.stages.sffit import run_sffit
+
+    return call(run_sffit, SfSettings, (data, *more), options).result
+
+
+@documented(LagSettings)
+def lagfit(data: Data = None, *more: Data, **options: Unpack[keywords.Lagfit]) -> Result:
+    """Fit the lag; derive BLR size and black-hole mass.
+
+    Example:
+        >>> data = rm.mock(count=1, cadence="campaign", pure_line=True, lag=12)
+        >>> fit = rm.lagfit(data, pure_line=True, lag_range=(1, 60))
+        >>> lags = fit.table("lags")
+        >>> print(lags["verdict"][0], lags["lag_lo95"][0] < 12 < lags["lag_hi95"][0])
+        detected True
+    """
+    from revmap_cli.stages.lagfit import run_lagfit
+
+    return call(run_lagfit, LagSettings, (data, *more), options).result
+
+
+@documented(EnsembleSettings)
+def ensemble(data: Data = None, *more: Data, **options: Unpack[keywords.Ensemble]) -> Result:
+    """Combine objects into the scale of an R-L or M-L relation.
+
+    Example:
+        >>> lags = rm.lagfit(rm.mock(count=8))
+        >>> bins = rm.ensemble(lags, bin_by="redshift", edges=[0, 0.2, 1])
+        >>> len(bins), int(bins.rows["n"].sum())
+        (2, 8)
+    """
+    from revmap_cli.stages.ensemble import run_ensemble
+
+    return call(run_ensemble, EnsembleSettings, (data, *more), options).result
+
+
+@documented(EchoSettings)
+def echo(data: Data = None, *more: Data, **options: Unpack[keywords.Echo]) -> Result:
+    """Reduce all bands of each object to echo scores.
+
+    Example:
+        >>> scores = rm.echo(rm.mock(all_bands=True, count=2))
+        >>> "scores" in scores.names
+        True
+    """
+    from revmap_cli.stages.echo import run_echo
+
+    return call(run_echo, EchoSettings, (data, *more), options).result
+
+
+@documented(StackSettings)
+def stack(data: Data = None, *more: Data, **options: Unpack[keywords.Stack]) -> Result:
+    """Combine the scores into an echo spectrum, and a size for each line.
+
+    Example:
+        >>> scores = rm.echo(rm.mock(all_bands=True, count=20))
+        >>> rm.stack(scores, controls=False)["MgII"]["verdict"]  # It takes thousands.
+        'unconstrained'
+    """
+    from revmap_cli.stages.stack import run_stack
+
+    return call(run_stack, StackSettings, (data, *more), options).result
+
+
+@documented(MassSettings)
+def mass(data: Data = None, *more: Data, **options: Unpack[keywords.Mass]) -> Result:
+    """Give each object a mass from the relation that rm.stack fitted.
+
+    Example:
+        >>> scores = rm.echo(rm.mock(all_bands=True, count=30))
+        >>> stack = rm.stack(scores, controls=False)
+        >>> mine = rm.cat(scores[:1], set={"fwhm_mgii": 4000})
+        >>> weighed = rm.mass(mine, stack=stack, line="MgII", include_unconstrained=True)
+        >>> weighed.to_astropy("masses")["log_mbh"].unit
+        Unit("dex(solMass)")
+    """
+    from revmap_cli.stages.mass import run_mass
+
+    return call(run_mass, MassSettings, (data, *more), options).result
+
+
+@documented(BandSettings)
+def bandfit(data: Data = None, *more: Data, **options: Unpack[keywords.Bandfit]) -> Result:
+    """Fit all bands of one object: each band's lag, the disc, and its lines.
+
+    Example:
+        >>> data = rm.mock(all_bands=True, count=1)
+        >>> bands = rm.bandfit(data, reference="g", no_lines=True, table="bands")
+        >>> bands["band"].tolist(), bands["lag"].unit
+        (['u', 'g', 'r', 'i', 'z'], Unit("d"))
+    """
+    from revmap_cli.stages.bandfit import run_bandfit
+
+    return call(run_bandfit, BandSettings, (data, *more), options).result
+
+
+@documented(
+    PlotSettings,
+    returns="A matplotlib Figure; None for a report, or for many pages or files.",
+    more=(
+        "ax: Your own matplotlib Axes to draw on; for a kind with several panels, a list of as "
+        "many. The figure's size, fonts and saving are then yours.",
+    ),
 )
-# The shared options that speak of streams, which a call has none of.
-_OF_DATASETS = {
-    "output": "Also write the result to this .h5 or .csv file. A long fit then resumes if stopped.",
-    "format": "The format of `output`, h5 or csv, if its suffix does not tell.",
-    "table": "Return, and write, just this table, such as lags.",
-}
-_SHARED = {
-    "ids": "Take only these objects: a list, or a file with one id a line.",
-    "strict": "Raise if any object failed or was not found.",
-}
-_OUTPUTS = {
-    "plot": {
-        "output": "Also write a .png, .pdf or .svg file, or a report as .html. With {id} in its "
-        "name, each object gets a file.",
-        "format": "The format of `output`, if its suffix does not tell.",
-    },
-    "table": {"format": "csv, aastex or mrt. By default the suffix of `output` decides."},
-}
-_AX = (
-    "ax: Your own matplotlib Axes to draw on; for a kind with several panels, a list of as many. "
-    "The figure's size, fonts and saving are then yours."
+def plot(data: Data = None, *more: Data, ax: Any = None, **options: Unpack[keywords.Plot]) -> Any:
+    """Draw what any stage wrote.
+
+    Example:
+        >>> figure = rm.plot(rm.mock(count=1), kind="lightcurve")
+        >>> figure.axes[-1].get_xlabel()
+        'MJD [d]'
+    """
+    from revmap_cli.present.figures import target
+    from revmap_cli.present.plot import run_plot
+
+    if ax is None:
+        if (figure := call(run_plot, PlotSettings, (data, *more), options).returned) is not None:
+            # Jupyter draws a bare Figure only after pyplot has been imported.
+            figure._repr_png_ = functools.partial(_png, figure)
+        return figure
+    if options.get("output") is not None:
+        raise KeywordError("with ax the figure is yours to save, so leave out output")
+    try:
+        axes = target.checked_axes(ax)
+    except UsageError as error:
+        raise KeywordError(str(error)) from None
+    with target.aimed(axes=axes):
+        return call(run_plot, PlotSettings, (data, *more), options).returned
+
+
+def _png(figure: Any) -> bytes:
+    from revmap_cli.present.figures import style
+
+    with style.styled():
+        figure.savefig(image := io.BytesIO(), format="png", dpi=110)
+    return image.getvalue()
+
+
+@documented(MockPlan, data="Datasets whose epochs and errors to use. With none, see `cadence`.")
+def mock(data: Data = None, *more: Data, **options: Unpack[keywords.Mock]) -> Result:
+    """Simulate light curves, with the truth recorded.
+
+    Example:
+        >>> rm.mock(count=3, cadence="ztf", lag=40, seed=1).rows["true_lag"].tolist()
+        [40.0, 40.0, 40.0]
+    """
+    from revmap_cli.stages.mock.run import run_mock
+
+    return call(run_mock, MockPlan, (data, *more), options).result
+
+
+@documented(ForecastSettings)
+def forecast(data: Data = None, *more: Data, **options: Unpack[keywords.Forecast]) -> Result:
+    """Find which lags each object's epochs and errors can measure.
+
+    Example:
+        >>> recovery = rm.forecast(rm.mock(count=1), lags=[30, 100], mocks=2, table="recovery")
+        >>> recovery["lag"].tolist()
+        [30.0, 100.0]
+    """
+    from revmap_cli.stages.forecast import run_forecast
+
+    return call(run_forecast, ForecastSettings, (data, *more), options).result
+
+
+@documented(
+    TableSettings, returns="An astropy Table; with `format`, its text; with `output`, None."
 )
-_REPEATS = {
-    "May be repeated": "One or many",
-    "Repeat it": "Give one",
-    "Repeat for": "Give several for",
-    "repeatable": "one or many",
-}
+def table(data: Data = None, *more: Data, **options: Unpack[keywords.Table]) -> Any:
+    """Write the table of results for a paper.
+
+    Example:
+        >>> lags = rm.lagfit(rm.mock(count=2))
+        >>> rm.table(lags)["lag"].unit
+        Unit("d")
+        >>> rm.table(lags, output="results.tex")
+    """
+    from revmap_cli.present.tables import as_astropy, run_table
+
+    run = call(run_table, TableSettings, (data, *more), options)
+    as_text = run.shared.format or run.shared.output
+    return run.result if as_text else as_astropy(run.returned)
 
 
-class _Shown(str):
-    def __repr__(self) -> str:
-        return str(self)
+@documented(CatSettings, returns=f"{DATASET} With `list`, `list_ids` or `history`, text.")
+def cat(data: Data = None, *more: Data, **options: Unpack[keywords.Cat]) -> Result:
+    """Merge, filter, convert and view datasets.
 
+    Example:
+        >>> data = rm.mock(count=5)
+        >>> far = rm.cat(data, where="redshift>0", sort="redshift", descending=True, head=1)
+        >>> far[0]["redshift"] == data.rows["redshift"].max().item()
+        True
+    """
+    from revmap_cli.stages.cat import run_cat
 
-def _entry(text: str, hang: int = 8) -> str:
-    return textwrap.fill(
-        text, 96, initial_indent="    ", subsequent_indent=" " * hang, break_on_hyphens=False
-    )
-
-
-def _meaning(tool: str, keyword: Keyword) -> str:
-    own = _SHARED | _OUTPUTS.get(tool, {} if "dataset" in load(tool).without else _OF_DATASETS)
-    if keyword.name in own:
-        return own[keyword.name]
-    text = reworded(keyword.option.help or "", tool)
-    for typed, passed in _REPEATS.items():
-        text = text.replace(typed, passed)
-    return text
-
-
-def _head(keyword: Keyword) -> str:
-    plain = keyword.metavar in ("", "NAME", "N", "X", "FILE")
-    return keyword.name if plain else f"{keyword.name} ({keyword.metavar})"
-
-
-def _docstring(tool: str) -> str:
-    description = reworded(load(tool).description.replace("\b\n", ""), tool)
-    arguments = [f"data, *more: {_INPUTS.get(tool, _DATA)}"]
-    arguments += [f"{_head(k)}: {_meaning(tool, k)}" for k in keywords(tool).values()]
-    arguments += [_AX] * (tool == "plot")
-    return "\n\n".join(
-        [
-            description,
-            "Args:\n" + "\n".join(map(_entry, arguments)),
-            "Returns:\n" + _entry(_RETURNS.get(tool, _DATASET), 4),
-            "Raises:\n" + _entry(_RAISES),
-            "Example:\n" + textwrap.indent(inspect.cleandoc(EXAMPLES.get(tool, "")), "    ") + "\n",
-        ]
-    )
-
-
-def _signature(tool: str) -> inspect.Signature:
-    Parameter = inspect.Parameter
-    options = [
-        Parameter(
-            name, Parameter.KEYWORD_ONLY, default=k.option.default, annotation=_Shown(k.annotation)
-        )
-        for name, k in keywords(tool).items()
-    ]
-    if tool == "plot":
-        options.append(Parameter("ax", Parameter.KEYWORD_ONLY, default=None))
-    data = Parameter("data", Parameter.POSITIONAL_OR_KEYWORD, default=None)
-    return inspect.Signature([data, Parameter("more", Parameter.VAR_POSITIONAL), *options])
-
-
-def function(tool: str) -> Callable[..., Any]:
-    def run(data: Any = None, *more: Any, **options: Any) -> Any:
-        inputs = more if data is None else (data, *more)
-        if tool == "plot" and (ax := options.pop("ax", None)) is not None:
-            from revmap_cli.api.axes import plot_on
-
-            return plot_on(ax, inputs, options)
-        return call(tool, inputs, options)
-
-    run.__name__ = run.__qualname__ = tool
-    run.__module__, run.__doc__ = "revmap_cli", _docstring(tool)
-    run.__signature__ = _signature(tool)  # type: ignore[attr-defined]
-    return run
+    return call(run_cat, CatSettings, (data, *more), options).result

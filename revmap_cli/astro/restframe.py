@@ -28,7 +28,6 @@ ECHO_LINES: dict[str, Feature] = {
 }
 BLEND = "MgII+FeII"  # Mg II with the iron about it, which gets a size too
 BLEND_LINE = "MgII"  # the line in it
-ADDED_EW = 60.0  # of a line that a user adds or injects, unless they give one
 BALMER_EDGE, PASCHEN_EDGE = 3646.0, 8204.0
 _HC_OVER_K = 1.4387769e8  # Angstrom kelvin
 

@@ -1,4 +1,4 @@
-"""`@tool` turns a function into a command, with the shared options and one way of failing."""
+"""`@tool` makes a command of a settings class and a stage, with one way of failing."""
 
 from __future__ import annotations
 
@@ -7,19 +7,20 @@ import inspect
 import os
 import signal
 import sys
-from collections.abc import Callable, Collection, Sequence
-from contextlib import nullcontext
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, NoReturn, get_type_hints
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
-from revmap_cli.commands import options
-from revmap_cli.commands.run import NoInput, Run, report
-from revmap_cli.errors import RevmapError
-from revmap_cli.formats.output import is_stream, remove_unfinished, watching
+from revmap_cli import __version__
+from revmap_cli.errors import IN_COMMAND, NoInput, RevmapError, UsageError
+from revmap_cli.formats.output import remove_unfinished, report
+from revmap_cli.settings.options import Option, Settings
+from revmap_cli.settings.shared import all_options, configure
 
-__all__ = ["Run", "Tool", "tool"]
+if TYPE_CHECKING:
+    from revmap_cli.runner.run import Run
 
 # The matrices are small, so -j is the better use of cores, and one thread is reproducible.
 BLAS_VARIABLES = (
@@ -31,61 +32,74 @@ BLAS_VARIABLES = (
 )
 
 
-def _parameters(function: Callable[..., None]) -> dict[str, inspect.Parameter]:
-    hints = get_type_hints(function, include_extras=True)
-    return {
-        name: parameter.replace(kind=parameter.KEYWORD_ONLY, annotation=hints[name])
-        for name, parameter in inspect.signature(function).parameters.items()
-        if name != "run"
-    }
+def _parameter(name: str, kind: Any, described: Any) -> inspect.Parameter:
+    """What typer takes for an option. It is None unless the user gives it."""
+    annotation = Annotated[kind | None, described]
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+    )
+
+
+def _typer_option(option: Option) -> inspect.Parameter:
+    forms = {"range": tuple[float, float], "list": str, "repeated": list[str]}
+    long = f"{option.flag}/--no-{option.flag[2:]}" if option.negatable else option.flag
+    described = typer.Option(
+        long,
+        *option.also,
+        metavar=option.placeholder or None,
+        help=option.meaning("May be repeated." if option.repeatable else ""),
+        show_default=False,
+    )
+    return _parameter(option.field, forms.get(option.form, option.kind), described)
+
+
+def _parsed(option: Option, value: Any) -> Any:
+    if option.form != "list":
+        return tuple(value) if option.form == "repeated" else value
+    try:
+        return tuple(map(float, value.replace(",", " ").split()))
+    except ValueError:
+        raise UsageError(f"{option.flag}: {value!r} is not a list of numbers") from None
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"revmap {__version__}")
+        raise typer.Exit
 
 
 @dataclass
 class Tool:
-    name: str
-    function: Callable[..., None]
+    settings: type[Settings]
+    function: Callable[[Run, Any], Any]
     examples: Sequence[tuple[str, str]]
-    without: Collection[str]
-    optional_inputs: bool
-    inputs_help: str
+    description: str
     _running: Run | None = None
 
     @property
     def program(self) -> str:
-        return f"rm-{self.name}"
-
-    @property
-    def description(self) -> str:
-        return inspect.getdoc(self.function) or ""
+        return f"rm-{self.settings.TOOL}"
 
     def parser(self, args: Sequence[str] = ()) -> Any:
-        """The Click command that parses the options and then calls the function."""
-        own = _parameters(self.function)
-        argument = typer.Argument(metavar="INPUT...", help=self.inputs_help, show_default=False)
-        inputs = inspect.Parameter(
-            "inputs",
-            inspect.Parameter.KEYWORD_ONLY,
-            default=None,
-            annotation=Annotated[list[str] | None, argument],
+        """The Click command that parses the options and then runs the tool."""
+        options = all_options(self.settings)
+        inputs = typer.Argument(metavar="INPUT...", help=self.settings.INPUTS, show_default=False)
+        version = typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Show the version and exit."
         )
-        left_out = {name for item in self.without for name in options.GROUPS.get(item, [item])}
-        shared = _parameters(options.shared)
-        every = {"inputs": inputs, **own}
-        every |= {n: p for n, p in shared.items() if n not in own and n not in left_out}
+        parameters = [
+            _parameter("inputs", list[str], inputs),
+            *map(_typer_option, options),
+            _parameter("version", bool, version),
+        ]
 
-        def call(**values: Any) -> int:
-            common = {n: values.get(n, p.default) for n, p in shared.items() if n != "version"}
-            given = [str(path) for path in values["inputs"] or []]
-            chosen = {name: values[name] for name in own}
-            run = Run(self.program, args, given, self.optional_inputs, chosen, **common)
-            self._running = run
-            to_file = not is_stream(run.output)
-            with watching(str(run.output), run.warn) if to_file else nullcontext():
-                self.function(run, **chosen)
-            return run.finish()
+        def call(inputs: list[str] | None, **values: Any) -> int:
+            given = (each for each in options if values[each.field] not in (None, []))
+            chosen = {each.field: _parsed(each, values[each.field]) for each in given}
+            return self._run(inputs or [], chosen, args)
 
-        call.__signature__ = inspect.Signature(list(every.values()))  # type: ignore[attr-defined]
-        call.__annotations__ = {name: parameter.annotation for name, parameter in every.items()}
+        call.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        call.__annotations__ = {each.name: each.annotation for each in parameters}
         examples = [f"\b\n# {what}\n{command}" for what, command in self.examples]
         app = typer.Typer(add_completion=False, rich_markup_mode=None)
         app.command(
@@ -96,10 +110,20 @@ class Tool:
         )(call)
         return typer.main.get_command(app)
 
+    def _run(self, inputs: list[str], given: dict[str, Any], args: Sequence[str]) -> int:
+        from revmap_cli.commands.shell import ShellRun
+
+        shared, settings = configure(self.settings, given)
+        run = self._running = ShellRun(settings, shared, inputs, args)
+        run.carry_out(self.function)
+        if run.failure:
+            run.warn(f"error: {run.failure}")
+        return 1 if run.failure else 0
+
     def invoke(self, args: Sequence[str]) -> int:
         """Run in this process, and return the exit status."""
         args = [str(arg) for arg in args]
-        parser = self.parser(args)
+        parser, spelling = self.parser(args), IN_COMMAND.set(True)
         try:
             return parser.main(args, self.program, standalone_mode=False) or 0
         except NoInput:
@@ -122,6 +146,8 @@ class Tool:
                 raise
             report(self.program, f"error: {_explain(error)}")
             return 1
+        finally:
+            IN_COMMAND.reset(spelling)
 
     def main(self, args: Sequence[str] | None = None) -> NoReturn:
         """Run as a whole process."""
@@ -160,17 +186,11 @@ def _explain(error: Exception) -> str:
 
 
 def tool(
-    name: str,
-    examples: Sequence[tuple[str, str]] = (),
-    *,
-    without: Collection[str] = (),
-    optional_inputs: bool = False,
-    inputs_help: str = options.INPUTS_HELP,
-) -> Callable[[Callable[..., None]], Tool]:
-    """Make `function(run, **own_options)` the command rm-NAME.
+    settings: type[Settings], examples: Sequence[tuple[str, str]] = (), *, appendix: str = ""
+) -> Callable[[Callable[[Run, Any], Any]], Tool]:
+    """Make `function(run, settings)` a command. It imports its stage, which --help does not need.
 
-    `examples` are (what it does, command line). `without` leaves out shared options, by name or
-    by group ("dataset", "selection", "workers"). An own option that has a shared one's name, such
-    as `output`, replaces it. With `optional_inputs`, naming no input does not mean stdin.
+    `examples` are (what it does, command line). The `appendix` follows the tool's description.
     """
-    return lambda function: Tool(name, function, examples, without, optional_inputs, inputs_help)
+    description = f"{inspect.getdoc(settings)}\n\n{appendix}".rstrip()
+    return lambda function: Tool(settings, function, examples, description)

@@ -3,13 +3,13 @@
 import re
 import shlex
 from collections.abc import Iterable, Iterator
-from importlib.util import find_spec
 from typing import NamedTuple
 
-from revmap_cli.commands import registry
+from revmap_cli.commands import load
 from revmap_cli.dataset.columns import TABLES
 from revmap_cli.present.figures.kinds import KINDS
-from revmap_cli.presets import PRESETS
+from revmap_cli.settings import TOOLS
+from revmap_cli.settings.presets import PRESETS
 
 _NAMED: dict[str, Iterable[str]] = {"--table": TABLES, "--preset": PRESETS, "--kind": KINDS}
 _PATHS = re.compile("FILE|PATH|DIR|FOLDER")
@@ -29,7 +29,7 @@ class Flag(NamedTuple):
 
 
 def _flags(tool: str) -> Iterator[Flag]:
-    parser = registry.load(tool).parser()
+    parser = load(tool).parser()
     for option in parser.get_params(parser.make_context(tool, [], resilient_parsing=True)):
         if option.param_type_name != "option" or option.hidden:
             continue
@@ -41,8 +41,7 @@ def _flags(tool: str) -> Iterator[Flag]:
 
 
 def _tools() -> dict[str, list[Flag]]:
-    present = [name for name in registry.TOOLS if find_spec(f"revmap_cli.commands.{name}")]
-    return {name: list(_flags(name)) for name in present}
+    return {name: list(_flags(name)) for name in TOOLS}
 
 
 _BASH = """\
@@ -108,8 +107,9 @@ def _zsh_specs(flag: Flag) -> Iterator[str]:
     meaning, value = (re.sub(r"[][:\\]", r"\\\g<0>", text) for text in (flag.help, flag.value))
     action = f"({' '.join(flag.choices)})" if flag.choices else "_files" if flag.takes_path else " "
     for name in flag.names:
-        joint = ("=" if name.startswith("--") else "+") * bool(value)
-        yield shlex.quote(f"*{name}{joint}[{meaning}]" + f":{value}:{action}" * bool(value))
+        joint = "=" if name.startswith("--") else "+"
+        spec = f"{joint}[{meaning}]:{value}:{action}" if value else f"[{meaning}]"
+        yield shlex.quote(f"*{name}{spec}")
 
 
 def zsh() -> str:
@@ -119,7 +119,7 @@ def zsh() -> str:
         lines = [f"    {tool}) _arguments", *specs, "'*:input:_files' ;;"]
         cases.append(" \\\n      ".join(lines))
     return _ZSH % {
-        "tools": " ".join(shlex.quote(f"{tool}:{registry.TOOLS[tool]}") for tool in tools),
+        "tools": " ".join(shlex.quote(f"{tool}:{TOOLS[tool]}") for tool in tools),
         "cases": "\n".join(cases),
         "programs": " ".join(f"rm-{tool}" for tool in tools),
     }

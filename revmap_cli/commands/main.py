@@ -5,7 +5,8 @@ import sys
 from typing import NoReturn
 
 from revmap_cli import __version__
-from revmap_cli.commands.registry import TOOLS, load
+from revmap_cli.commands import load
+from revmap_cli.settings import TOOLS
 
 SUMMARY = "Quasar broad-line region sizes and black-hole masses from survey photometry."
 EXAMPLE = """\

@@ -33,6 +33,14 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
+def report(program: str, text: str) -> None:
+    """One line on stderr, whatever characters the ids and file names in it hold."""
+    if sys.stderr is not None:
+        with suppress(OSError, RuntimeError):
+            sys.stderr.write(f"{program}: {printable(text)}\n")
+            sys.stderr.flush()
+
+
 def _descriptor(path: str | None) -> int | None:
     """The open descriptor that a path stands for, if it stands for one."""
     if path in (None, "-", "/dev/stdout"):

@@ -15,7 +15,7 @@ import numpy as np
 
 from revmap_cli.dataset import Dataset
 from revmap_cli.dataset.columns import TABLES
-from revmap_cli.errors import RevmapError, UsageError
+from revmap_cli.errors import RevmapError, UsageError, flag
 from revmap_cli.formats import output as outputs
 from revmap_cli.formats.spool import Spool, filling, scratch_file
 from revmap_cli.formats.stored import Stored
@@ -189,7 +189,7 @@ class Destination:
         format = "csv" if table else format or named
         if format is None and is_file:
             outputs.check_writable(path)
-            raise UsageError(f"{path}: name it .h5 or .csv, or choose the format with -f")
+            raise UsageError(f"{path}: name it .h5 or .csv, or give {flag('format')}")
         return cls(path, format or "h5", table)
 
     def write(self, stored: Stored, layout: str = "object", columns: Sequence[str] = ()) -> None:

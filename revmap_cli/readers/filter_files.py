@@ -2,12 +2,12 @@
 
 import hashlib
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from revmap_cli.astro.filters import Filter
-from revmap_cli.errors import RevmapError, UsageError
+from revmap_cli.errors import RevmapError, UsageError, flag
 from revmap_cli.readers.spectral_units import angstroms
 from revmap_cli.readers.tables import RawTable, read_table
 
@@ -51,13 +51,17 @@ def read_filter(path: str | RawTable) -> tuple[Filter, str]:
     return Filter(f"file-{digest}", wavelength, response), remark and f"{table.label}: {remark}"
 
 
-def read_filters(options: Sequence[str]) -> tuple[dict[str, Filter], list[str]]:
-    """Each `BAND=FILE`, by band, and the remarks."""
+def read_filters(
+    options: Sequence[str], source: Callable[[str], str | RawTable] = str
+) -> tuple[dict[str, Filter], list[str]]:
+    """Each `BAND=FILE`, by band, and the remarks. `source` may give a table for a name."""
     filters, remarks = {}, []
     for option in options:
         band, _, path = option.partition("=")
         if not (band and path):
-            raise UsageError(f"--filter takes BAND=FILE, as in nb=halpha.txt; got {option!r}")
-        filters[band], remark = read_filter(path)
+            raise UsageError(
+                f"{flag('filter')} takes BAND=FILE, as in nb=halpha.txt; got {option!r}"
+            )
+        filters[band], remark = read_filter(source(path))
         remarks += [remark] if remark else []
     return filters, remarks

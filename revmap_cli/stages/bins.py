@@ -18,11 +18,10 @@ class Bins(NamedTuple):
     column: str = ""
     edges: tuple[float, ...] = ()
 
-    def check(self) -> None:
-        if self.edges and not self.column:
-            raise UsageError("--edges needs --bin-by COLUMN")
-        if len(self.edges) == 1 or not (np.diff(self.edges) > 0).all():
-            raise UsageError("--edges takes two or more rising numbers, such as 0.2,0.5,0.8")
+    @classmethod
+    def of(cls, settings: Any) -> "Bins":
+        """Those that the options `bin_by` and `edges` ask for."""
+        return cls(settings.bin_by, tuple(settings.edges))
 
     @property
     def known_keys(self) -> list[int]:

@@ -1,38 +1,25 @@
 """Reduce all bands of each object to echo scores, and read those back."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from revmap_cli.astro.filters import Filter, check_survey, get_filter
+from revmap_cli.astro.filters import Filter, get_filter
 from revmap_cli.dataset import Dataset, Source, Table, concat_tables
 from revmap_cli.dataset.columns.echo import RESULT_COLUMNS, RESULT_TABLES
-from revmap_cli.errors import ObjectError, UsageError
+from revmap_cli.errors import ObjectError
 from revmap_cli.numerics.models.echo.scores import LAGS, echo_scores
 from revmap_cli.numerics.models.echo.symmetric import fit_symmetric, merge
+from revmap_cli.runner.run import Run
+from revmap_cli.settings.echo import EchoSettings
 from revmap_cli.stages.each import for_each
 from revmap_cli.stages.multiband import MultiBand, usable_bands
 
 # Memory is about 40 kB an epoch at the most bands.
 MOST_EPOCHS, MOST_BANDS = 100_000, 30
 _CURVE_NODES = 200
-
-
-@dataclass(frozen=True)
-class EchoSettings:
-    """`filters` names the survey whose curves to use; `bands` are those to use, if not all."""
-
-    filters: str = ""
-    filter_files: tuple[str, ...] = ()
-    bands: tuple[str, ...] = ()
-
-    def __post_init__(self) -> None:
-        if self.filters:
-            check_survey(self.filters)
-        if len(set(self.bands)) == 1:
-            raise UsageError("--band: an echo needs two bands or more")
 
 
 def echo(
@@ -150,3 +137,8 @@ def _own_curve(source: Source, name: str) -> Filter:
             "bad_scores", f"the curve of its filter {name} is lost; run rm-echo again"
         )
     return Filter(name, *(table[key][rows].astype(float) for key in ("wavelength", "transmission")))
+
+
+def run_echo(run: Run, settings: EchoSettings) -> None:
+    work = partial(echo, settings=settings, own_filters=run.filters(settings.filter_files))
+    run.apply(work, batch_size=64, long=True)

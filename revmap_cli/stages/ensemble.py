@@ -5,7 +5,7 @@ import tempfile
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import IO, Any
 
 import numpy as np
@@ -16,42 +16,17 @@ from revmap_cli.errors import ObjectError, RevmapError, UsageError
 from revmap_cli.numerics.lags.verdicts import unconstrained
 from revmap_cli.numerics.models.ensemble import combine
 from revmap_cli.numerics.models.ensemble.population import Members, regrid
+from revmap_cli.runner.memory import keep_freed_memory
+from revmap_cli.runner.run import Run
+from revmap_cli.settings.ensemble import EnsembleSettings
 from revmap_cli.stages.bins import Bins
 from revmap_cli.stages.lagfit.fitted import FittedLine, fitted_lines
-from revmap_cli.stages.sffit import check_choice
 
 # The child tables that this stage reads.
 TABLES = ("lags", "profiles", "moments")
 _CHUNK = 200
 _PIVOT = 45.0
 _ALL_BANDS = "these objects have more bands: use rm-echo and rm-stack"
-
-
-@dataclass(frozen=True)
-class EnsembleSettings:
-    """With `bin_by` and no `edges`, each distinct value is a bin.
-
-    With `fit_slope`, log10 scale is linear in log_l5100, and quoted at the bin's mean.
-    """
-
-    relation: str = "expected"
-    method: str = "hierarchical"
-    bin_by: str = ""
-    edges: tuple[float, ...] = ()
-    line: str = ""
-    fit_slope: bool = False
-
-    def __post_init__(self) -> None:
-        check_choice("--method", self.method, ("hierarchical", "product"))
-        if self.relation != "expected":
-            get_relation(self.relation)
-        self.bins.check()
-        if self.fit_slope and self.method == "product":
-            raise UsageError("--fit-slope needs --method hierarchical")
-
-    @property
-    def bins(self) -> Bins:
-        return Bins(self.bin_by, tuple(self.edges))
 
 
 class _Bin:
@@ -148,7 +123,7 @@ def ensemble(
     notes = Counter[str]()
     with ExitStack() as stack:
         spool = stack.enter_context(tempfile.TemporaryFile())
-        bins: dict[Any, _Bin] = {key: _Bin(settings, spool) for key in settings.bins.known_keys}
+        bins: dict[Any, _Bin] = {key: _Bin(settings, spool) for key in Bins.of(settings).known_keys}
         seen: set[str] = set()
         objects = fitted = 0
         for batch in [batches] if isinstance(batches, Dataset) else batches:
@@ -164,7 +139,7 @@ def ensemble(
             raise RevmapError("the input holds no lags; run rm-lagfit first")
         if fitted and settings.bin_by and settings.bin_by not in seen:
             raise UsageError(f"--bin-by: the input has no column {settings.bin_by!r}")
-        rows = [bins[key].result(*settings.bins.label(key)) for key in sorted(bins)]
+        rows = [bins[key].result(*Bins.of(settings).label(key)) for key in sorted(bins)]
     if any(one.has_more_bands for one in bins.values()):
         # Counted as no object, so that it is shown as a plain remark.
         notes[f"two bands confuse a line with the continuum's own delay; {_ALL_BANDS}"] = 0
@@ -195,7 +170,7 @@ def _place(
             values |= _broad_band(both)
             if settings.fit_slope and math.isnan(values["log_l5100"]):
                 raise ObjectError("", "--fit-slope needs log_l5100")
-            key = settings.bins.key(both)
+            key = Bins.of(settings).key(both)
             if settings.edges:
                 values["bin_by"] = both.number(settings.bin_by)
         except ObjectError as error:
@@ -236,3 +211,8 @@ def _predicted(source: Source, fitted: FittedLine, settings: EnsembleSettings) -
         needed = "lag_expected" if settings.relation == "expected" else "a redshift and luminosity"
         raise ObjectError("", f"the relation {settings.relation} needs {needed}")
     return lag, origin
+
+
+def run_ensemble(run: Run, settings: EnsembleSettings) -> None:
+    keep_freed_memory()
+    run.write([ensemble(run.read(TABLES), settings)])

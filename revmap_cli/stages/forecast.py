@@ -1,19 +1,22 @@
 """Forecast which lags an object's epochs and errors can measure, by fitting mocks made on them."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from revmap_cli.dataset import Dataset, Source, Table, concat_tables
-from revmap_cli.errors import ObjectError, UsageError
+from revmap_cli.errors import ObjectError
 from revmap_cli.numerics.lags.prior import CUT, range_from_sampling
 from revmap_cli.numerics.progress import counted
+from revmap_cli.runner.run import Run
+from revmap_cli.settings.forecast import ForecastSettings
+from revmap_cli.settings.lagfit import LagSettings
 from revmap_cli.stages import bands, sffit
 from revmap_cli.stages.each import for_each
 from revmap_cli.stages.lagfit import lagfit
 from revmap_cli.stages.lagfit.inputs import LagInputs, lag_inputs
-from revmap_cli.stages.lagfit.settings import LagSettings
 from revmap_cli.stages.mock import MockSettings, mock
 
 _LAGS = 7
@@ -21,39 +24,6 @@ _LABEL = "fitting mocks"
 _PAPER_FRACTION = 0.2
 # The colour process of real quasars, over the continuum's amplitude.
 _COLOUR = 0.1
-
-
-@dataclass(frozen=True)
-class ForecastSettings:
-    """`tolerance` is a share of the true lag ("0.2") or days ("1d").
-
-    `fit` is how each mock is fitted. It also gives the bands, the mocks' response and the seed.
-    """
-
-    lags: tuple[float, ...] = ()
-    mocks: int = 10
-    tolerance: str = "0.2"
-    fit: LagSettings = field(default_factory=LagSettings)
-
-    def __post_init__(self) -> None:
-        if not all(0 < lag < math.inf for lag in self.lags):
-            raise UsageError("--lags must be days above 0")
-        if self.mocks < 1:
-            raise UsageError("--mocks must be 1 or more")
-        self.allowed(1.0)
-
-    def allowed(self, lag: float) -> float:
-        """The error, in days, up to which `lag` counts as recovered."""
-        in_days = self.tolerance.endswith("d")
-        try:
-            size = float(self.tolerance.removesuffix("d"))
-        except ValueError:
-            size = math.nan
-        if not 0 < size < (math.inf if in_days else 1):
-            raise UsageError(
-                f"--tolerance: {self.tolerance!r} is not a share below 1 (0.2) or days (1d)"
-            )
-        return size if in_days else size * lag
 
 
 def forecast(dataset: Dataset, settings: ForecastSettings | None = None) -> Dataset:
@@ -158,3 +128,7 @@ def _physics(source: Source, inputs: LagInputs, fit: LagSettings) -> MockSetting
         extra_noise=noise if fit.extra_noise and noise > 0 else 0.0,
         seed=fit.seed,
     )
+
+
+def run_forecast(run: Run, settings: ForecastSettings) -> None:
+    run.apply(partial(forecast, settings=settings), batch_size=1, long=True)

@@ -1,7 +1,7 @@
 """Black-hole masses from a stack's size-luminosity relations and each object's line widths."""
 
 import math
-from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,28 +11,14 @@ from revmap_cli.astro.relations import campaign_size, log_l5100
 from revmap_cli.astro.restframe import BLEND, BLEND_LINE, echo_line_name
 from revmap_cli.astro.widths import RECOVERED
 from revmap_cli.dataset import Dataset, Source, table_from_rows
-from revmap_cli.errors import ObjectError, RevmapError, UsageError
+from revmap_cli.errors import ObjectError, RevmapError, UsageError, flag
+from revmap_cli.runner.run import Run
+from revmap_cli.settings.mass import MassSettings
 from revmap_cli.stages.each import for_each
 
 _ON_OBJECT = ("log_mbh_relation", "log_mbh_relation_err", "mass_line")
 # A stack disagrees with the campaigns on a line whose size is over twice or under half of theirs.
 _MOST_OFFSET = math.log10(2)
-
-
-@dataclass(frozen=True)
-class MassSettings:
-    """`scatter` is that of single objects about the relation, in dex; None for each line's own."""
-
-    stack: str = ""
-    lines: tuple[str, ...] = ()
-    scatter: float | None = None
-    virial_factor: float | str | None = None
-    include_unconstrained: bool = False
-
-    def __post_init__(self) -> None:
-        MassRecipe(self.virial_factor)
-        if not 0 <= (self.scatter or 0) < 2:
-            raise UsageError("--scatter is in dex, from 0 to 2")
 
 
 def _detected(relation: Source) -> bool:
@@ -117,8 +103,8 @@ def _weigh(source: Source, relations: list[Source], settings: MassSettings) -> N
     best = min(sound or rows, key=lambda row: (len(row["flags"].split()), row["log_mbh_err"]))
     values = best["log_mbh"], math.hypot(best["log_mbh_err"], best["log_mbh_sys"]), best["line"]
     source.meta.update(zip(_ON_OBJECT, values, strict=True))
-    for flag in best["flags"].split():
-        source.note(f"log_mbh_relation is marked {flag} in the table masses")
+    for mark in best["flags"].split():
+        source.note(f"log_mbh_relation is marked {mark} in the table masses")
 
 
 def _disagrees(relation: Source) -> bool:
@@ -185,3 +171,12 @@ def _line_mass(
         **{"virial_factor": factor.value, "virial_factor_source": factor.reference},
         "flags": " ".join(flag for flag, raised in flags.items() if raised),
     }
+
+
+def run_mass(run: Run, settings: MassSettings) -> None:
+    run.inputs()  # With no input, the usage comes before any other complaint.
+    if not settings.stack:
+        raise UsageError(f"{flag('stack', 'FILE')} is needed: the output of rm-stack")
+    fitted = run.dataset(settings.stack)
+    usable_relations(fitted, settings)
+    run.apply(partial(mass, stack=fitted, settings=settings))

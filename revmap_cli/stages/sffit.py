@@ -1,41 +1,20 @@
 """Fit each object's continuum structure function."""
 
 import math
-from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from revmap_cli.dataset import Dataset, Source
-from revmap_cli.errors import ObjectError, UsageError
+from revmap_cli.errors import ObjectError
 from revmap_cli.numerics.curves.lightcurve import LightCurve
 from revmap_cli.numerics.gp.kernels import KERNELS, Kernel
 from revmap_cli.numerics.models.sffit.seeing import Continuum, fit_seeing
 from revmap_cli.numerics.models.sffit.structure import fit_structure, on_edge, widen_outliers
+from revmap_cli.runner.run import Run
+from revmap_cli.settings.sffit import SfSettings
 from revmap_cli.stages import bands
 from revmap_cli.stages.each import for_each
-
-DEFAULT_MODEL = "powerlaw"
-
-
-def check_choice(option: str, value: str, choices: tuple[str, ...]) -> None:
-    if value not in choices:
-        raise UsageError(f"{option}: {value!r} is not one of {', '.join(choices)}")
-
-
-@dataclass(frozen=True)
-class SfSettings:
-    """`extra_noise` fits white noise beyond the stated errors, and widens outliers' errors."""
-
-    model: str = DEFAULT_MODEL
-    band: str = ""
-    max_gamma: float = 2.0
-    extra_noise: bool = True
-    bin_nightly: bool = False
-
-    def __post_init__(self) -> None:
-        check_choice("--model", self.model, tuple(KERNELS))
-        if not 0.1 <= self.max_gamma <= 2:
-            raise UsageError("--max-gamma must be between 0.1 and 2")
 
 
 def sffit(dataset: Dataset, settings: SfSettings | None = None) -> Dataset:
@@ -118,3 +97,7 @@ def _widened(source: Source, curve: LightCurve) -> LightCurve:
 def _with_white(source: Source, curve: LightCurve) -> LightCurve:
     noise = source.number("sf_noise")
     return curve._replace(error=np.hypot(curve.error, noise if noise > 0 else 0.0))
+
+
+def run_sffit(run: Run, settings: SfSettings) -> None:
+    run.apply(partial(sffit, settings=settings), batch_size=64, long=True)

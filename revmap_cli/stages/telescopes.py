@@ -16,7 +16,7 @@ from revmap_cli.numerics.models.intercal import following
 from revmap_cli.numerics.models.intercal import scales as ties
 
 if TYPE_CHECKING:
-    from revmap_cli.stages.intercal.settings import IntercalSettings
+    from revmap_cli.settings.intercal import IntercalSettings
 
 REFERENCE, NONE, UNNAMED = "reference", "none", "unnamed"
 # In a band. At this limit a calibration takes about a minute.
@@ -270,7 +270,7 @@ def on_one_scale(source: Source, band: str) -> LightCurve:
         kept = list(present.difference(signed))
         why = "it has difference fluxes, which rm-intercal can tie to the others' total ones"
     elif telescopes_disagree(*curve, codes, _HINT):
-        from revmap_cli.stages.intercal.settings import IntercalSettings
+        from revmap_cli.settings.intercal import IntercalSettings
 
         table = correctable(table | {"telescope": names})
         liking = by_epochs(telescope_names(source.tables["photometry"]))

@@ -7,7 +7,6 @@ import pickle
 import re
 import subprocess
 import sys
-from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -16,11 +15,11 @@ from astropy import units as u
 from astropy.time import Time
 
 import revmap_cli as rm
-from revmap_cli.api.keywords import keywords
-from revmap_cli.api.wording import reworded
+from revmap_cli.api.values import converted
 from revmap_cli.commands import main
+from revmap_cli.settings.shared import all_options
 
-TOOLS = [name for name in main.TOOLS if find_spec(f"revmap_cli.commands.{name}")]
+TOOLS = list(main.TOOLS)
 DOCUMENTED = [*TOOLS, "from_arrays", "from_table", "read", "write"]
 
 
@@ -103,7 +102,8 @@ def test_a_call_writes_the_bytes_that_the_command_does():
     ],
 )
 def test_values_become_what_a_user_would_type(tool, name, value, typed):
-    assert keywords(tool)[name].arguments(value, None) == typed.split()
+    [option] = (each for each in all_options(main.load(tool).settings) if each.name == name)
+    assert converted(option, value, None)[1] == typed.split()
 
 
 @pytest.mark.parametrize(
@@ -111,14 +111,14 @@ def test_values_become_what_a_user_would_type(tool, name, value, typed):
     [
         ("lagfit", {"lag_range": (60, 1)}, "lag_range"),
         ("lagfit", {"lag_range": 60}, r"lag_range takes \(min, max\), not 60"),
-        ("lagfit", {"lag_range": (1, "x")}, "lag_range: 'x' is not a valid float"),
+        ("lagfit", {"lag_range": (1, "x")}, "lag_range takes numbers"),
         ("lagfit", {"lag_range": (1, 2) * u.kg}, "lag_range takes a number in d"),
         ("lagfit", {"pure_line": "no"}, "pure_line takes True or False"),
         ("lagfit", {"method": "guess"}, "method"),
-        ("lagfit", {"jobs": 0}, "jobs: 0 is not in the range"),
+        ("lagfit", {"jobs": 0}, "jobs must be 1 or more"),
         ("lagfit", {"redshift": [1, 2]}, "redshift takes one value"),
         ("lagfit", {"output": "a.txt"}, "a.txt: name it .h5"),
-        ("crossmatch", {}, "give catalogue=CATALOGUE, spectra=DIR or redshift=Z"),
+        ("crossmatch", {}, "give catalogue=FILE, spectra=DIR or redshift=Z"),
         ("ensemble", {"edges": [1, 2]}, "bin_by"),
         ("plot", {"kind": "pie"}, "kind: 'pie' is not one of"),
     ],
@@ -127,14 +127,6 @@ def test_an_error_names_the_keyword(fit, tool, options, message):
     with pytest.raises(rm.UsageError, match=message) as caught:
         getattr(rm, tool)(fit, **options)
     assert isinstance(caught.value, ValueError) and not re.search(r"(?<!\S)-\D", str(caught.value))
-
-
-def test_flags_are_reworded_but_not_the_names_of_files():
-    said = "rm-cat --unique drops them; give --no-extra-noise or -j 2 for a--seed, rm-cat.csv"
-    assert reworded(said, "lagfit") == (
-        "rm.cat unique=True drops them; give extra_noise=False or jobs=2 for a--seed, rm-cat.csv"
-    )
-    assert reworded("(--column mjd=NAME)", "clean") == "(column={'mjd': NAME})"
 
 
 def test_a_mistyped_keyword_and_missing_data(fit):

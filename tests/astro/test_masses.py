@@ -5,8 +5,8 @@ import pytest
 from astropy import constants, units
 
 from revmap_cli.astro.masses import VIRIAL_FACTORS, MassRecipe, mass_doubt, size_and_mass
-from revmap_cli.commands import mass_options
 from revmap_cli.errors import UsageError
+from revmap_cli.settings.shared import VIRIAL_FACTOR
 
 LAG = (18.0, 20.0, 23.0)
 QUASAR = {"redshift": 1.0, "fwhm_hbeta": 6000.0, "fwhm_mgii": 3000.0, "fwhm_mgii_err": 300.0}
@@ -109,7 +109,7 @@ def test_bad_options_are_refused(recipe):
 
 
 def test_the_help_lists_every_factor():
-    text = mass_options.VirialFactor.__metadata__[0].help
+    text = VIRIAL_FACTOR().metadata["option"].help
     assert [n for n, f in VIRIAL_FACTORS.items() if f"{n} ({f.value:.3g}" not in text] == []
 
 

@@ -13,8 +13,8 @@ import numpy as np
 from revmap_cli.commands.main import load
 from revmap_cli.formats.stream import read_dataset
 from revmap_cli.numerics.lags.correlation import find_peak
+from revmap_cli.settings.lagfit import LagSettings
 from revmap_cli.stages.lagfit.classical import ESTIMATORS, correlogram
-from revmap_cli.stages.lagfit.settings import LagSettings
 from tests.benchmarks.study import markdown
 
 CAMPAIGN = ("--pure-line", "--lag-range", 1, 60)

@@ -10,11 +10,11 @@ from revmap_cli.dataset import Dataset
 from revmap_cli.formats.stream import read_dataset, write_dataset
 from revmap_cli.numerics import simulate
 from revmap_cli.runner.memory import keep_freed_memory
+from revmap_cli.settings.mock import REALISTIC_ALL_BANDS
 from revmap_cli.stages.echo import echo
 from revmap_cli.stages.mock import blanks
 from revmap_cli.stages.mock.allband import (
     LINE_SCALES,
-    REALISTIC,
     AllBandSettings,
     mock_all_bands,
 )
@@ -59,7 +59,7 @@ def cases(data, seed):
         "narrow at 0.7": _all_at(0.7, transfer="tophat", width=3**-0.5),
         "narrow at 1.8": _all_at(1.8, transfer="sawtooth", disc=3),
         "iron and hosts": Case(
-            AllBandSettings(**REALISTIC, iron_spectrum=i_zw_1(data)), options=slopes
+            AllBandSettings(**REALISTIC_ALL_BANDS, iron_spectrum=i_zw_1(data)), options=slopes
         ),
         "no lines": Case(AllBandSettings(response=0, disc=3)),
         "different nights": Case(AllBandSettings(separate_nights=True, model="powerlaw")),
@@ -69,7 +69,7 @@ def cases(data, seed):
         "injected in ZTF": Case(
             InjectSettings(5500, ew=150), "ztf", slopes | {"add_lines": ("5500,150",)}
         ),
-        "Rubin": Case(AllBandSettings(**REALISTIC, cadence="rubin"), "rubin"),
+        "Rubin": Case(AllBandSettings(**REALISTIC_ALL_BANDS, cadence="rubin"), "rubin"),
     }
     return {
         name: case._replace(settings=replace(case.settings, seed=seed + k))

@@ -11,8 +11,9 @@ from revmap_cli.formats.stream import read_dataset
 from revmap_cli.numerics.models.lagfit import solvers
 from revmap_cli.numerics.models.sffit import fitters
 from revmap_cli.runner.memory import keep_freed_memory
+from revmap_cli.settings.mock import REALISTIC
 from revmap_cli.stages.lagfit import LagSettings, lagfit
-from revmap_cli.stages.mock import REALISTIC, MockSettings, blanks, mock
+from revmap_cli.stages.mock import MockSettings, blanks, mock
 from tests.benchmarks.study import DOCS, Targets, publish, sh
 
 DENSE, LINEAR = 10**6, 0

@@ -174,7 +174,7 @@ def test_history_holds_what_can_change_the_result(cat, tmp_path):
     ("args", "status", "cause"),
     [
         (["--shard", "0/2"], 2, "K from 1"),
-        (["--preset", "nope"], 2, "unknown preset"),
+        (["--preset", "nope"], 2, "'nope' is not one of paper"),
         (["--nope"], 2, "--nope"),
         (["-o", "b.txt"], 2, "name it .h5 or .csv"),
         (["-o", "b.h5", "--table", "lags"], 2, "--table writes CSV"),

@@ -3,7 +3,7 @@ import subprocess
 
 import pytest
 
-from revmap_cli.commands import manual
+from tests import manual
 
 
 def test_stale_pages_are_found_and_mended(tmp_path, capsys):

@@ -8,8 +8,8 @@ import pytest
 from pytest import approx
 
 from revmap_cli.astro.filters import SURVEYS as CURVES
-from revmap_cli.commands.clean import INPUTS
 from revmap_cli.readers.surveys.registry import SURVEYS
+from revmap_cli.settings.clean import CleanSettings
 from tests.readers.test_stated import MAGS, fits_file
 from tests.readers_support import clean, microjansky, rows  # noqa: F401
 
@@ -18,7 +18,7 @@ from tests.readers_support import clean, microjansky, rows  # noqa: F401
 
 def test_the_records_fill_the_help_and_match_the_filter_curves():
     for survey in SURVEYS.values():
-        assert (survey.title in INPUTS) == bool(survey.exports)
+        assert (survey.title in CleanSettings.INPUTS) == bool(survey.exports)
         assert all(export.survey == survey.name for export in survey.exports)
         assert set(survey.filters.split()) == set(CURVES.get(survey.name, survey.filters.split()))
 

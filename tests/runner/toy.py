@@ -4,10 +4,12 @@ import functools
 import os
 import signal
 import time
+from dataclasses import dataclass
 from pathlib import Path
 
-from revmap_cli.commands.common import Run, tool
+from revmap_cli.commands.common import tool
 from revmap_cli.errors import RevmapError
+from revmap_cli.settings.options import Settings, option
 from revmap_cli.stages.each import for_each
 
 
@@ -27,7 +29,14 @@ def work(batch, folder, factor, seconds):
     return for_each(batch, update)
 
 
-@tool("toy")
-def command(run: Run, factor: float = 1.0, seconds: float = 0.0) -> None:
-    job = functools.partial(work, folder=Path.cwd(), factor=factor, seconds=seconds)
-    run.apply(job, {"factor": factor}, checkpoint=True)
+@dataclass(frozen=True)
+class ToySettings(Settings):
+    TOOL = "toy"
+
+    factor: float = option(1.0, "X", "Multiplies the result.")
+    seconds: float = option(0.0, "X", "The time that an object takes.")
+
+
+@tool(ToySettings)
+def command(run, settings):
+    run.apply(functools.partial(work, folder=Path.cwd(), **vars(settings)), long=True)

@@ -6,9 +6,10 @@ import pytest
 from revmap_cli.dataset import Dataset, Source
 from revmap_cli.dataset.columns import describe
 from revmap_cli.errors import RevmapError, UsageError
+from revmap_cli.settings.mock import REALISTIC
 from revmap_cli.stages.ensemble import EnsembleSettings, ensemble
 from revmap_cli.stages.lagfit import lagfit
-from revmap_cli.stages.mock import REALISTIC, MockSettings, blanks, mock
+from revmap_cli.stages.mock import MockSettings, blanks, mock
 
 OFFSETS = np.linspace(-1, 1, 101)
 

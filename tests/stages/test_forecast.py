@@ -6,8 +6,8 @@ import pytest
 from revmap_cli.commands.forecast import command
 from revmap_cli.errors import UsageError
 from revmap_cli.formats.stream import write_dataset
+from revmap_cli.settings.lagfit import LagSettings
 from revmap_cli.stages.forecast import ForecastSettings, forecast, recovery
-from revmap_cli.stages.lagfit.settings import LagSettings
 from revmap_cli.stages.mock import MockSettings, blanks, mock
 
 SHARP = LagSettings(transfer="delta", extra_noise=False)
@@ -41,7 +41,7 @@ def test_the_prior_does_not_give_the_answer_away():
     "options", [{"tolerance": "5"}, {"tolerance": "soon"}, {"mocks": 0}, {"lags": (-3.0,)}]
 )
 def test_bad_settings_name_their_option(options):
-    with pytest.raises(UsageError, match=f"--{next(iter(options))}"):
+    with pytest.raises(UsageError, match=next(iter(options))):
         ForecastSettings(**options)
 
 

@@ -4,7 +4,6 @@ import pytest
 from revmap_cli.dataset import Dataset, Source
 from revmap_cli.dataset.columns import describe
 from revmap_cli.errors import UsageError
-from revmap_cli.presets import settings_for
 from revmap_cli.stages.lagfit import LagSettings, lagfit
 from revmap_cli.stages.mock import MockSettings, blanks, mock
 from revmap_cli.stages.sffit import SfSettings, sffit
@@ -15,7 +14,7 @@ def mocks(count, **options):
 
 
 def paper(**options):
-    return settings_for(LagSettings, "lagfit", "paper", **options)
+    return LagSettings.of("paper", **options)
 
 
 def edited(dataset, photometry=None, **meta):
@@ -38,9 +37,7 @@ def campaign():
 @pytest.mark.parametrize("preset", [None, "paper"])
 def test_the_answer_comes_from_the_data_not_the_prior(preset):
     shape = {"transfer": "delta"} if preset else {}
-    fitted = lagfit(
-        mocks(150, line_fraction=0.3, **shape), settings_for(LagSettings, "lagfit", preset)
-    )
+    fitted = lagfit(mocks(150, line_fraction=0.3, **shape), LagSettings.of(preset))
     rows = fitted.rows
     offsets = [np.log(rows[name] / rows["lag_expected"]) for name in ("lag", "true_lag")]
     assert np.corrcoef(offsets)[0, 1] > 0.4
@@ -219,5 +216,5 @@ def test_each_bad_object_gets_its_own_status_and_the_rest_go_on(strong):
     ],
 )
 def test_impossible_options_are_refused(options):
-    with pytest.raises(UsageError, match="--"):
+    with pytest.raises(UsageError, match=next(iter(options))):
         LagSettings(**options)

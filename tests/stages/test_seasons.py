@@ -73,5 +73,5 @@ def test_samples_from_the_grid_follow_the_posterior():
 
 @pytest.mark.parametrize("options", [{"samples": -1}, {"samples": 5, "method": "iccf"}])
 def test_samples_that_cannot_be_drawn_are_refused(options):
-    with pytest.raises(UsageError, match="--samples"):
+    with pytest.raises(UsageError, match="samples"):
         LagSettings(**options)

@@ -2,6 +2,9 @@
 
 from typing import NamedTuple
 
+# The response's rms width over its lag. A thin shell has 0.58; discs and thick shells have more.
+TYPICAL_WIDTH = 0.55
+
 
 class ResponseShape(NamedTuple):
     """`name` is for options and `label` for prose; either spelling is taken. Any can be simulated.

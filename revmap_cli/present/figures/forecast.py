@@ -14,7 +14,6 @@ from revmap_cli.present.figures import style
 from revmap_cli.present.figures.lines import lines_of, mark_known_lags, title
 from revmap_cli.present.figures.options import Options
 from revmap_cli.present.figures.sample import epoch_pair
-from revmap_cli.presets import settings_for
 
 # A forecast made for the figure must take seconds: these many lags, mocks a lag, and epochs.
 _LAGS, _MOCKS, _MOST_EPOCHS = 8, 8, 250
@@ -23,15 +22,13 @@ _REACH = 600.0
 
 
 def _small_forecast(source: Source, options: Options, reach: float, epochs: int) -> Table:
+    from revmap_cli.settings.lagfit import LagSettings
     from revmap_cli.stages.forecast import ForecastSettings, recovery
-    from revmap_cli.stages.lagfit.settings import LagSettings
 
     if epochs > _MOST_EPOCHS:
         raise ObjectError("many_epochs", f"{epochs} epochs take too long here; run rm-forecast")
     band = source.text("line_band")
-    fit = settings_for(
-        LagSettings,
-        "lagfit",
+    fit = LagSettings.of(
         options.preset,
         continuum=options.band if options.band != band else "",
         pure_line=source.number("pure_line") == 1,

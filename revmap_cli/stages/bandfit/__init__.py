@@ -1,6 +1,7 @@
 """Fit all bands of each object together: each band's lag, the disc, and lines beside it."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from revmap_cli.dataset import Dataset, Source, Table, concat_tables, table_from
 from revmap_cli.dataset.columns import TABLES
 from revmap_cli.dataset.columns.bandfit import RESULT_COLUMNS, RESULT_TABLES
 from revmap_cli.errors import ObjectError
+from revmap_cli.runner.run import Run
+from revmap_cli.settings.bandfit import BandSettings
 from revmap_cli.stages.bandfit import bands, curves, groups
 from revmap_cli.stages.bandfit.centroids import cross_correlate
 from revmap_cli.stages.bandfit.disc import judged_disc
@@ -19,7 +22,6 @@ from revmap_cli.stages.bandfit.inputs import band_inputs
 from revmap_cli.stages.bandfit.line_pairs import LineResults, fit_curves, line_curves
 from revmap_cli.stages.bandfit.lines import fit_lines
 from revmap_cli.stages.bandfit.responses import add_responses
-from revmap_cli.stages.bandfit.settings import BandSettings
 from revmap_cli.stages.each import for_each
 from revmap_cli.stages.expected import Surveyed
 from revmap_cli.stages.lagfit import Known, forget_lags
@@ -143,3 +145,12 @@ def _line_samples(lines: list[LineResults], count: int, rng: np.random.Generator
         | {"lag": line.posterior.quantiles(rng.random(count))}
         for line in lines
     ]
+
+
+def run_bandfit(run: Run, settings: BandSettings) -> None:
+    surveyed = (
+        Surveyed.of(run.dataset(settings.stack), settings.stack) if settings.stack else Surveyed()
+    )
+    own = run.filters(settings.filter_files)
+    work = partial(bandfit, settings=settings, own_filters=own, surveyed=surveyed)
+    run.apply(work, batch_size=1, long=True)

@@ -13,9 +13,9 @@ from revmap_cli.numerics.models.bandfit import verdict as rules
 from revmap_cli.numerics.models.bandfit.campaign import fractional_variability
 from revmap_cli.numerics.models.bandfit.draws import LagDraws
 from revmap_cli.numerics.models.bandfit.verdict import BandVerdict, Timing
+from revmap_cli.settings.bandfit import BandSettings
 from revmap_cli.stages.bandfit.groups import BandGroup, Groups, draw_all, fit_others, kinds
 from revmap_cli.stages.bandfit.inputs import BandInputs
-from revmap_cli.stages.bandfit.settings import BandSettings
 from revmap_cli.stages.bands import difference_bands
 
 DRAWS, _POSTERIOR_BINS = 4000, 30

@@ -11,8 +11,8 @@ from revmap_cli.numerics.lags.correlation import merge_repeats
 from revmap_cli.numerics.models.bandfit.centroid import correlogram, resampled_lags
 from revmap_cli.numerics.models.bandfit.verdict import GROSS
 from revmap_cli.numerics.progress import counted
+from revmap_cli.settings.bandfit import BandSettings
 from revmap_cli.stages.bandfit.bands import Measured, percentiles
-from revmap_cli.stages.bandfit.settings import BandSettings
 
 
 def cross_correlate(

@@ -12,8 +12,8 @@ from revmap_cli.numerics.lags.posterior import LEVELS
 from revmap_cli.numerics.lags.verdicts import suspect
 from revmap_cli.numerics.models.bandfit.law import Law, fit_law, judge_disc, judge_slope
 from revmap_cli.numerics.models.bandfit.verdict import BandVerdict
+from revmap_cli.settings.bandfit import BandSettings
 from revmap_cli.stages.bandfit.bands import DRAWS, Measured, interval
-from revmap_cli.stages.bandfit.settings import BandSettings
 
 
 def judged_disc(

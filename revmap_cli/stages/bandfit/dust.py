@@ -12,8 +12,8 @@ from revmap_cli.astro.luminosity import log_l5100_from_flux, luminosity
 from revmap_cli.dataset import Source
 from revmap_cli.numerics.lags.posterior import LEVELS
 from revmap_cli.numerics.models.bandfit.dust import fit_dust
+from revmap_cli.settings.bandfit import BandSettings
 from revmap_cli.stages.bandfit.bands import Measured, interval
-from revmap_cli.stages.bandfit.settings import BandSettings
 
 _DRAWS = 2000
 

@@ -16,8 +16,8 @@ from revmap_cli.numerics.models.bandfit.campaign import Campaign
 from revmap_cli.numerics.models.bandfit.continuum import ContinuumFit, fit_continuum, with_symmetric
 from revmap_cli.numerics.models.bandfit.draws import LagDraws, draw
 from revmap_cli.numerics.models.bandfit.state import State
+from revmap_cli.settings.bandfit import BandSettings
 from revmap_cli.stages.bandfit.inputs import BandInputs
-from revmap_cli.stages.bandfit.settings import BandSettings
 
 # A band strays if over this share of its variance is its own, and this many times the usual share.
 # The disc's bands have up to 0.04 in real campaigns, and X-rays 0.1 to 0.6. The limit is lower for

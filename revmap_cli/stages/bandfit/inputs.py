@@ -13,7 +13,7 @@ from revmap_cli.astro.wavelengths import XRAY_LIMIT, Passband, passbands
 from revmap_cli.dataset import Source
 from revmap_cli.errors import ObjectError
 from revmap_cli.numerics.curves.lightcurve import LightCurve
-from revmap_cli.stages.bandfit.settings import BandSettings
+from revmap_cli.settings.bandfit import BandSettings
 from revmap_cli.stages.bands import checked_curve
 
 # Rest wavelengths, in A, of a band that the Balmer continuum's edge delays.

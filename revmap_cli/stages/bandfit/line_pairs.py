@@ -1,5 +1,6 @@
 """Lines that one pair of light curves measures. rm-lagfit's fit does it, so both tools agree."""
 
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,8 @@ from revmap_cli.astro.pairs import Pair
 from revmap_cli.dataset import Source, Table
 from revmap_cli.errors import ObjectError
 from revmap_cli.numerics.lags.line_verdict import LagPosterior
-from revmap_cli.stages.bandfit.settings import BandSettings
+from revmap_cli.settings.bandfit import BandSettings
+from revmap_cli.settings.options import option
 from revmap_cli.stages.bands import FEWEST_EPOCHS
 from revmap_cli.stages.lagfit import Known, LagSettings, fit_object
 from revmap_cli.stages.lagfit.fitted import fitted_lines
@@ -22,10 +24,11 @@ _SHARED = (
 )
 
 
+@dataclass(frozen=True)
 class _PairSettings(LagSettings):
     """A campaign's lines may have the parabolas that its bands have."""
 
-    DETRENDS = ("0", "1", "2")
+    detrend: int = option(0, "", "", choices=(0, 1, 2))
 
 
 class LineResults(NamedTuple):

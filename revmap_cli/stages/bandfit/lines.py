@@ -19,10 +19,10 @@ from revmap_cli.numerics.models.bandfit import echoes
 from revmap_cli.numerics.models.bandfit.line_verdict import LineEvidence, weigh
 from revmap_cli.numerics.models.bandfit.model import STAGES, Echo
 from revmap_cli.numerics.models.bandfit.state import State, restricted
+from revmap_cli.settings.bandfit import BandSettings
 from revmap_cli.stages import expected
 from revmap_cli.stages.bandfit.inputs import BandInputs
 from revmap_cli.stages.bandfit.line_pairs import LineResults, fit_pair
-from revmap_cli.stages.bandfit.settings import BandSettings
 from revmap_cli.stages.expected import LEAST_IF_NAMED, LEAST_SHARE, Expected
 from revmap_cli.stages.lagfit import Known
 

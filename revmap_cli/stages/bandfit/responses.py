@@ -9,9 +9,9 @@ from revmap_cli.numerics.lags.posterior import LEVELS
 from revmap_cli.numerics.models.bandfit import timescales
 from revmap_cli.numerics.models.bandfit.state import restricted
 from revmap_cli.numerics.progress import counted
+from revmap_cli.settings.bandfit import BandSettings
 from revmap_cli.stages.bandfit.bands import Measured, interval
 from revmap_cli.stages.bandfit.groups import BandGroup, fit_group
-from revmap_cli.stages.bandfit.settings import BandSettings
 
 _DRAWS = 1000
 

@@ -4,44 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from difflib import get_close_matches
 
 import numpy as np
 
 from revmap_cli.dataset import Dataset
 from revmap_cli.dataset.columns import TABLES, describe
-from revmap_cli.errors import UsageError
+from revmap_cli.errors import UsageError, flag
+from revmap_cli.formats.contents import column_lines, history_lines
 from revmap_cli.formats.csv_cells import CsvColumn
+from revmap_cli.formats.output import printable
 from revmap_cli.formats.spool import ColumnStore
 from revmap_cli.formats.stored import KEYS, decode
+from revmap_cli.runner.run import Run
+from revmap_cli.settings.cat import CatSettings
 from revmap_cli.stages.cat.reverse import reverse_time
 from revmap_cli.stages.cat.sorting import sort_batches
 from revmap_cli.stages.cat.where import Condition
 from revmap_cli.stages.stale import without_fits
 
 ALWAYS_KEPT = (*TABLES["objects"], *KEYS.values())
-
-
-@dataclass(frozen=True)
-class CatSettings:
-    """Applied in this order. `columns` and `drop` name columns, tables or `table.column`."""
-
-    where: tuple[str, ...] = ()
-    set: tuple[str, ...] = ()
-    reverse_time: bool = False
-    sort: str | None = None
-    descending: bool = False
-    head: int | None = None
-    columns: tuple[str, ...] = ()
-    drop: tuple[str, ...] = ()
-
-    def __post_init__(self) -> None:
-        if self.descending and not self.sort:
-            raise UsageError("--descending needs --sort COLUMN")
-        for name in self.drop:
-            if name in ALWAYS_KEPT or name in [f"photometry.{n}" for n in TABLES["photometry"]]:
-                raise UsageError(f"--drop {name}: every dataset needs this column")
 
 
 def _assignment(text: str) -> tuple[str, np.ndarray]:
@@ -100,6 +83,9 @@ def _head(batches: Iterable[Dataset], count: int) -> Iterator[Dataset]:
 
 
 def cat(batches: Iterable[Dataset], settings: CatSettings) -> Iterator[Dataset]:
+    for name in settings.drop:
+        if name in ALWAYS_KEPT or name in [f"photometry.{n}" for n in TABLES["photometry"]]:
+            raise UsageError(f"{flag('drop', name)}: every dataset needs this column")
     conditions = [Condition.parse(text) for text in settings.where]
     assignments = [_assignment(text) for text in settings.set]
     met: dict[str, set[str]] = {"columns": set(), "child columns": set(), "tables": set()}
@@ -140,3 +126,43 @@ def _check(option: str, names: Iterable[str], present: set[str]) -> None:
             close = get_close_matches(name, sorted(present), 1)
             hint = f"did you mean {close[0]}?" if close else "rm-cat --list shows the columns"
             raise UsageError(f"{option}: the data have no column {name} to use here; {hint}")
+
+
+def run_cat(run: Run, settings: CatSettings) -> None:
+    table, shown = run.shared.table, list(settings.columns)
+    if settings.history:
+        steps = (step for batch in run.read(tables=()) for step in batch.history)
+        if not (lines := list(history_lines(steps))):
+            run.say("no history: only HDF5 keeps one")
+        _print(run, map(printable, lines))
+        return
+    if table and table not in KEYS:
+        shown = [name.removeprefix(f"{table}.") for name in shown]
+        # The key is the parent's column. If it is all that is asked for, the rows must still stay.
+        kept = tuple(f"{table}.{name}" for name in shown if name not in KEYS.values())
+        settings = replace(settings, columns=kept)
+    # One table alone is the usual way to look at results, and need not read the others.
+    edited = settings.where or settings.set or settings.reverse_time or settings.drop
+    alone = [table] if table and not (edited or settings.listing) else None
+    run.selection.unique = settings.unique
+    batches = cat(run.read(tables=alone), settings)
+    if settings.listing:
+        _print(run, map(printable, column_lines(batches)))
+    elif settings.list_ids:
+        _print(
+            run,
+            (
+                printable(name)
+                for batch in batches
+                for name in batch.rows[KEYS[batch.kind]].tolist()
+            ),
+        )
+    else:
+        run.write(batches, layout=settings.layout, viewing=True, columns=shown)
+
+
+def _print(run: Run, lines: Iterable[str]) -> None:
+    output = run.shared.output
+    if output and output.lower().endswith((".h5", ".hdf5", ".csv")):
+        raise UsageError(f"{output}: a listing or a history is plain text, not a dataset")
+    run.print("".join(f"{line}\n" for line in lines), output)

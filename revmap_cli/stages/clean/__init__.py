@@ -14,37 +14,16 @@ import numpy as np
 
 from revmap_cli.astro.magnitudes import mag_error
 from revmap_cli.dataset import Dataset, Source, Table, concat_tables, take_rows
-from revmap_cli.errors import RevmapError, UsageError
+from revmap_cli.errors import RevmapError
 from revmap_cli.numerics.curves.lightcurve import LightCurve, bin_nightly
-from revmap_cli.numerics.gp.screen import THRESHOLD
 from revmap_cli.readers.epochs import CODES, REASON_NAMES
+from revmap_cli.settings.clean import CleanSettings
 from revmap_cli.stages.clean.checks import CURVE, check_levels, outliers, telescope_codes
 from revmap_cli.stages.clean.status import judge, summarise
 from revmap_cli.stages.each import note_velocity
 from revmap_cli.stages.stale import forget_fits
 
 _FROM_READER = ("reject", "mag_err", "mag_err_limit", "input_value", "input_error", "file", "row")
-
-
-@dataclass(frozen=True)
-class CleanSettings:
-    # Errors of this many magnitudes or more are removed. None: the survey's own limit.
-    max_mag_error: float | None = None
-    # Apply max_mag_error to fluxes in arbitrary units too, such as those of emission lines.
-    cut_uncalibrated: bool = False
-    outlier_sigma: float = THRESHOLD
-    mjd_range: tuple[float, float] | None = None
-    keep_flagged: bool = False
-    bin_nightly: bool = False
-    min_epochs: int = 3
-
-    def __post_init__(self) -> None:
-        if self.max_mag_error is not None and not self.max_mag_error > 0:
-            raise UsageError("--max-mag-error must be above 0; inf turns the cut off")
-        if not self.outlier_sigma >= 2:
-            raise UsageError("--outlier-sigma must be 2 or more; --keep-outliers turns it off")
-        if self.mjd_range and not self.mjd_range[0] < self.mjd_range[1]:
-            raise UsageError("--mjd-range: MIN must be less than MAX")
 
 
 @dataclass

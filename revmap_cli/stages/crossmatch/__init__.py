@@ -4,48 +4,21 @@ import functools
 import math
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from revmap_cli.astro.filters import check_survey
-from revmap_cli.astro.redshifts import as_velocity
 from revmap_cli.astro.sky import SkyIndex
 from revmap_cli.dataset import Dataset, Source
-from revmap_cli.errors import ObjectError, RevmapError, UsageError
-from revmap_cli.readers.catalogues import Catalogue
+from revmap_cli.errors import ObjectError, RevmapError, UsageError, flag
+from revmap_cli.readers.catalogues import Catalogue, read_catalogues
+from revmap_cli.readers.tables import TextOptions
+from revmap_cli.runner.run import Run
+from revmap_cli.settings.crossmatch import CrossmatchSettings
 from revmap_cli.stages.each import note_velocity
 
-MATCH_MODES = ("auto", "position", "id")
 # Failures that a new catalogue may mend.
 _MENDABLE = ("unmatched", "no_redshift", "no_luminosity")
 _REDSHIFT_CLASH = 0.05
-
-
-@dataclass(frozen=True)
-class CrossmatchSettings:
-    catalogues: tuple[str, ...] = ()
-    radius: float = 1.0
-    by: str = "auto"
-    columns: tuple[str, ...] = ()
-    keep: tuple[str, ...] = ()
-    spectra: tuple[str, ...] = ()
-    spectra_only: bool = False
-    redshift: float | None = None
-    filters: str = ""
-    filter_files: tuple[str, ...] = ()
-
-    def __post_init__(self) -> None:
-        if not 0 < self.radius <= 3600:
-            raise UsageError("--radius is in arcseconds, above 0 and at most 3600")
-        if self.by not in MATCH_MODES:
-            raise UsageError(f"--by takes {', '.join(MATCH_MODES)}; got {self.by!r}")
-        if doubt := as_velocity(self.redshift):
-            raise UsageError(f"--{doubt}")
-        if self.redshift is not None and not 0 <= self.redshift < 10:
-            raise UsageError("--redshift must be from 0 to 10")
-        if self.filters:
-            check_survey(self.filters)
 
 
 def _id_key(name: str) -> str:
@@ -169,3 +142,38 @@ def _why_unmatched(source: Source, matchers: Sequence[Matcher]) -> str:
     if first.by == "position" or not any(matcher.catalogue.ids for matcher in matchers):
         return "it has no position to match by; give rm-clean its ra and dec, or match with --by id"
     return "no catalogue row has its id; see --column object_id=NAME, or give --redshift"
+
+
+def run_crossmatch(run: Run, settings: CrossmatchSettings) -> None:
+    if not settings.spectra_only:
+        run.inputs()  # With no input, the usage comes before any other complaint.
+    elif run.named:
+        raise UsageError(f"{flag('spectra_only')} takes no light curves")
+    if not (settings.catalogues or settings.spectra or settings.redshift is not None):
+        raise UsageError(
+            f"nothing to match: give {flag('catalogue', 'FILE')}, {flag('spectra', 'DIR')} or "
+            f"{flag('redshift', 'Z')}"
+        )
+    text = TextOptions(decimal=settings.decimal_mark, encoding=settings.encoding or None)
+    sources, matchers = [run.source(name) for name in settings.catalogues], []
+    for catalogue in read_catalogues(sources, settings.columns, settings.keep, text):
+        matchers.append(Matcher(catalogue, settings))
+        for note in catalogue.notes:
+            run.say(f"{matchers[-1].name}: {note}")
+    # Matching is quick and catalogues are large, so only the spectra go to workers.
+    match = functools.partial(crossmatch, matchers=matchers, redshift=settings.redshift)
+    if not settings.spectra:
+        run.write(map(match, run.read()))
+        return
+
+    from revmap_cli.readers.spectra import find_spectra
+    from revmap_cli.stages.crossmatch.spectra import SpectrumIndex, measure_spectra
+
+    own = run.filters(settings.filter_files)
+    found = find_spectra(settings.spectra)
+    index = SpectrumIndex(
+        [one for one in found if os.path.realpath(one.path) not in run.earlier_outputs]
+    )
+    objects = index.as_objects() if settings.spectra_only else run.read()
+    work = functools.partial(measure_spectra, index=index, settings=settings, own_filters=own)
+    run.apply(work, batches=map(match, objects), batch_size=64)

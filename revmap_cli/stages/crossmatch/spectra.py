@@ -19,7 +19,7 @@ from revmap_cli.astro.synthetic import band_columns
 from revmap_cli.dataset import Dataset, Source, Table, concat_tables, table_from_rows
 from revmap_cli.errors import ObjectError, RevmapError
 from revmap_cli.readers.spectra import Observation, SpectrumFile, read_spectrum
-from revmap_cli.stages.crossmatch import CrossmatchSettings
+from revmap_cli.settings.crossmatch import CrossmatchSettings
 from revmap_cli.stages.each import for_each
 
 _BIN = 1e-3  # in ln(wavelength), of the copy kept for plots and for other filters

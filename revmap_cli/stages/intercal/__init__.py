@@ -2,18 +2,20 @@
 
 from collections import Counter
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from revmap_cli.dataset import Dataset, Source, Table, table_from_rows, take_rows
 from revmap_cli.errors import ObjectError
+from revmap_cli.runner.run import Run
+from revmap_cli.settings.intercal import IntercalSettings
 from revmap_cli.stages.bands import difference_bands
 from revmap_cli.stages.clean.checks import DISAGREE
 from revmap_cli.stages.clean.status import BELOW_ZERO
 from revmap_cli.stages.each import for_each
 from revmap_cli.stages.intercal.labels import relabelled
-from revmap_cli.stages.intercal.settings import IntercalSettings
 from revmap_cli.stages.stale import forget_fits
 from revmap_cli.stages.telescopes import (
     NONE,
@@ -123,3 +125,7 @@ def _note(source: Source, rows: list[dict[str, Any]], settings: IntercalSettings
         source.note(f"where {settings.reference} does not follow, the scale is another's")
     if settings.reference and len(having) < bands:
         source.note(f"bands that {settings.reference} did not observe are on another's scale")
+
+
+def run_intercal(run: Run, settings: IntercalSettings) -> None:
+    run.apply(partial(intercal, settings=settings), batch_size=64, long=True)

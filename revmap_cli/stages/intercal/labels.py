@@ -4,7 +4,7 @@ import numpy as np
 
 from revmap_cli.dataset import Source, Table
 from revmap_cli.readers.lightcurves.bands import one_spelling
-from revmap_cli.stages.intercal.settings import IntercalSettings
+from revmap_cli.settings.intercal import IntercalSettings
 from revmap_cli.stages.telescopes import UNNAMED, telescope_names
 
 

@@ -1,6 +1,7 @@
 """Fit each object's lags, and derive broad-line region sizes and black-hole masses."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,13 @@ from revmap_cli.astro.masses import size_and_mass
 from revmap_cli.astro.widths import KINDS, line_key
 from revmap_cli.dataset import Dataset, Source, Table, concat_tables, table_from_rows, table_length
 from revmap_cli.dataset.columns import LAG_RESULTS, LAG_TABLES, TABLES
+from revmap_cli.runner.run import Run
+from revmap_cli.settings.lagfit import LagSettings
 from revmap_cli.stages.each import for_each
 from revmap_cli.stages.expected import Surveyed
 from revmap_cli.stages.lagfit import grid as lag_grid
 from revmap_cli.stages.lagfit.inputs import Known, LagInputs, LineInput, lag_inputs
 from revmap_cli.stages.lagfit.review import review
-from revmap_cli.stages.lagfit.settings import LagSettings
 from revmap_cli.stages.seasons import for_each_season, season_columns
 from revmap_cli.stages.sffit import continuum_band
 
@@ -142,3 +144,14 @@ def _row(
         "detrend": settings.detrend,
         **season_columns(source),
     }
+
+
+def run_lagfit(run: Run, settings: LagSettings) -> None:
+    surveyed = (
+        Surveyed.of(run.dataset(settings.stack), settings.stack) if settings.stack else Surveyed()
+    )
+    work = partial(
+        lagfit, settings=settings, known=Known(surveyed, run.filters(settings.filter_files))
+    )
+    quick = settings.method == "grid" and not settings.pure_line
+    run.apply(work, batch_size=16 if quick else 1, long=True)

@@ -19,9 +19,9 @@ from revmap_cli.numerics.lags.responses import Response
 from revmap_cli.numerics.lags.verdicts import Verdict, detected, suspect, unconstrained
 from revmap_cli.numerics.models.sffit.structure import StructureFit, fit_structure
 from revmap_cli.numerics.progress import Steps
+from revmap_cli.settings.lagfit import LagSettings
 from revmap_cli.stages.lagfit.grid import LineResult
 from revmap_cli.stages.lagfit.inputs import LagInputs, LineInput
-from revmap_cli.stages.lagfit.settings import LagSettings
 
 ESTIMATORS = {"iccf": correlation.iccf, "ccf-acf": correlation.ccf_minus_acf}
 # Real curves can be smoother than the simulated walks, and so match by chance more often.

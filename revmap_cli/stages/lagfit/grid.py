@@ -23,9 +23,9 @@ from revmap_cli.numerics.models.lagfit.solvers import echo_model
 from revmap_cli.numerics.models.sffit.seeing import Continuum
 from revmap_cli.numerics.models.sffit.structure import sigma_points
 from revmap_cli.numerics.progress import counted
+from revmap_cli.settings.lagfit import LagSettings
 from revmap_cli.stages import bands, sffit
 from revmap_cli.stages.lagfit.inputs import LagInputs, LineInput
-from revmap_cli.stages.lagfit.settings import LagSettings
 
 # Days. A search that ends sooner is for lags that rest on the very variations which seeing mimics.
 _BEYOND_SEEING = 15.0

@@ -16,9 +16,9 @@ from revmap_cli.numerics.curves.lightcurve import LightCurve
 from revmap_cli.numerics.curves.visits import nightly_cadence
 from revmap_cli.numerics.lags.prior import LagPrior, LogUniform, range_from_sampling
 from revmap_cli.numerics.models.lagfit.line_strength import LineStrength
+from revmap_cli.settings.lagfit import LagSettings
 from revmap_cli.stages import bands, expected
 from revmap_cli.stages.expected import Expected, Surveyed
-from revmap_cli.stages.lagfit.settings import LagSettings
 from revmap_cli.stages.select.predict import COMPOSITE_ERROR
 from revmap_cli.stages.sffit import continuum_band
 

@@ -14,10 +14,10 @@ from revmap_cli.numerics.lags.verdicts import Grade, Verdict
 from revmap_cli.numerics.models.lagfit import rivals
 from revmap_cli.numerics.models.lagfit.mcmc import ScannedLine
 from revmap_cli.numerics.models.sffit.seeing import Continuum
+from revmap_cli.settings.lagfit import LagSettings
 from revmap_cli.stages.expected import Surveyed, delay_between, note_guess, region_size
 from revmap_cli.stages.lagfit.grid import prepare
 from revmap_cli.stages.lagfit.inputs import LineInput
-from revmap_cli.stages.lagfit.settings import LagSettings
 
 # Bands of unknown wavelength are taken to be g and r, with the line in the redder.
 _G_AND_R = (Passband(4800.0, ""), Passband(6400.0, ""))

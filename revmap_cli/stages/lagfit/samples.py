@@ -7,8 +7,8 @@ from revmap_cli.numerics.lags.posterior import LEVELS, Estimate
 from revmap_cli.numerics.models.lagfit import mcmc
 from revmap_cli.numerics.models.lagfit.draws import draw
 from revmap_cli.numerics.models.lagfit.joint import JointModel, core_covariance, joint_lags
+from revmap_cli.settings.lagfit import LagSettings
 from revmap_cli.stages.lagfit.grid import LineResult
-from revmap_cli.stages.lagfit.settings import LagSettings
 
 _FEWEST_EFFECTIVE = 30
 # The fewest and most steps that emcee takes by itself.

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import cycle, islice
 
 import numpy as np
@@ -11,7 +11,7 @@ from revmap_cli.astro.luminosity import number
 from revmap_cli.astro.magnitudes import MAG_PER_RELATIVE_FLUX as MAG
 from revmap_cli.astro.relations import get_relation
 from revmap_cli.dataset import Dataset, Source, concat_tables
-from revmap_cli.errors import ObjectError, RevmapError, UsageError
+from revmap_cli.errors import ObjectError, RevmapError
 from revmap_cli.numerics import simulate
 from revmap_cli.numerics.curves.lightcurve import LightCurve
 from revmap_cli.numerics.curves.visits import SEEING_TIME
@@ -19,83 +19,16 @@ from revmap_cli.numerics.gp.interpolation import Interpolator
 from revmap_cli.numerics.gp.kernels import KERNELS, DampedWalk, Kernel, PowerLaw
 from revmap_cli.numerics.lags.prior import CUT, SIGMA_DEX
 from revmap_cli.numerics.lags.responses import Response
-from revmap_cli.numerics.lags.shapes import SIMULATED
+from revmap_cli.settings.mock import MockSettings
 from revmap_cli.stages import bands, sffit
 from revmap_cli.stages.each import for_each
-from revmap_cli.stages.lagfit.settings import TYPICAL_WIDTH
 from revmap_cli.stages.mock.surveys import CADENCES, draw_epochs
-from revmap_cli.stages.sffit import check_choice
 from revmap_cli.stages.stale import DELAY_COLUMNS
 
-# Physics that differs from the fitted model's in every respect.
-REALISTIC = {
-    "model": "drw",
-    "log_normal": True,
-    "transfer": "lognormal",
-    "colour": 0.1,
-    "extra_noise": 0.01,
-    "outliers": 0.01,
-}
 _SURVEY_COLUMNS = ("status", "reason", "notes", "survey", "flux_unit", "flux_kind")
 _MEAN_FLUX = 100.0
 _COPY_STEP = 10 / 3600  # degrees of declination between the copies of a template
 _FURTHER_LINE = 0.6  # each further line's lag, over the one before
-
-
-def check_positive(name: str, value: float | None, or_zero: bool = False) -> None:
-    if value is not None and not (0 < value < math.inf or (or_zero and value == 0)):
-        least = "0 or more" if or_zero else "above 0"
-        raise UsageError(f"--{name.replace('_', '-')} must be {least}")
-
-
-@dataclass(frozen=True)
-class MockSettings:
-    """`amplitude`, `gamma` and `tau` are drawn for each object where they are not given.
-
-    `shape` is the model's second parameter, whatever its name.
-    """
-
-    cadence: str = "stripe82"
-    continuum: str = ""
-    line_bands: tuple[str, ...] = ()
-    inject: bool = False
-    pure_line: bool = False
-    line_fraction: float = 0.2
-    claimed_fraction: float | None = None
-    lag: float | None = None
-    scale: float = 1.0
-    scatter: float = 0.2
-    lags_from_prior: bool = False
-    transfer: str = "sawtooth"
-    width: float = TYPICAL_WIDTH
-    model: str = "drw"
-    amplitude: float | None = None
-    gamma: float | None = None
-    tau: float | None = None
-    log_normal: bool = False
-    colour: float = 0.0
-    colour_tau: float = 150.0
-    extra_noise: float = 0.0
-    outliers: float = 0.0
-    error: float | None = None
-    seed: int = 0
-    shape: float | None = None
-
-    def __post_init__(self) -> None:
-        check_choice("--cadence", self.cadence, tuple(CADENCES))
-        check_choice("--transfer", self.transfer, SIMULATED)
-        check_choice("--model", self.model, tuple(KERNELS))
-        above = ("claimed_fraction", "scale", "width", "amplitude", "tau", "colour_tau", "error")
-        for name in (*above, "line_fraction", "scatter", "colour", "extra_noise", "outliers"):
-            check_positive(name, getattr(self, name), or_zero=name not in above)
-        if self.gamma is not None and not 0 < self.gamma < 2:
-            raise UsageError("--gamma must be between 0 and 2")
-        if self.lag is not None and not 0 < abs(self.lag) < math.inf:
-            raise UsageError("--lag must be a number of days other than 0")
-        if not (self.line_fraction or self.claimed_fraction):
-            raise UsageError("with no line, give the --claimed-fraction that the fit should expect")
-        if self.inject and self.pure_line:
-            raise UsageError("--inject adds a line to a broad band; drop --pure-line")
 
 
 def blanks(count: int, batch_size: int = 256) -> Iterator[Dataset]:

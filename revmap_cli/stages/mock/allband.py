@@ -1,7 +1,6 @@
 """Simulate every band of a quasar: disc, diffuse continuum, iron, lines and host."""
 
 import math
-from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,26 +9,19 @@ from revmap_cli.astro.magnitudes import MAG_PER_RELATIVE_FLUX as MAG
 from revmap_cli.astro.relations import get_relation
 from revmap_cli.astro.restframe import ECHO_LINES, WAVELENGTH, line_spectrum, recombination
 from revmap_cli.dataset import Dataset, Source, concat_tables
-from revmap_cli.errors import UsageError
 from revmap_cli.numerics import simulate
 from revmap_cli.numerics.gp.kernels import KERNELS
 from revmap_cli.numerics.lags.responses import Response
-from revmap_cli.numerics.lags.shapes import SIMULATED
+from revmap_cli.settings.mock import LINE_SCALES, AllBandSettings
 from revmap_cli.stages.each import for_each
-from revmap_cli.stages.mock import check_positive
 from revmap_cli.stages.mock.surveys import (
-    POPULATIONS,
     draw_campaign,
     draw_object,
     share_among_telescopes,
 )
 from revmap_cli.stages.multiband import MultiBand, usable_bands
-from revmap_cli.stages.sffit import check_choice
 from revmap_cli.stages.stale import forget_fits
 
-# Each line's lag over that of Bentz's relation for H-beta.
-LINE_SCALES = {"Lyalpha": 0.3, "CIV": 0.4, "CIII": 0.7, "MgII": 1.2, "Hbeta": 0.8, "Halpha": 1.3}
-REALISTIC = {"iron": 1.0, "host": 1.0, "response_slope": -0.2, "outliers": 0.005}
 _IRON_SCALE = 1.8
 _DISC_DAYS = 2.0  # a thin disc's delay at 2500 A, for log L5100 = 45
 # Observed days of delay that are simulated, without and with a tail.
@@ -50,73 +42,6 @@ _IRON = _plateaus(
     *((4430, 4690, 0.12), (5100, 5450, 0.07)),
 )
 _LINES = np.array([line_spectrum(feature) for feature in ECHO_LINES.values()])
-
-
-@dataclass(frozen=True)
-class AllBandSettings:
-    """`scale` multiplies every line's lag, after `line_scales` has replaced any of LINE_SCALES.
-
-    `disc` is its delay over a thin disc's; `diffuse` the diffuse continuum over the disc at the
-    Balmer edge, and `diffuse_scale` its lag over Bentz's. `iron` and `host` are 1 for a typical
-    quasar. `response_slope` is d log response / d log L5100. `iron_spectrum` replaces the iron's
-    ratio to the continuum, on the grid of astro.restframe. Each of `line_tails` is a line, the
-    share of its response that is in a tail, and the tail's lag over that of the rest.
-    `luminosity_error` is added to the recorded log L5100, in dex.
-    """
-
-    cadence: str = "stripe82"
-    scale: float = 1.0
-    line_scales: tuple[tuple[str, float], ...] = ()
-    scatter: float = 0.2
-    slope: float | None = None
-    response: float = 1.0
-    response_slope: float = 0.0
-    known_ew: bool = False
-    transfer: str = "lognormal"
-    width: float = 0.55
-    disc: float = 2.0
-    diffuse: float = 0.25
-    diffuse_scale: float = 0.3
-    iron: float = 0.0
-    host: float = 0.0
-    model: str = "drw"
-    amplitude: float | None = None
-    gamma: float | None = None
-    tau: float | None = None
-    log_normal: bool = True
-    colour: float = 0.2
-    colour_tau: float = 150.0
-    extra_noise: float = 0.01
-    outliers: float = 0.0
-    error: float | None = None
-    separate_nights: bool = False
-    seed: int = 0
-    iron_spectrum: tuple[float, ...] = field(default=(), repr=False)
-    line_tails: tuple[tuple[str, float, float], ...] = ()
-    luminosity_error: float = 0.0
-    telescopes: int = 1
-
-    def __post_init__(self) -> None:
-        check_choice("--cadence", self.cadence, (*POPULATIONS, "campaign"))
-        check_choice("--transfer", self.transfer, SIMULATED)
-        check_choice("--model", self.model, tuple(KERNELS))
-        for line, scale in self.line_scales:
-            check_choice("--line-scale", line, tuple(ECHO_LINES))
-            check_positive("line_scale", scale)
-        for line, share, factor in self.line_tails:
-            check_choice("--line-tail", line, tuple(ECHO_LINES))
-            if not (0 < share < 1 and 1 < factor < 1000):
-                raise UsageError("--line-tail needs a share from 0 to 1, and a factor of 1 to 1000")
-        for name in ("scale", "width", "diffuse_scale", "amplitude", "tau", "colour_tau", "error"):
-            check_positive(name, getattr(self, name))
-        for name in ("scatter", "response", "disc", "diffuse", "iron", "host"):
-            check_positive(name, getattr(self, name), or_zero=True)
-        for name in ("colour", "extra_noise", "outliers", "luminosity_error"):
-            check_positive(name, getattr(self, name), or_zero=True)
-        if self.gamma is not None and not 0 < self.gamma < 2:
-            raise UsageError("--gamma must be between 0 and 2")
-        if not abs(self.response_slope) + abs(self.slope or 0) < 4:
-            raise UsageError("--slope and --response-slope must be between -2 and 2")
 
 
 def mock_all_bands(dataset: Dataset, settings: AllBandSettings | None = None) -> Dataset:

@@ -1,46 +1,19 @@
 """Add a line of known wavelength and lag to all bands of real light curves."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from revmap_cli.astro import restframe
 from revmap_cli.astro.relations import get_relation
-from revmap_cli.astro.restframe import ADDED_EW
 from revmap_cli.dataset import Dataset, Source
-from revmap_cli.errors import UsageError
 from revmap_cli.numerics import simulate
-from revmap_cli.numerics.lags.shapes import SIMULATED
 from revmap_cli.numerics.models.echo.conditional import draw_continuum
 from revmap_cli.numerics.models.echo.symmetric import fit_symmetric, merge
+from revmap_cli.settings.mock import InjectSettings
 from revmap_cli.stages.each import for_each
-from revmap_cli.stages.mock import check_positive
 from revmap_cli.stages.multiband import usable_bands
-from revmap_cli.stages.sffit import check_choice
 from revmap_cli.stages.stale import forget_fits
 
 _LONGEST = 2500.0  # rest-frame days of delay that are simulated
-
-
-@dataclass(frozen=True)
-class InjectSettings:
-    """`wavelength` and `ew` are rest-frame Angstrom; the lag is `scale` times Bentz's."""
-
-    wavelength: float
-    ew: float = ADDED_EW
-    scale: float = 1.0
-    scatter: float = 0.2
-    transfer: str = "lognormal"
-    width: float = 0.55
-    seed: int = 0
-
-    def __post_init__(self) -> None:
-        check_choice("--transfer", self.transfer, SIMULATED)
-        for name in ("ew", "scale", "width"):
-            check_positive(name, getattr(self, name))
-        check_positive("scatter", self.scatter, or_zero=True)
-        if not 900 <= self.wavelength <= 20_000:
-            raise UsageError("--wavelength is in rest-frame Angstrom, from 900 to 20000")
 
 
 def inject_line(dataset: Dataset, settings: InjectSettings) -> Dataset:

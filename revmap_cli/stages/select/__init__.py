@@ -2,20 +2,19 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
 from revmap_cli.astro import pairs
-from revmap_cli.astro.filters import Filter, band_filters, check_survey
-from revmap_cli.astro.lines import LINES, known_line, line_name
+from revmap_cli.astro.filters import Filter, band_filters
+from revmap_cli.astro.lines import LINES, known_line
 from revmap_cli.astro.pairs import Band, Pair
-from revmap_cli.astro.relations import get_relation
 from revmap_cli.astro.shares import MAX_REDSHIFT, content
 from revmap_cli.dataset import Dataset, Source
-from revmap_cli.errors import ObjectError, UsageError
+from revmap_cli.errors import ObjectError
 from revmap_cli.numerics.curves.lightcurve import LightCurve
 from revmap_cli.numerics.lags import sampling
+from revmap_cli.settings.select import SelectSettings
 from revmap_cli.stages.each import for_each
 from revmap_cli.stages.select import predict
 
@@ -41,53 +40,6 @@ _ADVICE = {
 }
 _FEWEST_EPOCHS = 3
 _TYPICAL_TAU_REST = 300.0
-
-
-@dataclass(frozen=True)
-class SelectSettings:
-    """`relation` predicts the lags that objects lack; with `replace_lag`, those they have too.
-
-    Each window is (lowest redshift, highest redshift, line, line band, continuum band).
-    `width_line` is the line whose width turns a virial mass into a lag, if not that of the mass.
-    """
-
-    line: str = ""
-    line_band: str = ""
-    continuum: str = ""
-    line_fraction: float | None = None
-    null_pair: bool = False
-    redshift_range: tuple[float, float] | None = None
-    windows: tuple[tuple[float, float, str, str, str], ...] = ()
-    relation: str = ""
-    replace_lag: bool = False
-    filters: str = ""
-    filter_files: tuple[str, ...] = ()
-    min_epochs: int = 10
-    sampling_cut: bool = False
-    min_pairs: int = 10
-    min_snr: float = 0.0
-    keep_all: bool = False
-    rank: bool = False
-    top: int | None = None
-    width_line: str = ""
-
-    def __post_init__(self) -> None:
-        if self.line:
-            object.__setattr__(self, "line", line_name(self.line))
-        if self.width_line:
-            object.__setattr__(self, "width_line", line_name(self.width_line))
-        if self.relation:
-            get_relation(self.relation)
-        if self.filters:
-            check_survey(self.filters)
-        if self.line_band and self.line_band == self.continuum:
-            raise UsageError("--line-band and --continuum must be different bands")
-        if self.null_pair and (self.line_band or self.continuum):
-            raise UsageError("--null-pair picks its own bands; drop --line-band and --continuum")
-        if self.line_fraction is not None and not 0 < self.line_fraction < math.inf:
-            raise UsageError("--line-fraction must be above 0 (0.2 is 20% of the continuum)")
-        if self.redshift_range and not self.redshift_range[0] <= self.redshift_range[1]:
-            raise UsageError("--redshift-range takes the lower limit first")
 
 
 def select(

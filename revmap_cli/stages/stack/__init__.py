@@ -10,9 +10,13 @@ from typing import Any
 import numpy as np
 
 from revmap_cli.dataset import Dataset, Source
+from revmap_cli.dataset.columns.echo import RESULT_TABLES
 from revmap_cli.errors import ObjectError, RevmapError, UsageError
 from revmap_cli.numerics.lags.shapes import LABELS
 from revmap_cli.numerics.progress import counted
+from revmap_cli.runner.run import Run
+from revmap_cli.settings.stack import StackSettings
+from revmap_cli.stages.bins import Bins
 from revmap_cli.stages.repeats import Repeats
 from revmap_cli.stages.stack import spectra
 from revmap_cli.stages.stack.blend import with_blend, with_blend_feature
@@ -23,7 +27,6 @@ from revmap_cli.stages.stack.model import Fitted, fit_sample
 from revmap_cli.stages.stack.posterior import holding
 from revmap_cli.stages.stack.prior_controls import vary_prior
 from revmap_cli.stages.stack.sample import Sample
-from revmap_cli.stages.stack.settings import StackSettings
 from revmap_cli.stages.stack.slopes import Lever
 from revmap_cli.stages.stack.verdict import FEWEST_OBJECTS
 
@@ -36,7 +39,7 @@ _USUAL_CONTROLS = 26
 def stack(batches: Dataset | Iterable[Dataset], settings: StackSettings | None = None) -> Dataset:
     """One row for each line and bin."""
     settings = settings or StackSettings()
-    bins, notes, rows = settings.bins, Counter[str](), []
+    bins, notes, rows = Bins.of(settings), Counter[str](), []
     repeats = Repeats()
     with tempfile.TemporaryFile() as spool:
         samples: dict[Any, Sample] = {
@@ -130,3 +133,8 @@ def _line_rows(
         rows[name] = component.source(count, bare.sigma(name) if name in model.lines else math.nan)
         rows[name].meta |= learned
     return rows
+
+
+def run_stack(run: Run, settings: StackSettings) -> None:
+    run.selection.left_to_stage = True
+    run.write([stack(run.read(RESULT_TABLES), settings)])

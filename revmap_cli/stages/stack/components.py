@@ -11,12 +11,12 @@ from revmap_cli.astro.relations import published_for
 from revmap_cli.dataset import Source, Table, table_from_rows
 from revmap_cli.numerics.models.stack.free_prior import BUMP_STEP, LN_BUMPS
 from revmap_cli.numerics.models.stack.responses import Shape
+from revmap_cli.settings.stack import StackSettings
 from revmap_cli.stages.stack import verdict
 from revmap_cli.stages.stack.free import FreeFit
 from revmap_cli.stages.stack.model import Fitted
 from revmap_cli.stages.stack.posterior import campaign_lags, holding, interval
 from revmap_cli.stages.stack.prior_controls import PriorPull
-from revmap_cli.stages.stack.settings import StackSettings
 from revmap_cli.stages.stack.slopes import Lever
 from revmap_cli.stages.stack.verdict import Evidence, Outcome
 

@@ -21,9 +21,9 @@ from revmap_cli.errors import ObjectError
 from revmap_cli.numerics.models.echo.scores import LAGS
 from revmap_cli.numerics.models.stack import sums as summing
 from revmap_cli.numerics.models.stack.sums import Sums
+from revmap_cli.settings.stack import StackSettings
 from revmap_cli.stages.echo import stored_scores
 from revmap_cli.stages.repeats import Repeats
-from revmap_cli.stages.stack.settings import StackSettings
 
 # Cell sizes, in ln(1 + z), log L and log EW. The first that leaves few enough cells is used.
 _STEPS = (

@@ -4,9 +4,9 @@ import math
 from typing import NamedTuple
 
 from revmap_cli.astro.relations import get_relation
+from revmap_cli.settings.stack import StackSettings
 from revmap_cli.stages.stack.model import FREE_SLOPE, PlacedLine
 from revmap_cli.stages.stack.sample import Cells
-from revmap_cli.stages.stack.settings import StackSettings
 
 # Below this, the luminosities are mostly error, and no correction could be trusted.
 LEAST_RELIABILITY = 0.4

@@ -11,6 +11,7 @@ from revmap_cli.numerics.lags.delayed_continuum import DISC_REACH, DelayedContin
 from revmap_cli.numerics.lags.line_verdict import LagPosterior
 from revmap_cli.numerics.lags.prior import LagPrior, LogUniform
 from revmap_cli.numerics.lags.responses import Transfer
+from revmap_cli.numerics.lags.shapes import TYPICAL_WIDTH
 from revmap_cli.numerics.lags.verdicts import Verdict
 from revmap_cli.numerics.models.bandfit.echoes import LineScan
 from revmap_cli.numerics.models.bandfit.model import LN2
@@ -52,7 +53,7 @@ def weigh(
 
     steps = np.diff(np.log(np.sort(wavelength[np.isfinite(wavelength)])))
     odds = rule.MORE_BANDS if (steps > _SAME_WAVELENGTH).sum() > 1 else rule.TWO_BANDS
-    found = rule.judge(over_disc, *times, Transfer("sawtooth", 0.55).at(lag), odds)
+    found = rule.judge(over_disc, *times, Transfer("sawtooth", TYPICAL_WIDTH).at(lag), odds)
     if found.detected:
         found = rule.against_continuum(found, ln_diffuse, lag <= DISC_REACH * rival.size, odds)
     return LineEvidence(profile, posterior, over_disc.ln_bayes, ln_diffuse, found)

@@ -1,16 +1,20 @@
-"""Generate the man pages and the column reference, or with --check say which are stale."""
+"""Generate the man pages, the column reference and the types of Python's keywords.
+
+With --check, only say which are stale. Any other argument names the one file to generate.
+"""
 
 import sys
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from revmap_cli import __version__
+from revmap_cli.api.values import annotation
 from revmap_cli.commands import main as revmap
 from revmap_cli.commands.common import Tool
 from revmap_cli.dataset.columns import COLUMNS, TABLES
+from revmap_cli.settings.shared import Shared, all_options
 
 STREAMS = """\
 Inputs are named as arguments; with none, or with -, stdin is read. Datasets are HDF5 or CSV, \
@@ -91,7 +95,7 @@ def _page(name: str, summary: str, synopsis: str, sections: dict[str, Iterable[s
 def _options(tool: Tool) -> Iterator[tuple[str, str]]:
     parser = tool.parser()
     context: Any = parser.make_context(tool.program, [], resilient_parsing=True)
-    yield "INPUT", tool.inputs_help
+    yield "INPUT", tool.settings.INPUTS
     for parameter in parser.get_params(context):
         if parameter.param_type_name == "option" and (entry := parameter.get_help_record(context)):
             yield entry
@@ -108,9 +112,9 @@ def tool_page(tool: Tool) -> str:
         "OPTIONS": _list(_options(tool)),
         "EXAMPLES": examples[1:],
     }
-    if "dataset" not in tool.without:
+    if "format" not in tool.settings.__dataclass_fields__:
         sections["STREAMS"] = _paragraphs(STREAMS)
-    return _page(tool.program, revmap.TOOLS[tool.name], "[OPTIONS] [INPUT]...", sections)
+    return _page(tool.program, revmap.TOOLS[tool.settings.TOOL], "[OPTIONS] [INPUT]...", sections)
 
 
 def overview_page() -> str:
@@ -134,7 +138,7 @@ def column_reference() -> str:
     lines = [
         "# Columns",
         "",
-        "<!-- Generated from revmap_cli/columns/ by `make man`. Do not edit. -->",
+        "<!-- Generated from revmap_cli/dataset/columns/ by `make man`. Do not edit. -->",
         "",
         "A name means the same in every table. Times are observed-frame days unless a name ends in",
         "`_rest`. An estimate is the posterior median. The suffixes `_lo` and `_hi` give its",
@@ -154,23 +158,48 @@ def column_reference() -> str:
     return "\n".join(lines) + "\n"
 
 
+KEYWORDS = '''\
+"""Each function's keywords, for editors and mypy. `make man` generates this from settings/."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, TypedDict
+
+from revmap_cli.api.values import Data, Number, Path
+'''
+
+
+def keyword_types() -> str:
+    def lines(options):
+        return [f"    {each.name}: {annotation(each)} | None" for each in options]
+
+    tools = {name: lines(all_options(revmap.load(name).settings)) for name in revmap.TOOLS}
+    shared = lines(Shared.options())
+    every = [line for line in shared if all(line in own for own in tools.values())]
+    classes = {"_Every(TypedDict": every, "_Shared(_Every": [k for k in shared if k not in every]}
+    for name, own in tools.items():
+        base, inherited = ("_Shared", shared) if set(shared) <= set(own) else ("_Every", every)
+        classes[f"{name.title()}({base}"] = [line for line in own if line not in inherited]
+    texts = ("\n".join([f"class {head}, total=False):", *own]) for head, own in classes.items())
+    return KEYWORDS + "".join(f"\n\n{text}\n" for text in texts)
+
+
 def generated() -> dict[str, str]:
     """Each generated file's path in the checkout, and its text."""
     files = {"man/revmap.1": overview_page(), "docs/columns.md": column_reference()}
     for name in revmap.TOOLS:
-        if find_spec(f"revmap_cli.commands.{name}"):
-            files[f"man/rm-{name}.1"] = tool_page(revmap.load(name))
-    return files
+        files[f"man/rm-{name}.1"] = tool_page(revmap.load(name))
+    return files | {"revmap_cli/api/keywords.py": keyword_types()}
 
 
 def main(args: Sequence[str], root: Path = Path()) -> int:
     stale = []
     for name, text in generated().items():
         path = root / name
-        if not path.exists() or path.read_text("utf-8") != text:
+        wanted = name in args or set(args) <= {"--check"}
+        if wanted and (not path.exists() or path.read_text("utf-8") != text):
             stale.append(name)
             if "--check" not in args:
-                path.parent.mkdir(exist_ok=True)
+                path.parent.mkdir(parents=True, exist_ok=True)
                 path.write_text(text, "utf-8")
     if stale and "--check" in args:
         print(f"stale: {', '.join(stale)}; run make man", file=sys.stderr)

@@ -1,10 +1,4 @@
-"""The tools by name. Each is imported only when it is asked for."""
-
-from importlib import import_module
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from revmap_cli.commands.common import Tool
+"""Each tool's options, stated once. Nothing here loads numpy on import, so that --help is fast."""
 
 TOOLS = {
     "clean": "survey files in, clean light curves in linear flux out",
@@ -24,7 +18,3 @@ TOOLS = {
     "table": "write the table of results for a paper",
     "cat": "merge, filter, convert and view datasets",
 }
-
-
-def load(name: str) -> "Tool":
-    return import_module(f"revmap_cli.commands.{name}").command

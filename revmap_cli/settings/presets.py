@@ -1,11 +1,7 @@
-"""Named sets of settings. A stage's defaults are those of its settings class."""
+"""Named sets of settings: for each tool, the values that replace its defaults."""
 
 import math
-from typing import Any, TypeVar
-
-from revmap_cli.errors import UsageError
-
-T = TypeVar("T")
+from typing import Any
 
 PRESETS: dict[str, dict[str, dict[str, Any]]] = {
     # Hernitschek et al. 2015, as published.
@@ -35,12 +31,3 @@ PRESETS: dict[str, dict[str, dict[str, Any]]] = {
         "ensemble": {"method": "product"},
     },
 }
-
-
-def settings_for(cls: type[T], stage: str, preset: str | None, **options: Any) -> T:
-    """Build a stage's settings: an option that is not None beats the preset, then the default."""
-    if preset and preset not in PRESETS:
-        raise UsageError(f"unknown preset {preset!r}; choose from {', '.join(PRESETS)}")
-    values = dict(PRESETS[preset].get(stage, {})) if preset else {}
-    values.update({name: value for name, value in options.items() if value is not None})
-    return cls(**values)
