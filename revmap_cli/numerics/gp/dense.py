@@ -8,33 +8,36 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotri, dtrtri
 
+from revmap_cli.numerics.curves.trends import Trend
 from revmap_cli.numerics.gp.laplace import Slope
 from revmap_cli.numerics.gp.likelihood import LN_2PI
 
 _STACK_ELEMENTS = 400_000
 # Up to this size, one stacked product beats LAPACK's triangle and its mirroring.
 _SMALL = 128
+# The trend that is only a mean. It needs no QR, which would slow a survey's fits.
+_LEVEL = (0, Trend())
 
 
-def trend_columns(time: np.ndarray, detrend: int, epochs: np.ndarray | None = None) -> np.ndarray:
-    """The paper's L: a constant and, if `detrend`, time, scaled to the span of `epochs`."""
-    epochs = time if epochs is None else epochs
-    scaled = (time - epochs.mean()) / max(np.ptp(epochs), 1e-9)
-    return scaled[:, None] ** np.arange(detrend + 1)
+def trend_columns(
+    time: np.ndarray, detrend: Trend | int, epochs: np.ndarray | None = None
+) -> np.ndarray:
+    """The paper's L, for a curve with these `epochs`. A number is the degree of one polynomial."""
+    return (detrend if isinstance(detrend, Trend) else Trend(detrend)).columns(time, epochs)
 
 
-def trend_basis(time: np.ndarray, detrend: int) -> np.ndarray:
+def trend_basis(time: np.ndarray, detrend: Trend | int) -> np.ndarray:
     """The same, as orthonormal columns."""
-    if not detrend:
+    if detrend in _LEVEL:
         return np.full((len(time), 1), len(time) ** -0.5)
     return np.linalg.qr(trend_columns(time, detrend))[0]
 
 
-def _reflections(time: np.ndarray, detrend: int) -> tuple[np.ndarray, np.ndarray]:
+def _reflections(time: np.ndarray, detrend: Trend | int) -> tuple[np.ndarray, np.ndarray]:
     """The vectors and scales of the reflections that make the trend's columns triangular."""
-    if detrend:
+    if detrend not in _LEVEL:
         packed, scales = np.linalg.qr(trend_columns(time, detrend), mode="raw")
-        return np.tril(packed.T, -1) + np.eye(len(time), detrend + 1), scales
+        return np.tril(packed.T, -1) + np.eye(*packed.T.shape), scales
     root = math.sqrt(len(time))
     v = np.full((len(time), 1), 1 / (1 + root))
     v[0] = 1
@@ -42,15 +45,15 @@ def _reflections(time: np.ndarray, detrend: int) -> tuple[np.ndarray, np.ndarray
 
 
 class Contrasts:
-    """An orthonormal basis Q, (n, n - 1 - detrend), for what a mean and a trend cannot change.
+    """An orthonormal basis Q, (n, n - terms), for what a mean and a trend cannot change.
 
     The density of Q'y is the likelihood with those terms marginalised, up to a constant. Q is
     part of a product of reflections, I - W V', so applying it to a matrix costs n^2, not n^3.
     """
 
-    def __init__(self, time: np.ndarray, detrend: int) -> None:
-        self._cut = cut = detrend + 1
+    def __init__(self, time: np.ndarray, detrend: Trend | int) -> None:
         v, scales = _reflections(time, detrend)
+        self._cut = cut = len(scales)
         self._w = w = v * scales
         for k in range(1, cut):
             w[:, k] -= w[:, :k] @ (v[:, :k].T @ w[:, k])

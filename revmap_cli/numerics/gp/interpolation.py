@@ -9,6 +9,7 @@ import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 
 from revmap_cli.numerics.curves.lightcurve import LightCurve
+from revmap_cli.numerics.curves.trends import Trend
 from revmap_cli.numerics.curves.visits import SEEING_TIME
 from revmap_cli.numerics.gp.dense import trend_columns
 from revmap_cli.numerics.gp.kernels import Kernel
@@ -20,13 +21,13 @@ _MOST_DENSE = 600  # epochs; the mean of a longer curve takes linear time
 
 
 class Interpolator:
-    """Kriging with the mean, and the slope if `detrend`, marginalised (paper, appendix A).
+    """Kriging with the mean and any trend marginalised (paper, appendix A).
 
     `seeing` is the rms of further noise, which lasts for SEEING_TIME.
     """
 
     def __init__(
-        self, curve: LightCurve, kernel: Kernel, detrend: int = 0, seeing: float = 0.0
+        self, curve: LightCurve, kernel: Kernel, detrend: Trend | int = 0, seeing: float = 0.0
     ) -> None:
         self.curve, self.kernel, self.detrend, self.seeing = curve, kernel, detrend, seeing
 
@@ -37,7 +38,7 @@ class Interpolator:
         covariance = self.kernel(gaps) + np.diag(curve.error**2)
         if self.seeing:
             covariance += self.seeing**2 * np.exp(-gaps / SEEING_TIME)
-        corner = np.zeros((self.detrend + 1, self.detrend + 1))
+        corner = np.zeros((trend.shape[1],) * 2)
         return lu_factor(np.block([[covariance, trend], [trend.T, corner]]))
 
     def _smooth(self, values: np.ndarray) -> SmoothCurve:
@@ -61,7 +62,7 @@ class Interpolator:
         if len(self.curve.time) > _MOST_DENSE and self.kernel.has_modes:
             return (self._own if values is None else self._smooth(values)).mean(time)
         values = self.curve.flux if values is None else values
-        padded = np.concatenate([values, np.zeros(self.detrend + 1)])
+        padded = np.pad(values, (0, len(self._factor[1]) - len(values)))
         weights = lu_solve(self._factor, padded)
         parts = np.array_split(time, 1 + len(time) * len(padded) // 2_000_000)
         return np.concatenate([self._links(part) @ weights for part in parts])

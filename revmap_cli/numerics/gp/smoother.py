@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from revmap_cli.numerics.curves.lightcurve import LightCurve
+from revmap_cli.numerics.curves.trends import Trend
 from revmap_cli.numerics.curves.visits import SEEING_TIME
 from revmap_cli.numerics.gp.celerite import Semiseparable, spread
 from revmap_cli.numerics.gp.dense import trend_basis, trend_columns
@@ -31,7 +32,7 @@ class SmoothCurve:
     """
 
     def __init__(
-        self, curve: LightCurve, modes: Modes, detrend: int = 0, seeing: float = 0.0
+        self, curve: LightCurve, modes: Modes, detrend: Trend | int = 0, seeing: float = 0.0
     ) -> None:
         self.curve, self.modes, self.detrend = curve, modes, detrend
         trend = trend_basis(curve.time, detrend)

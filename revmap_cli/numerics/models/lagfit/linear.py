@@ -230,7 +230,7 @@ class LinearModel(PairModel):
         if abs(gain := point[GAIN]) > 1e-6:
             # Scaling the whole line band is simple, and only its errors and the terms above do not
             # go with the gain.
-            errors, whole = 2 * self.line.error**2, fit.chi2 - len(time) + self.detrend + 1
+            errors, whole = 2 * self.line.error**2, fit.chi2 - len(time) + self._trend.shape[1]
             gradient[GAIN] = (whole - errors @ by_diagonal - gradient.sum()) / gain
             pushed[GAIN] = pushed.sum(0) / -gain
             pushed[GAIN, rows] += (2 * residual - errors * pull) / gain

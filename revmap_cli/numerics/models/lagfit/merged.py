@@ -64,10 +64,10 @@ class Merged:
         self.stream = np.repeat(np.arange(len(streams)), [len(s.time) for s in streams])[order]
         self.noise = np.concatenate([stream.noise for stream in streams])[order]
         rows = [np.flatnonzero(self.stream == k) for k in range(len(streams))]
-        self.rows, width = rows[:-1], continuum.trend.shape[1]
-        self.trend = np.zeros((len(time), width * len(streams)))
-        for k, stream in enumerate(streams):
-            self.trend[rows[k], k * width : (k + 1) * width] = stream.trend
+        self.rows, ends = rows[:-1], np.cumsum([stream.trend.shape[1] for stream in streams])
+        self.trend = np.zeros((len(time), ends[-1]))
+        for own, end, stream in zip(rows, ends, streams, strict=True):
+            self.trend[own, end - stream.trend.shape[1] : end] = stream.trend
         self._load(responses, modes, walk_rates, walk_rates[-1:] if seeing else np.empty(0))
 
     def _load(

@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from revmap_cli.numerics.curves.lightcurve import LightCurve
+from revmap_cli.numerics.curves.trends import Trend
 from revmap_cli.numerics.gp.kernels import DampedWalk, Kernel, yearly_rms
 from revmap_cli.numerics.gp.laplace import Slope
 from revmap_cli.numerics.lags.responses import Response
@@ -74,7 +75,7 @@ class PairModel(ABC):
         continuum: LightCurve,
         line: LightCurve,
         kernel: Kernel,
-        detrend: int = 0,
+        detrend: Trend | int = 0,
         pure_line: bool = False,
         lag_expected: float | None = None,
         disc_lags: tuple[float, float] = DISC_LAGS,

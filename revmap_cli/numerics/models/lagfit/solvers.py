@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from revmap_cli.numerics.curves.lightcurve import LightCurve
+from revmap_cli.numerics.curves.trends import Trend
 from revmap_cli.numerics.gp.kernels import Kernel
 from revmap_cli.numerics.models.lagfit.dense import DenseModel
 from revmap_cli.numerics.models.lagfit.model import DISC_LAGS, PairModel
@@ -22,7 +23,7 @@ def echo_model(
     continuum: LightCurve,
     line: LightCurve,
     kernel: Kernel,
-    detrend: int = 0,
+    detrend: Trend | int = 0,
     pure_line: bool = False,
     lag_expected: float | None = None,
     disc_lags: tuple[float, float] = DISC_LAGS,

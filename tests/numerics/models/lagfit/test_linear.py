@@ -8,6 +8,7 @@ from scipy.linalg import lu_solve
 
 from revmap_cli.numerics import simulate
 from revmap_cli.numerics.curves.lightcurve import LightCurve
+from revmap_cli.numerics.curves.trends import Trend
 from revmap_cli.numerics.curves.visits import SEEING_TIME
 from revmap_cli.numerics.gp.exponentials import fine_modes
 from revmap_cli.numerics.gp.interpolation import Interpolator
@@ -238,3 +239,22 @@ def test_the_solver_is_chosen_by_size_and_long_curves_take_little_memory():
     tracemalloc.stop()
     assert forward > backward + 10
     assert peak < 8 * 20_000**2 / 10
+
+
+@pytest.mark.parametrize("kind", [DenseModel, LinearModel])
+def test_a_trend_for_each_season_takes_up_any_such_trend(kind):
+    continuum, line = observe(KERNELS[0], False)
+    line = LightCurve(*(column[line.time < 1000] for column in line))
+    trend, values = Trend.of(1, True, continuum.time, line.time), []
+    for size in (0, 1):
+        curves = [
+            c._replace(flux=c.flux + size * np.cos(c.time // 365) * c.time / 900)
+            for c in (continuum, line)
+        ]
+        model = kind(*curves, KERNELS[0], trend)
+        values.append(
+            model.slope(
+                np.array([POINT, POINT]), model.nodes(Response("sawtooth", 40.0, 20.0))
+            ).value
+        )
+    assert values[1] == pytest.approx(values[0], abs=1e-4)
