@@ -12,6 +12,9 @@ from revmap_cli.formats.spool import ColumnStore
 from revmap_cli.formats.stored import KEYS, decode
 
 EPOCH_COLUMNS = ("band", "mjd", "flux", "flux_err")
+# Both the reader and the writer keep to these. Such a line holds over 10 million epochs.
+MAX_LINE_BYTES = 1 << 30
+MAX_COLUMNS = 10_000
 
 # A line with one of these cells is a header, so data that equal them are guarded.
 HEADER_MARKS = frozenset({"object_id", "bin_lo"})
@@ -83,7 +86,9 @@ def array_cells(column: np.ndarray, offsets: np.ndarray) -> list[str]:
     values, edges = column.tolist(), offsets.tolist()
     spans = list(zip(edges, edges[1:], strict=False))
     if column.dtype.kind != "U":
-        return [" ".join(map(repr, values[start:stop])) for start, stop in spans]
+        cells = (" ".join(map(repr, values[start:stop])) for start, stop in spans)
+        # A spreadsheet takes "-1 2" for a formula. A space before it leaves the cell's items alone.
+        return [f" {cell}" if cell[:1] == "-" and " " in cell else cell for cell in cells]
     spell = {text: escape_item(text) for text in set(values)}.__getitem__
     return [quote(guard(" ".join(map(spell, values[start:stop])))) for start, stop in spans]
 

@@ -11,11 +11,13 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from revmap_cli.dataset.columns import describe
+from revmap_cli.dataset.columns import TABLES, describe
 from revmap_cli.errors import RevmapError
 from revmap_cli.formats.csv_cells import (
     EPOCH_COLUMNS,
     HEADER_MARKS,
+    MAX_COLUMNS,
+    MAX_LINE_BYTES,
     QUALIFIED,
     BadCell,
     CsvColumn,
@@ -26,8 +28,6 @@ from revmap_cli.formats.csv_cells import (
 from revmap_cli.formats.spool import ColumnStore
 from revmap_cli.formats.stored import KEYS, Stored, offsets_from
 
-MAX_LINE_BYTES = 64 << 20
-MAX_COLUMNS = 10_000
 BLOCK_BYTES = 1 << 20
 EPOCH_CELLS = 5
 
@@ -347,8 +347,10 @@ def _read_section(
     )
     if kind == "objects" and not has_arrays and len(missing) <= 2:
         raise not_ours
-    objects = _ObjectRows(source, store, header, kind, tables)
-    foreign = kind == "objects" and not has_arrays and {"status", "line"}.isdisjoint(header)
+    # A stack's tables are small, and an older one's are needed to bring it up to date.
+    objects = _ObjectRows(source, store, header, kind, tables if kind == "objects" else None)
+    one_table = "line" in header or any({*names} <= {*header} for names in TABLES.values())
+    foreign = kind == "objects" and not (has_arrays or one_table or "status" in header)
     for block in _blocks(source, ids):
         if foreign and len(set(block.columns["object_id"])) < len(block.lines) / 2:
             raise not_ours

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice
 from typing import IO
 
 import numpy as np
 
 from revmap_cli.dataset import Dataset, Table, table_length, take_rows
 from revmap_cli.dataset.columns import TABLES
+from revmap_cli.errors import RevmapError
 from revmap_cli.formats.csv_cells import (
     EPOCH_COLUMNS,
+    MAX_COLUMNS,
+    MAX_LINE_BYTES,
     QUALIFIED,
     array_cells,
     header_line,
@@ -52,6 +56,11 @@ def _cells(table: Table, names: Iterable[str]) -> list[list[str]]:
     return [scalar_cells(table[name]) if name in table else blank for name in names]
 
 
+def _in_parts(table: Table) -> Iterator[Table]:
+    for start in range(0, table_length(table), LINES_A_WRITE):
+        yield take_rows(table, slice(start, start + LINES_A_WRITE))
+
+
 def _object_layout(stored: Stored) -> Iterator[str]:
     looks_like_epochs = sum(name in stored.rows for name in EPOCH_COLUMNS) > 1
     names = _parent_names(stored, stored.rows, EPOCH_COLUMNS if looks_like_epochs else ())
@@ -72,20 +81,23 @@ def _epoch_layout(stored: Stored) -> Iterator[str]:
             *arrays,
         ]
     )
-    no_epochs = ["," * (len(EPOCH_COLUMNS) + len(extra) - 1)]
+    no_epoch = "," * (len(EPOCH_COLUMNS) + len(extra) - 1)
     for block in stored.blocks():
-        photometry = _cells(block.tables.get("photometry", {}), [*EPOCH_COLUMNS, *extra])
-        epochs = list(map(",".join, zip(*photometry, strict=True)))
-        edges = block.offsets("photometry") if epochs else np.zeros(len(block) + 1, int)
+        parts = _in_parts(block.tables.get("photometry", {}))
+        rows = (zip(*_cells(part, [*EPOCH_COLUMNS, *extra]), strict=True) for part in parts)
+        epochs = map(",".join, chain.from_iterable(rows))
+        counts = block.counts.get("photometry", np.zeros(len(block), int)).tolist()
         scalars = map(",".join, zip(*_cells(block.rows, carried), strict=True))
         cells = _array_columns(block, skip="photometry")
         ids = scalar_cells(block.rows["object_id"])
-        for i, (name, shared) in enumerate(zip(ids, scalars, strict=True)):
-            first, *rest = epochs[edges[i] : edges[i + 1]] or no_epochs
+        for i, (name, shared, count) in enumerate(zip(ids, scalars, counts, strict=True)):
             # The other tables are long, so they go on the object's first line only.
+            first = next(epochs) if count else no_epoch
             yield ",".join([name, first, shared, *(column[i] for column in cells)]) + "\n"
             tail = f",{shared}{',' * len(arrays)}\n"
-            yield "".join([f"{name},{epoch}{tail}" for epoch in rest])
+            for left in range(count - 1, 0, -LINES_A_WRITE):
+                some = islice(epochs, min(left, LINES_A_WRITE))
+                yield "".join([f"{name},{epoch}{tail}" for epoch in some])
 
 
 def table_columns(stored: Stored, name: str) -> list[str]:
@@ -100,9 +112,7 @@ def table_columns(stored: Stored, name: str) -> list[str]:
 
 def table_parts(stored: Stored, name: str) -> Iterator[Table]:
     for block in stored.blocks():
-        table = block.table(name)
-        for start in range(0, table_length(table), LINES_A_WRITE):
-            yield take_rows(table, slice(start, start + LINES_A_WRITE))
+        yield from _in_parts(block.table(name))
 
 
 def _one_table(stored: Stored, name: str, names: Sequence[str]) -> Iterator[str]:
@@ -120,5 +130,13 @@ def write_csv(
         pieces = _epoch_layout(stored)
     else:
         pieces = _object_layout(stored)
-    for piece in pieces:
-        output.write(piece.encode())
+    # What could not be read again is not written.
+    if (count := sum(map(len, [stored.rows, *stored.tables.values()]))) > MAX_COLUMNS and not table:
+        raise RevmapError(f"{count} columns, and CSV's limit is {MAX_COLUMNS}; write HDF5")
+    for piece in map(str.encode, pieces):
+        if len(piece) > MAX_LINE_BYTES:
+            raise RevmapError(
+                f"an object needs a line of over {MAX_LINE_BYTES >> 20} MB, which is CSV's limit; "
+                "write HDF5"
+            )
+        output.write(piece)

@@ -17,11 +17,13 @@ from revmap_cli.dataset import Dataset
 from revmap_cli.dataset.columns import TABLES
 from revmap_cli.errors import RevmapError, UsageError, flag
 from revmap_cli.formats import output as outputs
+from revmap_cli.formats.migrate import migrate
 from revmap_cli.formats.spool import Spool, filling, scratch_file
 from revmap_cli.formats.stored import Stored
 
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 SUFFIXES = {".h5": "h5", ".hdf5": "h5", ".hdf": "h5", ".csv": "csv"}
+PAPER_SUFFIXES = (".mrt", ".tex")
 HEAD_BYTES = 1 << 16
 
 PathLike = str | os.PathLike[str]
@@ -104,6 +106,7 @@ def _completed(stored: Stored, name: str, tables: Collection[str] | None) -> Sto
     photometry = stored.tables.get("photometry")
     if missing := [n for n in TABLES["photometry"][1:] if photometry and n not in photometry]:
         raise RevmapError(f"{name}: the photometry has no column {', '.join(missing)}")
+    migrate(stored)
     if tables is not None:
         stored.keep_tables(tables)
     if stored.kind == "objects":
@@ -176,8 +179,9 @@ class Destination:
 
     @classmethod
     def choose(cls, path: str | None, format: str | None, table: str | None) -> Destination:
-        named = SUFFIXES.get(os.path.splitext(outputs.real_name(path))[1].lower())
-        is_file = not outputs.is_stream(path)
+        name = outputs.real_name(path)
+        suffix = os.path.splitext(name)[1].lower()
+        named, is_file = SUFFIXES.get(suffix), not outputs.is_stream(path)
         if format not in (None, "h5", "csv"):
             raise UsageError(f"unknown format {format!r}; choose h5 or csv")
         if table and (format or (named if is_file else None)) == "h5":
@@ -186,11 +190,16 @@ class Destination:
             if format == "h5":
                 raise UsageError("HDF5 is not for a terminal; give -o FILE, or a pipe")
             return cls(path, format or "terminal", table)
-        format = "csv" if table else format or named
-        if format is None and is_file:
+        if format is None and suffix in PAPER_SUFFIXES:
+            raise UsageError(
+                f"{name}: this tool writes .h5 or .csv, and rm-table writes {suffix}; "
+                f"pipe into rm-table{f' --table {table}' if table else ''} -o FILE{suffix}"
+            )
+        if format is None and is_file and not named and (suffix or not table):
             outputs.check_writable(path)
-            raise UsageError(f"{path}: name it .h5 or .csv, or give {flag('format')}")
-        return cls(path, format or "h5", table)
+            suffixes = ".csv" if table else ".h5 or .csv"
+            raise UsageError(f"{path}: name it {suffixes}, or give {flag('format')}")
+        return cls(path, "csv" if table else format or named or "h5", table)
 
     def write(self, stored: Stored, layout: str = "object", columns: Sequence[str] = ()) -> None:
         if self.table and self.format == "csv":

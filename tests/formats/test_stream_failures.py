@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from revmap_cli.errors import RevmapError
-from revmap_cli.formats import csv_read
+from revmap_cli.formats import csv_read, csv_write
 from revmap_cli.formats.hdf5 import write_hdf5
 from revmap_cli.formats.output import atomic_output
 from revmap_cli.formats.spool import Spool
@@ -155,3 +155,21 @@ def test_a_fifo_is_written_and_read_in_place(tmp_path):
     assert contents(read_dataset(tmp_path / "fifo")) == contents(sample())
     writer.join()
     assert (tmp_path / "fifo").is_fifo()
+
+
+@pytest.mark.parametrize("limit", ["MAX_LINE_BYTES", "MAX_COLUMNS"])
+def test_csv_that_could_not_be_read_is_not_written(tmp_path, monkeypatch, limit):
+    monkeypatch.setattr(csv_write, limit, 10)
+    with pytest.raises(RevmapError, match="limit.*write HDF5"):
+        write_dataset(sample(), tmp_path / "a.csv")
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("table", [None, "photometry"])
+@pytest.mark.parametrize(("name", "advice"), [("lc.mrt", "rm-table"), ("lc.fits", r"\.csv")])
+def test_a_suffix_that_we_do_not_write_is_refused(tmp_path, name, advice, table):
+    with pytest.raises(RevmapError, match=advice):
+        write_dataset(sample(), tmp_path / name, table=table)
+    assert not list(tmp_path.iterdir())
+    write_dataset(sample(), tmp_path / name, table=table, format="csv")
+    assert (tmp_path / name).read_bytes().startswith(b"object_id,")

@@ -166,3 +166,21 @@ def test_no_part_of_an_hdf5_file_is_stamped_with_the_time(tmp_path):
         names = ["/"]
         file.visit(names.append)
         assert {h5py.h5g.get_objinfo(file.id, name.encode()).mtime for name in names} == {0}
+
+
+def test_no_cell_of_numbers_looks_like_a_formula(tmp_path):
+    write_dataset(sample(), tmp_path / "a.csv")
+    with open(tmp_path / "a.csv", newline="") as file:
+        rows = list(csv.DictReader(file))
+    assert not any(cell.startswith(tuple("=+-@")) for row in rows for cell in row.values())
+    assert [float(item) for item in rows[1]["profiles.ln_like"].split()] == [
+        np.float32(-0.1),
+        -np.inf,
+    ]
+
+
+def test_a_table_written_alone_is_read_again(tmp_path):
+    rows = {name: np.arange(9.0) for name in ("n", "scale", "offset")}
+    source = Source({"object_id": "a"}, {"telescopes": rows})
+    write_dataset(Dataset.from_sources([source]), tmp_path / "a.csv", table="telescopes")
+    assert read_dataset(tmp_path / "a.csv").rows["scale"].tolist() == list(range(9))
