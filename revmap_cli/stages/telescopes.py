@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,13 +14,9 @@ from revmap_cli.numerics.curves.levels import is_total, telescopes_disagree
 from revmap_cli.numerics.curves.lightcurve import LightCurve, first_copies
 from revmap_cli.numerics.models.intercal import following
 from revmap_cli.numerics.models.intercal import scales as ties
-
-if TYPE_CHECKING:
-    from revmap_cli.settings.intercal import IntercalSettings
+from revmap_cli.settings.intercal import IntercalSettings
 
 REFERENCE, NONE, UNNAMED = "reference", "none", "unnamed"
-# In a band. At this limit a calibration takes about a minute.
-MOST_TELESCOPES = 100
 # A needless tie costs a fit little, so it needs only this share of the usual significance.
 _HINT = 0.6
 _CORRECTED = ("flux", "flux_err", "calibration_err")
@@ -157,12 +153,6 @@ def calibrate_band(
     index = np.flatnonzero(photometry["band"] == band)
     index = index[np.argsort(photometry["mjd"][index], kind="stable")]
     found, owner = np.unique(photometry["telescope"][index], return_inverse=True)
-    if len(found) > MOST_TELESCOPES:
-        raise ObjectError(
-            "too_many_telescopes",
-            f"{band} has {len(found)} telescopes, above the limit of {MOST_TELESCOPES}; if that "
-            "column names something else, give rm-clean --column telescope=",
-        )
     # A repeated row is fitted once, and then corrected as its first copy was.
     first = first_copies(*(photometry[n][index] for n in ("mjd", "flux", "flux_err")), owner)
     copies, originals, distinct = index, index[first], np.unique(first)
@@ -270,8 +260,6 @@ def on_one_scale(source: Source, band: str) -> LightCurve:
         kept = list(present.difference(signed))
         why = "it has difference fluxes, which rm-intercal can tie to the others' total ones"
     elif telescopes_disagree(*curve, codes, _HINT):
-        from revmap_cli.settings.intercal import IntercalSettings
-
         table = correctable(table | {"telescope": names})
         liking = by_epochs(telescope_names(source.tables["photometry"]))
         unstated = np.zeros(len(names), bool)

@@ -10,7 +10,6 @@ from revmap_cli.numerics.curves.levels import telescopes_disagree
 from revmap_cli.stages.bands import checked_curve
 from revmap_cli.stages.each import for_each
 from revmap_cli.stages.intercal import intercal
-from revmap_cli.stages.telescopes import MOST_TELESCOPES
 from tests.intercal_support import dataset, deal, photometry, walk, with_stray
 
 LAG = 3
@@ -109,12 +108,6 @@ def test_repeated_rows_count_once():
         np.testing.assert_array_equal(*curves)
     same_time = photometry(np.repeat(np.arange(5.0), 2), np.arange(10.0), 1.0, "A")
     assert len(checked_curve(only(dataset(same_time)), "g").time) == 10
-
-
-def test_too_many_telescopes_are_refused():
-    time = np.arange(5.0 * (MOST_TELESCOPES + 1))
-    table = photometry(time, 10 + np.sin(time), 0.1, (time // 5).astype(str))
-    assert f"limit of {MOST_TELESCOPES}" in intercal(dataset(table)).rows["reason"][0]
 
 
 def test_a_stage_keeps_the_notes_that_it_was_given():

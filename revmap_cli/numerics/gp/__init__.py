@@ -7,6 +7,7 @@ A model gives its parameters, its priors and its map to `modes.Modes`. The rest 
     celerite.py     the usual solver, and all use of celerite2
     blocks.py       the solver for errors that the points of one visit share
     bands.py        the likelihood of several bands under Modes, with its gradient and information
-    climb.py        the climb to a posterior's peak
+    optimize.py     the search for a posterior's peak
     outliers.py     the outlier rule, and the loop around it
+    screen.py       gross outliers, found without a fit of the model
 """

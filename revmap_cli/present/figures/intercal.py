@@ -11,7 +11,7 @@ from revmap_cli.dataset import Source, Table, take_rows
 from revmap_cli.errors import ObjectError
 from revmap_cli.present.figures import style
 from revmap_cli.present.figures.options import Options
-from revmap_cli.stages.intercal.labels import telescope_names
+from revmap_cli.stages.telescopes import telescope_names
 
 MOST_BANDS = 4
 MOST_NAMED = 16

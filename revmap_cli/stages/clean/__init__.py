@@ -1,6 +1,6 @@
 """Remove the epochs that cannot be trusted, and say why each one went.
 
-Photometry straight from `readers.ingest` has more columns, which this stage uses up: `reject`
+Photometry straight from the readers has more columns, which this stage uses up: `reject`
 (the code of a reason that the reader found), `mag_err`, `mag_err_limit` (the survey's own cut)
 and, for the list of rejects, the row's values and place in its file.
 """
@@ -15,11 +15,12 @@ import numpy as np
 from revmap_cli.astro.magnitudes import mag_error
 from revmap_cli.dataset import Dataset, Source, Table, concat_tables, take_rows
 from revmap_cli.errors import RevmapError
+from revmap_cli.numerics.curves.levels import disagreeing
 from revmap_cli.numerics.curves.lightcurve import LightCurve, bin_nightly
+from revmap_cli.numerics.gp.screen import find_outliers
 from revmap_cli.readers.epochs import CODES, REASON_NAMES
 from revmap_cli.settings.clean import CleanSettings
-from revmap_cli.stages.clean.checks import CURVE, check_levels, outliers, telescope_codes
-from revmap_cli.stages.clean.status import judge, summarise
+from revmap_cli.stages.clean.status import CURVE, check_levels, judge, summarise, telescope_codes
 from revmap_cli.stages.each import note_velocity
 from revmap_cli.stages.stale import forget_fits
 
@@ -146,8 +147,28 @@ def _reasons(
     reject[rows[1:][repeats]] = CODES["duplicate"]
     if math.isfinite(settings.outlier_sigma):
         rows = np.flatnonzero(reject == 0)
-        reject[outliers(table, curve, rows, settings.outlier_sigma)] = CODES["outlier"]
+        reject[_outliers(table, curve, rows, settings.outlier_sigma)] = CODES["outlier"]
     return reject
+
+
+def _outliers(table: Table, curve: np.ndarray, rows: np.ndarray, sigma: float) -> np.ndarray:
+    """Those of `rows` that are outliers. A telescope that is off the others' scale is none."""
+
+    def among(rows: np.ndarray, group: np.ndarray) -> np.ndarray:
+        time, flux, error = (table[name][rows] for name in CURVE)
+        return rows[find_outliers(time, flux, error, np.bincount(group), sigma)]
+
+    if "telescope" not in table or not len(rows):
+        return among(rows, curve[rows])
+    telescope = telescope_codes(table)
+    part = np.unique(curve * (telescope.max() + 1) + telescope, return_inverse=True)[1]
+    time, flux, error = (table[name][rows] for name in CURVE)
+    apart = np.isin(curve[rows], disagreeing(time, flux, error, curve[rows], telescope[rows]))
+    joint, alone = rows[~apart], rows[apart]
+    alone = alone[np.argsort(part[alone], kind="stable")]
+    found = np.concatenate([among(joint, curve[joint]), among(alone, part[alone])])
+    lost, had = (np.bincount(part[index], minlength=part.max() + 1) for index in (found, rows))
+    return found[(2 * lost < had)[part[found]]]
 
 
 def _large_errors(

@@ -1,4 +1,4 @@
-"""What cleaning left of each band, and whether that is enough for its object."""
+"""What cleaning left of each band: whether it is on one scale, and enough for its object."""
 
 from __future__ import annotations
 
@@ -9,8 +9,15 @@ from itertools import pairwise
 import numpy as np
 
 from revmap_cli.dataset import Source, Table
+from revmap_cli.numerics.curves.levels import disagreeing, on_two_levels
 from revmap_cli.readers.epochs import REASON_NAMES
 
+CURVE = ("mjd", "flux", "flux_err")
+DISAGREE = "the telescopes of band {} disagree; rm-intercal puts them on one scale"
+_JUMPS = (
+    "band {} jumps between two levels, as if it held two curves; name the column that parts them "
+    "with --column band=NAME, or with --column telescope=NAME for rm-intercal"
+)
 _NAME_TIMES = "name the right column with --column mjd=NAME"
 BELOW_ZERO = "taken for difference flux, as many epochs are well below zero"
 _ADVICE = {
@@ -74,6 +81,25 @@ def summarise(
     return bands
 
 
+def telescope_codes(table: Table) -> np.ndarray:
+    return np.unique(table["telescope"], return_inverse=True)[1]
+
+
+def check_levels(table: Table, curve: np.ndarray, owner: np.ndarray, sources: list[Source]) -> None:
+    """Note each band that is not one curve on one scale."""
+    time, flux, error = (table[name] for name in CURVE)
+    apart = []
+    if "telescope" in table:
+        apart = disagreeing(time, flux, error, curve, telescope_codes(table))
+    # Stripe 82's bands have one calibration each, and are too many to test for nothing.
+    rows = np.array([s.text("survey") != "sdss" for s in sources], bool)[owner]
+    jumping = set(on_two_levels(time[rows], flux[rows], error[rows], curve[rows])) - set(apart)
+    for curves, note in ((apart, DISAGREE), (sorted(jumping), _JUMPS)):
+        for row in np.searchsorted(curve, curves).tolist():
+            if sources[owner[row]].ok:
+                sources[owner[row]].note(note.format(table["band"][row]))
+
+
 def judge(source: Source, bands: list[BandTally], least: int) -> None:
     """An object fails if it has no band that can be fitted. Lesser troubles are notes."""
     enough = [band for band in bands if band.kept >= least]
@@ -82,11 +108,9 @@ def judge(source: Source, bands: list[BandTally], least: int) -> None:
     if not usable:
         removed = sum((band.removed for band in bands), Counter[str]())
         causes = ", ".join(f"{count} {reason}" for reason, count in removed.most_common())
-        causes = f" (removed: {causes})" * bool(causes)
+        causes = f" (removed: {causes})" if removed else ""
         advice = [text for reason, text in _ADVICE.items() if reason in removed]
-        causes += "; " + (
-            "; ".join(advice) or "--rejects FILE lists what was removed" * bool(removed)
-        )
+        advice = advice or (["--rejects FILE lists what was removed"] if removed else [])
         if timeless:
             source.fail("equal_times", f"every epoch has the same time; {_NAME_TIMES}")
         elif enough:
@@ -95,15 +119,12 @@ def judge(source: Source, bands: list[BandTally], least: int) -> None:
                 "the flux is the same at every epoch; is it the right column (--column flux=NAME)?",
             )
         elif most := max((band.kept for band in bands), default=0):
-            source.fail(
-                "too_few_epochs",
-                f"at most {most} epochs in a band, and {least} are needed{causes}"
-                + "; " * bool(removed)
-                + "add epochs, or lower --min-epochs",
-            )
+            cause = f"at most {most} epochs in a band, and {least} are needed{causes}"
+            advice.append("add epochs, or lower --min-epochs")
+            source.fail("too_few_epochs", "; ".join([cause, *advice]))
         else:
-            check = "check that its file has rows" * (not removed)
-            source.fail("no_epochs", f"no usable epochs{causes}{check}")
+            advice = advice or ["check that its file has rows"]
+            source.fail("no_epochs", "; ".join([f"no usable epochs{causes}", *advice]))
         return
     for band in bands:
         if band.removed["large_error"] > band.before_binning:

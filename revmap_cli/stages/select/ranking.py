@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from revmap_cli.dataset import Dataset
-from revmap_cli.stages.cat.sorting import sort_batches
 from revmap_cli.stages.select import CUTS
+from revmap_cli.stages.sorting import sort_batches
 
 
 def rank(batches: Iterable[Dataset], top: int | None, keep_all: bool) -> Iterator[Dataset]:

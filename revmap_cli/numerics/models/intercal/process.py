@@ -16,9 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from revmap_cli.numerics.curves.lightcurve import MAD_TO_SIGMA
+from revmap_cli.numerics.gp.bands import BandLikelihood
 from revmap_cli.numerics.gp.celerite import Semiseparable, spread
-from revmap_cli.numerics.gp.likelihood import Likelihood
-from revmap_cli.numerics.gp.modes import Modes
+from revmap_cli.numerics.gp.modes import Modes, Points
 from revmap_cli.numerics.gp.optimize import optimize
 from revmap_cli.numerics.gp.outliers import outlier_variance, widen
 
@@ -85,35 +85,43 @@ class SharedProcess:
         return float(-2 * amplitudes @ np.expm1(-rates * gap))
 
     @cached_property
+    def modes(self) -> Modes:
+        """Each telescope is a band, which sees f times its gain, and has white noise of its own."""
+        amplitudes, rates = self.terms
+        white = self.extra_variance + _NOISE_FLOOR * amplitudes[0] * self.gain**2
+        return Modes.of(amplitudes, rates, np.outer(self.gain, np.ones(2)), white)
+
+    @property
     def noise(self) -> np.ndarray:
-        floor = _NOISE_FLOOR * self.terms[0][0] * self.gain**2
-        return self.error**2 + self.widened + (self.extra_variance + floor)[self.owner]
+        """Each epoch's whole white variance."""
+        return self.error**2 + self.widened + self.modes.white[self.owner]
 
     @cached_property
     def covariance(self) -> Semiseparable:
-        modes = Modes.of(*self.terms, self.gain[:, None] * np.ones(2))
-        return Semiseparable.of(modes, self.time, self.owner, self.noise)
+        """With no level marginalised."""
+        return Semiseparable.of(self.modes, self.time, self.owner, self.error**2 + self.widened)
 
     @cached_property
-    def like(self) -> Likelihood:
-        return Likelihood(self.covariance, self.members, self.flux)
+    def like(self) -> BandLikelihood:
+        points = Points.of(self.time, self.owner, self.flux, self.error**2, self.members)
+        return BandLikelihood(points.widened(self.widened), self.modes)
 
     @property
     def levels(self) -> np.ndarray:
         return self.like.trend
 
-    def gradient(self) -> np.ndarray:
-        """Of ln L, by `ln_gain`, `excess` and `shape`, end to end."""
-        by, (amplitudes, rates), gain = self.like.by, self.terms, self.gain[self.owner]
-        by_noise = 2 * by.diagonal
-        by_gain = (self.like.pull * self.flux - 1 - self.noise * by_noise) @ self.members + 1
-        by_excess = 0.5 * (by_noise @ self.members) * self.typical_error**2 * np.exp(self.excess)
-        # By the ln of each amplitude and each rate. Rates enter as exp(-c t) and exp(c t).
-        by_amplitude = gain @ by.right + amplitudes * (gain**2 @ by.diagonal)
-        by_rate = rates * ((self.time * gain) @ (by.right - by.left * amplitudes))
-        whole, ratio = by_gain.sum() / 2, np.exp(self.shape[2])
-        by_ratio = whole * ratio / (1 - ratio) + by_amplitude[1] - by_rate[1]
-        return np.concatenate([by_gain, by_excess, [whole, whole - by_rate.sum(), by_ratio]])
+    def slopes(self) -> Modes:
+        """The modes' derivatives by `ln_gain`, `excess` and `shape`, end to end."""
+        modes, count, ratio = self.modes, len(self.ln_gain), np.exp(self.shape[2])
+        by = Modes(*(np.zeros((2 * count + 3, *part.shape)) for part in modes))
+        own = np.arange(count)
+        by.left[own, own], by.right[own, own] = modes.left, modes.right
+        by.white[count + own, own] = self.typical_error**2 * np.exp(self.excess)
+        # The ln of each amplitude and of each rate, by ln D, ln tau and ln r.
+        amplitudes = np.array([[1, 1], [1, 1], np.array([ratio, 1]) / (1 - ratio)])
+        by.left[-3:] = amplitudes[:, None] * modes.left
+        by.rates[-3:] = np.array([[0, 0], [-1, -1], [0, -1]]) * modes.rates
+        return by
 
     def predicted_by(self, telescopes: np.ndarray) -> np.ndarray:
         """The mean of f at every epoch, given the fluxes of a mask of the telescopes."""
@@ -122,7 +130,7 @@ class SharedProcess:
 
 
 class _Trial(NamedTuple):
-    """A `optimize.Trial`. Its curvature is a first guess, which the climb improves as it goes."""
+    """An `optimize.Trial`. Its curvature is a first guess, which the optimiser improves."""
 
     model: SharedProcess
     theta: np.ndarray
@@ -154,7 +162,9 @@ def maximise(model: SharedProcess, free_gain: np.ndarray) -> SharedProcess:
         trial = replace(model, ln_gain=ln_gain, excess=excess, shape=shape)
         pull = weight * (theta - centre)
         value = trial.like.value - 0.5 * pull @ (theta - centre) - cost @ theta
-        return _Trial(trial, theta, value, trial.gradient() - pull - cost, curvature)
+        return _Trial(
+            trial, theta, value, trial.like.gradient(trial.slopes()) - pull - cost, curvature
+        )
 
     top = optimize(
         at,

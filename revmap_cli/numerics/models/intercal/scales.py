@@ -138,7 +138,7 @@ class _Problem:
         self.order = order = np.argsort(time, kind="stable")
         owner = np.repeat(np.arange(len(curves)), [len(curve.time) for curve in curves])[order]
         self.span, unit = np.ptp(time), self.unit[owner]
-        # The fit could not climb out of errors that are far too small, so it starts above them.
+        # The fit could not recover from errors that are far too small, so it starts above them.
         steps = np.array([robust_sigma(np.diff(c.flux)) if len(c.flux) > 2 else 0 for c in curves])
         self.start = SharedProcess(
             time=(time[order] - time.min()) / self.span,

@@ -60,7 +60,7 @@ def test_the_gradient_matches_differences_of_the_dense_likelihood(model):
         )
         for step in 1e-2 * np.eye(3)
     ]
-    assert model.gradient() == pytest.approx(slopes, rel=2e-3, abs=5e-3)
+    assert model.like.gradient(model.slopes()) == pytest.approx(slopes, rel=2e-3, abs=5e-3)
 
 
 def test_a_prediction_uses_only_the_telescopes_named(model):

@@ -9,13 +9,12 @@ import numpy as np
 
 from revmap_cli.dataset import Dataset, Source, Table, table_from_rows, take_rows
 from revmap_cli.errors import ObjectError
+from revmap_cli.readers.lightcurves.bands import one_spelling
 from revmap_cli.runner.run import Run
 from revmap_cli.settings.intercal import IntercalSettings
 from revmap_cli.stages.bands import difference_bands
-from revmap_cli.stages.clean.checks import DISAGREE
-from revmap_cli.stages.clean.status import BELOW_ZERO
+from revmap_cli.stages.clean.status import BELOW_ZERO, DISAGREE
 from revmap_cli.stages.each import for_each
-from revmap_cli.stages.intercal.labels import relabelled
 from revmap_cli.stages.stale import forget_fits
 from revmap_cli.stages.telescopes import (
     NONE,
@@ -24,6 +23,7 @@ from revmap_cli.stages.telescopes import (
     by_epochs,
     calibrate_band,
     correctable,
+    telescope_names,
 )
 
 __all__ = ["IntercalSettings", "intercal"]
@@ -41,7 +41,7 @@ def _calibrate(source: Source, settings: IntercalSettings) -> None:
     if "photometry" not in source.tables:
         raise ObjectError("no_photometry", "it has no light curves; give rm-clean's output")
     before = source.tables["photometry"]
-    photometry = correctable(relabelled(source, settings))
+    photometry = correctable(_relabelled(source, settings))
     liking = by_epochs(photometry["telescope"])
     spelled = {name.casefold(): name for name in liking}.get(settings.reference.casefold())
     if spelled and settings.reference not in liking:
@@ -129,3 +129,53 @@ def _note(source: Source, rows: list[dict[str, Any]], settings: IntercalSettings
 
 def run_intercal(run: Run, settings: IntercalSettings) -> None:
     run.apply(partial(intercal, settings=settings), batch_size=64, long=True)
+
+
+def _merge(
+    source: Source, band: np.ndarray, telescope: np.ndarray, names: dict[str, str]
+) -> tuple[np.ndarray, np.ndarray]:
+    merged = np.array([names.get(name, name) for name in band.tolist()])
+    for new in dict.fromkeys(names.values()):
+        if len(set(band[merged == new].tolist())) < 2:
+            old = ", ".join(name for name in names if names[name] == new)
+            source.note(f"--merge found fewer than two of the bands {old}")
+    # One telescope's two filters need a calibration each.
+    for new, name in set(zip(merged.tolist(), telescope.tolist(), strict=True)):
+        own = (merged == new) & (telescope == name)
+        if name == UNNAMED and new in names:
+            telescope = np.where(own, band, telescope)
+        elif len(set(band[own].tolist())) > 1:
+            telescope = np.where(own, np.strings.add(f"{name}:", band), telescope)
+    return merged, telescope
+
+
+def _split(
+    source: Source, time: np.ndarray, telescope: np.ndarray, splits: list[tuple[str, float]]
+) -> np.ndarray:
+    pieces = telescope
+    for name, date in splits:
+        asked = (telescope == name) | (not name)
+        cut = asked & (time >= date) & np.isin(telescope, telescope[asked & (time < date)])
+        if not cut.any():
+            whose = f" of {name}" if name else ""
+            source.note(f"--split found no epochs{whose} either side of {date:.10g}")
+        pieces = np.where(cut, np.strings.add(telescope, f"@{date:.10g}"), pieces)
+    return pieces
+
+
+def _relabelled(source: Source, settings: IntercalSettings) -> Table:
+    photometry = source.tables["photometry"]
+    if "telescope" not in photometry:  # In a user's CSV, a constant column goes with the object.
+        photometry = photometry | {
+            "telescope": np.full(len(photometry["band"]), source.text("telescope"))
+        }
+    band, telescope = photometry["band"], telescope_names(photometry)
+    found, index = np.unique(telescope, return_inverse=True)
+    names, notes = one_spelling(found.tolist())
+    telescope = np.array(names, str)[index]
+    for note in notes:
+        source.note(note)
+    if settings.merge:
+        band, telescope = _merge(source, band, telescope, settings.new_bands())
+    telescope = _split(source, photometry["mjd"], telescope, settings.splits())
+    return photometry | {"band": band, "telescope": telescope}
