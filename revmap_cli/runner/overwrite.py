@@ -7,6 +7,8 @@ from contextlib import suppress
 
 from revmap_cli.errors import RevmapError, UsageError, flag
 from revmap_cli.formats.output import holds_data, is_stream
+from revmap_cli.formats.stored import Stored, decode
+from revmap_cli.formats.stream import HEAD_BYTES, is_dataset, open_datasets
 
 
 def _same(name: str, path: str) -> bool:
@@ -23,26 +25,28 @@ def _within(folder: str) -> Iterator[str]:
             yield from (os.path.join(parent, name) for name in names)
 
 
-def _own_format(path: str) -> str:
-    """The format, h5 or csv, of a file that a tool of ours wrote. Empty for any other file."""
-    from revmap_cli.formats.stream import HEAD_BYTES, is_dataset
-
+def _columns(path: str) -> set[str] | None:
+    """The names in a file's first line, if it starts as our CSV does. None for HDF5."""
     with suppress(OSError), open(path, "rb") as file:
-        head = file.read(HEAD_BYTES)
-        if is_dataset(head):
-            return "h5"
-        names = head.partition(b"\n")[0].strip().split(b",")
-        if names[0] == b"object_id" and b"reason" in names:
-            return "csv"
-    return ""
+        head = file.readline(HEAD_BYTES)
+        if is_dataset(head + file.read(8)):
+            return None
+        if head.startswith(b"object_id,"):
+            return set(head.decode(errors="replace").strip().split(","))
+    return set()
 
 
-def _made_from(path: str, folder: str) -> bool:
-    """Whether a file is what an earlier run made of this folder. CSV has no history to tell."""
-    from revmap_cli.formats.stream import open_datasets
+def _own_format(path: str) -> str:
+    """The format, h5 or csv, of a dataset that a tool of ours wrote. Empty for any other file."""
+    names = _columns(path)
+    return "h5" if names is None else "csv" if {"status", "reason"} <= names else ""
 
-    if (kind := _own_format(path)) != "h5":
-        return kind == "csv"
+
+def _made_from(keyword: str, path: str, folder: str, signature: str) -> bool:
+    """Whether a file is what an earlier run made of this folder."""
+    if (names := _columns(path)) is not None:
+        marks = {"file", "row"} if keyword == "rejects" else {"status", signature or "status"}
+        return {"reason", *marks} <= names
     with suppress(RevmapError):
         for stored in open_datasets(path, tables=()):
             for step in stored.history[-1:]:
@@ -50,11 +54,24 @@ def _made_from(path: str, folder: str) -> bool:
     return False
 
 
+def check_remade(path: str, result: Stored) -> None:
+    """CSV has no history, so only its objects show that it was made of the folder that holds it."""
+    if _own_format(path) == "csv":
+        remade = set(decode(result.ids()).tolist())
+        for earlier in open_datasets(path, tables=()):
+            if lost := [name for name in decode(earlier.ids()).tolist() if name not in remade]:
+                raise UsageError(
+                    f"{flag('output', path)} is in an input folder, and would lose the object "
+                    f"{lost[0]}; name another file, or delete this one"
+                )
+
+
 def check_outputs(
     outputs: Sequence[tuple[str, str]],
     inputs: Sequence[str],
     side_inputs: Sequence[str] = (),
     in_place: str = "",
+    signature: str = "",
 ) -> set[str]:
     """Raise UsageError if writing an output would lose an input, or another output.
 
@@ -63,6 +80,7 @@ def check_outputs(
         inputs: The files and folders of data.
         side_inputs: Those that options name.
         in_place: The format of "output", if it will hold all that the data held.
+        signature: A column that this tool's CSV always has.
 
     Returns:
         The real paths of the outputs of an earlier run that lie in an input folder. They are not
@@ -82,7 +100,7 @@ def check_outputs(
         ]
         for folder in [*inputs, *side_inputs]:
             found = [name for name in _within(folder) if _same(name, path)]
-            if found and _made_from(path, folder):
+            if found and _made_from(keyword, path, folder, signature):
                 earlier.update(map(os.path.realpath, found))
             else:
                 lost += found

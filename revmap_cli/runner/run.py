@@ -35,7 +35,7 @@ from revmap_cli.runner import batches as mapping
 from revmap_cli.runner.checkpoint import Checkpoint
 from revmap_cli.runner.history import history_step
 from revmap_cli.runner.memory import keep_freed_memory
-from revmap_cli.runner.overwrite import check_outputs
+from revmap_cli.runner.overwrite import check_outputs, check_remade
 from revmap_cli.runner.progress import Progress
 from revmap_cli.runner.selection import Selection, parse_shard, read_ids, some
 from revmap_cli.runner.tally import Tally, counted
@@ -114,7 +114,7 @@ class Run(ABC):
         if self.settings.only_adds and not part and holds_data(shared.output):
             in_place = self.destination.format
         inputs = self.named or (["-"] if self.STREAMS else [])
-        return check_outputs(outputs, inputs, side, in_place)
+        return check_outputs(outputs, inputs, side, in_place, self.settings.SIGNATURE)
 
     @property
     def output_suffix(self) -> str:
@@ -291,6 +291,8 @@ class Run(ABC):
             stored = spool.finish()
             stored.history.append(self._step())
             self._check_table(stored)
+            if destination.path and os.path.realpath(destination.path) in self.earlier_outputs:
+                check_remade(destination.path, stored)
             all_failed = 0 < tally.failed == tally.total and not viewing
             # A mistyped band fails every object, and must not cost the results of an earlier run.
             spared = all_failed and holds_data(destination.path)

@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+import csv
+import io
 import re
 from collections import Counter
 from collections.abc import Iterable
 
 import numpy as np
 
-from revmap_cli.errors import RevmapError, UsageError
+from revmap_cli.errors import RevmapError, UsageError, flag
 from revmap_cli.formats.csv_cells import unguard
 from revmap_cli.formats.stored import decode
+from revmap_cli.settings.shared import MOST_IDS
+
+_MOST_BYTES = 40 * MOST_IDS
 
 
 def parse_shard(text: str | None) -> tuple[int, int]:
@@ -18,26 +23,32 @@ def parse_shard(text: str | None) -> tuple[int, int]:
         return 1, 1
     match = re.fullmatch(r"(\d{1,9})/(\d{1,9})", text.strip())
     if not match or not 1 <= int(match[1]) <= int(match[2]):
-        raise UsageError(f"--shard {text}: give K/N with K from 1 to N, such as 2/8")
+        raise UsageError(f"{flag('shard', text)}: give K/N with K from 1 to N, such as 2/8")
     return int(match[1]), int(match[2])
 
 
 def read_ids(path: str) -> list[str]:
     """One id a line, or the object_id column of a CSV file."""
+    from revmap_cli.readers.tables.decode import encoding_of
+
     try:
         with open(0 if path == "-" else path, "rb", closefd=path != "-") as file:
-            data = file.read()
-        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+            data = file.read(_MOST_BYTES + 1)
     except OSError as error:
         raise RevmapError(f"{path}: cannot read the ids: {error.strerror}") from None
-    except UnicodeError:
-        raise RevmapError(f"{path}: not a text file with one id a line") from None
-    lines = [line for line in map(str.strip, text.splitlines()) if line]
-    if lines and "object_id" in lines[0].split(","):
-        import csv
-
+    if len(data) > _MOST_BYTES or max(map(data.count, b"\n\r")) > MOST_IDS + 1:
+        raise RevmapError(
+            f"{path}: over the limit of {MOST_IDS:,} ids, or of {_MOST_BYTES // 10**6} MB"
+        )
+    stream = io.BytesIO(data)
+    text = io.TextIOWrapper(stream, encoding_of(stream, None), "replace").read().lstrip("\ufeff")
+    if "\0" in text:
+        raise RevmapError(f"{path}: not a text file with one id a line")
+    lines = [line for line in map(str.strip, text.split("\n")) if line]
+    if lines and "object_id" in lines[0].replace('"', "").split(","):
         csv.field_size_limit(max(len(text), csv.field_size_limit()))
-        return [unguard(row["object_id"] or "") for row in csv.DictReader(lines)]
+        rows = csv.DictReader(io.StringIO(text.lstrip()))
+        return [unguard(row["object_id"]) for row in rows if row.get("object_id")]
     return lines
 
 

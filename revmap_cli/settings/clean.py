@@ -28,6 +28,7 @@ class CleanSettings(Settings):
     """
 
     TOOL = "clean"
+    SIGNATURE = "n_rejected"
     INPUTS = (
         "Light-curve files, folders of them, or tar and zip archives, compressed or not. "
         "With none (and no --band), or with -, stdin is read. Exports that are recognised: "

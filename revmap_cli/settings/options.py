@@ -205,6 +205,8 @@ class Settings:
     INPUTS: ClassVar[str] = "Datasets, as HDF5 or CSV. With none, or with -, stdin is read."
     # The shared options that the tool does not take.
     WITHOUT: ClassVar[tuple[str, ...]] = ()
+    # For a tool that reads folders, a column by which it knows its own CSV in one.
+    SIGNATURE: ClassVar[str] = ""
 
     def __post_init__(self) -> None:
         for each in own_options(type(self)):

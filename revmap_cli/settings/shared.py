@@ -15,8 +15,9 @@ from revmap_cli.settings.presets import PRESETS
 
 S = TypeVar("S", bound=Settings)
 
-# The most that one object may hold. A large campaign has 100 bands, 30 velocity bins, 30 sites.
-MOST_BANDS, MOST_LINES, MOST_TELESCOPES = 180, 64, 200
+# The most that one object may hold; telescopes are counted in each band. A large campaign has
+# 100 bands, 30 velocity bins or 30 telescopes.
+MOST_BANDS, MOST_LINES, MOST_TELESCOPES = 180, 64, 100
 MOST_IDS = 5_000_000
 MOST_SAMPLES = 1_000_000
 ADDED_EW = 60.0  # Angstrom, of a line that a user adds or injects

@@ -14,7 +14,7 @@ from revmap_cli.runner.run import Run
 from revmap_cli.settings.intercal import IntercalSettings
 from revmap_cli.stages.bands import difference_bands
 from revmap_cli.stages.clean.status import BELOW_ZERO, DISAGREE
-from revmap_cli.stages.each import for_each
+from revmap_cli.stages.each import check_size, for_each
 from revmap_cli.stages.stale import forget_fits
 from revmap_cli.stages.telescopes import (
     NONE,
@@ -42,6 +42,7 @@ def _calibrate(source: Source, settings: IntercalSettings) -> None:
         raise ObjectError("no_photometry", "it has no light curves; give rm-clean's output")
     before = source.tables["photometry"]
     photometry = correctable(_relabelled(source, settings))
+    check_size({"photometry": photometry})  # Merging and splitting make more telescopes.
     liking = by_epochs(photometry["telescope"])
     spelled = {name.casefold(): name for name in liking}.get(settings.reference.casefold())
     if spelled and settings.reference not in liking:

@@ -7,6 +7,7 @@ import pytest
 from revmap_cli.commands.cat import command
 from revmap_cli.dataset import Dataset, Source
 from revmap_cli.formats.stream import read_dataset, write_dataset
+from revmap_cli.runner.selection import read_ids
 from revmap_cli.stages.cat import sorting
 from tests.streams_support import IDS, contents, sample
 
@@ -193,3 +194,15 @@ def test_failures_are_one_line_and_leave_nothing(cat, tmp_path, args, status, ca
     before = (tmp_path / "a.h5").read_bytes()
     assert cause in cat("a.h5", *args, status=status).err
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [before]
+
+
+def test_the_recipes_for_a_list_of_ids_lose_none(sh, tmp_path, request):
+    names = ["a,b", 'it\'s "x"', "=1+1", "-5", "@x/y z"]
+    write_dataset(sample(names), tmp_path / "sf.h5")
+    page = (request.config.rootpath / "docs" / "recipes.md").read_text("utf-8")
+    xargs = page[page.index("mkdir parts") : page.index("# Shards start")]
+    sh("rm-cat sf.h5 --list-ids > ids.txt; rm-cat sf.h5 --table objects -o ids.csv")
+    sh(xargs.replace("rm-lagfit", "rm-cat").replace("-P 8", "-P 1"))
+    assert read_dataset(tmp_path / "lags.h5").rows["object_id"].tolist() == names
+    for listed in ("ids.txt", "ids.csv"):
+        assert read_ids(str(tmp_path / listed)) == names
