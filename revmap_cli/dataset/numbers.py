@@ -1,6 +1,10 @@
-"""A value with its errors, rounded as a paper would round it."""
+"""Numbers as people read them: a value with its errors, or a count with its noun."""
 
 import math
+
+
+def counted(count: float, noun: str) -> str:
+    return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
 
 
 def evened(above: float, below: float) -> tuple[float, float]:

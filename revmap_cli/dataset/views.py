@@ -12,7 +12,8 @@ import numpy as np
 
 from revmap_cli.dataset import findings
 from revmap_cli.dataset.columns import SHOWN, TABLES, describe
-from revmap_cli.dataset.source import Table, Tables
+from revmap_cli.dataset.numbers import counted
+from revmap_cli.dataset.source import Table, Tables, table_length
 
 _NOUNS = {"objects": "object", "ensemble": "bin", "components": "component"}
 # The tables that hold a fit's results, the latest stage's first.
@@ -36,10 +37,6 @@ _HEADLINES = {
 _MOST_ROWS = 10
 
 
-def length(table: Table) -> int:
-    return len(next(iter(table.values()), ()))
-
-
 def counts(column: np.ndarray) -> str:
     """Such as "12 detected, 3 suspect"."""
     found = Counter(word for word in column.tolist() if word and word == word)
@@ -48,7 +45,7 @@ def counts(column: np.ndarray) -> str:
 
 def summary(data: Tables) -> str:
     noun = _NOUNS.get(data.kind, "row")
-    parts = [f"{len(data):,} {noun}{'s' * (len(data) != 1)}"]
+    parts = [counted(len(data), noun)]
     if len(data) == 1 and "object_id" in data.rows:
         parts = [f"{noun} {str(data.rows['object_id'][0])!r}"]
     status = data.rows.get("status", np.array([], str)).astype(str)
@@ -60,7 +57,7 @@ def summary(data: Tables) -> str:
     if "bands" in data.tables and len(data) > 1:
         parts.append(f"band lags: {counts(data.tables['bands'].get('verdict', status[:0]))}")
     if verdicts and not (measured and verdicts == "1 detected"):
-        parts.append("lines: " * ("bands" in data.tables) + verdicts)
+        parts.append(f"lines: {verdicts}" if "bands" in data.tables else verdicts)
     if data.tables:
         parts.append(f"tables: {', '.join(data.tables)}")
     return f"<Dataset: {'; '.join(parts)}>"
@@ -110,14 +107,14 @@ def _html_table(data: Tables, name: str) -> str:
         "".join(f"<th>{html.escape(n)}</th>" for n in names),
         "".join(f"<td><i>{html.escape(unit(data, n))}</i></td>" for n in names),
     ]
-    for i in range(min(length(table), _MOST_ROWS)):
+    for i in range(min(table_length(table), _MOST_ROWS)):
         cells = (html.escape(spelled(n, table[n][i].item())) for n in names)
         rows.append("".join(f"<td>{cell}</td>" for cell in cells))
     return (
         f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"
         f"<p><small>{html.escape(findings.key(name, names, data.rows))} "
         f"<code>.to_astropy({html.escape(repr(name))})</code> has all "
-        f"{length(table):,} × {len(table)} cells.</small></p>"
+        f"{table_length(table):,} × {len(table)} cells.</small></p>"
     )
 
 

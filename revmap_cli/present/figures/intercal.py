@@ -31,9 +31,10 @@ def _label(row: Source) -> str:
     if tie == "reference":
         return f"{name}: reference"
     scale, offset = row.number("scale"), row.number("offset")
-    terms = [f"× {scale:#.3g}"] * (scale != 1)
-    terms += [f"{'−' if offset < 0 else '+'} {abs(offset):.4g}"] * (offset != 0)
-    return " ".join([name + ":" * bool(terms), *terms]) + _REMARKS.get(tie, "")
+    terms = f" × {scale:#.3g}" if scale != 1 else ""
+    if offset:
+        terms += f" {'−' if offset < 0 else '+'} {abs(offset):.4g}"
+    return (f"{name}:{terms}" if terms else name) + _REMARKS.get(tie, "")
 
 
 def _draw_band(before: Axes, after: Axes, epochs: Table, rows: Table, order: list[str]) -> None:

@@ -100,7 +100,7 @@ def correlogram(source: Source, options: Options) -> Figure:
     for ax, line in zip(axes, lines, strict=True):
         if table := line.rows("correlograms"):
             draw_correlogram(ax, line, table)
-            style.name_panel(ax, line.result(), line.heading(85).removeprefix(line.result()))
+            style.name_panel(ax, line.result(), line.remarks(85))
         else:
             _draw_computed(ax, line.values, options)
     return style.figure_of(axes)
@@ -250,7 +250,9 @@ def summary(source: Source, options: Options) -> Figure:
         heading += "\n" + style.wrapped(failure, 100)
     elif not lines and math.isfinite(true := source.number("true_lag")):
         heading += f"   true lag {true:.4g} d"
-    heights = [curves.bands_height(names)] * bool(names) + [ROW_HEIGHT] * len(lines)
+    heights = [ROW_HEIGHT] * len(lines)
+    if names:
+        heights.insert(0, curves.bands_height(names))
     figure = style.new_figure(style.PAGE, 0.4 + sum(heights), heading)
     parts = list(figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0])
     if names:

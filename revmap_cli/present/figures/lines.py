@@ -53,12 +53,15 @@ class DrawnLine(NamedTuple):
         result = f"lag {style.interval(*self.lag)} d" if self.detected else "no lag is measured"
         return f"{name or 'Line'}: {style.plain(self.verdict)}, {result}"
 
-    def heading(self, width: int = 110) -> str:
-        """The result, and the reason for it."""
-        remarks = [self.values.text("verdict_reason")]
+    def remarks(self, width: int) -> str:
+        """The reason for the result, on lines of its own below it."""
+        said = [self.values.text("verdict_reason")]
         if self.values.number("mcmc_converged") == 0:
-            remarks.append("emcee has not converged")
-        return f"{self.result()}\n{style.wrapped('; '.join(filter(None, remarks)), width)}".strip()
+            said.append("emcee has not converged")
+        return f"\n{style.wrapped('; '.join(filter(None, said)), width)}".rstrip()
+
+    def heading(self, width: int = 110) -> str:
+        return self.result() + self.remarks(width)
 
 
 def same_line(name: str, wanted: str) -> bool:

@@ -1,7 +1,6 @@
 """Figures of many objects: their lags, the R-L plane, the sampling, and all at a glance."""
 
 import math
-import re
 from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -14,6 +13,7 @@ from matplotlib.figure import Figure
 from revmap_cli.astro.lines import LINES
 from revmap_cli.astro.relations import RELATIONS, get_relation
 from revmap_cli.dataset import Dataset, Source, Table, take_rows
+from revmap_cli.dataset.numbers import counted
 from revmap_cli.errors import ObjectError
 from revmap_cli.numerics.gp.kernels import KERNELS
 from revmap_cli.numerics.lags.line_verdict import STRONG
@@ -94,7 +94,7 @@ def on_plane(rows: Table, everything: bool) -> Table:
 def _left_out(rows: Table) -> str:
     known = np.isfinite(numbers(rows, "lag") + numbers(rows, "log_l5100"))
     doubts = Counter(filter(None, texts(rows, ":doubt")[known].tolist())).most_common()
-    return ", ".join(f"{count:,} {doubt}{'s' * (count > 1)}" for doubt, count in doubts)
+    return ", ".join(counted(count, doubt) for doubt, count in doubts)
 
 
 def _draw_sizes(ax: Axes, rows: Table) -> None:
@@ -111,7 +111,7 @@ def draw_plane(ax: Axes, rows: Table, everything: bool = False) -> None:
     x, shown = numbers(rows, "log_l5100"), on_plane(rows, everything)
     _draw_sizes(ax, shown)
     if not everything and (left := _left_out(rows)):
-        remark = style.wrapped(f"left out: {re.sub(' lags?', '', left)}", 44)
+        remark = style.wrapped(f"left out: {left}", 44)
         ax.set_title(remark, loc="right", fontsize=7, color=style.GREY)
     ends = np.array([np.nanmin(x) - 0.2, np.nanmax(x) + 0.2])
     own = [LINES[line].relation for line in np.unique(texts(rows, "line")) if line in LINES]
@@ -383,7 +383,7 @@ def _candidates(sample: Sample) -> Iterator[Callable[[Axes], None]]:
 def overview(sample: Sample) -> Figure:
     if not sample.count:
         return style.message_figure("", "The dataset holds no objects.")
-    heading = f"{sample.count:,} object{'s' * (sample.count > 1)}"
+    heading = counted(sample.count, "object")
     if not sample.statuses["ok"]:
         status = sample.statuses.most_common(1)[0][0]
         heading += ", all failed\n" + style.wrapped(f"{status}: {sample.reasons[status]}", 60)

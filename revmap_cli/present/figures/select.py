@@ -74,7 +74,7 @@ def spectrum(source: Source, options: Options) -> Figure:
     if redshift >= 0:
         _mark_lines(ax, redshift, source.text("line"))
     below.set_xlabel("Observed wavelength [Å]")
-    remark = "; ".join(text.replace(" (see --filters)", "") for text in remarks)
+    remark = "; ".join(remarks)
     if filters:
         _draw_filters(below, source, filters)
         below.set_title(style.wrapped(remark, 120), fontsize=7, color=style.GREY, pad=3)

@@ -202,7 +202,7 @@ def responses(stack: Dataset, options: Options) -> Figure:
             height = top * (1.06 + 0.06 * k)
             ax.errorbar(lag, height, xerr=[[lag - low], [high - lag]], label=label, **look)
         style.log_axes(ax, "x")
-        at = f" at log L = {rows[0].number('mean_log_l5100'):.1f}" * (len(rows) == 1)
+        at = f" at log L = {rows[0].number('mean_log_l5100'):.1f}" if len(rows) == 1 else ""
         ax.set(xlabel="Rest-frame lag [d]", ylabel="Share of the response in each bin")
         ax.set(xlim=(edges[0], edges[-1]), ylim=(0, top * (1.1 + 0.06 * len(rows))))
         if style.for_paper() and len(rows) == 1:  # A paper's panel has no room for a legend.
@@ -268,7 +268,7 @@ def size_luminosity(stack: Dataset, options: Options) -> Figure:
             _relation(ax, relation, relation.line == relations[0].line, span, 0.97 - 0.03 * k)
         style.log_axes(ax, "y")
         held = math.isnan(rows[0].number("slope"))
-        style.name_panel(ax, style.line_label(line), " (slope held)" * held)
+        style.name_panel(ax, style.line_label(line), " (slope held)" if held else "")
         which = "campaign" if lag_column(rows[0]) == "lag_campaign" else "mean"
         ax.set(xlabel=style.label("log_l5100"), ylabel=f"Rest-frame {which} lag [d]", xlim=span)
     style.shared_legend(axes, loc="lower right", fontsize=6)

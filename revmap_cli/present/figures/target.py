@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
+from revmap_cli.dataset.numbers import counted
 from revmap_cli.errors import UsageError
 
 
@@ -45,8 +46,7 @@ def given_axes(count: int) -> list[Axes]:
     axes = current().axes
     if axes and len(axes) != count:
         wanted = f"a list of {count} axes" if count > 1 else "one Axes"
-        raise UsageError(
-            f"ax: this figure has {count} panel{'s' * (count > 1)}; give {wanted}"
-            + ", or choose fewer with band= or line=" * (count > len(axes))
-        )
+        if count > len(axes):
+            wanted += ", or choose fewer with band= or line="
+        raise UsageError(f"ax: this figure has {counted(count, 'panel')}; give {wanted}")
     return list(axes)

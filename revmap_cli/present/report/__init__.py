@@ -89,7 +89,8 @@ def _commands(found: Gathered) -> Iterator[Html]:
 
 def _cited(found: Gathered) -> Iterator[Html]:
     values = [value for name in citations.MARKED for value in found.values(name)]
-    values += ["rm-echo", "rm-stack"] * ("components" in found.others)
+    if "components" in found.others:
+        values += ["rm-echo", "rm-stack"]
     entries = [tag("li", f"revmap {__version__}, by the revmap authors: this software")]
     entries += [tag("li", f"{c}: {c.use}") for c in citations.due(found.history, values)]
     yield tag("ul", *entries)

@@ -43,7 +43,9 @@ def assumed(found: Gathered) -> Iterator[Html]:
             shown = [
                 f"{value} ({count:,})" if len(values) > 1 else f"{value} {COLUMNS[name].unit}"
                 for value, count in values.most_common(_MOST_VALUES)
-            ] + ["…"] * (len(values) > _MOST_VALUES)
+            ]
+            if len(values) > _MOST_VALUES:
+                shown.append("…")
             cells = (tag("code", name), "; ".join(shown), COLUMNS[name].meaning)
             rows.append(tag("tr", *(tag("td", cell) for cell in cells)))
     if rows:

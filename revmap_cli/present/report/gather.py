@@ -91,7 +91,8 @@ class Gathered:
         """How often each value of a column occurs, in the first table of results that has it."""
         found: Counter[str] = Counter()
         groups = [[self.objects.tables.get("lags", {}), self.objects.rows]]
-        groups.append([self.objects.tables.get("bands", {})] * name.startswith("dust_"))
+        if name.startswith("dust_"):
+            groups.append([self.objects.tables.get("bands", {})])
         for group in groups + [[other.rows] for other in self.others.values()]:
             column = next((table[name] for table in group if name in table), np.array([], str))
             found.update(f"{v:.4g}" if isinstance(v, float) else str(v) for v in column.tolist())

@@ -31,7 +31,8 @@ def tag(element: str, /, *children: str, **attributes: str) -> Html:
         if value
     )
     inside = "" if element in _VOID else f"{join(children)}</{element}>"
-    return Html(f"<{element}{named}>{inside}" + "\n" * (element in _BLOCKS))
+    end = "\n" if element in _BLOCKS else ""
+    return Html(f"<{element}{named}>{inside}{end}")
 
 
 def prose(text: str) -> Html:

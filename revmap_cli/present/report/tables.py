@@ -57,7 +57,7 @@ _ORDER = {"detected": 0, "suspect": 1}
 def _cell(name: str, row: dict[str, Any]) -> Html:
     value = row[name]
     if isinstance(value, str):
-        return tag("td", value, class_="why" * name.endswith(("reason", "failure")))
+        return tag("td", value, class_="why" if name.endswith(("reason", "failure")) else "")
     if not math.isfinite(value):
         return tag("td")
     if name == "measured" and "band" in row:
@@ -76,16 +76,20 @@ def _heading(found: Gathered, name: str, table: Table) -> Html:
     unit, entry = views.unit(found.objects, name), describe(name)
     button = tag("button", name, tag("small", _UNITS.get(unit, unit)), type="button")
     number = table[name].dtype.kind != "U"
-    return tag("th", button, title=entry.meaning if entry else "", class_="number" * number)
+    return tag(
+        "th", button, title=entry.meaning if entry else "", class_="number" if number else ""
+    )
 
 
 def _names(kind: str, table: Table) -> list[str]:
     wanted = _COLUMNS.get(kind) or (*TABLES.get(kind, ()), *SHOWN.get(kind, ()))
     keys = [name for name in wanted if name in ("object_id", "bin", "component", "band")]
-    keys += ["line"] * (kind != "published")
+    if kind != "published":  # where `line` is the relation's
+        keys.append("line")
     wanted = (*keys, "verdict", *wanted) if kind not in ("objects", "failed") else wanted
     names = [n for n in dict.fromkeys(wanted) if not n.endswith(("_lo", "_hi", "_err", "_reason"))]
-    names += ["verdict_reason", "tie_reason"] * (kind != "objects")
+    if kind != "objects":
+        names += ["verdict_reason", "tie_reason"]
     return [name for name in names if name in table and views.filled(table[name])]
 
 
@@ -107,7 +111,8 @@ def _table(found: Gathered, kind: str, title: str, table: Table, remarks: Sequen
     rows = []
     for values in zip(*columns.values(), strict=True):
         row = dict(zip(columns, values, strict=True))
-        rows.append(tag("tr", *(_cell(name, row) for name in names), class_="weak" * _weak(row)))
+        cells = (_cell(name, row) for name in names)
+        rows.append(tag("tr", *cells, class_="weak" if _weak(row) else ""))
     head = tag("thead", tag("tr", *(_heading(found, name, table) for name in names)))
     return tag(
         "div",

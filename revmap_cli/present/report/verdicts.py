@@ -9,6 +9,7 @@ import numpy as np
 from revmap_cli.astro.masses import mass_doubt
 from revmap_cli.dataset import Dataset, Source, Table, table_length
 from revmap_cli.dataset import findings as said
+from revmap_cli.dataset.numbers import counted
 from revmap_cli.present.figures import style
 from revmap_cli.present.figures.ensemble import bin_name
 from revmap_cli.present.report.gather import EXAMPLES, Gathered
@@ -21,10 +22,6 @@ _MEANINGS = (
 )
 _MOST_CARDS = 24
 _MOST_REASONS = 4
-
-
-def _counted(count: float, noun: str) -> str:
-    return f"{count:,.0f} {noun}{'s' * (count != 1)}"
 
 
 def _sentence(text: str) -> str:
@@ -58,7 +55,7 @@ def _lag(row: Source, prefix: str) -> Html:
         return _judged(row, f"{prefix}{line}: no lag is measured.")
     remark = "No mass is quoted: the line's width was recovered from a virial mass."
     doubted = math.isfinite(row.number("log_mbh")) and bool(mass_doubt(row.meta))
-    return _judged(row, prefix + said.line(row), remark * doubted)
+    return _judged(row, prefix + said.line(row), remark if doubted else "")
 
 
 def _by_verdict(table: Table, noun: str) -> Iterator[Html]:
@@ -67,9 +64,9 @@ def _by_verdict(table: Table, noun: str) -> Iterator[Html]:
         count = int((verdicts == verdict).sum())
         if count or verdict == "detected":
             why = table.get("verdict_reason", np.full(total, ""))[verdicts == verdict]
-            common = Counter(reason.split("; ")[0] for reason in why.tolist() if reason)
-            reasons = (f"{n:,}: {reason}" for reason, n in common.most_common(_MOST_REASONS))
-            claim = f"{count:,} of {_counted(total, noun)}."
+            common = Counter(filter(None, why.tolist())).most_common(_MOST_REASONS)
+            reasons = (f"{n:,}: {reason}" for reason, n in common if n > 1 or count == 1)
+            claim = f"{count:,} of {counted(total, noun)}."
             yield _card(verdict if count else "none detected", claim, *reasons)
 
 
@@ -116,7 +113,7 @@ def _telescopes(one: Dataset, prefix: str) -> Iterator[Html]:
 
 def _bin(row: Source) -> Html:
     name = f"{row.text('bin_by')} {bin_name(row)}" if row.text("bin_by") else "All objects"
-    name += f" ({_counted(row.number('n'), 'lag')})"
+    name += f" ({counted(row.number('n'), 'lag')})"
     if row.text("verdict") != "detected":
         return _judged(row, f"{name}: no scale is measured.")
     relation = row.text("relation")
@@ -126,8 +123,10 @@ def _bin(row: Source) -> Html:
 
 
 def _component(row: Source, binned: bool) -> Html:
-    name = style.line_label(row.text("component")) + f", bin {row.text('bin')}" * binned
-    name += f" ({_counted(row.number('n'), 'object')})"
+    name = style.line_label(row.text("component"))
+    if binned:
+        name += f", bin {row.text('bin')}"
+    name += f" ({counted(row.number('n'), 'object')})"
     if row.text("verdict") != "detected":
         return _judged(row, f"{name}: no size is measured.")
     response = said.value(row, "response")
@@ -139,7 +138,7 @@ def _objects(found: Gathered) -> Iterator[Html]:
     objects, lags = found.objects, found.table("lags")
     if len(objects) <= EXAMPLES:
         for i, name in enumerate(objects.rows["object_id"].tolist()):
-            prefix, one = f"{name}: " * (len(objects) > 1), objects.take([i])
+            prefix, one = f"{name}: " if len(objects) > 1 else "", objects.take([i])
             if table_length(one.table("bands")):
                 yield from _bands(one, prefix)
             lines = [row for row in _rows(lags) if row.id == name]
@@ -155,10 +154,10 @@ def _objects(found: Gathered) -> Iterator[Html]:
         if status != "ok":
             reason = found.sample.reasons[status]
             why = f"The first: {reason}." if count > 1 else _sentence(reason)
-            yield _card("failed", f"{_counted(count, 'object')}: {status}.", why)
+            yield _card("failed", f"{counted(count, 'object')}: {status}.", why)
     if masses := found.table("masses"):
         weighed = len(set(masses["object_id"][np.isfinite(masses["log_mbh"])].tolist()))
-        claim = f"{weighed:,} of {_counted(len(objects), 'object')} have a mass."
+        claim = f"{weighed:,} of {counted(len(objects), 'object')} have a mass."
         yield _card("masses", claim, "Each rests on a stack's relation, not on a lag of its own.")
     elif not (lags or "bands" in objects.tables or found.others) and found.sample.statuses["ok"]:
         yield _card("no fit", "No lag has been fitted yet.", found.sample.next_step())
@@ -184,7 +183,8 @@ def title(found: Gathered) -> str:
     count, names = len(found.objects), {"ensemble": "an ensemble", "components": "a stack"}
     if count == 1 and not found.others:
         return str(found.objects.rows["object_id"][0])
-    parts = [_counted(count, "object")] * bool(count) + [names[kind] for kind in found.others]
+    parts = [counted(count, "object")] if count else []
+    parts += [names[kind] for kind in found.others]
     return f"Reverberation of {' and '.join(parts) or 'no objects'}"
 
 
@@ -197,7 +197,7 @@ def subtitle(found: Gathered) -> str:
     if len(found.objects) == 1 and (table := found.examples[0].table("photometry")):
         bands = ", ".join(dict.fromkeys(table["band"].tolist()))
         if len(time := table["mjd"][np.isfinite(table["mjd"])]):
-            facts.append(f"{_counted(len(time), 'epoch')} over {np.ptp(time):,.0f} days in {bands}")
+            facts.append(f"{counted(len(time), 'epoch')} over {np.ptp(time):,.0f} days in {bands}")
     if any(step.get("tool") == "rm-mock" for step in found.history):
         facts.append("These data are simulated, in whole or in part")
     return " ".join(f"{fact}." for fact in facts)

@@ -136,7 +136,7 @@ def as_aastex(found: Results) -> str:
         heads.append(_heads(units))
     alignment = "".join("l" if field.decimals is None else "r" for field in fields)
     lines = [
-        *[r"\startlongtable"] * (count > _LONG),
+        r"\startlongtable" if count > _LONG else "",
         rf"\begin{{deluxetable*}}{{{alignment}}}",
         r"\tabletypesize{\scriptsize}",
         rf"\tablecaption{{{prose_tex(found.caption)}}}",

@@ -47,7 +47,7 @@ def as_mrt(found: Results) -> str:
                 table[name] = MaskedColumn(text, description=_prose(field.meaning))
             continue
         in_dex = field.unit == "dex"  # which is no unit to the CDS
-        parts = {name: (name, _prose(field.meaning) + ", in dex" * in_dex)}
+        parts = {name: (name, _prose(f"{field.meaning}, in dex" if in_dex else field.meaning))}
         if field.errors:
             for (end, what), mark in zip(ERRORS.items(), "eE", strict=True):
                 parts[name + end] = f"{mark}_{name}", f"{what} {name}"

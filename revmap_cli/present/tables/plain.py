@@ -29,7 +29,7 @@ def _cell(found: Results, name: str, row: int) -> str:
     if power:
         cell = f"({cell})e{power}" if above else f"{cell}e{power}"
     doubted = name == "log_mbh" and "mass_doubt" in found.table and found.table["mass_doubt"][row]
-    return cell + "*" * bool(doubted)
+    return f"{cell}*" if doubted else cell
 
 
 def as_text(found: Results) -> str:

@@ -60,7 +60,7 @@ def gather(
         raise UsageError(f"--relation is for the table of lags, not that of {chosen}")
     if parts and chosen not in held and (held or name):
         maker = SHEETS[chosen].maker if chosen in SHEETS else "rm-lagfit"
-        other = f", or choose --table {' or '.join(held)}" * bool(held)
+        other = f", or choose --table {' or '.join(held)}" if held else ""
         raise RevmapError(f"the input has no {chosen}; run {maker} first{other}")
     if not name and (others := [n for n in held if n != chosen]):
         say(f"this is the table of {chosen}; --table also gives {', '.join(others)}")
