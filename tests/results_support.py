@@ -14,12 +14,14 @@ def campaign(name="NGC 1", **changes):
             "band": "W2",
             "wavelength": 1928.0,
             **_with("lag", 0.0, 0),
+            **_with("lag_median", 0.0, 0),
             **_with("lag_centroid", 0.0, 0),
         },
         {"band": "M2", "wavelength": 2246.0, **_with("lag", 0.1, 0.2)}
         | _with("lag_centroid", -0.1, 0.2),
         {"band": "V", "wavelength": 5468.0, **_with("lag", 4.0, 0.5, 1.0), "lag_trend": "grows"}
         | _with("lag_centroid", 3.3, 0.5)
+        | _with("lag_median", 2.5, 0.3)
         | {"verdict": "detected"},
         {"band": "K", "wavelength": 21900.0, **_with("lag", 30.0, 2.0), "band_kind": "dust"}
         | {"dust_verdict": "detected"}
@@ -45,7 +47,10 @@ def campaign(name="NGC 1", **changes):
     }
     meta = {"object_id": name, "redshift": 0.05, "reference_band": "W2", "flux_unit": "arbitrary"}
     meta |= {"disc_wavelength": 1928.0, "disc_verdict": "detected", **_with("disc_size", 0.5, 0.25)}
-    meta |= _with("disc_beta", 1.2, 0.2, 0.4)
+    meta |= _with("disc_beta", 1.2, 0.2, 0.4) | _with("disc_alpha", 0.6, 0.3)
+    meta |= _with("disc_size_centroid", 0.4, 0.1) | _with("balmer_excess", 0.9, 0.3)
+    meta |= {"disc_zero": -0.1, "disc_alpha_zero": 0.2, "disc_centroid_zero": 0.05}
+    meta |= {"disc_chi2": 4.25, "disc_dof": 3}
     tables = {key: table_from_rows(rows) for key, rows in tables.items()}
     return Dataset.from_sources([Source(meta | changes, tables)])
 

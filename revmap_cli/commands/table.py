@@ -8,7 +8,10 @@ from revmap_cli.settings.table import TableSettings
 EXAMPLES = [
     ("Lines' lags and masses, for a manuscript", "rm-table lags.h5 -o results.tex"),
     ("The machine-readable version", "rm-table lags.h5 -o results.mrt"),
+    ("Two methods side by side", "rm-table model.h5 iccf.h5 -o methods.tex"),
     ("A campaign's band lags", "rm-bandfit curves.h5 | rm-table -o bands.tex"),
+    ("Its observations", "rm-table fit.h5 --table observations -o observations.tex"),
+    ("Its light curves, for the journal", "rm-table fit.h5 --table photometry -o curves.mrt"),
     ("Its telescopes", "rm-table fit.h5 --table telescopes -o telescopes.tex"),
     ("A survey's sizes", "rm-table stack.h5 -o sizes.tex"),
     (

@@ -7,6 +7,11 @@ def counted(count: float, noun: str) -> str:
     return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
 
 
+def chance(probability: float) -> str:
+    """A false-alarm probability. Below 0.001 no simulation checks its digits."""
+    return "<0.001" if probability < 0.001 else f"{probability:#.2g}"
+
+
 def evened(above: float, below: float) -> tuple[float, float]:
     """Two errors; their mean twice if they differ by under a tenth, which is mostly noise."""
     if abs(above - below) < 0.1 * max(above, below):

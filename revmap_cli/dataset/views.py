@@ -4,34 +4,39 @@ from __future__ import annotations
 
 import html
 import importlib.util
+import math
 from collections import Counter
-from collections.abc import Container
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from revmap_cli.dataset import findings
 from revmap_cli.dataset.columns import SHOWN, TABLES, describe
-from revmap_cli.dataset.numbers import counted
-from revmap_cli.dataset.source import Table, Tables, table_length
+from revmap_cli.dataset.numbers import chance, counted, interval
+from revmap_cli.dataset.source import Table, Tables, rows_of, table_length, take_rows
 
 _NOUNS = {"objects": "object", "ensemble": "bin", "components": "component"}
 # The tables that hold a fit's results, the latest stage's first.
-RESULTS = ("masses", "bands", "lags", "telescopes")
+RESULTS = ("masses", "bands", "lags", "line_widths", "telescopes")
 OF_OBJECTS = (
     *("object_id", "status", "redshift", "log_l5100", "n_epochs", "line", "lag_expected"),
     *("true_lag", "sf_amplitude", "sf_gamma", "sf_tau", "reason"),
 )
-# The lags that we validate against the literature, and the columns that go with them.
-HEADLINES = ("lag_centroid", "lag_campaign")
-_HEADLINES = {
+# The columns that people are shown first. The lags that we validate against the literature lead.
+_LEADING = {
     "bands": (
-        *("object_id", "band", "wavelength", "lag_centroid", "lag_centroid_lo", "lag_centroid_hi"),
-        *("lag", "lag_lo", "lag_hi", "measured", "verdict", "lag_median"),
+        *("object_id", "band", "wavelength", "lag_centroid", "lag", "lag_median", "dust_lag"),
+        "lag_status",
     ),
+    "lags": (
+        *("object_id", "line", "velocity", "lag", "lag_median", "false_alarm", "log_mbh"),
+        *("verdict", "chi2", "dof", "lag_rest", "ln_bayes"),
+    ),
+    "ensemble": ("bin_lo", "bin_hi", "n", "scale", "scale_sys", "echo_share", "verdict"),
     "components": (
-        *("component", "mean_log_l5100", "lag_campaign", "lag_campaign_lo", "lag_campaign_hi"),
-        *("lag_campaign_sys", "verdict", "sigma", "prior_share", "n"),
+        *("component", "mean_log_l5100", "lag_campaign", "lag_campaign_sys", "verdict"),
+        *("sigma", "prior_share", "n"),
     ),
 }
 _MOST_ROWS = 10
@@ -81,40 +86,56 @@ def spelled(name: str, value: Any) -> str:
         return ""
     if name in ("ra", "dec") or name.endswith("mjd"):
         return f"{value:.5f}"
-    if name in ("ln_bayes", "ln_asymmetry", "sigma") and abs(value) < 1e4:
+    if name == "false_alarm":
+        return chance(value)
+    if name in ("dof", "velocity"):
+        return f"{value:z.0f}"
+    if name in ("ln_bayes", "ln_asymmetry", "sigma", "chi2") and abs(value) < 1e4:
         return f"{value:.1f}"
     return f"{value:.0f}" if 1e4 <= abs(value) < 1e15 else f"{value:.4g}"
+
+
+def with_errors(row: Mapping[str, Any], name: str) -> str:
+    """A cell with its interval or error, if the row has one."""
+    value = row[name]
+    if not isinstance(value, float):
+        return str(value)
+    error = row.get(f"{name}_err", math.nan)
+    lo, hi = row.get(f"{name}_lo", value - error), row.get(f"{name}_hi", value + error)
+    bounded = lo < value < hi and name != "host_flux"  # An upper limit has no error to speak of.
+    return interval(value, lo, hi) if bounded else spelled(name, value)
 
 
 def filled(column: np.ndarray) -> bool:
     return bool((column != "").any() if column.dtype.kind == "U" else (column == column).any())
 
 
-def leading(name: str, columns: Container[str]) -> tuple[str, ...]:
-    """A table's columns for a person, its headline first. Older files lack the headline."""
-    first = _HEADLINES.get(name, ("",))
-    own = SHOWN.get(name) or TABLES.get(name, ())
-    order = (*first, *own) if any(n in columns for n in HEADLINES if n in first) else own
-    return tuple(dict.fromkeys(order))
+def leading(name: str) -> tuple[str, ...]:
+    """A table's columns in the order that a person wants them, without the ends of intervals."""
+    order = dict.fromkeys((*_LEADING.get(name, ()), *(SHOWN.get(name) or TABLES.get(name, ()))))
+    if name == "bands":  # lag_status stands for it
+        order.pop("verdict", None)
+    return tuple(n for n in order if not (n.endswith(("_lo", "_hi")) and n[:-3] in order))
 
 
 def _html_table(data: Tables, name: str) -> str:
-    table = data.table(name)
-    wanted = OF_OBJECTS if name == "objects" else leading(name, table) or tuple(table)
+    whole = data.table(name)
+    table = findings.as_quoted(take_rows(whole, slice(_MOST_ROWS)))
+    wanted = OF_OBJECTS if name == "objects" else leading(name) or tuple(table)
     wanted = (*wanted, *(("verdict_reason",) if name != "objects" else ()))
     names = [n for n in dict.fromkeys(wanted) if n in table and filled(table[n])]
     rows = [
         "".join(f"<th>{html.escape(n)}</th>" for n in names),
         "".join(f"<td><i>{html.escape(unit(data, n))}</i></td>" for n in names),
     ]
-    for i in range(min(table_length(table), _MOST_ROWS)):
-        cells = (html.escape(spelled(n, table[n][i].item())) for n in names)
+    for row in rows_of(table):
+        cells = (html.escape(with_errors(row.meta, n)) for n in names)
         rows.append("".join(f"<td>{cell}</td>" for cell in cells))
     return (
         f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"
         f"<p><small>{html.escape(findings.key(name, names, data.rows))} "
         f"<code>.to_astropy({html.escape(repr(name))})</code> has all "
-        f"{table_length(table):,} × {len(table)} cells.</small></p>"
+        f"{table_length(whole):,} × {len(whole)} cells.</small></p>"
     )
 
 

@@ -7,7 +7,7 @@ import textwrap
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 
@@ -22,52 +22,36 @@ from revmap_cli.dataset import (
     views,
 )
 from revmap_cli.dataset.columns import SHOWN, describe
-from revmap_cli.dataset.numbers import rounded
+from revmap_cli.dataset.numbers import counted
+from revmap_cli.dataset.source import rows_of
 from revmap_cli.formats.csv_write import table_columns, table_parts
 from revmap_cli.formats.output import printable
 from revmap_cli.formats.stored import Stored, read_rows
 
-_LAG = ("line", "lag", "lag_lo", "lag_hi", "log_mbh", "verdict", "ln_bayes", "lag_expected")
-_DISC = ("disc_size", "disc_size_lo", "disc_size_hi", "disc_verdict", "disc_beta", "disc_ratio")
+_DISC = ("disc_size", "disc_size_centroid", "disc_verdict", "disc_beta", "disc_ratio")
 _SELECTION = ("line_band", "continuum_band", "line_fraction", "redshift", "epochs")
-# When not all columns fit, these are kept first: the last stage's results, then what led to them.
-FAVOURITES = (
-    *("object_id", "status", *_LAG[:-1], *_DISC),
-    *("sf_model", "sf_amplitude", "sf_gamma", "sf_tau", "lag_expected", *_SELECTION),
-)
-_ORDERS = {
-    "lags": ("object_id", "status", *_LAG, "lag_rest", "flags", *_SELECTION),
-}
-# Kept before all others, wherever they stand in the order.
+_STRUCTURE = ("sf_model", "sf_amplitude", "sf_gamma", "sf_tau")
+# When not all columns fit, these are kept first, in this order.
 _VITAL = (
-    *("object_id", "component", "band", "telescope", "line", "lag", "verdict", "tie", "log_mbh"),
-    *views.HEADLINES,
+    *("object_id", "component", "band", "telescope", "line", "velocity", "verdict", "lag_status"),
+    *("tie", "lag_centroid", "lag_campaign", "lag", "dust_lag", "scale", "false_alarm"),
+    *("echo_share", "log_mbh", "lag_median", "chi2/dof"),
 )
 # A tool's main result, which is shown before the objects if they are few.
-_RESULTS = ("masses", "bands", "telescopes")
+_RESULTS = ("masses", "bands", "line_widths", "telescopes")
 FEW_OBJECTS = 20
 # These are in each object's own flux_unit.
-_FLUXES = ("flux", "offset", "extra_noise", "calibration", "host_flux")
+_FLUXES = ("flux", "offset", "extra_noise", "calibration", "host_flux", "mean_flux")
 GAP, INDENT = 2, " " * 4
+
+_NARROW = str.maketrans("−", "-", "()")
 
 Parts = Callable[[], Iterator[Table]]
 
 
-def _spell(name: str, value: Any) -> str:
-    if isinstance(value, str):
-        return printable(value) or "-"
-    if value != value:
-        return "-"
-    if isinstance(value, int):
-        return str(value)
-    if name in ("ra", "dec") or name.endswith("mjd"):
-        return f"{value:.5f}"
-    return f"{value:.0f}" if 1e4 <= abs(value) < 1e15 else f"{value:.4g}"
-
-
 def _spelled(part: Table, name: str) -> list[str]:
     values = part[name].tolist() if name in part else [""] * table_length(part)
-    return [_spell(name, value) for value in values]
+    return [printable(views.spelled(name, value)) or "-" for value in values]
 
 
 def _unit(name: str) -> str:
@@ -111,57 +95,63 @@ class _Survey:
 
 
 def _preferred(table: str, survey: _Survey) -> Sequence[str]:
-    if table == "objects" and "reference_band" in survey.filled and "disc_size" in survey.filled:
-        return ("object_id", *["status"] * survey.failures, *_DISC, "reference_band", *_LAG)
-    if table == "objects" and "lag" in survey.filled:
-        table = "lags"
-    order = _ORDERS.get(table) or views.leading(table, survey.filled)
-    if len(survey.bins) > 1 and table != "ensemble":  # which shows its bins by their edges
-        order = ("bin", *order)
+    """The last stage's results, then what led to them."""
+    lags = ["chi2/dof" if name == "chi2" else name for name in views.leading("lags")[1:]]
+    # Beside a result, a status that is always ok says nothing.
+    first = ("object_id", "status") if survey.failures else ("object_id",)
+    if table == "objects" and {"reference_band", "disc_size"} <= survey.filled:
+        return (*first, *_DISC, "reference_band", *lags)
+    if table == "lags" or (table == "objects" and "lag" in survey.filled):
+        return (*first, *lags, "flags", *_SELECTION)
     if table == "objects":
-        return (*FAVOURITES[:2], *SHOWN.get(table, ()), *FAVOURITES[2:])
-    # Beside a result, a status that is always ok says nothing; a failure has its reason.
-    return [name for name in order if name != "status" or survey.failures]
+        own = SHOWN.get(table, ())
+        return ("object_id", "status", *own, "line", *_STRUCTURE, "lag_expected", *_SELECTION)
+    if len(survey.bins) > 1 and table != "ensemble":  # which shows its bins by their edges
+        return ("bin", *views.leading(table))
+    return views.leading(table)
 
 
 def _choose(
     survey: _Survey, names: Sequence[str], preferred: Sequence[str], room: int
 ) -> list[str]:
-    """The columns that fit. An interval's two ends come together or not at all."""
+    """The columns that fit."""
     wanted = [name for name in dict.fromkeys(preferred) if name in names]
     others = [name for name in names if name not in wanted]
+    vital = [*wanted[:1], *_VITAL]
+    if "verdict" not in names:  # as for a mass from a relation, whose only warning is its flags
+        vital.append("flags")
     chosen: list[str] = []
-    # A mass from a relation has no verdict, so its flags are the only warning.
-    vital = (*_VITAL, *wanted[:1], *["flags"] * ("verdict" not in names))
-    for name in sorted(wanted, key=lambda n: (n not in vital, n == "status")) + others:
-        if name in others and not set(wanted) <= set(chosen):
-            break
-        stem = name[:-3] if name.endswith(("_lo", "_hi")) else ""
-        ends = [n for n in (f"{stem}_lo", f"{stem}_hi") if stem and n in names] or [name]
-        if name not in chosen and (survey.room_for(chosen + ends) <= room or not chosen):
-            chosen += ends
+    for name in dict.fromkeys(n for n in (*vital, *wanted) if n in wanted):
+        if not chosen or survey.room_for([*chosen, name]) <= room:
+            chosen.append(name)
+    for name in others if len(chosen) == len(wanted) else ():
+        if not chosen or survey.room_for([*chosen, name]) <= room:
+            chosen.append(name)
     return [name for name in wanted + others if name in chosen]
 
 
-def _with_errors(parts: Parts, names: Sequence[str]) -> tuple[Parts, list[str]]:
-    """Each interval in its value's own cell, for a table that must show several kinds of lag."""
+def _folded(parts: Parts, names: Sequence[str]) -> tuple[Parts, list[str]]:
+    """Each interval in its value's own cell, chi2 beside dof, and one status for a band."""
     stems = [n for n in names if n != "bin" and f"{n}_lo" in names and f"{n}_hi" in names]
-
-    def cell(middle: float, lo: float, hi: float) -> str:
-        value, above, below = rounded(middle, lo, hi)
-        errors = f" ± {above}" if above == below else f" +{above} -{below}"
-        return value + errors * bool(above) if middle == middle else ""
+    joined = {name + end: name for name in stems for end in ("_lo", "_hi")}
+    if {"chi2", "dof"} <= set(names):
+        joined |= {"chi2": "chi2/dof", "dof": "chi2/dof"}
+    if {"band", "measured", "verdict"} <= set(names):
+        joined |= {"measured": "lag_status", "verdict": "lag_status"}
 
     def folded() -> Iterator[Table]:
-        for part in parts():
-            ends = {
-                n: [part[n + e].tolist() for e in ("", "_lo", "_hi")] for n in stems if n in part
+        for part in map(findings.as_quoted, parts()):
+            rows = list(rows_of(part))
+            cells = {
+                name: [views.with_errors(row.meta, name).translate(_NARROW) for row in rows]
+                for name in part.keys() & stems
             }
-            if "measured" in part:
-                part = part | {"measured": np.where(part["measured"] == 1, "yes", "no")}
-            yield part | {n: np.array(list(map(cell, *v)), object) for n, v in ends.items()}
+            if "chi2" in part:
+                pairs = ((row.number("chi2"), row.number("dof")) for row in rows)
+                cells["chi2/dof"] = [f"{a:.0f}/{b:.0f}" if b > 0 else "" for a, b in pairs]
+            yield part | {name: np.array(column, object) for name, column in cells.items()}
 
-    return folded, [n for n in names if not (n.endswith(("_lo", "_hi")) and n[:-3] in stems)]
+    return folded, list(dict.fromkeys(joined.get(name, name) for name in names))
 
 
 def _table_lines(
@@ -169,8 +159,8 @@ def _table_lines(
 ) -> tuple[Iterator[str], list[str], int]:
     """A table's lines, the columns that they show, and how many they leave out."""
     asked = [name for name in columns if name in names]
-    if not asked and (table == "bands" or set(views.HEADLINES) & set(names)):
-        parts, names = _with_errors(parts, names)
+    if not asked and any(name.endswith("_lo") for name in names):
+        parts, names = _folded(parts, names)
     survey = _Survey.of(parts, asked or names)
     useful = [n for n in survey.widths if asked or n in survey.filled or not survey.filled]
     reasons = [name for name in useful if _is_reason(name)]
@@ -223,27 +213,52 @@ def _with_each_line(block: Dataset) -> Table:
     )
 
 
+def _bands_to_explain(block: Dataset) -> Table:
+    """The bands, with no reason beside a lag that needs none."""
+    table = block.table("bands")
+    if {"verdict_reason", "lag_lo"} <= table.keys():
+        reference = (table["lag_lo"] == 0) & (table["measured"] == 1)
+        plain = reference | (table["verdict"] == "detected")
+        table["verdict_reason"] = np.where(plain, "", table["verdict_reason"])
+    return table
+
+
 def _in_words(source: Source) -> Iterator[str]:
-    """What a fit of all bands found besides the bands' lags: the disc, dust, and then lines."""
-    if not source.ok:
-        yield f"{source.text('status')}: {source.text('reason')}"
-    bands = findings.lagging_bands(source)
+    """What the table above leaves unsaid: the disc, dust, telescopes, and the lines."""
+    lines = [row for row in rows_of(source.tables.get("lags", {})) if not findings.is_bin(row)]
+    found = [row for row in lines if row.text("verdict") == "detected"]
+    yield findings.telescopes(source)
+    if not (bands := findings.lagging_bands(source)):
+        yield from map(findings.line, found)
+        return
     yield findings.disc(source)
     yield from (*findings.trends(bands), *map(findings.dust, bands))
-    lines = list(Dataset(source.tables["lags"])) if source.tables.get("lags") else []
-    yield from (findings.line(row) for row in lines if row.text("verdict") == "detected")
-    missed = [row for row in lines if row.text("verdict") != "detected"]
+    yield from (f"{findings.line(row)} {findings.evidence(row)}" for row in found)
+    missed = [row for row in lines if row not in found]
     for verdict in dict.fromkeys(row.text("verdict") for row in missed):
-        names = [findings.line_name(r.text("line")) for r in missed if r.text("verdict") == verdict]
+        names = [findings.line_title(row) for row in missed if row.text("verdict") == verdict]
         yield f"No lag is measured for {', '.join(names)} ({verdict}); --table lags says why."
 
 
-def _campaigns(stored: Stored, room: int) -> Iterator[str]:
+def _findings(stored: Stored, room: int, failures: bool) -> Iterator[str]:
     for source in (source for block in stored.blocks() for source in block):
-        prefix = f"{source.id}: " * (stored.length > 1)
-        if said := [printable(prefix + words) for words in _in_words(source) if words]:
+        prefix = f"{source.id}: " if stored.length > 1 else ""
+        said = [printable(prefix + words) for words in _in_words(source) if words]
+        if failures and not source.ok:
+            said.insert(0, printable(f"{prefix}{source.text('status')}: {source.text('reason')}"))
+        if said:
             yield ""
             yield from (line for words in said for line in _wrapped(words, room))
+
+
+def _main_tables(stored: Stored, present: Sequence[str]) -> list[str]:
+    """The last tool's table of results if the objects are few, and the parent table."""
+    results = [name for name in _RESULTS if name in present]
+    if "lags" in present:
+        results = [name for name in results if name in ("masses", "bands")]
+    if not results or stored.kind != "objects" or stored.length > FEW_OBJECTS:
+        return [stored.kind]
+    return results[:1] if results[0] == "bands" else [results[0], stored.kind]
 
 
 def write_terminal(
@@ -252,18 +267,15 @@ def write_terminal(
     """Print every row, with these `columns`, or else with those that fit."""
     room, hidden = shutil.get_terminal_size().columns, 0
     present = [name for name, offsets in stored.offsets.items() if offsets[-1]]
-    shown = [table or stored.kind]
-    each_line = False
-    if not table and not columns and stored.kind == "objects":
-        if "photometry" in stored.offsets:
-            stored.rows.setdefault("epochs", np.diff(stored.offsets["photometry"]))
-        # Not every fit copies its first line's lag to the object.
-        each_line = "lags" in present
-        results = [n for n in _RESULTS if n in present and (n != "telescopes" or not each_line)]
-        if results and stored.length <= FEW_OBJECTS:
-            shown = [results[0], *shown * (results[0] != "bands")]
-    in_words = shown == ["bands"] and not table
-    stored.keep_tables(shown + ["lags"] * each_line)
+    ours = not table and not columns  # The choice of what to show is ours.
+    shown = _main_tables(stored, present) if ours else [table or stored.kind]
+    if ours and "photometry" in stored.offsets:
+        stored.rows.setdefault("epochs", np.diff(stored.offsets["photometry"]))
+    # Not every fit copies its first line's lag to the object.
+    each_line = ours and "lags" in present
+    campaign = ours and shown == ["bands"]
+    in_words = campaign or (each_line and shown == ["objects"] and stored.length == 1)
+    stored.keep_tables([*shown, "lags"] if each_line else shown)
 
     told = {n: stored.rows[n] for n in (stored.key, *findings.KEYED) if n in stored.rows}
     parent = read_rows(told, 0, stored.length)
@@ -274,23 +286,28 @@ def write_terminal(
     for name in shown:
         names = table_columns(stored, name)
         parts: Parts = partial(table_parts, stored, name)
-        if each_line and name == "objects":
+        if campaign:
+            parts = lambda: map(_bands_to_explain, stored.blocks())  # noqa: E731
+        elif each_line and name == "objects":
             names = list(dict.fromkeys([*names, *stored.tables["lags"]]))
             parts = lambda: (_with_each_line(b) for b in stored.blocks() if len(b))  # noqa: E731
-        write([""] * (name != shown[0]))
+        if in_words:  # The mass is said in words, where it is a measurement.
+            names = [column for column in names if not column.startswith("log_mbh")]
         if in_words and stored.length == 1:  # Its id stands above the table, to leave it room.
             write(_wrapped(printable(str(parent["object_id"][0])), room))
-            names = [column for column in names if column != "object_id"]
+            names.remove("object_id")
+        elif name != shown[0]:
+            write([""])
         lines, listed, left_out = _table_lines(parts, name, names, columns, room)
         write(lines)
         hidden += left_out
         if key := findings.key("lags" if name == "objects" else name, listed, parent):
             write(["", *_wrapped(printable(key), room)])
     if in_words:
-        write(_campaigns(stored, room))
+        write(_findings(stored, room, failures=campaign))
 
-    hints = [f"{hidden} more column{'s' * (hidden > 1)}: -f csv shows all"] * bool(hidden)
-    if not table and not columns and (others := [n for n in present if n not in shown]):
-        hints.append(f"--table shows {', '.join(map(printable, ['objects'] * in_words + others))}")
+    hints = [f"{counted(hidden, 'more column')}: -f csv shows all"] if hidden else []
+    if ours and (others := [n for n in (stored.kind, *present) if n not in shown]):
+        hints.append(f"--table shows {', '.join(map(printable, others))}")
     if hints:
         write(_wrapped(f"({'; '.join(hints)}; -o FILE.h5 saves everything)", room))

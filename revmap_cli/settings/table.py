@@ -10,9 +10,11 @@ from revmap_cli.settings.shared import WORKERS, check_relation
 class TableSettings(Settings):
     """Write a table of results for a paper: CSV, an AASTeX deluxetable, or an AAS MRT.
 
-    From rm-lagfit it gives each line's lag, size and mass. From rm-bandfit it gives each band's
-    lags, with the disc in a note. From rm-stack it gives each line's size, from rm-intercal each
-    telescope's calibration, from rm-mass the masses, and from rm-ensemble each bin's scale.
+    From rm-lagfit it gives each line's lag, widths, virial product and mass; fits by several
+    methods stand side by side. From rm-bandfit it gives each band's lags, with the disc in a note.
+    From rm-stack it gives each line's size, from rm-intercal each telescope's calibration, from
+    rm-mass the masses, and from rm-ensemble each bin's scale. Any light curves give a summary of
+    the observations, and the photometry itself.
 
     Errors are 68% intervals. The notes define each column, name the frame, and state any relation
     or virial factor that was used. Objects with no result are left out, and counted.
@@ -33,8 +35,8 @@ class TableSettings(Settings):
     table: str | None = option(
         None,
         "NAME",
-        "Which table: lags, bands, disc, timescales, telescopes, sizes, published, masses or "
-        "ensemble.",
+        "Which table: observations, photometry, lags, widths, bands, disc, timescales, telescopes, "
+        "sizes, published, masses or ensemble.",
         otherwise="the main result of the last tool that was run",
     )
     relation: str = option(

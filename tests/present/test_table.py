@@ -49,8 +49,8 @@ def test_csv_has_a_row_for_each_line_and_counts_what_it_leaves_out(write, capsys
 def test_aastex_escapes_ids_and_keeps_small_errors(write):
     text = write("t.tex").read_text(encoding="utf-8")
     rows = text.split("\\startdata\n")[1].split("\n\\enddata")[0].splitlines()
-    assert [len(row.split(" & ")) for row in rows] == [11] * 8
-    assert r"$30.0^{+7.5}_{-4.0}$ & $20.00^{+5.00}_{-0.03}$ & \nodata & detected" in rows[0]
+    assert [len(row.split(" & ")) for row in rows] == [9] * 8
+    assert r"$30.0^{+7.5}_{-4.0}$ & $20.00^{+5.00}_{-0.03}$ & detected" in rows[0]
     assert rows[4].startswith(r"=a\_b \& 5\% \{\$x\}\textbackslash{} & H$\beta$")
     assert rows[6].startswith("{[}é{]}")
 
@@ -123,14 +123,8 @@ def test_a_terminal_gets_rounded_numbers_that_fit(monkeypatch, tmp_path, capfd):
     write_dataset(SAMPLE, tmp_path / "lags.h5")
     assert command.invoke([tmp_path / "lags.h5"]) == 0
     out, err = capfd.readouterr()
-    assert "100.0 +30.0 -20.0" in out and max(map(len, out.splitlines())) <= 80
+    assert "100 +30 -20" in out and max(map(len, out.splitlines())) <= 80
     assert "no mass in 2 rows" in err and "--include-unconstrained" in err
-
-
-def test_the_factor_of_an_older_file_is_recovered_from_its_mass():
-    row = {"lag": 20.0, "r_blr": 10.0, "fwhm": 3000.0, "log_mbh": np.log10(2 * 0.19515 * 9e7)}
-    table = results([Dataset.from_sources([Source(row)])]).table
-    assert table["virial_factor"] == pytest.approx(2, abs=2e-3)
 
 
 @pytest.mark.parametrize(

@@ -31,7 +31,7 @@ def test_the_bands_in_latex():
         r"V & $5468$ & $3.30\pm0.50$ & $4.00^{+1.00}_{-0.50}$\tablenotemark"
     )
     assert r"\tablecaption{Continuum lags of 3C 1\_2}" in text
-    assert r"observed frame, behind W2; divide by $1 + z$ = 1.0500" in text
+    assert r"Lags are behind W2. The rest frame is at $z$ = 0.0500" in text
     assert r"$\alpha$ = 0.50 $\pm$ 0.25 d" in text and r"$1.20^{+0.40}_{-0.20}$" in text
     assert "U+" not in text and text.isascii()
 
@@ -80,7 +80,7 @@ def test_what_is_missing_is_said():
     with pytest.raises(rm.RevmapError, match="no bands; run rm-bandfit first, or .* sizes"):
         gather([stack()], "bands")
     with pytest.raises(rm.UsageError, match="not one of"):
-        rm.table(stack(), table="photometry")
+        rm.table(stack(), table="epochs")
 
 
 def test_a_repr_says_which_lag_and_which_frame():

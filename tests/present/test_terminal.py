@@ -40,18 +40,10 @@ def fitted(name="1237663784734294016", lines=LINES):
 def test_80_columns_hold_each_lines_lag_mass_verdict_and_reason(show):
     failed = Source({"object_id": "x", "status": "no_band", "reason": "it has no band g"})
     shown = show([fitted(), failed, fitted("y", LINES[:1])])
-    assert shown[0].split() == [
-        "object_id",
-        "line",
-        "lag",
-        "lag_lo",
-        "lag_hi",
-        "log_mbh",
-        "verdict",
-    ]
-    rows = [line.split()[:3] for line in shown if line.startswith(("1", "x", "y"))]
-    assert [row[1] for row in rows] == [*LINES, "-", "Halpha"]
-    assert [row[2] for row in rows] == ["101.5", "102.5", "103.5", "104.5", "-", "101.5"]
+    assert shown[0].split() == ["object_id", "status", "line", "lag", "log_mbh", "verdict"]
+    rows = [line.split()[2:4] for line in shown if line.startswith(("1", "x", "y"))]
+    assert [row[0] for row in rows] == [*LINES, "-", "Halpha"]
+    assert [row[1] for row in rows] == ["102", "102", "104", "104", "-", "102"]
     assert " ".join(line.strip() for line in shown[3:5]) == f"{REASON} 0"
     assert "    it has no band g" in shown
 
@@ -68,7 +60,7 @@ def test_a_stack_shows_each_components_size_and_verdict(show):
     newer = row | {"lag_campaign": 50.0, "lag_campaign_lo": 45.0, "lag_campaign_hi": 55.0}
     assert "lag_campaign" in show([Source(newer)], "components")[0].split()[:2]
     shown = show([Source(row | {"verdict_reason": REASON, "sigma": 2.0})], "components")
-    assert shown[0].split()[:3] == ["component", "lag_rest", "verdict"] and "123 ± 20" in shown[2]
+    assert {"lag_rest", "verdict"} < set(shown[0].split()) and "123 ± 20" in shown[2]
     assert shown[3].startswith("    negative lags")
     assert show([Source(row | {"bin": name}) for name in "ab"], "components")[0].startswith("bin ")
 
@@ -76,7 +68,7 @@ def test_a_stack_shows_each_components_size_and_verdict(show):
 def test_a_campaign_leads_with_its_bands_and_disc(show):
     shown = show(list(campaign()))
     text = " ".join(shown)
-    assert shown[0] == "NGC 1" and shown[1].split()[2:4] == ["lag_centroid", "lag"]
+    assert shown[0] == "NGC 1" and shown[1].split()[1:3] == ["lag_centroid", "lag"]
     assert "3.30 ± 0.50" in shown[5] and "4.00 +1.00 -0.50" in shown[5]
     assert "observed frame, behind W2" in text and "α = 0.50 ± 0.25 d" in text
     assert text.index("α =") < text.index("No lag is measured for Hα (unconstrained)")

@@ -13,7 +13,7 @@ from revmap_cli.present.tables.plain import as_csv, as_text
 from revmap_cli.runner.run import Run
 from revmap_cli.runner.tally import counted
 from revmap_cli.settings.table import TableSettings
-from revmap_cli.stages.table import READ, gather, known_table
+from revmap_cli.stages.table import gather, known_table, needed
 from revmap_cli.stages.table.fields import ERRORS, Results
 
 WRITERS = {"csv": as_csv, "aastex": as_aastex, "mrt": as_mrt, "text": as_text}
@@ -48,8 +48,11 @@ def run_table(run: Run, settings: TableSettings) -> Results:
     wanted = known_table(settings.table) if settings.table else None
     if settings.output:
         check_writable(settings.output)
-    found = gather(run.read(READ), wanted, relation, settings.include_unconstrained, run.say)
-    run.print(writer(found), settings.output)
+    batches = run.read(needed(wanted))
+    found = gather(batches, wanted, relation, settings.include_unconstrained, run.say)
+    run.selection.left_to_stage = "method" in found.shown  # An id then rightly stands twice.
+    if run.STREAMS or settings.output or settings.format:
+        run.print(writer(found), settings.output)
     if found.left_out:
         why = ", ".join(f"{count} {status}" for status, count in found.left_out.most_common())
         lack = "lag" if "lag" in found.table else "result"

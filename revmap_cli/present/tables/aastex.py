@@ -35,9 +35,9 @@ _PHRASES = {
     "sigma_line": r"$\sigma_{\rm line}$",
     "f =": "$f$ =",
     "z =": "$z$ =",
-    "1 + z": "$1 + z$",
-    "τ = α[(λ/λ₀)^(4/3) − 1]": r"$\tau = \alpha[(\lambda/\lambda_0)^{4/3} - 1]$",
-    "τ = α[(λ/λ₀)^β − 1]": r"$\tau = \alpha[(\lambda/\lambda_0)^\beta - 1]$",
+    "τ = τ₀ + α[(λ/λ₀)^β − 1]": r"$\tau = \tau_0 + \alpha[(\lambda/\lambda_0)^\beta - 1]$",
+    "τ₀": r"$\tau_0$",
+    "F_var": r"$F_{\rm var}$",
     "λ₀": r"$\lambda_0$",
     "χ²": r"$\chi^2$",
     "L5100": "$L_{5100}$",
@@ -48,6 +48,7 @@ LINES = {
     **{"Halpha": f"H{_ALPHA}", "Hbeta": r"H$\beta$", "Hgamma": r"H$\gamma$"},
     **{"Lyalpha": f"Ly{_ALPHA}", "CIV": r"\ion{C}{4}", "CIII": r"\ion{C}{3}]"},
     **{"MgII+FeII": _MAGNESIUM + r"+\ion{Fe}{2}", "MgII": _MAGNESIUM, "HeII": r"\ion{He}{2}"},
+    **{"Hdelta": r"H$\delta$", "HeI": r"\ion{He}{1}", "SiIV": r"\ion{Si}{4}"},
 }
 _NUMBER = r"([-−]?\d[\d.]*) \(\+([\d.]+) −([\d.]+)\)"
 _KNOWN = re.compile("|".join([_NUMBER, *(rf"(?<!\w){re.escape(p)}" for p in _PHRASES)]))
@@ -91,6 +92,7 @@ def prose_tex(text: str) -> str:
 
 
 _UNITS = {"Angstrom": r"(\AA)", "km/s": "(km s$^{-1}$)", "d": "(days)", "dex": "(dex)"}
+_UNITS |= {"uJy": r"($\mu$Jy)", "solMass": r"($10^{%d}\,M_\odot$)"}
 # A longer table is let break across pages. A shorter one floats, and so stays with its notes.
 _LONG = 40
 
@@ -124,6 +126,7 @@ def _heads(words: list[str]) -> str:
 
 def as_aastex(found: Results) -> str:
     """A deluxetable, for \\input in an AASTeX manuscript."""
+    found = found.to_print()
     shown, count = {name: found.fields[name] for name in found.shown}, table_length(found.table)
     cells = {
         name: [_cell(found.table, name, field, row) for row in range(count)]
@@ -132,7 +135,7 @@ def as_aastex(found: Results) -> str:
     footnotes, fields = _footnotes(found, cells), list(shown.values())
     columns = [f"({k}) {field.meaning}." for k, field in enumerate(fields, 1)]
     heads = [_heads([field.head for field in fields])]
-    if any(units := [_UNITS.get(field.unit, "") for field in fields]):
+    if any(units := [_UNITS.get(f.unit, "").replace("%d", str(f.power)) for f in fields]):
         heads.append(_heads(units))
     alignment = "".join("l" if field.decimals is None else "r" for field in fields)
     lines = [

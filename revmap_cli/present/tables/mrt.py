@@ -9,12 +9,14 @@ import numpy as np
 from revmap_cli.dataset import table_length
 from revmap_cli.errors import RevmapError
 from revmap_cli.formats.output import printable
-from revmap_cli.stages.table.fields import ANY_SIZE, ERRORS, Results, decimals
+from revmap_cli.stages.table.fields import ANY_SIZE, CHANCE, ERRORS, Results, decimals
 
 _SPELLED = str.maketrans(
     {"λ": "lambda", "Å": "Angstrom", "σ": "sigma", "τ": "tau", "α": "alpha", "β": "beta"}
+    | {"Δ": "Delta", "–": "-", "µ": "u"}
     | {"χ": "chi", "²": "^2^", "₀": "0", "−": "-", "±": "+/-", "×": "x", "“": '"', "”": '"'}
 )
+_DIGITS = {ANY_SIZE: ".6e", CHANCE: ".1e"}
 _RULE = "-" * 80 + "\n"
 
 
@@ -59,8 +61,10 @@ def as_mrt(found: Results) -> str:
             values, missing = found.table[key], ~np.isfinite(found.table[key])
             if not missing.all():
                 values = np.where(missing, 0, values)
-                whole = places == 0 and (values == np.round(values)).all()
-                digits = ".4e" if field.decimals == ANY_SIZE else f".{max(places, 1)}f"
+                whole = field.decimals == places == 0 and (values == np.round(values)).all()
+                digits = _DIGITS.get(field.decimals, f".{max(places, 1)}f")
+                if field.power:
+                    digits = ".3e"
                 table[label] = MaskedColumn(
                     values.astype(int) if whole else values,
                     mask=missing,

@@ -8,14 +8,15 @@ from revmap_cli.formats.csv_cells import header_line, scalar_cells
 from revmap_cli.formats.output import printable
 from revmap_cli.stages.table.fields import Results, lettered, printed
 
-# After its vital columns, a terminal shows these first, and then the others from the left.
-_NEXT = ("r_blr", "sigma_line", "fwhm", "r_relation")
+_ROWS_AT_ONCE = 50_000
 
 
 def as_csv(found: Results) -> str:
-    cells = [scalar_cells(column) for column in found.table.values()]
-    lines = (",".join(row) + "\n" for row in zip(*cells, strict=True))
-    return header_line(found.table) + "".join(lines)
+    parts = [header_line(found.table)]
+    for start in range(0, table_length(found.table), _ROWS_AT_ONCE):
+        cells = [scalar_cells(own[start : start + _ROWS_AT_ONCE]) for own in found.table.values()]
+        parts.append("".join(",".join(row) + "\n" for row in zip(*cells, strict=True)))
+    return "".join(parts)
 
 
 def _cell(found: Results, name: str, row: int) -> str:
@@ -33,17 +34,19 @@ def _cell(found: Results, name: str, row: int) -> str:
 
 
 def as_text(found: Results) -> str:
-    room = shutil.get_terminal_size().columns
-    columns, left, letters = {}, room + 2, lettered(found.marks)
-    for name in dict.fromkeys(n for n in (*found.vital, *_NEXT, *found.shown) if n in found.shown):
+    found, room = found.to_print(), shutil.get_terminal_size().columns
+    columns: dict[str, list[str]] = {}
+    left, letters = room + 2, lettered(found.marks)
+    for name in dict.fromkeys(n for n in (*found.vital, *found.shown) if n in found.shown):
         field = found.fields[name]
         cells = [_cell(found, name, row) for row in range(table_length(found.table))]
         for row, marked, note in found.marks:
             if marked == name:
                 cells[row] += f" ({letters[note]})"
-        column = [name, f"[{field.unit}]" if field.unit else "", *cells]
+        unit = f"1e{field.power} {field.unit}" if field.power else field.unit
+        column = [name, f"[{unit}]" if unit else "", *cells]
         width = max(map(len, column))
-        if name in found.vital or (set(cells) - {"-"} and width + 2 <= left):
+        if len(columns) < 3 or width + 2 <= left:
             pad = str.ljust if field.decimals is None else str.rjust
             columns[name], left = [pad(cell, width) for cell in column], left - width - 2
     order = [name for name in found.shown if name in columns]

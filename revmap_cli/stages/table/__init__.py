@@ -1,35 +1,34 @@
 """rm-table: which table an input calls for, and its rows. `present.tables` writes it out."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from revmap_cli.astro.relations import Relation
 from revmap_cli.dataset import Dataset, Table, as_text, table_length, views
-from revmap_cli.errors import RevmapError, UsageError
+from revmap_cli.errors import RevmapError, UsageError, flag
 from revmap_cli.stages.table.fields import Field, Results
-from revmap_cli.stages.table.lags import FIELDS, results
-from revmap_cli.stages.table.sheets import SHEETS, Sheet, rows_of
+from revmap_cli.stages.table.lags import results
+from revmap_cli.stages.table.sheets import SHEETS, Sheet, sheet_rows
 
 # The tables, the latest stage's first.
-NAMES: tuple[str, ...] = ("sizes", "ensemble", "masses", "bands", "lags", "telescopes")
+NAMES: tuple[str, ...] = ("sizes", "ensemble", "masses", "bands", "lags", "widths", "telescopes")
 NAMES += ("disc", "timescales", "published")
-# The child tables that any of them needs.
-READ = ("lags", "masses", "bands", "telescopes", "timescales", "published")
-_ALIASES = {"components": "sizes", "lines": "lags"}
+# These are given only when asked for, as only they need the photometry to be read.
+_OF_EPOCHS = ("observations", "photometry")
 
 
 def known_table(name: str) -> str:
-    if (key := _ALIASES.get(name.lower(), name.lower())) not in NAMES:
-        raise UsageError(f"--table: {name!r} is not one of {', '.join(NAMES)}")
+    if (key := name.lower()) not in (known := (*NAMES, *_OF_EPOCHS)):
+        raise UsageError(f"{flag('table')}: {name!r} is not one of {', '.join(known)}")
     return key
 
 
-def fields_of(columns: Sequence[str]) -> Mapping[str, Field]:
-    """The fields of the table that has these columns."""
-    every = [FIELDS, *(sheet.fields for sheet in SHEETS.values())]
-    return max(every, key=lambda fields: len(fields.keys() & columns))
+def needed(name: str | None) -> tuple[str, ...]:
+    """The child tables to read for the table of this name."""
+    usual = ("lags", "masses", "bands", "line_widths", "telescopes", "timescales", "published")
+    return (*usual, "photometry") if name in _OF_EPOCHS else usual
 
 
 def _having(data: Dataset, name: str) -> np.ndarray:
@@ -38,9 +37,8 @@ def _having(data: Dataset, name: str) -> np.ndarray:
     none = np.zeros(len(data), bool)
     if source == data.kind:
         return np.isfinite(data.rows.get(column, none + np.nan)) if column else ~none
-    if (
-        name == "lags" and data.kind == "objects" and name not in data.counts
-    ):  # An object keeps its first line's lag.
+    if name == "lags" and data.kind == "objects" and name not in data.counts:
+        # An object keeps its first line's lag.
         return as_text(data.rows["lag"]) != "" if "lag" in data.rows else none
     return data.counts.get(source, none) > 0
 
@@ -57,13 +55,13 @@ def gather(
     held = [n for n in NAMES if any(_having(part, n).any() for part in parts)]
     chosen = name or ("lags" if relation and "lags" in held else next(iter(held), "lags"))
     if relation and chosen != "lags":
-        raise UsageError(f"--relation is for the table of lags, not that of {chosen}")
-    if parts and chosen not in held and (held or name):
+        raise UsageError(f"{flag('relation')} is for the table of lags, not that of {chosen}")
+    if parts and (held or name) and not any(_having(part, chosen).any() for part in parts):
         maker = SHEETS[chosen].maker if chosen in SHEETS else "rm-lagfit"
-        other = f", or choose --table {' or '.join(held)}" if held else ""
+        other = f", or choose {flag('table')} {' or '.join(held)}" if held else ""
         raise RevmapError(f"the input has no {chosen}; run {maker} first{other}")
     if not name and (others := [n for n in held if n != chosen]):
-        say(f"this is the table of {chosen}; --table also gives {', '.join(others)}")
+        say(f"this is the table of {chosen}; {flag('table')} also gives {', '.join(others)}")
     kind = next((part.kind for part in parts if _having(part, chosen).any()), "objects")
     parts = [part for part in parts if part.kind == kind]
     if chosen == "lags":
@@ -78,8 +76,6 @@ def gather(
 
 
 def _columns(rows: Table, name: str, field: Field) -> Table:
-    if name == "measured":
-        return {name: np.where(np.nan_to_num(rows[name].astype(float)) > 0, "yes", "no")}
     if field.decimals is None:
         return {name: as_text(rows[name])}
     value = rows[name] if rows[name].dtype.kind in "if" else np.full(len(rows[name]), np.nan)
@@ -90,8 +86,10 @@ def _columns(rows: Table, name: str, field: Field) -> Table:
 
 
 def _filled(sheet: Sheet, data: Dataset, left_out: Counter[str]) -> Results:
-    rows = rows_of(data, sheet)
+    rows = sheet_rows(data, sheet)
     fields = {n: f for n, f in sheet.fields.items() if n in rows and views.filled(rows[n])}
+    if not views.unit(data, "flux"):
+        fields = {n: f._replace(unit="") if f.unit == "uJy" else f for n, f in fields.items()}
     table = {k: v for name, f in fields.items() for k, v in _columns(rows, name, f).items()}
     shown, caption = [name for name, field in fields.items() if field.head], sheet.caption
     # What all rows share belongs in the caption, not in a column.
@@ -103,4 +101,6 @@ def _filled(sheet: Sheet, data: Dataset, left_out: Counter[str]) -> Results:
     elif "bin" in shown and (by := data[0].text("bin_by")):
         caption += f", in bins of {by}"
     notes, marks = list(sheet.notes(data, table)), list(sheet.marks(table))
-    return Results(table, "", left_out, fields, caption, shown, sheet.vital, notes, marks)
+    return Results(
+        table, "", left_out, fields, caption, shown, sheet.vital, notes, marks, sheet.stub
+    )

@@ -8,31 +8,50 @@ from typing import Any
 import numpy as np
 
 from revmap_cli.astro.lines import LINES
-from revmap_cli.astro.masses import SCATTER, log_mass, mass_doubt
+from revmap_cli.astro.masses import SCATTER, mass_doubt
 from revmap_cli.astro.relations import RELATIONS, Relation, get_relation
 from revmap_cli.astro.widths import KINDS, line_key
 from revmap_cli.dataset import Dataset, Source, Table, concat_tables, table_from_rows, table_length
-from revmap_cli.dataset.findings import line_lag, line_name
+from revmap_cli.dataset.findings import is_bin, line_lag, line_name, telescopes, whole_line
+from revmap_cli.dataset.source import rows_of, take_rows
+from revmap_cli.dataset.views import filled
 from revmap_cli.errors import RevmapError, UsageError
-from revmap_cli.stages.table.fields import ERRORS, INTERVALS, ONLY_DETECTED, Field, Mark, Results
+from revmap_cli.stages.table.fields import (
+    CHANCE,
+    ERRORS,
+    INTERVALS,
+    ONLY_DETECTED,
+    Field,
+    Mark,
+    Results,
+    days,
+    telescope_notes,
+)
 
 FIELDS = {
     "object_id": Field("Object", "Object identifier"),
     "line": Field("Line", "Emission line"),
+    "velocity_min": Field(r"$v_{\rm min}$", "Blue edge of a velocity bin", "km/s", 0),
+    "velocity_max": Field(r"$v_{\rm max}$", "Its red edge", "km/s", 0),
+    "method": Field("Method", "How the lag was measured"),
     "redshift": Field("$z$", "Redshift", "", 4),
     "ew": Field("EW", "Rest-frame equivalent width of the broad line", "Angstrom", 1),
     "fwhm": Field("FWHM", "FWHM of the broad line", "km/s", 0),
+    "sigma_line": Field(r"$\sigma_{\rm line}$", "Dispersion of the broad line", "km/s", 0),
     "log_l5100": Field(r"$\log L_{5100}$", "log of λL_λ at 5100 Å in erg/s", "", 2),
     "r_relation": Field(r"$R_{\rm rel}/c$", "Rest-frame lag from the {} relation", "d", 1),
-    "lag": Field(r"$\tau$", "Lag in the observed frame", "d", 1, True),
-    "r_blr": Field(
-        r"$R_{\rm BLR}/c$", "Lag in the rest frame: the BLR size in light days", "d", 1, True
-    ),
+    "lag": days(r"$\tau$", "Lag in the observed frame", 1),
+    "lag_median": days(r"$\tau_{\rm med}$", "Median lag in the observed frame", 1),
+    "r_blr": days(r"$R_{\rm BLR}/c$", "The BLR size in light days: a lag in the rest frame", 1),
+    "virial_product": Field("VP", "Virial product: the mass for f = 1", "solMass", 1, True, 6),
     "log_mbh": Field(r"$\log M_{\rm BH}$", "log of black-hole mass in solar masses", "", 2, True),
+    "false_alarm": Field("FAP", "False-alarm probability", "", CHANCE),
+    "chi2": Field(r"$\chi^2$", "χ² of the fit, with the stated errors", "", 0),
+    "dof": Field(r"$\nu$", "Its degrees of freedom", "", 0),
     "verdict": Field("Verdict", "Verdict: detected, unconstrained or suspect"),
+    "velocity": Field("", "Centre of a velocity bin; empty for a whole line", "km/s", 0),
     "relation": Field("", "The relation behind r_relation"),
     "fwhm_err": Field("", "Error of fwhm", "km/s", 0),
-    "sigma_line": Field(r"$\sigma_{\rm line}$", "Dispersion of the broad line", "km/s", 0),
     "sigma_line_err": Field("", "Error of sigma_line", "km/s", 0),
     "mass_width": Field("", "The width behind log_mbh: fwhm or sigma_line"),
     "width_source": Field("", "Where that width came from"),
@@ -41,8 +60,17 @@ FIELDS = {
     "log_mbh_sys": Field("", "Further error of log_mbh, from f, in dex", "", 2),
     "mass_doubt": Field("", "Why log_mbh is left out, or is no measurement"),
 }
-CAPTION = "Reverberation lags, broad-line region sizes and black-hole masses"
-_VITAL = ("object_id", "line", "lag", "log_mbh", "verdict")
+_VITAL = (
+    *("object_id", "line", "verdict", "method", "velocity_min", "velocity_max", "lag"),
+    *("false_alarm", "log_mbh", "lag_median", "chi2", "dof", "sigma_line", "virial_product"),
+    *("fwhm", "r_blr"),
+)
+_OF_BINS = (
+    *("object_id", "redshift", "log_l5100", "velocity", "method", "lag", "r_blr"),
+    *("false_alarm", "chi2", "dof", "verdict"),
+)
+# What a table of one object says once, in a note, and not in every row.
+_OF_OBJECT = {"redshift": "z = {:.4f}", "log_l5100": "log L5100 = {:.2f}"}
 
 
 def results(
@@ -51,7 +79,7 @@ def results(
     include_unconstrained: bool = False,
 ) -> Results:
     """With no `relation`, each line has its own. Doubtful masses are left out unless included."""
-    parts, left_out, methods = [], Counter[str](), set()
+    parts, left_out, untied = [], Counter[str](), []
     for batch in batches:
         if batch.kind != "objects":
             what = "an ensemble" if batch.kind == "ensemble" else "a stack"
@@ -60,7 +88,8 @@ def results(
         for source in batch:
             fitted = _fitted(source)
             rows += [_row(source, fit, relation, include_unconstrained) for fit in fitted]
-            methods |= {fit.get("method", "") for fit in fitted}
+            if fitted and telescopes(source):
+                untied.append(Source(source.meta))
             if not fitted:
                 left_out["not fitted" if source.ok else source.text("status")] += 1
         parts.append(table_from_rows(rows))
@@ -71,17 +100,41 @@ def results(
     names = [relation.name] if relation else sorted(set(table["relation"].tolist()))
     used = " or ".join(names) or "line's own"
     fields = {name: f._replace(meaning=f.meaning.format(used)) for name, f in FIELDS.items()}
-    shown = [name for name, field in FIELDS.items() if field.head and name != "sigma_line"]
-    if np.isfinite(table["sigma_line"]).any():
-        shown.insert(shown.index("fwhm") + 1, "sigma_line")
-    notes = [
-        f"Each lag is the {line_lag(methods or [''])}.",
-        *relation_notes(table),
-        *mass_notes(table),
-        INTERVALS,
-        ONLY_DETECTED,
-    ]
-    return Results(table, used, left_out, fields, CAPTION, shown, _VITAL, notes, _marks(table))
+    methods = list(dict.fromkeys(table["method"].tolist()))
+    shown = [name for name, field in FIELDS.items() if field.head and filled(table[name])]
+    shown = [name for name in shown if name != "method" or len(methods) > 1] or ["object_id"]
+    if len(methods) > 1:
+        table = _side_by_side(table)
+    caption = "Reverberation lags"
+    if "r_blr" in shown:
+        caption += ", sizes and black-hole masses" if "log_mbh" in shown else " and sizes"
+    notes = [_lag_note(methods), *relation_notes(table), *mass_notes(table)]
+    if table_length(table) > 1 and len(set(table["object_id"].tolist())) == 1:
+        caption += f" of {table['object_id'][0]}"
+        once = [n for n in _OF_OBJECT if n in shown and (table[n] == table[n][0]).all()]
+        if facts := " and ".join(_OF_OBJECT[name].format(table[name][0]) for name in once):
+            notes.insert(0, f"The object has {facts}.")
+        shown = [name for name in shown if name not in ("object_id", *once)]
+    if "velocity_min" in shown:
+        notes.append("A row with no velocities is for the whole line.")
+    notes += [*telescope_notes(untied), INTERVALS, ONLY_DETECTED]
+    return Results(table, used, left_out, fields, caption, shown, _VITAL, notes, _marks(table))
+
+
+def _side_by_side(table: Table) -> Table:
+    """The rows in their order, but with those of one object together, and of one line."""
+    first: dict[tuple[str, ...], int] = {}
+    places = []
+    for i, row in enumerate(rows_of(table)):
+        keys = (row.id,), (row.id, row.text("line"), row.text("velocity"))
+        places.append([first.setdefault(key, i) for key in keys])
+    return take_rows(table, np.lexsort(np.transpose(places)[::-1]))
+
+
+def _lag_note(methods: list[str]) -> str:
+    if len(methods) < 2:
+        return f"Each lag is the {line_lag(methods or [''])}."
+    return f"The lag is {'; '.join(f'the {line_lag([m])} for {m}' for m in methods)}."
 
 
 def _marks(table: Table) -> list[Mark]:
@@ -89,7 +142,7 @@ def _marks(table: Table) -> list[Mark]:
     marks, shown = [], np.isfinite(table["log_mbh"])
     mixed = len(set(table["virial_factor"][shown].tolist())) > 1
     for i, kind in enumerate(table["mass_width"].tolist()):
-        if table[kind][i] > 0 and table["width_source"][i]:
+        if table[kind][i] > 0 and table["width_source"][i] not in ("", "given"):
             marks.append(Mark(i, kind, f"Width: {table['width_source'][i]}."))
         if shown[i] and table["mass_doubt"][i]:
             marks.append(Mark(i, "log_mbh", f"Not a measurement: {table['mass_doubt'][i]}."))
@@ -137,9 +190,8 @@ def _fitted(source: Source) -> list[dict[str, Any]]:
     """The object's rows of the lags table or, if that was not kept, its own lag columns."""
     if not source.ok:
         return []
-    lags = source.tables.get("lags", {})
-    rows = [{name: lags[name][i].item() for name in lags} for i in range(table_length(lags))]
-    return rows or ([source.meta] if "lag" in source.meta and source.text("lag") else [])
+    rows = [row.meta for row in rows_of(source.tables.get("lags", {}))]
+    return rows or ([source.meta] if source.text("lag") else [])
 
 
 def _number(values: dict[str, Any], name: str) -> float:
@@ -167,7 +219,10 @@ def _own_relation(source: Source, line: str) -> Relation:
 def _row(
     source: Source, fit: dict[str, Any], relation: Relation | None, doubtful: bool
 ) -> dict[str, Any]:
-    values = source.meta | fit
+    values = source.meta | {"velocity": math.nan} | fit
+    if binned := is_bin(Source(values)):  # A bin has none of its line's widths or mass.
+        line = whole_line(Source(values))
+        values = {n: v for n, v in values.items() if n.startswith(_OF_BINS)} | {"line": line}
     text = Source(values).text
     row: dict[str, Any] = {}
     for name, field in FIELDS.items():
@@ -180,16 +235,14 @@ def _row(
         row["ew"] = _number(values, f"ew_{line_key(row['line']).lower()}")
     relation = relation or _own_relation(source, row["line"])
     row["relation"] = relation.name
-    if row["redshift"] >= 0:
+    if row["redshift"] >= 0 and not binned:
         row["r_relation"] = relation.lag(values, row["line"]) / (1 + row["redshift"])
 
     row["mass_width"] = kind = "sigma_line" if row["mass_width"] == "sigma_line" else "fwhm"
     row["width_source"] = text(f"{kind}_source")
-    if math.isnan(row["virial_factor"]):  # release 0.1 stored the mass, but not its factor
-        row["virial_factor"] = round(10 ** (row["log_mbh"] - log_mass(row["r_blr"], row[kind])), 4)
     row["mass_doubt"] = mass_doubt(values) if math.isfinite(row["log_mbh"]) else ""
-    hidden = ["r_blr"] * (row["r_blr"] <= 0)
+    hidden = ["r_blr"] if row["r_blr"] <= 0 else []
     if row["mass_doubt"] and not doubtful:
-        hidden.append("log_mbh")
+        hidden += ["log_mbh", "virial_product"]
         row["log_mbh_sys"] = math.nan
     return row | {name + end: math.nan for name in hidden for end in ("", *ERRORS)}

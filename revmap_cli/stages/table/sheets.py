@@ -1,22 +1,35 @@
 """The other tables for a paper. Each is a choice of columns from one table of a dataset."""
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import NamedTuple
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from revmap_cli.dataset import Dataset, Table, as_text, findings, take_rows
-from revmap_cli.stages.table.fields import ANY_SIZE, INTERVALS, ONLY_DETECTED, Field, Mark
+from revmap_cli.dataset import Dataset, Source, Table, findings, table_from_rows, views
+from revmap_cli.dataset.source import rows_of
+from revmap_cli.errors import ObjectError
+from revmap_cli.numerics.curves.visits import visit_cadence
+from revmap_cli.numerics.models.bandfit.campaign import fractional_variability
+from revmap_cli.stages import bands
+from revmap_cli.stages.table.fields import (
+    ANY_SIZE,
+    FEW,
+    INTERVALS,
+    ONLY_DETECTED,
+    Field,
+    Mark,
+    days,
+    telescope_notes,
+)
 from revmap_cli.stages.table.lags import FIELDS
-
-# Up to this many objects, what holds for each of them is told in the notes.
-_FEW = 3
 
 
 class Sheet(NamedTuple):
     """`source` is the dataset's table, and `maker` the tool that writes it.
 
     A field that is empty in every row is left out. `having` is a column that a row must have.
+    `derive` makes the sheet's rows from the dataset and that table.
     """
 
     source: str
@@ -27,14 +40,17 @@ class Sheet(NamedTuple):
     notes: Callable[[Dataset, Table], Iterable[str]]
     having: str = ""
     marks: Callable[[Table], Iterable[Mark]] = lambda table: ()
+    derive: Callable[[Dataset, Table], Table] = lambda data, table: table
+    stub: int = 0
 
 
 def _common(*names: str) -> dict[str, Field]:
     return {name: FIELDS[name] for name in names}
 
 
-def _days(head: str, meaning: str, places: int = 2) -> Field:
-    return Field(head, meaning, "d", places, True)
+def _width(name: str, head: str, meaning: str) -> dict[str, Field]:
+    error = Field("", f"Error of {name}", "km/s", 0)
+    return {name: Field(head, meaning, "km/s", 0), f"{name}_err": error}
 
 
 _BAND = {"band": Field("Band", "Band")}
@@ -43,47 +59,129 @@ _FRAME = {
     "reference_band": Field("", "The band that the lags are measured behind"),
     "redshift": FIELDS["redshift"]._replace(head=""),
 }
+_WAVELENGTH = {"wavelength": Field(r"$\lambda$", "Observed wavelength", "Angstrom", 0)}
+_KEPT = ("wavelength", "n_epochs", "cadence", "mean_flux", "f_var", "f_var_err")
+_OF_OBJECT = (*_FRAME, "log_l5100")
 _OF_COMPONENT = ("lag_campaign", "lag_campaign_lo", "lag_campaign_hi", "verdict")
 
 
+def _of_few(data: Dataset, say: Callable[[Source], str]) -> Iterator[str]:
+    """What is said of each object, if they are few."""
+    for source in data if len(data) <= FEW else ():
+        if words := say(source):
+            yield f"{source.id}: {words}" if len(data) > 1 else words
+
+
+def _frame(source: Source) -> str:
+    words = f"Lags are behind {source.text('reference_band')}."
+    redshift = source.number("redshift")
+    return f"{words} The rest frame is at z = {redshift:.4f}." if redshift >= 0 else words
+
+
 def _frame_notes(data: Dataset) -> Iterator[str]:
-    if len(data) > _FEW:
-        yield "Lags are in the observed frame, behind each object's reference band."
-        return
-    for source in data:
-        which = f"Lags of {source.id}" if len(data) > 1 else "Lags"
-        redshift = source.number("redshift")
-        rest = f"; divide by 1 + z = {1 + redshift:.4f} for the rest frame" * (redshift >= 0)
-        yield f"{which} are in the observed frame, behind {source.text('reference_band')}{rest}."
+    yield from _of_few(data, _frame)
+    if len(data) > FEW:
+        yield "Lags are behind each object's reference band."
+
+
+def _band_rows(data: Dataset, table: Table) -> Table:
+    table = findings.as_quoted(table)
+    stretch = 1 + table.get("redshift", np.nan)
+    for name in ("lag_centroid", "lag_peak", "lag", "lag_median"):
+        for end in ("", "_lo", "_hi"):
+            if name + end in table:
+                table[f"{name}_rest{end}"] = table[name + end] / stretch
+    verdict = np.where(table["lag_status"] == "reference", "reference", table["verdict"])
+    measured = np.where(table["measured"] == 1, "yes", "no")
+    return table | {"verdict": verdict, "measured": measured}
 
 
 def _band_notes(data: Dataset, table: Table) -> Iterator[str]:
-    yield from _frame_notes(data)
-    yield INTERVALS
-    if "measured" in table:
-        yield "A lag is measured if it is well bounded, and “detected” if it is not zero either."
-    else:
-        yield ONLY_DETECTED
-    for source in data if len(data) <= _FEW else ():
-        if disc := findings.disc(source):
-            yield f"{source.id}: " * (len(data) > 1) + disc
+    yield "Columns not marked “rest” are in the observed frame."
+    yield from (*_frame_notes(data), INTERVALS, findings.STATUSES)
+    yield from (*telescope_notes(data), *_of_few(data, findings.disc))
 
 
 def _band_marks(table: Table) -> Iterator[Mark]:
-    for i, row in enumerate(Dataset(table)):
+    for i, row in enumerate(rows_of(table)):
         if trend := row.text("lag_trend"):
             yield Mark(i, "lag", f"The lag {trend} with the timescale of the variations.")
         if removed := row.text("lines_removed"):
             yield Mark(i, "lag", f"The echo of {removed} was fitted apart, and is not in this lag.")
         if apart := findings.APART.get(row.text("band_kind")):
             yield Mark(i, "band", f"{apart[0].upper()}{apart[1:]}, and not in the disc's law.")
+        elif row.number("in_disc_law") == 0 and row.text("lag_status") in findings.QUOTED:
+            yield Mark(i, "band", "Not in the disc's law.")
+
+
+def _disc_rows(data: Dataset, table: Table) -> Table:
+    return table | {"disc_status": np.array([findings.disc_status(row) for row in data], str)}
+
+
+def _disc_notes(data: Dataset, table: Table) -> Iterator[str]:
+    yield "A law is “rejected” if the lags grow with wavelength, but not as its 4/3 power."
+    yield "Any other that is not “detected” measures nothing."
+    yield from _of_few(data, findings.disc)
+    if len(data) > FEW:
+        yield "The law is τ = τ₀ + α[(λ/λ₀)^β − 1], plus Δ at 3000–3800 Å in the rest frame."
+    yield from (*telescope_notes(data), INTERVALS)
+
+
+def _observed(source: Source, band: str) -> dict[str, Any]:
+    """The epochs are those that a fit takes."""
+    curve = bands.checked_curve(source, band)
+    total = band not in bands.difference_bands(source) and curve.flux.mean() > 0
+    f_var = fractional_variability(curve) if total else (np.nan, np.nan)
+    return {
+        **{"n_epochs": len(curve.time), "mjd_first": curve.time[0], "mjd_last": curve.time[-1]},
+        **{"cadence": visit_cadence(curve.time), "mean_flux": curve.flux.mean()},
+        **{"median_error": np.median(curve.error), "f_var": f_var[0], "f_var_err": f_var[1]},
+    }
+
+
+def _observation_rows(data: Dataset, table: Table) -> Table:
+    """A row for each band. What rm-bandfit found of it, and its order of wavelength, are kept."""
+    rows = []
+    for source in data:
+        fitted = {row.text("band"): row.meta for row in rows_of(source.tables.get("bands", {}))}
+        for band in dict.fromkeys([*fitted, *source.bands]):
+            with suppress(ObjectError):  # No epoch of it can be used.
+                known = {n: v for n, v in fitted.get(band, {}).items() if n in _KEPT and v == v}
+                rows.append(
+                    {"object_id": source.id, "band": band} | _observed(source, band) | known
+                )
+    return table_from_rows(rows)
+
+
+def _flux_notes(data: Dataset, table: Table) -> Iterator[str]:
+    if views.unit(data, "flux") != "uJy":
+        yield "Fluxes are in the units of the input, which may differ from band to band."
+    if axes := sorted({row.text("time_axis") for row in data} - {""}):
+        yield f"Times are not MJDs, but are as the input gave them ({', '.join(axes)})."
+
+
+def _observation_notes(data: Dataset, table: Table) -> Iterator[str]:
+    yield from _flux_notes(data, table)
+    yield "F_var follows Vaughan et al. 2003. It is not corrected for the host's light."
+
+
+def _photometry_notes(data: Dataset, table: Table) -> Iterator[str]:
+    yield from _flux_notes(data, table)
+    if "telescopes" in data.tables:
+        yield "Fluxes are intercalibrated, and their errors include the calibration's."
+        if loose := [
+            row for row in rows_of(data.tables["telescopes"]) if row.text("tie") == "none"
+        ]:
+            names = dict.fromkeys(f"{row.text('telescope')} in {row.text('band')}" for row in loose)
+            yield f"These telescopes are not on the common scale: {', '.join(names)}."
+    elif len(np.unique(table.get("telescope", ""))) > 1:
+        yield "The telescopes have not been intercalibrated."
 
 
 def _size_notes(data: Dataset, table: Table) -> Iterator[str]:
     pivot, length = data[0].number("pivot"), data[0].number("campaign_length")
     yield "All lags are in the rest frame."
-    if "lag_campaign" in table:
-        yield "The centroid, or campaign lag, is the one to compare with published relations."
+    yield "The centroid, or campaign lag, is the one to compare with published relations."
     if length > 0:
         yield f"It is that of a campaign of {length:,.0f} rest-frame days."
     if pivot > 0:
@@ -92,7 +190,7 @@ def _size_notes(data: Dataset, table: Table) -> Iterator[str]:
 
 
 def _size_marks(table: Table) -> Iterator[Mark]:
-    for i, row in enumerate(Dataset(table)):
+    for i, row in enumerate(rows_of(table)):
         if findings.extrapolated(row):
             note = "Extrapolated: the pivot is outside the luminosities of this line's objects."
             yield Mark(i, "lag_rest", note)
@@ -113,8 +211,7 @@ def _mass_notes(data: Dataset, table: Table) -> Iterator[str]:
 
 
 def _scale_notes(data: Dataset, table: Table) -> Iterator[str]:
-    for name in sorted({row.text("relation") for row in data} - {""}):
-        against = "each object's expected lag" if name == "expected" else f"the relation {name}"
+    for against in dict.fromkeys(map(findings.relation, data)):
         yield f"The scale is relative to {against}."
     yield from (INTERVALS, ONLY_DETECTED)
 
@@ -127,22 +224,31 @@ SHEETS = {
         {
             **_common("object_id"),
             **_BAND,
-            "wavelength": Field(r"$\lambda$", "Observed wavelength", "Angstrom", 0),
-            "lag_centroid": _days(r"$\tau_{\rm cent}$", "Centroid of the cross-correlation"),
+            **_WAVELENGTH,
             "peak_correlation": Field(r"$r_{\rm max}$", "Peak of the cross-correlation", "", 2),
-            "lag": _days(r"$\tau_{\rm mean}$", "Mean lag of the fitted response"),
-            "lag_median": _days(r"$\tau_{\rm med}$", "Median lag of the fitted response"),
-            "dust_lag": _days(r"$\tau_{\rm dust}$", "Median lag of the dust alone", 1),
-            "measured": Field("Measured", "Whether the lag is well bounded"),
-            "verdict": Field("Verdict", "Verdict: detected, unconstrained, suspect or reference"),
+            "lag_peak": days(r"$\tau_{\rm peak}$", "Lag of the cross-correlation's peak"),
+            "lag_centroid": days(r"$\tau_{\rm cent}$", "Centroid of the cross-correlation"),
+            "lag": days(r"$\tau_{\rm mean}$", "Mean lag of the fitted response"),
+            "lag_median": days(r"$\tau_{\rm med}$", "Median lag of the fitted response"),
+            "dust_lag": days(r"$\tau_{\rm dust}$", "Median lag of the dust alone", 1),
+            "lag_peak_rest": days("", "lag_peak in the rest frame"),
+            "lag_centroid_rest": days(r"$\tau_{\rm cent}^{\rm rest}$", "Rest-frame centroid"),
+            "lag_rest": days(r"$\tau_{\rm mean}^{\rm rest}$", "Rest-frame mean lag"),
+            "lag_median_rest": days("", "lag_median in the rest frame"),
+            "dust_lag_rest": days(r"$\tau_{\rm dust}^{\rm rest}$", "Rest-frame dust lag", 1),
+            "lag_status": Field("Status", "Status of the lag"),
+            "measured": Field("", "Whether the lag is well bounded"),
+            "verdict": Field("", "Verdict on whether the median lag differs from zero"),
             **_FRAME,
             "band_kind": Field("", "What the band's light is: disc, xray, dust or apart"),
+            "in_disc_law": Field("", "1 if the band is in the disc's law", "", 0),
             "lag_trend": Field("", "Whether the lag grows or falls with the timescale"),
             "lines_removed": Field("", "Lines that were fitted apart"),
         },
-        ("object_id", "band", "lag_centroid", "lag", "measured", "verdict"),
+        ("object_id", "band", "lag_status", "dust_lag", "lag_centroid", "lag", "lag_median"),
         _band_notes,
         marks=_band_marks,
+        derive=_band_rows,
     ),
     "disc": Sheet(
         "objects",
@@ -151,16 +257,79 @@ SHEETS = {
         {
             **_common("object_id", "redshift"),
             "disc_wavelength": Field(r"$\lambda_0$", "Observed wavelength λ₀", "Angstrom", 0),
-            "disc_size": _days(r"$\alpha_{4/3}$", "α in τ = α[(λ/λ₀)^(4/3) − 1], observed frame"),
-            "disc_size_rest": _days(r"$\alpha_{\rm rest}$", "That α in the rest frame"),
+            "disc_size_centroid": days(r"$\alpha_{\rm cent}$", "α from centroids, for β = 4/3"),
+            "disc_size": days(r"$\alpha_{\rm mean}$", "α from mean lags, for β = 4/3"),
+            "disc_size_rest": days(r"$\alpha_{\rm mean}^{\rm rest}$", "That α in the rest frame"),
             "disc_ratio": Field("Ratio", "That α over a thin disc's", "", 1, True),
-            "disc_alpha": _days(r"$\alpha$", "α in τ = α[(λ/λ₀)^β − 1], observed frame"),
-            "disc_beta": Field(r"$\beta$", "β in that law", "", 2, True),
-            "disc_verdict": FIELDS["verdict"],
+            "disc_zero": Field(r"$\tau_0$", "That law's lag at λ₀", "d", 2),
+            "balmer_excess": days(r"$\Delta$", "Its Balmer excess"),
+            "disc_chi2": Field(r"$\chi^2$", "Its χ²", "", 1),
+            "disc_dof": Field(r"$\nu$", "Its degrees of freedom", "", 0),
+            "disc_status": Field("Status", "Its status"),
+            "disc_alpha": days(r"$\alpha$", "α from mean lags, with β free"),
+            "disc_beta": Field(r"$\beta$", "That β", "", 2, True),
+            "disc_alpha_zero": Field("", "τ₀ of the law with β free", "d", 2),
+            "disc_alpha_excess": days("", "Its Balmer excess"),
+            "disc_centroid_zero": Field("", "τ₀ of the law from centroids", "d", 2),
+            "disc_centroid_excess": days("", "Its Balmer excess"),
+            "disc_scatter": Field("", "Scatter of the mean lags about the 4/3 law", "d", 2),
+            "disc_verdict": FIELDS["verdict"]._replace(head=""),
         },
-        ("object_id", "disc_size", "disc_beta", "disc_verdict"),
-        lambda data, table: ("The laws are fitted to mean lags.", INTERVALS, ONLY_DETECTED),
+        ("object_id", "disc_status", "disc_size_centroid", "disc_size", "disc_beta"),
+        _disc_notes,
         having="disc_size",
+        derive=_disc_rows,
+    ),
+    "observations": Sheet(
+        "photometry",
+        "rm-clean",
+        "Observations",
+        {
+            **_common("object_id"),
+            **_BAND,
+            **_WAVELENGTH,
+            "n_epochs": Field("$N$", "Number of epochs", "", 0),
+            "mjd_first": Field("First", "MJD of the first epoch", "", 1),
+            "mjd_last": Field("Last", "MJD of the last epoch", "", 1),
+            "cadence": Field(r"$\Delta t$", "Median step from one visit to the next", "d", 2),
+            "mean_flux": Field(r"$\langle F\rangle$", "Mean flux", "uJy", ANY_SIZE),
+            "median_error": Field(r"$\sigma_F$", "Median error of the flux", "uJy", ANY_SIZE),
+            "f_var": Field(r"$F_{\rm var}$", "Fractional variability, less the noise", "", 3),
+            "f_var_err": Field("", "Error of f_var", "", 3),
+        },
+        ("object_id", "band", "n_epochs", "cadence", "mean_flux", "f_var"),
+        _observation_notes,
+        derive=_observation_rows,
+    ),
+    "photometry": Sheet(
+        "photometry",
+        "rm-clean",
+        "Light curves",
+        {
+            **_common("object_id"),
+            **_BAND,
+            "telescope": Field("Telescope", "Telescope"),
+            "mjd": Field("MJD", "Modified Julian date", "d", 5),
+            "flux": Field("Flux", "Flux", "uJy", ANY_SIZE),
+            "flux_err": Field("", "Error of flux", "uJy", ANY_SIZE),
+        },
+        ("object_id", "band", "mjd", "flux"),
+        _photometry_notes,
+        stub=10,
+    ),
+    "widths": Sheet(
+        "line_widths",
+        "rm-spectra",
+        "Widths of the broad lines",
+        {
+            **_common("object_id", "line"),
+            **_width("fwhm", r"FWHM$_{\rm mean}$", "FWHM in the mean spectrum"),
+            **_width("sigma_line_mean", r"$\sigma_{\rm mean}$", "Dispersion in the mean spectrum"),
+            **_width("fwhm_rms", r"FWHM$_{\rm rms}$", "FWHM in the rms spectrum"),
+            **_width("sigma_line", r"$\sigma_{\rm rms}$", "Dispersion in the rms spectrum"),
+        },
+        ("object_id", "line", "sigma_line", "fwhm_rms"),
+        lambda data, table: ("Widths are in the rest frame. Errors are 1σ.",),
     ),
     "timescales": Sheet(
         "timescales",
@@ -170,7 +339,7 @@ SHEETS = {
             **_common("object_id"),
             **_BAND,
             "period": Field("$P$", "Period of the variations, observed frame", "d", 1),
-            "lag": _days(r"$\tau_{\rm phase}$", "Phase lag at that period"),
+            "lag": days(r"$\tau_{\rm phase}$", "Phase lag at that period, observed frame"),
             **_FRAME,
         },
         ("object_id", "band", "period", "lag"),
@@ -207,7 +376,7 @@ SHEETS = {
             "mean_log_l5100": FIELDS["log_l5100"]._replace(
                 meaning="Their mean log of λL_λ at 5100 Å in erg/s"
             ),
-            "lag_campaign": _days(
+            "lag_campaign": days(
                 r"$\tau_{\rm camp}$",
                 "The cross-correlation centroid that a spectroscopic campaign would measure at "
                 "that luminosity",
@@ -217,7 +386,7 @@ SHEETS = {
             "prior_share": Field(
                 "Prior", "How much the prior decides that lag, from 0 to 1", "", 2
             ),
-            "lag_rest": _days(r"$\tau_{\rm mean}$", "Mean lag of the response, at the pivot", 0),
+            "lag_rest": days(r"$\tau_{\rm mean}$", "Mean lag of the response, at the pivot", 0),
             "lag_sys": Field(r"$\sigma_{\rm sys}$", "Its systematic error", "dex", 2),
             "slope": Field("Slope", "Slope of log lag against log L5100", "", 2, True),
             "response": Field("Response", "The echo's strength over that expected", "", 2, True),
@@ -240,7 +409,7 @@ SHEETS = {
             "bin": Field("Bin", "Bin of the sample"),
             "component": FIELDS["line"]._replace(meaning="The line that was measured"),
             **_common("log_l5100"),
-            "lag_campaign": _days(r"$\tau_{\rm camp}$", "Its campaign lag, in the rest frame", 0),
+            "lag_campaign": days(r"$\tau_{\rm camp}$", "Its campaign lag, in the rest frame", 0),
             "reference": Field("Relation", "The published relation"),
             "line": Field("Of line", "The line that the relation is for"),
             "lag_published": Field(r"$\tau_{\rm rel}$", "The relation's rest-frame lag", "d", 0),
@@ -258,7 +427,7 @@ SHEETS = {
         {
             **_common("object_id", "line", "redshift", "log_l5100"),
             **_common("fwhm", "fwhm_err", "sigma_line", "sigma_line_err"),
-            "lag_rest": _days(r"$R_{\rm BLR}/c$", "Rest-frame lag from the relation", 0),
+            "lag_rest": days(r"$R_{\rm BLR}/c$", "Rest-frame lag from the relation", 0),
             **_common("log_mbh"),
             "log_mbh_sys": Field(
                 r"$\sigma_f$", "Its further error, from the virial factor", "dex", 2
@@ -280,27 +449,23 @@ SHEETS = {
             "scale": Field("Scale", "Typical lag over the relation's", "", 2, True),
             "scale_sys": Field(r"$\sigma_{\rm sys}$", "Its systematic error", "dex", 2),
             "scatter": Field("Scatter", "Intrinsic scatter of the lags", "dex", 2),
+            "slope": Field("Slope", "Slope of log scale against log L5100", "", 2, True),
+            "echo_share": Field("Share", "Share of the objects whose line echoes", "", 2, True),
             "ln_bayes": Field(r"$\ln B$", "Log evidence for an echo over none", "", 1),
             **_common("verdict"),
             **_WHY,
         },
-        ("bin", "scale", "verdict"),
+        ("bin", "verdict", "scale", "echo_share"),
         _scale_notes,
     ),
 }
 
 
-def rows_of(data: Dataset, sheet: Sheet) -> Table:
+def sheet_rows(data: Dataset, sheet: Sheet) -> Table:
     """The sheet's table, beside the columns of each row's object that the table lacks."""
-    if sheet.source == data.kind:
-        table = data.rows
-    else:
-        owner = np.repeat(np.arange(len(data)), data.counts[sheet.source])
-        lent = _OF_COMPONENT if data.kind == "components" else (*_FRAME, "log_l5100")
-        of_object = {name: data.rows[name][owner] for name in lent if name in data.rows}
-        table = of_object | data.table(sheet.source)
-    if sheet.source == "bands" and "reference_band" in table:  # Its lag is zero by definition.
-        own = as_text(table["band"]) == as_text(table["reference_band"])
-        table = table | {"verdict": np.where(own, "reference", table["verdict"])}
-    table = findings.without_doubtful_dust(table)
-    return take_rows(table, np.isfinite(table[sheet.having])) if sheet.having else table
+    table = data.table(sheet.source)
+    if sheet.source != data.kind:
+        lent = _OF_COMPONENT if data.kind == "components" else sheet.fields.keys() & _OF_OBJECT
+        counts = data.counts[sheet.source]
+        table = {n: np.repeat(data.rows[n], counts) for n in lent if n in data.rows} | table
+    return sheet.derive(data, table)
