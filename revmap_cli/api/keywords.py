@@ -231,6 +231,9 @@ class Plot(_Every, total=False):
     filter: Mapping[str, Any] | Iterable[Any] | Number | None
     include_unconstrained: bool | None
     paper: bool | None
+    xlim: Iterable[Number] | None
+    ylim: Iterable[Number] | None
+    mjd_range: Iterable[Number] | None
     ebv: Number | None
     dpi: int | None
     output: str | None

@@ -12,6 +12,7 @@ EXAMPLES = [
     ("An overview of a sample", "rm-plot lags.h5 -o lags.png"),
     ("One object: light curves, lag posterior and control", "rm-plot lags.h5 --id 70 -o 70.png"),
     ("A figure for a paper", "rm-plot lags.h5 --id 70 --kind lag --paper -o figure1.pdf"),
+    ("Every band's cross-correlation", "rm-plot fit.h5 --kind correlogram --xlim -5 10 -o ccf.pdf"),
     ("A report to send to a collaborator", "rm-plot lags.h5 -o report.html"),
     ("A PDF with one page for each object", "rm-plot lags.h5 --pages -o objects.pdf"),
     ("A triangle plot for each object", "rm-plot lags.h5 --kind triangle -o 'triangle_{id}.svg'"),

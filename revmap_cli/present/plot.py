@@ -31,8 +31,9 @@ def run_plot(run: Run, settings: PlotSettings) -> Figure | None:
     run.inputs()  # With no input, the usage comes before any other complaint.
     format = _format(run, settings)
     entry, files = KINDS[kind], PLACEHOLDER in (output or "")
-    if format == "html" and (kind != "auto" or pages or settings.paper):
-        unwanted = f"{flag('kind')}, {flag('pages')} and {flag('paper')}"
+    given = [n for n in ("pages", "paper", "xlim", "ylim") if getattr(settings, n)]
+    if format == "html" and (given or kind != "auto"):
+        unwanted = " and ".join(map(flag, given or ["kind"]))
         raise UsageError(f"a report chooses its own figures; leave out {unwanted}")
     if (pages or files) and not entry.one:
         raise UsageError(f"{flag('kind', kind)} is one figure of all objects, not one for each")
@@ -134,6 +135,9 @@ def _options(run: Run, settings: PlotSettings) -> Options:
         include_unconstrained=settings.include_unconstrained,
         paper=settings.paper,
         ebv=settings.ebv,
+        xlim=settings.xlim,
+        ylim=settings.ylim,
+        mjd_range=settings.mjd_range,
     )
 
 

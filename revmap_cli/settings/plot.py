@@ -26,7 +26,7 @@ class PlotSettings(Settings):
 
     kind: str = option("auto", "NAME", "Which figure; see the list above.", also=("-k",))
     pages: bool = switch("A PDF with one page for each object.", also=("--per-object",))
-    band: str = option("", "BAND", "Draw this band, not the continuum band.")
+    band: str = option("", "BAND", "Draw this band, not the continuum band or every band.")
     line: str = option("", "LINE", "Draw only this line's lags.")
     filter_files: tuple[str, ...] = FILTER_FILES()
     include_unconstrained: bool = switch(
@@ -36,6 +36,15 @@ class PlotSettings(Settings):
     paper: bool = switch(
         "Draw for a journal: no titles, footers or advice, serif type, and the width of one "
         "column (3.4 in) or of the page (7.1 in)."
+    )
+    xlim: tuple[float, float] | None = option(
+        None,
+        "MIN MAX",
+        "Limits of the x axis. In a figure of light curves and lags, that is the axis of lag.",
+    )
+    ylim: tuple[float, float] | None = option(None, "MIN MAX", "Limits of the same panels' y axis.")
+    mjd_range: tuple[float, float] | None = option(
+        None, "MIN MAX", "Limits of the time axis of light curves."
     )
     ebv: float = option(
         0.0,

@@ -67,7 +67,7 @@ def test_the_posterior_drawn_is_the_one_behind_the_table(detected):
     np.testing.assert_allclose(xy(figure, "negative")[1], profile["ln_like_negative"])
     np.testing.assert_allclose(xy(figure, "positive"), [profile["lag"], profile["ln_like"]])
     assert detected.text("verdict_reason") in words(figure)
-    assert "detected, lag" in words(figure)
+    assert "detected, mean lag" in words(figure)
 
 
 @pytest.mark.parametrize("verdict", ["suspect", "unconstrained"])

@@ -42,7 +42,7 @@ def test_a_paper_has_no_titles_and_fits_a_journal(detected, bins):
         assert not any(ax.get_title(side) for ax in drawn.axes for side in sides)
         assert save.image(drawn, "pdf").startswith(b"%PDF")
     said = words(object_figure(detected, "object", PAPER))
-    assert "detected, lag" in said and detected.text("verdict_reason") not in said
+    assert "detected, mean lag" in said and detected.text("verdict_reason") not in said
     assert detected.text("verdict_reason") in words(object_figure(detected, "object"))
 
 
@@ -53,7 +53,7 @@ def test_formulas_are_typeset_and_the_users_text_is_not():
         ax.set_ylabel(style.plain("$\\bad{$"))
         return style.figure_of([ax])
 
-    drawn = finished(draw, paper=True)
+    drawn = finished(draw, options=PAPER)
     assert drawn.axes[0].get_xlabel().endswith("${5.0}^{+2.0}_{-1.0}$")
     assert drawn.axes[0].get_ylabel() == "$\\bad{$"
     save.image(drawn, "png", 40)  # Mathtext would refuse the unknown command.
@@ -115,7 +115,7 @@ def test_a_papers_panels_share_their_labels_and_legend():
         style.shared_legend(axes)
         return style.figure_of(axes)
 
-    drawn = finished(draw, paper=True)
+    drawn = finished(draw, options=PAPER)
     labels = [(ax.get_xlabel(), ax.get_ylabel()) for ax in drawn.axes]
     assert labels == [("", "y"), ("x", ""), ("x", "z")]
     assert len(drawn.legends[0].get_texts()) == 4 and not drawn.axes[0].get_legend()

@@ -95,7 +95,7 @@ def test_dereddening_restores_a_thin_discs_spectrum():
         curves[band] = (time, unit * (flux + wave / 2000 - 1), unit * error)
     source = next(iter(fit(curves, {"flux_unit": "uJy"}, wavelengths=given)))
     ax = flux_flux(source, Options(ebv=0.1)).axes[1]
-    variable = ax.containers[0][0].get_ydata()
+    variable = ax.lines[0].get_ydata()
     np.testing.assert_allclose(variable / variable[0], [1, 2 ** (-1 / 3), 4 ** (-1 / 3)], rtol=0.03)
     fitted, thin = (line.get_ydata() for line in ax.lines[-2:])
     np.testing.assert_allclose(fitted, thin, rtol=0.03)

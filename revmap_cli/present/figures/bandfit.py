@@ -1,38 +1,51 @@
 """Figures of rm-bandfit's bands: their light curves, lags, timescales and responses."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from statistics import NormalDist
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
 
-from revmap_cli.dataset import Source, Table, table_length, take_rows
-from revmap_cli.dataset.findings import is_measured
+from revmap_cli.dataset import Source, Table, findings, take_rows
+from revmap_cli.dataset.source import rows_of
 from revmap_cli.errors import ObjectError
-from revmap_cli.present.figures import style
+from revmap_cli.numerics.lags.correlation import merge_repeats
+from revmap_cli.numerics.models.bandfit import centroid
+from revmap_cli.present.figures import curves, style, target
 from revmap_cli.present.figures.options import Options
 
 Row = dict[str, Any]
+Limits = tuple[float, float]
+
+# Residuals are drawn out to this many times their stated errors, or as far as most of them go.
+_LEAST_REACH = 4.0
+# More bands than this stand in several columns.
+_MOST_DOWN = 18
+# A correlogram is drawn where it is above this share of its peak.
+_SHOWN_HEIGHT = 0.5
 
 
-def rows_in(table: Table) -> list[Row]:
-    return [{k: v[i].item() for k, v in table.items()} for i in range(table_length(table))]
-
-
-def fitted(source: Source, *tables: str) -> list[Row]:
-    """The fitted bands, blue to red. Each has a colour, and says whether it may be quoted."""
+def fitted(source: Source, *tables: str, band: str = "") -> list[Row]:
+    """The fitted bands, blue to red, or the one asked for. Each has a colour and a status."""
     if lacking := [name for name in ("bands", *tables) if name not in source.tables]:
         raise ObjectError("no_bands", f"it has no {lacking[0]} table; run rm-bandfit")
-    rows = [row for row in rows_in(source.tables["bands"]) if np.isfinite(row["lag"])]
+    table = findings.as_quoted(source.tables["bands"])
+    rows = [row.meta for row in rows_of(table) if math.isfinite(row.number("lag"))]
     for row, shade in zip(rows, np.linspace(0.03, 0.97, len(rows)), strict=True):
         # The middle of the map is too pale on white.
         row["colour"] = tuple(0.85 * np.array(colormaps["turbo"](shade)[:3]))
-        row["band"], row["quoted"] = str(row["band"]), is_measured(Source(row))
-    return rows
+        row["band"], row["quoted"] = str(row["band"]), row["lag_status"] in findings.QUOTED
+    if not (chosen := [row for row in rows if band in ("", row["band"])]):
+        names = ", ".join(row["band"] for row in rows) or "none"
+        raise ObjectError("no_band", f"no band {band} was fitted (its bands: {names})")
+    return chosen
 
 
 def of_band(source: Source, table: str, band: str) -> Table:
@@ -41,7 +54,7 @@ def of_band(source: Source, table: str, band: str) -> Table:
 
 
 def value(values: Row, name: str) -> str:
-    return style.interval(*(values[name + end] for end in ("", "_lo", "_hi")))
+    return findings.value(Source(values), name)
 
 
 def behind(source: Source) -> str:
@@ -52,120 +65,235 @@ def calibrated(source: Source) -> bool:
     return source.text("flux_unit") == "uJy"
 
 
-# Residuals are drawn out to this many times their stated errors, or as far as most of them go.
-_LEAST_REACH = 4.0
+class Panels(NamedTuple):
+    """One band's place in a figure of all bands."""
+
+    curve: Axes
+    residuals: Axes | None
+    lag: Axes
+
+
+def _lag_limits(rows: list[Row], extent: Callable[[Row], list[float]]) -> list[Limits]:
+    """The disc's measured bands share one axis of lag. A band that would not fit gets its own."""
+
+    def holding(part: list[Row]) -> Limits:
+        ends = [0.0, *(lag for row in part for lag in extent(row))]
+        room = 0.04 * (max(ends) - min(ends)) or 1.0
+        return min(ends) - room, max(ends) + room
+
+    lo, hi = holding([row for row in rows if row["quoted"] and row["in_disc_law"]] or rows)
+    own, room = [holding([row]) for row in rows], 0.5 * (hi - lo)
+    near = [lo - room < first and last < hi + room for first, last in own]
+    shared = holding([row for row, fits in zip(rows, near, strict=True) if fits])
+    return [shared if fits else limits for limits, fits in zip(own, near, strict=True)]
+
+
+def _band_panels(
+    source: Source, rows: list[Row], limits: list[Limits], residuals: bool, footer: str = ""
+) -> tuple[Figure, list[Panels]]:
+    """A light curve and a panel of lags for each band, with their axes labelled.
+
+    They are placed by hand, in inches, since a layout engine takes many seconds over so many.
+    """
+    across = min(math.ceil(len(rows) / _MOST_DOWN), 3)
+    down, paper = math.ceil(len(rows) / across), style.for_paper()
+    residuals = residuals and across == 1
+    # A panel has tick labels below it if the next one has other lags.
+    apart = [0.2 * (a != b) for a, b in zip(limits, [*limits[1:], limits[-1]], strict=True)]
+    top, bottom = (0.3, 0.62) if paper else (0.6, 0.65 + 0.12 * len(footer.splitlines()))
+    margins = top + bottom + max(sum(apart[k : k + down]) for k in range(0, len(rows), down))
+    step = min(max(0.8 if residuals else 0.55, 4.5 / down), 1.7)
+    if paper:
+        step = min(step, (style.PAPER_HEIGHT - margins) / down)
+    width, height = style.PAPER_PAGE if paper else 3 + 5 * across, margins + step * down
+    figure = style.new_figure(width, height)
+    figure.set_layout_engine(None)
+    style.heading(figure, style.plain(source.id), y=1 - 0.1 / height)
+    style.footer(figure, footer, y=0.05 / height)
+
+    def panel(*inches: float) -> Axes:
+        ax = figure.add_axes(tuple(np.divide(inches, (width, height) * 2)))
+        ax.tick_params(labelsize=7, labelbottom=False, length=2.5, pad=2)
+        ax.locator_params(nbins=5 if across == 1 else 3)
+        return ax
+
+    # There is room for the ticks of flux only in a single column.
+    names = 0.1 + 0.07 * min(max(5, *(len(row["band"]) for row in rows)), 10)
+    names += 0.35 if across == 1 else 0
+    pitch, panels = (width - 0.55) / across, []
+    wide, narrow = (pitch - names - 0.08) * np.array([0.68, 0.32] if across == 1 else [0.5, 0.5])
+    for k, own in enumerate(limits):
+        x = 0.2 + pitch * (k // down) + names
+        y = height - top - step * (k % down + 1) - sum(apart[k - k % down : k])
+        below = 0.25 * step if residuals else 0
+        curve, lag = (
+            panel(x, y + below, wide, step - below),
+            panel(x + wide + 0.08, y, narrow, step),
+        )
+        panels.append(Panels(curve, panel(x, y, wide, below) if residuals else None, lag))
+        lag.set(xlim=own, yticks=[])
+        lag.axvline(0, color=style.PALE, lw=0.8, zorder=0)
+        lag.tick_params(labelbottom=bool(apart[k]))
+        _light_curve(curve, source, rows[k], ticks=across == 1)
+        if k % down == down - 1 or k == len(rows) - 1:
+            labels = style.time_label(source), f"Lag {behind(source)},\nobserved frame [d]"
+            for ax, label in zip((panels[-1].residuals or curve, lag), labels, strict=True):
+                ax.tick_params(labelbottom=True)
+                ax.set_xlabel(label, size=8)
+    timed = [ax for own in panels for ax in own[:2] if ax]
+    first, last = np.transpose([own.curve.dataLim.intervalx for own in panels])
+    room = 0.01 * (last.max() - first.min())
+    for ax in timed:
+        ax.set(xlim=(first.min() - room, last.max() + room), gid=style.TIME)
+    label = "Flux [µJy]" if calibrated(source) and across == 1 else "Flux"
+    label += ", and residuals over the stated errors" if residuals and down > 1 else ""
+    figure.supylabel(label, x=0.04 / width, size=8.5)
+    return figure, panels
+
+
+def _light_curve(ax: Axes, source: Source, row: Row, ticks: bool) -> None:
+    curve = curves.as_fitted(source, row["band"])
+    power = math.floor(math.log10(np.abs(curve.flux).max()))
+    row["unit"] = unit = 1.0 if -2 < power < 4 else 10.0**power
+    curve = curve._replace(flux=curve.flux / unit, error=curve.error / unit)
+    curves.draw_points(ax, curve, row["colour"])
+    lo, hi = np.quantile(curve.flux, [0.01, 0.99])
+    ax.set_ylim(lo - 0.25 * (hi - lo), hi + 0.25 * (hi - lo))
+    name = style.plain(row["band"], 10)
+    if ticks and unit != 1:
+        name += "\n" + style.formula(rf"\times10^{{{power}}}")
+    ax.set_ylabel(name, size=7.5, rotation=0, ha="right", va="center")
+    ax.yaxis.set_label_coords((-0.36 if ticks else -0.04) * ax.figure.dpi / ax.bbox.width, 0.5)
+    # Ticks near an edge would run into those of the next panel.
+    ax.set_yticks([y for y in MaxNLocator(2).tick_values(lo, hi) if ticks and lo <= y <= hi])
+
+
+def _key(figure: Figure, *handles: Line2D | Patch) -> None:
+    top = 1 - (0 if style.for_paper() else 0.3 / figure.get_figheight())
+    look: dict[str, Any] = {"frameon": False, "ncols": len(handles), "fontsize": 7.5}
+    figure.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, top), **look)
+
+
+def _quote(ax: Axes, row: Row, name: str, words: str) -> None:
+    """The lag of this name, or a dust band's own, if it may be quoted; and the band's status."""
+    if math.isfinite(row.get("dust_lag", math.nan)):
+        name, words = "dust_lag", "dust"
+        bars = [[row[name] - row[f"{name}_lo"]], [row[f"{name}_hi"] - row[name]]]
+        where = ax.get_xaxis_transform()
+        ax.errorbar(row[name], 0.15, xerr=bars, fmt="ks", ms=2.5, lw=0.8, transform=where, zorder=5)
+    said = row["lag_status"]
+    if said in ("detected", "measured") and math.isfinite(row.get(name, math.nan)):
+        wide = ax.bbox.width > 1.5 * ax.figure.dpi
+        said = f"{words} {value(row, name)}" + (f", {said}" if wide else f"\n{said}")
+    place = {"xycoords": "axes fraction", "textcoords": "offset points", "ha": "right", "va": "top"}
+    ax.annotate(said, (1, 1), (-4, -3), size=6.5, gid="quoted", **place)  # type: ignore[arg-type]
 
 
 def bands(source: Source, options: Options) -> Figure:
-    rows = fitted(source, "band_models", "band_posteriors")
-    lags = rows_in(source.tables.get("lags", {}))
-    lines = [row for row in lags if row["verdict"] != "unconstrained"]
-    heights = (3, 1) if "band_residuals" in source.tables else (3,)
-    height = max(0.21 * sum(heights), 4 / len(rows)) * len(rows) + 0.9 + 0.3 * len(lines)
-    figure = style.new_figure(style.PAGE * 1.15, height, style.plain(source.id))
-    figure.get_layout_engine().set(hspace=0, h_pad=0.01)  # type: ignore[union-attr, call-arg]
-    step = len(heights)
-    grid = figure.add_gridspec(
-        step * len(rows), 2, width_ratios=(3.2, 1), height_ratios=heights * len(rows)
+    """Each band's light curve under the model, and the posterior of its lag."""
+    rows = fitted(source, "band_models", "band_posteriors", band=options.band)
+    lines = [r for r in rows_of(source.tables.get("lags", {})) if r.text("verdict") == "detected"]
+    footer = "\n".join(style.wrapped(findings.line(row), 150) for row in lines)
+    limits = _lag_limits(rows, _posterior_ends)
+    figure, panels = _band_panels(source, rows, limits, "band_residuals" in source.tables, footer)
+    for own, row in zip(panels, rows, strict=True):
+        model = of_band(source, "band_models", row["band"])
+        time, flux, error = model["mjd"], *(model[n] / row["unit"] for n in ("flux", "flux_err"))
+        own.curve.fill_between(time, flux - error, flux + error, color="k", alpha=0.18, lw=0)
+        own.curve.plot(time, flux, color="k", lw=0.6, zorder=5)
+        if own.residuals:
+            _residuals(own.residuals, of_band(source, "band_residuals", row["band"]), row)
+        if row["lag_status"] != "reference":
+            _posterior(own.lag, of_band(source, "band_posteriors", row["band"]), row)
+        own.lag.set_ylim(0, 1.8)
+        _quote(own.lag, row, "lag", "mean")
+    _key(
+        figure,
+        Line2D([], [], color="k", lw=0.6, label="model, with its 1σ band"),
+        Patch(color=style.GREY, alpha=0.6, lw=0, label="posterior of the mean lag"),
+        Line2D([], [], color="k", lw=0.6, ls="--", label="of the median lag"),
     )
-    left = [figure.add_subplot(grid[k, 0]) for k in range(step * len(rows))]
-    right = [figure.add_subplot(grid[step * k : step * (k + 1), 1]) for k in range(len(rows))]
-    for k, row in enumerate(rows):
-        _light_curve(left[step * k], source, row)
-        if step > 1:
-            _residuals(left[step * k + 1], of_band(source, "band_residuals", row["band"]), row)
-    time = np.concatenate([source.curve(row["band"]).time for row in rows])
-    for ax in left:
-        ax.set_xlim(time.min() - 0.01 * np.ptp(time), time.max() + 0.01 * np.ptp(time))
-        ax.tick_params(axis="y", labelsize=6.5)
-        ax.tick_params(labelbottom=ax is left[-1])
-    _posteriors(right, source, rows)
-    unit = " [µJy]" * calibrated(source)
-    below = "; under it, residuals over the stated errors" * (step > 1)
-    left[0].set_title(f"Flux{unit}, with the model and its 1σ band{below}")
-    right[0].set_title("Mean lag; median dashed")
-    left[-1].set_xlabel(style.time_label(source))
-    right[-1].set_xlabel(f"Lag {behind(source)},\nobserved frame [d]")
-    if style.for_paper():
-        figure.supylabel(f"Flux{unit}" + ", and residual in σ" * (step > 1), size=8)
-    said = [
-        f"{style.line_label(row['line'])} in {row['line_band']}: "
-        + f"{value(row, 'lag')} d, " * (row["verdict"] == "detected")
-        + f"{row['verdict']}: {row['verdict_reason']}"
-        for row in lines
-    ]
-    style.footer(figure, "\n".join(style.wrapped(text, 155) for text in said))
     return figure
 
 
-def _extent(rows: list[Row]) -> tuple[float, float]:
-    """Lags that hold 0, and these bands' posteriors out to 3.5 sigma."""
-    ends = [0.0]
-    for row in rows:
-        for name in ("lag", "lag_median"):
-            ends += [row[name] + 3.5 * (row[name + end] - row[name]) for end in ("_lo", "_hi")]
-    room = 0.04 * (max(ends) - min(ends)) or 1.0
-    return min(ends) - room, max(ends) + room
+def _posterior_ends(row: Row) -> list[float]:
+    """3.5 sigma on either side of each of a band's lags."""
+    names = (n for n in ("lag", "lag_median", "dust_lag") if math.isfinite(row.get(n, math.nan)))
+    return [row[n] + 3.5 * (row[n + end] - row[n]) for n in names for end in ("_lo", "_hi")]
 
 
-def _posteriors(axes: list[Axes], source: Source, rows: list[Row]) -> None:
-    """The disc's measured bands share one axis. A band that would not fit on it gets its own."""
-    reference = source.text("reference_band")
-    others = [row for row in rows if row["band"] != reference]
-    usual = _extent([row for row in others if row["quoted"] and row["in_disc_law"]] or others)
-    room, limits = 0.5 * (usual[1] - usual[0]), []
-    near = [
-        r for r in others if usual[0] - room < _extent([r])[0] and _extent([r])[1] < usual[1] + room
-    ]
+def _correlation(source: Source, row: Row) -> tuple[np.ndarray, np.ndarray]:
+    """The stored curve or, after --quick, one of the light curves with no trend taken out."""
+    if "band_correlograms" in source.tables:
+        table = of_band(source, "band_correlograms", row["band"])
+        return table["lag"], table["correlation"]
+    names = source.text("reference_band"), row["band"]
+    reference, band = (merge_repeats(curves.as_fitted(source, name)) for name in names)
+    return centroid.correlogram(reference, band, np.ptp(band.time) / 4)[:2]
+
+
+def _peak_ends(row: Row) -> list[float]:
+    """The lags that hold a band's centroids, and the peak that is nearest to them."""
+    lag, height = row["correlogram"]
+    if not (height > 0).any():
+        return []
+    high = height > _SHOWN_HEIGHT * np.fmin(row.get("peak_correlation", 1), np.nanmax(height))
+    middle = np.nan_to_num(row.get("lag_centroid", math.nan), nan=row["lag_median"])
+    top = lag[high][np.abs(lag[high] - middle).argmin()]
+    before, after = lag[~high & (lag < top)], lag[~high & (lag > top)]
+    tails = np.quantile(row["centroids"] if len(row["centroids"]) else top, [0.01, 0.99])
+    return [before.max(initial=lag[0]), after.min(initial=lag[-1]), *tails]
+
+
+def correlogram(source: Source, options: Options) -> Figure:
+    """Each band's light curve, its cross-correlation with the reference, and its centroids."""
+    rows = fitted(source, band=options.band)
+    if options.band not in ("", reference := source.text("reference_band")):
+        rows = fitted(source, band=reference) + rows
+    resampled = "band_centroids" in source.tables
     for row in rows:
-        limits.append(_extent(near if row in near or row["band"] == reference else [row]))
-    for ax, row, own, below in zip(axes, rows, limits, [*limits[1:], None], strict=True):
-        ax.set(yticks=[], ylim=(0, 1.9), xlim=own)
-        ax.tick_params(labelbottom=own != below, labelsize=6.5, pad=1.5)
-        ax.axvline(0, color=style.PALE, lw=0.8, zorder=0)
-        words = "reference"
-        if row["band"] != reference:
-            _posterior(ax, of_band(source, "band_posteriors", row["band"]), row)
-            grade = row["verdict"] if row["verdict"] != "unconstrained" else "measured"
-            words = f"{value(row, 'lag')}\n{grade}" if row["quoted"] else row["verdict"]
-        ax.text(0.96, 0.93, words, transform=ax.transAxes, ha="right", va="top", size=6.5)
+        row["correlogram"], row["centroids"] = _correlation(source, row), []
+        if resampled and row["lag_status"] != "reference":
+            row["centroids"] = of_band(source, "band_centroids", row["band"])["lag_centroid"]
+    limits = [options.xlim] * len(rows) if options.xlim else _lag_limits(rows, _peak_ends)
+    figure, panels = _band_panels(source, rows, limits, residuals=False)
+    last = max(own.lag.bbox.x1 for own in panels)
+    for (_, _, ax), row in zip(panels, rows, strict=True):
+        ax.plot(*row["correlogram"], color="k", lw=0.8, gid="correlation")
+        if len(row["centroids"]):
+            _centroids(ax, row)
+        ax.set_ylim(0, 1.55)
+        ax.set_yticks([0, 0.5, 1], ["", "0.5", "1"])
+        ax.tick_params(labelleft=False, labelright=ax.bbox.x1 > last - 1)
+        _quote(ax, row, "lag_centroid", "centroid")
+    label = "correlation coefficient" + ("" if resampled else ", with no trend removed")
+    handles: list[Line2D | Patch] = [Line2D([], [], color="k", lw=0.8, label=label)]
+    if resampled:
+        handles.append(Patch(color=style.GREY, alpha=0.6, lw=0, label="resampled centroids"))
+    _key(figure, *handles)
+    return figure
+
+
+def _centroids(ax: Axes, row: Row) -> None:
+    """Their histogram has no scale of its own."""
+    lags = row["centroids"]
+    step = max((row["lag_centroid_hi"] - row["lag_centroid_lo"]) / 4, np.ptp(ax.get_xlim()) / 150)
+    counts, edges = np.histogram(lags, np.arange(lags.min(), lags.max() + 2 * step, step))
+    look = {"color": row["colour"], "alpha": 0.7 if row["quoted"] else 0.25, "lw": 0}
+    ax.stairs(0.65 * counts / counts.max(), edges, fill=True, gid="centroids", **look)
 
 
 def _residuals(ax: Axes, table: Table, row: Row) -> None:
     """Outliers are crosses, and those beyond the panel sit on its edge."""
-    off, wild = table["residual"] / table["residual_err"], table["outlier"] == 1
+    off, outlier = table["residual"] / table["residual_err"], table["outlier"] == 1
     reach = max(_LEAST_REACH, float(np.ceil(1.2 * np.quantile(np.abs(off), 0.95))))
     off, many = off.clip(-0.93 * reach, 0.93 * reach), len(off) > style.MANY
+    time = table["mjd"]
     ax.axhline(0, color=style.GREY, lw=0.5, zorder=0)
-    ax.plot(table["mjd"][~wild], off[~wild], ".", ms=1.5, color=row["colour"], rasterized=many)
-    ax.plot(table["mjd"][wild], off[wild], "x", ms=3, mew=0.6, color="k")
+    ax.plot(time[~outlier], off[~outlier], ".", ms=1.5, color=row["colour"], rasterized=many)
+    ax.plot(time[outlier], off[outlier], "x", ms=3, mew=0.6, color="k")
     ax.set(ylim=(-reach, reach), yticks=[])
     ax.set_ylabel(f"±{reach:.0f}σ", size=6, rotation=0, ha="right", va="center", color=style.GREY)
-
-
-def _light_curve(ax: Axes, source: Source, row: Row) -> None:
-    curve, model = source.curve(row["band"]), of_band(source, "band_models", row["band"])
-    unit = _power_of_ten(curve.flux)
-    flux, error = model["flux"] / unit, model["flux_err"] / unit
-    ax.errorbar(
-        *(curve.time, curve.flux / unit, curve.error / unit),
-        fmt=".", ms=2.5, lw=0.4, color=row["colour"], rasterized=len(curve.time) > style.MANY,
-    )  # fmt: skip
-    ax.fill_between(model["mjd"], flux - error, flux + error, color="k", alpha=0.18, lw=0, zorder=3)
-    ax.plot(model["mjd"], flux, color="k", lw=0.6, zorder=4)
-    lo, hi = np.quantile(curve.flux / unit, [0.01, 0.99])
-    ax.set_ylim(lo - 0.25 * (hi - lo), hi + 0.25 * (hi - lo))
-    ax.set_ylabel(style.plain(row["band"], 10) + _times(unit, "\n"), size=7.5)
-    ax.locator_params(axis="y", nbins=3)
-
-
-def _power_of_ten(flux: np.ndarray) -> float:
-    power = int(np.floor(np.log10(np.abs(flux).max())))
-    return 1.0 if -3 < power < 5 else 10.0**power
-
-
-def _times(unit: float, gap: str) -> str:
-    return "" if unit == 1 else f"{gap}/{unit:.0e}"
 
 
 def _posterior(ax: Axes, table: Table, row: Row) -> None:
@@ -189,24 +317,29 @@ def _panels(
     source: Source, options: Options, table: str, labels: tuple[str, str]
 ) -> Iterator[tuple[Axes, Row, Table]]:
     """A panel for each band that has rows in the table, or for the one of --band."""
-    rows = [row for row in fitted(source) if options.band in ("", row["band"])]
     held = set(source.tables.get(table, {}).get("band", np.array([])).astype(str))
-    if not (rows := [row for row in rows if row["band"] in held]):
+    if not (rows := [row for row in fitted(source, band=options.band) if row["band"] in held]):
         raise ObjectError(
             "no_responses",
-            f"it has no {table}{f' for {options.band}' * bool(options.band)}; they need a band "
-            "that follows the reference, and rm-bandfit without --quick",
+            f"{options.band or 'it'} has no {table}; they need a band that follows the reference, "
+            "and rm-bandfit without --quick",
         )
-    across = len(rows) if len(rows) < 3 else 2 if len(rows) == 4 else 3
-    axes = style.panels(len(rows), across, style.plain(source.id), 2.7 if len(rows) < 3 else 1.75)
-    for k, (ax, row) in enumerate(zip(axes, rows, strict=True)):
+    count = len(rows)
+    across = 2 if count == 4 else min(count, max(3, round(math.sqrt(count / 2))))
+    axes = style.panels(count, across, style.plain(source.id), 2.7 if count < 3 else 1.75)
+    one_label = count > 2 and not target.current().axes
+    if one_label:
+        style.figure_of(axes).supxlabel(labels[0], size=9)
+        style.figure_of(axes).supylabel(labels[1], size=9)
+    for ax, row in zip(axes, rows, strict=True):
         ax.axhline(0, color=style.PALE, lw=0.8, zorder=0)
-        ax.set(xlabel=labels[0] * (k >= len(rows) - across), ylabel=labels[1] * (k % across == 0))
+        if not one_label:
+            ax.set(xlabel=labels[0], ylabel=labels[1])
         yield ax, row, of_band(source, table, row["band"])
 
 
 def timescales(source: Source, options: Options) -> Figure:
-    labels = "Period, observed frame [d]", f"Phase lag\n{behind(source)} [d]"
+    labels = "Period, observed frame [d]", f"Phase lag {behind(source)} [d]"
     axes = []
     for ax, row, own in _panels(source, options, "timescales", labels):
         bars = own["lag"] - own["lag_lo"], own["lag_hi"] - own["lag"]
@@ -215,7 +348,7 @@ def timescales(source: Source, options: Options) -> Figure:
         for name, dash, words in (("lag", "-", "mean lag"), ("lag_centroid", "--", "centroid")):
             if row["quoted"] and math.isfinite(row[name]):
                 ax.axhline(row[name], color=style.GREY, ls=dash, lw=0.7, label=words, zorder=1)
-        trend = f": the lag {row['lag_trend']} with timescale" * bool(row["lag_trend"])
+        trend = f": the lag {row['lag_trend']} with timescale" if row["lag_trend"] else ""
         style.name_panel(ax, style.plain(row["band"], 12), trend)
         style.log_axes(ax, "x")
         axes.append(ax)
@@ -238,7 +371,8 @@ def responses(source: Source, options: Options) -> Figure:
         ax.stairs(share, place, fill=True, color=row["colour"], alpha=alpha, lw=0)
         bars = share - own["share_lo"], own["share_hi"] - share
         ax.errorbar(place[1:] - 0.5, share, bars, fmt="none", lw=0.7, ecolor="k")
-        ticks = place[1:-1][np.abs(np.log2(np.abs(edges[1:-1]))) % 2 < 0.5 + 2 * (len(edges) < 10)]
+        every = 2.5 if len(edges) < 10 else 0.5  # each octave, or every other one
+        ticks = place[1:-1][np.abs(np.log2(np.abs(edges[1:-1]))) % 2 < every]
         ax.set_xticks(ticks, [f"{edge:.3g}".replace("-", "−") for edge in edges[ticks]])
         ax.set_xlim(0, place[-1])
         ax.axvline(np.interp(0, edges, place), color=style.PALE, lw=0.8, zorder=0)

@@ -1,16 +1,19 @@
 """Light curves, with a Gaussian process through them: the stored fit, or else a new one."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
-from revmap_cli.dataset import Source
+from revmap_cli.dataset import Source, findings
 from revmap_cli.errors import ObjectError
 from revmap_cli.numerics.curves.lightcurve import LightCurve
+from revmap_cli.numerics.curves.trends import Trend
 from revmap_cli.numerics.gp.interpolation import Interpolator
 from revmap_cli.numerics.gp.kernels import KERNELS, Kernel
 from revmap_cli.numerics.lags.responses import SHAPES, Response
@@ -87,6 +90,11 @@ def refit(source: Source, band: str, model: str, options: Options) -> StructureF
         raise ObjectError("singular", f"the errors in {band} are too small to fit") from None
 
 
+def _trend(source: Source, curve: LightCurve) -> Trend:
+    degree = int(np.nan_to_num(source.number("detrend")))
+    return Trend.of(degree, source.number("detrend_seasons") == 1, curve.time)
+
+
 class Process(NamedTuple):
     band: ScaledBand
     kernel: Kernel
@@ -108,12 +116,14 @@ def process(source: Source, name: str, options: Options, model: str = "") -> Pro
         kernel = KERNELS[model](fit.amplitude.median, fit.shape.median)
         fitted = Source({"sf_noise": fit.noise, "sf_outliers": fit.outliers})
     curve = coarse(sffit.with_noise(fitted, band.curve))
-    detrend = int(np.nan_to_num(source.number("detrend")))
-    return Process(band, kernel, Interpolator(curve, kernel, detrend), stored)
+    return Process(band, kernel, Interpolator(curve, kernel, _trend(source, curve)), stored)
 
 
 MOST_BANDS = 8
 PANEL_HEIGHT = 1.45
+# The most columns of pixels across a light curve.
+_PIXELS = 2000
+_ECHO = "fitted echo"
 
 
 def shown_bands(source: Source, options: Options, lines: list[DrawnLine]) -> list[str]:
@@ -136,18 +146,44 @@ def _time_grid(time: np.ndarray) -> np.ndarray:
     return np.union1d(np.linspace(time[0] - margin, time[-1] + margin, 500), time)
 
 
-def draw_points(ax: Axes, source: Source, band: str, colour: str) -> None:
-    time, flux, error = source.curve(band)
-    known = np.isfinite(time) & np.isfinite(flux)
-    time, flux, error = time[known], flux[known], error[known]
+def visible(time: np.ndarray, flux: np.ndarray) -> np.ndarray:
+    """Which of these sorted epochs to draw. A crowded pixel keeps its extremes and a few more."""
+    if len(time) <= 5 * _PIXELS:
+        return np.arange(len(time))
+    starts = np.unique(np.searchsorted(time, np.linspace(time[0], time[-1], _PIXELS)))
+    kept = []
+    for start, stop in pairwise([*starts.tolist(), len(time)]):
+        kept += [start + flux[start:stop].argmin(), start + flux[start:stop].argmax()]
+        kept += range(start, stop, math.ceil((stop - start) / 3))
+    return np.unique(kept)
+
+
+def draw_points(ax: Axes, curve: LightCurve, colour: Any) -> None:
+    known = np.flatnonzero(np.isfinite(curve.time) & np.isfinite(curve.flux))
+    shown = known[visible(curve.time[known], curve.flux[known])]
+    time, flux, error = (column[shown] for column in curve)
     error = np.where(np.isfinite(error) & (error > 0), error, 0)
     many = len(time) > style.MANY
-    ax.vlines(time, flux - error, flux + error, color=colour, lw=0.5, zorder=3, rasterized=many)
+    # One broken line draws many times faster than a collection of bars.
+    bars = np.column_stack([flux - error, flux + error, np.full(len(time), np.nan)]).ravel()
+    ax.plot(np.repeat(time, 3), bars, color=colour, lw=0.5, zorder=3, rasterized=many)
     size = 2.6 if len(time) < 300 else 1.3
     ax.plot(time, flux, "o", color=colour, ms=size, mew=0, zorder=4, gid="flux", rasterized=many)
-    unit = {"": "µJy", "uJy": "µJy"}.get(unit := source.text("flux_unit"), style.plain(unit, 12))
-    kind = "Difference" if source.text("flux_kind") == "difference" else "Flux"
-    ax.set_ylabel(f"{kind} [{unit}]")
+    ax.set_gid(style.TIME)
+
+
+def as_fitted(source: Source, band: str) -> LightCurve:
+    """The epochs that a fit takes or, if it can take none, all of them."""
+    try:
+        return bands.fit_curve(source, band)
+    except ObjectError:
+        return source.curve(band)
+
+
+def _draw_band(ax: Axes, source: Source, band: str, colour: str) -> None:
+    draw_points(ax, as_fitted(source, band), colour)
+    kind = "Difference" if band in bands.difference_bands(source) else "Flux"
+    ax.set_ylabel(f"{kind} [{style.flux_unit(source)}]")
 
 
 def draw_process(ax: Axes, fit: Process, colour: str, label: str) -> None:
@@ -178,11 +214,9 @@ def echo_model(continuum: Process, line: DrawnLine) -> tuple[np.ndarray, np.ndar
     # The fit marginalises the band's mean and slope, so they are found again here.
     band = relative_band(values, values.text("line_band"))
     epochs, flux, error = band.curve
-    trend = np.polynomial.Polynomial.fit(
-        epochs, flux - model(epochs), continuum.smooth.detrend, w=1 / error
-    )
-    time = _time_grid(epochs)
-    return time, band.mean + band.scale * (model(time) + trend(time))
+    time, trend = _time_grid(epochs), _trend(values, band.curve)
+    terms = np.linalg.lstsq(trend.columns(epochs) / error[:, None], (flux - model(epochs)) / error)
+    return time, band.mean + band.scale * (model(time) + trend.columns(time, epochs) @ terms[0])
 
 
 def _role(source: Source, band: str, line: DrawnLine | None) -> str:
@@ -192,6 +226,8 @@ def _role(source: Source, band: str, line: DrawnLine | None) -> str:
     values = line.values if line else source
     if band != values.text("line_band"):
         return name
+    if findings.is_bin(values):
+        return style.plain(findings.line_title(values))
     emission = style.line_label(values.text("line")) if values.text("line") != band else ""
     pure = values.number("pure_line") == 1
     return f"{name}: {'' if pure else 'continuum and '}{emission or 'line'}"
@@ -204,30 +240,44 @@ def draw_bands(
     _draw_on(list(axes), source, options, names, lines)
 
 
+def _draw_models(
+    ax: Axes, source: Source, band: str, colour: str, options: Options, line: DrawnLine | None
+) -> str:
+    """A detected line's stored echo, or else the band's own process. Returns what was drawn."""
+    if line and line.detected and (model := line.rows("line_models")):
+        bounds = model["flux_lo"], model["flux_hi"]
+        ax.fill_between(model["mjd"], *bounds, color="k", alpha=0.15, lw=0)
+        ax.plot(model["mjd"], model["flux"], "k--", lw=0.8, label=_ECHO, gid="echo")
+        return "dashed: the fitted echo model ±1σ"
+    try:
+        fit = process(source, band, options)
+    except ObjectError as error:
+        return f"no Gaussian process: {style.plain(str(error), 80)}"
+    draw_process(ax, fit, colour, "Gaussian process ±1σ")
+    remark = f"Gaussian process ±1σ: {fit.describe() if fit.stored else 'this band alone'}"
+    with suppress(ObjectError):
+        if line and line.detected and not options.band:
+            continuum = process(source, source.text("continuum_band"), options)
+            if echo := echo_model(continuum, line):
+                ax.plot(*echo, "k--", lw=0.8, label=_ECHO, gid="echo")
+                remark += "; dashed: the fitted echo model"
+    return remark
+
+
 def _draw_on(
     axes: list[Axes], source: Source, options: Options, names: list[str], lines: list[DrawnLine]
 ) -> None:
-    shown = names[: len(axes)]
-    fits: dict[str, Process] = {}
-    for i, (ax, band) in enumerate(zip(axes, shown, strict=True)):
-        colour = style.COLOURS[i]
+    for ax, band, colour in zip(axes, names, style.COLOURS, strict=False):
         line = next((line for line in lines if line.values.text("line_band") == band), None)
-        draw_points(ax, source, band, colour)
-        try:
-            fit = fits[band] = process(source, band, options)
-        except ObjectError as error:
-            remark = f"no Gaussian process: {style.plain(str(error), 80)}"
-        else:
-            draw_process(ax, fit, colour, "")
-            remark = f"Gaussian process ±1σ: {fit.describe() if fit.stored else 'this band alone'}"
-            continuum = fits.get(source.text("continuum_band"))
-            if line and line.detected and continuum and (echo := echo_model(continuum, line)):
-                ax.plot(*echo, "k--", lw=0.8, gid="echo")
-                remark += "; dashed: the fitted echo model"
+        _draw_band(ax, source, band, colour)
+        remark = _draw_models(ax, source, band, colour, options, line)
         style.name_panel(ax, _role(source, band, line))
         ax.set_title(remark, loc="right", fontsize=7, color=style.GREY, pad=3)
+        if style.for_paper():  # which has no titles to say what the curves are
+            look = {"frameon": False, "ncols": 2, "borderaxespad": 0, "borderpad": 0.2}
+            style.legend(ax, loc="lower right", bbox_to_anchor=(1, 1), fontsize=7, **look)
         ax.margins(x=0.01)
-    hidden = len(names) - len(shown)
+    hidden = len(names) - len(axes)
     more = f"   ({hidden} more bands: see --band)" if hidden else ""
     axes[-1].set_xlabel(style.time_label(source) + style.advice(more))
 
@@ -252,7 +302,7 @@ def models(source: Source, options: Options) -> Figure:
     fits = [process(source, band, options, model) for model in KERNELS]
     axes = style.stacked(len(fits), style.PAGE, 0.7 + 1.9 * len(fits), title(source), sharey=True)
     for ax, fit, colour in zip(axes, fits, style.COLOURS, strict=False):
-        draw_points(ax, source, band, "black")
+        _draw_band(ax, source, band, "black")
         draw_process(ax, fit, colour, "mean ±1σ")
         style.name_panel(ax, f"{style.plain(band, 24)}: {fit.describe()}")
         ax.margins(x=0.01)

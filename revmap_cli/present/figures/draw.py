@@ -7,7 +7,7 @@ from itertools import chain, islice
 from matplotlib.figure import Figure
 
 from revmap_cli.dataset import Dataset, Source
-from revmap_cli.errors import ObjectError, RevmapError
+from revmap_cli.errors import ObjectError, RevmapError, flag
 from revmap_cli.present.figures import style
 from revmap_cli.present.figures.finish import finished
 from revmap_cli.present.figures.kinds import AUTO, KINDS
@@ -57,7 +57,7 @@ def suited(source: Source, kind: str) -> str:
 def object_figure(source: Source, kind: str = "auto", options: Options | None = None) -> Figure:
     """Raises ObjectError if the object lacks what the kind needs."""
     options = options or Options()
-    return finished(_drawer(KINDS[suited(source, kind)].one), source, options, paper=options.paper)
+    return finished(_drawer(KINDS[suited(source, kind)].one), source, options, options=options)
 
 
 def figure(
@@ -79,7 +79,7 @@ def figure(
         if head[0].kind == "components":
             return _of_stack(chain(head, batches), kind, options)
         if entry.stack and not (entry.one or entry.many or entry.bins):
-            raise RevmapError(f"--kind {kind} needs a stack; run rm-echo and rm-stack first")
+            raise RevmapError(f"{flag('kind', kind)} needs a stack; run rm-echo and rm-stack first")
         if entry.one and (single or not (entry.many or entry.bins)):
             return _first_object(chain(head, batches), kind, options, say)
         return _of_sample(chain(head, batches), kind, options, say)
@@ -87,14 +87,14 @@ def figure(
 
 def _of_stack(batches: Iterator[Dataset], kind: str, options: Options) -> Figure:
     if not (path := KINDS[kind].stack):
-        raise RevmapError(f"--kind {kind} {_STACK_ONLY}")
+        raise RevmapError(f"{flag('kind', kind)} {_STACK_ONLY}")
     parts = list(batches)
     if any(part.kind != "components" for part in parts):
         raise RevmapError(_ALONE)
     try:
-        return finished(_drawer(path), Dataset.concat(parts), options, paper=options.paper)
+        return finished(_drawer(path), Dataset.concat(parts), options, options=options)
     except ObjectError as error:
-        raise RevmapError(f"cannot draw --kind {kind}: {error}") from None
+        raise RevmapError(f"cannot draw {flag('kind', kind)}: {error}") from None
 
 
 def _first_object(
@@ -111,9 +111,10 @@ def _first_object(
             break
     if drawn is None:
         which = f"any of the {count} objects; " if count > 1 else ""
-        raise RevmapError(f"cannot draw --kind {kind} for {which}{failure}")
+        raise RevmapError(f"cannot draw {flag('kind', kind)} for {which}{failure}")
     if count > 1:
-        say(f"drew only {name}; choose with --id, or draw all with -o FILE.pdf or -o '{{id}}.png'")
+        every = "name the output FILE.pdf or '{id}.png' to draw all"
+        say(f"drew only {name}; choose with {flag('id')}, or {every}")
     return drawn
 
 
@@ -133,18 +134,18 @@ def of_sample(sample: Sample, kind: str, say: Callable[[str], None] = lambda tex
     if sample.bins and entry.bins:
         path = entry.bins
         if sample.count:
-            say("drew the ensemble alone; --kind window draws it together with the objects")
+            say(f"drew the ensemble alone; {flag('kind', 'window')} draws it with the objects")
     elif sample.count and entry.many:
         path = entry.many
         if options.line and not len(sample.rows["status"]):
-            raise RevmapError(f"--line: no object has the line {options.line}")
+            raise RevmapError(f"{flag('line')}: no object has the line {options.line}")
     else:
         lack = _BINS_ONLY if sample.bins else "needs an ensemble; run rm-ensemble first"
-        raise RevmapError(f"--kind {kind} {lack}")
+        raise RevmapError(f"{flag('kind', kind)} {lack}")
     try:
-        drawn = finished(_drawer(path), sample, paper=options.paper)
+        drawn = finished(_drawer(path), sample, options=options)
     except ObjectError as error:
-        raise RevmapError(f"cannot draw --kind {kind}: {error}") from None
+        raise RevmapError(f"cannot draw {flag('kind', kind)}: {error}") from None
     for remark in sample.remarks:
         say(remark)
     return drawn

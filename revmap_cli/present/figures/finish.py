@@ -1,7 +1,7 @@
 """What is done to every figure once it is drawn, so that no kind needs code for it.
 
-For a paper, titles go, and the figure takes a journal's width. Then formulas are typeset, and
-legends are taken off the data.
+The user's limits are set, and formulas are typeset. For a paper, titles go, and the figure takes a
+journal's width. Last, legends are taken off the data.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -11,23 +11,27 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 from matplotlib.text import Text
 
+from revmap_cli.errors import UsageError, flag
 from revmap_cli.present.figures import legends, style, target
+from revmap_cli.present.figures.options import Options
 from revmap_cli.present.figures.typeset import typeset
 
-# The AAS journals' column and page, in inches. MNRAS's and A&A's are within 4% of them.
-PAPER_COLUMN, PAPER_PAGE, PAPER_HEIGHT = 3.4, 7.1, 9.0
 SMALLEST_TYPE = 7.0
 _MOST_PASSES = 3
 _SIDES = ("left", "center", "right")
 
 
-def finished(draw: Callable[..., Figure], *arguments: Any, paper: bool = False) -> Figure:
+def finished(
+    draw: Callable[..., Figure], *arguments: Any, options: Options | None = None
+) -> Figure:
     """The figure that `draw` makes of these arguments, in our style and ready to be saved."""
-    given = target.current().axes
+    options, given = options or Options(), target.current().axes
+    paper = options.paper
     theirs = {text: text.get_text() for ax in given for text in _labels(ax)}
     with target.aimed(paper=paper), style.styled():
         figure = draw(*arguments)
         axes = [ax for ax in figure.axes if not given or _shares_place(ax, given)]
+        _limit(axes, options)
         texts = [text for ax in axes for text in _labels(ax)]
         if not given:
             texts += _headings(figure)
@@ -42,8 +46,23 @@ def finished(draw: Callable[..., Figure], *arguments: Any, paper: bool = False) 
             _resize(figure)
             _label_once(axes)
             _lay_out(figure, axes)  # One pass does not settle a figure that has changed its size.
-        _clear_legends(figure, axes, lay_out=not given)
+        _clear_legends(figure, axes, lay_out=not given, stretch=not options.ylim)
     return figure
+
+
+def _limit(axes: list[Axes], options: Options) -> None:
+    """xlim and ylim are for the first panel that is no light curve, and for those like it."""
+    curves = [ax for ax in axes if ax.get_gid() == style.TIME]
+    for ax in curves if options.mjd_range else ():
+        ax.set_xlim(options.mjd_range)
+    main = [ax for ax in axes if ax.axison and ax not in curves] or curves
+    for name, limits in (("x", options.xlim), ("y", options.ylim)):
+        label = next(filter(None, (getattr(ax, f"get_{name}label")() for ax in main)), "")
+        main = [ax for ax in main if getattr(ax, f"get_{name}label")() in ("", label)]
+        for ax in main if limits else ():
+            if limits and min(limits) <= 0 and getattr(ax, f"get_{name}scale")() == "log":
+                raise UsageError(f"{flag(f'{name}lim')} must be above 0 on this logarithmic axis")
+            ax.set(**{f"{name}lim": limits})
 
 
 def _shares_place(ax: Axes, given: Sequence[Axes]) -> bool:
@@ -76,14 +95,16 @@ def _resize(figure: Figure) -> None:
     """A column for a narrow figure or a lone panel, else the page."""
     width, height = figure.get_size_inches()
     lone = len({ax.bbox.bounds for ax in figure.axes}) == 1
-    wanted = PAPER_COLUMN if lone or width < 0.8 * PAPER_PAGE else PAPER_PAGE
+    wanted = style.PAPER_COLUMN if lone or width < 0.8 * style.PAPER_PAGE else style.PAPER_PAGE
     # Panels shrink less in height than in width, since their labels do not shrink at all.
     height *= min(wanted / width, 1) ** (0.6 if figure.get_layout_engine() else 1)
-    figure.set_size_inches(wanted, min(max(height, 2.5 * lone), PAPER_HEIGHT))
+    figure.set_size_inches(wanted, min(max(height, 2.5 * lone), style.PAPER_HEIGHT))
 
 
 def _label_once(axes: list[Axes]) -> None:
-    """Where a whole row or column of a grid has one label, only its outer panel keeps it."""
+    """In a grid of like panels, a label that a row or column shares stands only at its edge."""
+    if len({ax.get_xlabel() for ax in axes} - {""}) > 1:
+        return
     lines: dict[tuple[int, str, int], list[Text]] = {}
     for ax in axes:
         if place := ax.get_subplotspec():
@@ -105,13 +126,13 @@ def _lay_out(figure: Figure, axes: list[Axes]) -> None:
         engine.execute(figure)
 
 
-def _clear_legends(figure: Figure, axes: list[Axes], lay_out: bool) -> None:
+def _clear_legends(figure: Figure, axes: list[Axes], lay_out: bool, stretch: bool) -> None:
     """Making room for one legend can shrink the other panels, so this is repeated."""
     keyed = [ax for ax in axes if ax.get_legend()]
     for _ in range(_MOST_PASSES if keyed else 0):
         if lay_out:
             _lay_out(figure, keyed)
-        if not sum(map(legends.clear, keyed)):
+        if not sum(legends.clear(ax, stretch) for ax in keyed):
             if lay_out:
                 style.LAID_OUT.add(figure)
             return

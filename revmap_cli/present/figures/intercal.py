@@ -87,7 +87,7 @@ def before_after(source: Source, options: Options) -> Figure:
     # The legends stand to the right, each beside both panels of its band.
     figure.set_layout_engine("constrained", rect=(0, 0, 0.76, 1))
     axes = figure.subplots(2 * len(shown), sharex=True)
-    unit = {"": "µJy", "uJy": "µJy"}.get(unit := source.text("flux_unit"), style.plain(unit, 12))
+    unit = style.flux_unit(source)
     for band, before, after in zip(shown, axes[::2], axes[1::2], strict=True):
         epochs, rows = (take_rows(each, each["band"] == band) for each in (photometry, table))
         _draw_band(before, after, epochs, rows, order)
@@ -95,6 +95,7 @@ def before_after(source: Source, options: Options) -> Figure:
             style.name_panel(ax, f"{style.plain(band, 24)}: {stage}")
             ax.set_ylabel(f"Flux [{unit}]")
             ax.margins(x=0.01, y=0.08)
+            ax.set_gid(style.TIME)
     hidden = len(bands) - len(shown)
     more = f"   ({hidden} more bands: see --band)" if hidden else ""
     axes[-1].set_xlabel(style.time_label(source) + style.advice(more))

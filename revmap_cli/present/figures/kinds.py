@@ -36,7 +36,10 @@ KINDS = {
     "models": Kind("the continuum under a power law and under a DRW", "curves.models"),
     "triangle": Kind("joint posterior of the lag and the line's strength", "lagfit.triangle"),
     "gaps": Kind("histogram of epoch gaps, with the recovery curve", "forecast.gaps"),
-    "correlogram": Kind("cross-correlation against lag", "lagfit.correlogram"),
+    "correlogram": Kind(
+        "each band's light curve, cross-correlation and centroids; or a line's",
+        "lagfit.correlogram",
+    ),
     "intercal": Kind("each telescope's light curve, before and after", "intercal.before_after"),
     "bands": Kind("every band's model, residuals and lag", "bandfit.bands"),
     "disc": Kind("lag against wavelength, with the disc's law", "disc.disc"),
@@ -49,7 +52,7 @@ KINDS = {
             stack="stack.responses",
         ),
     ),
-    "flux-flux": Kind("flux against flux; spectra of host and variable light", "disc.flux_flux"),
+    "flux-flux": Kind("flux against flux, with upper limits on the host", "disc.flux_flux"),
     "empirical-sf": Kind(
         "change in brightness against time apart; a mean for many objects",
         "sffit.empirical",
@@ -79,4 +82,5 @@ TABLES = (
     *("recovery", "spectrum", "spectra", "posteriors", "telescopes"),
     *("controls", "continuum", "sizes", "masses", "published"),
     *("bands", "band_models", "band_posteriors", "band_residuals", "timescales", "responses"),
+    *("band_correlograms", "band_centroids", "line_models"),
 )

@@ -14,7 +14,7 @@ from revmap_cli.dataset import Source, Table
 from revmap_cli.errors import ObjectError
 from revmap_cli.numerics.lags import correlation
 from revmap_cli.numerics.lags.line_verdict import LagPosterior
-from revmap_cli.present.figures import curves, style, target
+from revmap_cli.present.figures import bandfit, curves, style, target
 from revmap_cli.present.figures.curves import band_pair
 from revmap_cli.present.figures.lines import (
     DrawnLine,
@@ -94,6 +94,8 @@ def _draw_computed(ax: Axes, values: Source, options: Options) -> None:
 
 
 def correlogram(source: Source, options: Options) -> Figure:
+    if "bands" in source.tables:
+        return bandfit.correlogram(source, options)
     lines = lines_of(source, options) or [DrawnLine(source, None)]
     height = 0.4 + 2.7 * len(lines)
     axes = style.stacked(len(lines), style.PAGE, height, title(source), sharex=False)

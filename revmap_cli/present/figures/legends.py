@@ -122,7 +122,7 @@ def _stretch(ax: Axes, factor: float) -> None:
         twin.set_ylim(twin.get_ylim()[0], to_data.transform((0.5, factor))[1])
 
 
-def clear(ax: Axes) -> bool:
+def clear(ax: Axes, stretch: bool = True) -> bool:
     """Take this panel's legend off its data. Returns whether the figure needs laying out again."""
     key = ax.get_legend()
     if key is None or not is_inside(key):
@@ -141,7 +141,7 @@ def clear(ax: Axes) -> bool:
         below = points[(points[:, 0] > box.x0) & (points[:, 0] < box.x1), 1]
         return below.max(initial=0) / box.y0 if box.y0 > 0 and box.width < 1.02 else np.inf
 
-    if needed(best := min(_UPPER, key=needed)) < _MOST_STRETCH:
+    if stretch and needed(best := min(_UPPER, key=needed)) < _MOST_STRETCH:
         key.set_loc(best)
         _stretch(ax, max(needed(best), 1) + _MARGIN)
         return True

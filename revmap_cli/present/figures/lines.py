@@ -8,7 +8,9 @@ from matplotlib.axes import Axes
 
 from revmap_cli.astro.lines import known_line
 from revmap_cli.astro.luminosity import number, positive
-from revmap_cli.dataset import Source, Table, table_length, take_rows
+from revmap_cli.dataset import Source, Table, findings, table_length, take_rows
+from revmap_cli.dataset.numbers import chance
+from revmap_cli.dataset.source import rows_of
 from revmap_cli.errors import ObjectError
 from revmap_cli.present.figures import style
 from revmap_cli.present.figures.options import Options
@@ -48,14 +50,21 @@ class DrawnLine(NamedTuple):
 
     def result(self) -> str:
         """The line and its verdict. Only a detection has its lag quoted."""
-        name, band = style.line_label(self.name), style.plain(self.values.text("line_band"), 24)
-        name = f"{name} in {band}" if band and band != self.name else name
-        result = f"lag {style.interval(*self.lag)} d" if self.detected else "no lag is measured"
-        return f"{name or 'Line'}: {style.plain(self.verdict)}, {result}"
+        name = style.plain(findings.line_title(self.values), 40)
+        if (band := self.values.text("line_band")) not in ("", self.name):
+            name += f" in {style.plain(band, 24)}"
+        result = "no lag is measured"
+        if self.detected:
+            result = (
+                f"{findings.line_lag([self.values.text('method')])} {style.interval(*self.lag)} d"
+            )
+        return f"{name}: {style.plain(self.verdict)}, {result}"
 
     def remarks(self, width: int) -> str:
         """The reason for the result, on lines of its own below it."""
         said = [self.values.text("verdict_reason")]
+        if math.isfinite(probability := self.values.number("false_alarm")):
+            said.append(f"false-alarm probability {chance(probability)}")
         if self.values.number("mcmc_converged") == 0:
             said.append("emcee has not converged")
         return f"\n{style.wrapped('; '.join(filter(None, said)), width)}".rstrip()
@@ -68,9 +77,13 @@ def same_line(name: str, wanted: str) -> bool:
     return (known_line(name) or name) == (known_line(wanted) or wanted)
 
 
+def is_of_line(row: Source, wanted: str) -> bool:
+    return same_line(row.text("line"), wanted) or same_line(findings.whole_line(row), wanted)
+
+
 def lines_of(source: Source, options: Options) -> list[DrawnLine]:
-    lags = source.tables.get("lags", {})
-    rows = [{k: v[i].item() for k, v in lags.items()} for i in range(table_length(lags))]
+    """The whole lines or, of the line that was asked for, its velocity bins too."""
+    rows = [row.meta for row in rows_of(source.tables.get("lags", {}))]
     if not rows and source.text("lag"):
         rows = [{}]
     fits = {}
@@ -83,7 +96,9 @@ def lines_of(source: Source, options: Options) -> list[DrawnLine]:
         if math.isfinite(own) or values.text("line_band") != source.text("line_band"):
             values.meta["true_lag"] = own
         lines.append(DrawnLine(values, fits.get(values.text("line"))))
-    return [line for line in lines if not options.line or same_line(line.name, options.line)]
+    if options.line:
+        return [line for line in lines if is_of_line(line.values, options.line)]
+    return [line for line in lines if not findings.is_bin(line.values)] or lines
 
 
 def required_lines(source: Source, options: Options) -> list[DrawnLine]:

@@ -21,6 +21,9 @@ class Options:
     include_unconstrained: bool = False
     paper: bool = False
     ebv: float = 0.0
+    xlim: tuple[float, float] | None = None
+    ylim: tuple[float, float] | None = None
+    mjd_range: tuple[float, float] | None = None
 
     def after(self, history: list[dict[str, Any]]) -> "Options":
         """These options, with the priors of the fit that the history records."""

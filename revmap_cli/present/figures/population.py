@@ -14,7 +14,7 @@ from revmap_cli.astro.lines import LINES
 from revmap_cli.astro.relations import RELATIONS, get_relation
 from revmap_cli.dataset import Dataset, Source, Table, take_rows
 from revmap_cli.dataset.numbers import counted
-from revmap_cli.errors import ObjectError
+from revmap_cli.errors import ObjectError, flag
 from revmap_cli.numerics.gp.kernels import KERNELS
 from revmap_cli.numerics.lags.line_verdict import STRONG
 from revmap_cli.present.figures import sffit as structure
@@ -147,7 +147,8 @@ def plane(sample: Sample) -> Figure:
         draw_plane(ax, rows, everything)
         style.name_panel(ax, name)
     if not everything and (left := _left_out(sample.rows)):
-        sample.remarks.append(f"left out {left}; --include-unconstrained draws them, marked")
+        remedy = flag("include_unconstrained", True)
+        sample.remarks.append(f"left out {left}; {remedy} draws them, marked")
     return style.figure_of(axes)
 
 

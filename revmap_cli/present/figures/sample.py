@@ -151,7 +151,8 @@ class Sample:
                 own = numbers(fitted, f"true_lag_{band}")
                 true = np.where((bands == band) & np.isfinite(own), own, true)
             fitted["true_lag"] = true
-        return concat_tables([fitted, take_rows(rows, counts == 0)])
+        whole = np.isnan(numbers(fitted, "velocity"))  # A velocity bin is on no relation.
+        return concat_tables([take_rows(fitted, whole), take_rows(rows, counts == 0)])
 
     @cached_property
     def rows(self) -> Table:

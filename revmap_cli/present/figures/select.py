@@ -14,8 +14,6 @@ from revmap_cli.present.figures import style
 from revmap_cli.present.figures.lines import title
 from revmap_cli.present.figures.options import Options
 
-_NAMES = {"Lybeta": "Lyβ", "Hdelta": "Hδ", "SiIV": "Si IV", "CIII]": "C III]"}
-
 
 def composite(rest: np.ndarray) -> np.ndarray:
     """A typical quasar's f_lambda: the continuum and the lines that rm-select reckons with."""
@@ -35,7 +33,7 @@ def _mark_lines(ax: Axes, redshift: float, chosen: str) -> None:
         if feature.kind == "broad" and lo < at < hi and name != "HeI":
             weight = "bold" if name == chosen else "normal"
             ax.axvline(at, 0, 0.84, color=style.GREY, ls=":", lw=0.6, gid=name)
-            label = _NAMES.get(name) or style.line_label(name)
+            label = style.line_label(name)
             ax.text(
                 at, 0.85, label, transform=where, ha="center", rotation=90, weight=weight, size=7
             )

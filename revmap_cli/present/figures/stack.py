@@ -13,7 +13,7 @@ from revmap_cli.dataset import Dataset, Source, Table, take_rows
 from revmap_cli.errors import ObjectError
 from revmap_cli.present.figures import style
 from revmap_cli.present.figures.options import Options
-from revmap_cli.stages.mass import lag_column, size_at
+from revmap_cli.stages.mass import size_at
 
 _WAVELENGTHS = (1000, 1500, 2000, 3000, 4000, 6000, 8000, 12000)
 
@@ -122,12 +122,10 @@ def by_line(rows: list[Source]) -> dict[str, list[Source]]:
     return lines
 
 
-def _statistical(row: Source) -> tuple[float, float]:
-    """The campaign lag's interval, in dex. An older stack's controls are of the mean lag."""
-    if (lag := row.number("lag_campaign")) > 0:
-        low, high = (math.log10(row.number(f"lag_campaign_{end}") / lag) for end in ("lo", "hi"))
-        return low, high
-    return -row.number("lag_stat"), row.number("lag_stat")
+def _statistical(row: Source) -> np.ndarray:
+    """The campaign lag's interval, in dex."""
+    lag, *ends = _campaign_ends(row)
+    return np.log10(np.divide(ends, lag))
 
 
 def controls(stack: Dataset, options: Options) -> Figure:
@@ -269,7 +267,6 @@ def size_luminosity(stack: Dataset, options: Options) -> Figure:
         style.log_axes(ax, "y")
         held = math.isnan(rows[0].number("slope"))
         style.name_panel(ax, style.line_label(line), " (slope held)" if held else "")
-        which = "campaign" if lag_column(rows[0]) == "lag_campaign" else "mean"
-        ax.set(xlabel=style.label("log_l5100"), ylabel=f"Rest-frame {which} lag [d]", xlim=span)
+        ax.set(xlabel=style.label("log_l5100"), ylabel="Rest-frame campaign lag [d]", xlim=span)
     style.shared_legend(axes, loc="lower right", fontsize=6)
     return style.figure_of(axes)

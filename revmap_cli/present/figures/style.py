@@ -39,8 +39,12 @@ VERDICTS: dict[str, dict[str, Any]] = {
 
 # The widths of a wide figure and of a lone panel on the screen, in inches.
 PAGE, COLUMN = 7.2, 4.6
+# The AAS journals' column and page, in inches. MNRAS's and A&A's are within 4% of them.
+PAPER_COLUMN, PAPER_PAGE, PAPER_HEIGHT = 3.4, 7.1, 9.0
 # Above this many points, vector formats get them as an image, which keeps files small.
 MANY = 3000
+# The gid of a panel whose x axis is time.
+TIME = "time"
 # The years 1900 and 2100. Other times count from an origin of their own.
 _MJDS = (15020, 88069)
 
@@ -147,6 +151,11 @@ def time_label(source: Source) -> str:
         return f"Time [{plain(own)}]"
     time = source.tables.get("photometry", {}).get("mjd", np.array([]))
     return "Time [d]" if ((time < _MJDS[0]) | (time > _MJDS[1])).any() else "MJD [d]"
+
+
+def flux_unit(source: Source) -> str:
+    unit = source.text("flux_unit")
+    return "µJy" if unit in ("", "uJy") else plain(unit, 12)
 
 
 def for_paper() -> bool:

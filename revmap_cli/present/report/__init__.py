@@ -60,6 +60,7 @@ def _kinds(one: Dataset) -> list[str]:
         found = "detected" in one.table("lags").get("verdict", ())
         kinds = ["lag" if kind == "object" else kind for kind in kinds if kind != "object" or found]
         kinds[1:1] = [
+            "correlogram",
             "disc",
             *(n for n in ("timescales", "responses") if n in held & KINDS.keys()),
             "flux-flux",

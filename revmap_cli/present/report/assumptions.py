@@ -1,10 +1,10 @@
 """What the stages assumed: their notes, and the columns that say which model or source was used."""
 
-import re
 from collections import Counter
 from collections.abc import Iterator
 
 from revmap_cli.dataset.columns import COLUMNS
+from revmap_cli.dataset.source import NOTE_SEPARATOR
 from revmap_cli.present.report.gather import Gathered
 from revmap_cli.present.report.markup import Html, prose, tag
 
@@ -13,8 +13,6 @@ _CHOICES = (
     *("lag_relation", "relation", "pivot"),
     *("virial_factor", "flux_unit", "flux_kind", "survey"),
 )
-# Notes are joined by "; ", which also leads to the advice within one.
-_BETWEEN_NOTES = re.compile(r"; (?!(?:give|use|run|check|add|try|see|or|so|it|they) |--|rm-)")
 _BROAD_BAND = (
     "a broad band's echo is taken for the line's, though iron, the Balmer continuum and the disc "
     "can add to it"
@@ -25,7 +23,7 @@ _MOST_NOTES, _MOST_VALUES = 30, 4
 def assumed(found: Gathered) -> Iterator[Html]:
     notes: Counter[str] = Counter()
     for text, count in found.values("notes").items():
-        notes.update(dict.fromkeys(_BETWEEN_NOTES.split(text), count))
+        notes.update(dict.fromkeys(text.split(NOTE_SEPARATOR), count))
     many = len(found.objects) > 1
     items = [f"{note} ({n:,})" if many else note for note, n in notes.most_common(_MOST_NOTES)]
     if len(notes) > _MOST_NOTES:

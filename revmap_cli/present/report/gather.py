@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from revmap_cli.dataset import Dataset, Table, as_text, take_rows
+from revmap_cli.dataset.source import rows_of
 from revmap_cli.dataset.views import RESULTS
-from revmap_cli.present.figures.lines import same_line
+from revmap_cli.present.figures.lines import is_of_line
 from revmap_cli.present.figures.options import Options
 from revmap_cli.present.figures.sample import Sample
 
@@ -83,7 +84,7 @@ class Gathered:
         else:
             return {}
         if self._line and "line" in table:
-            wanted = [same_line(line, self._line) for line in table["line"].tolist()]
+            wanted = [is_of_line(row, self._line) for row in rows_of(table)]
             return take_rows(table, np.array(wanted, bool))
         return table
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from revmap_cli.dataset import Source, Table, findings, table_length, take_rows, views
-from revmap_cli.dataset.columns import SHOWN, TABLES, describe
-from revmap_cli.present.figures import style
+from revmap_cli.dataset.columns import SHOWN, describe
+from revmap_cli.dataset.source import rows_of
 from revmap_cli.present.figures.options import Options
 from revmap_cli.present.figures.sample import doubts
 from revmap_cli.present.report.gather import KEPT, Gathered
@@ -23,28 +23,33 @@ _TITLES = {
     "ensemble": "Bins",
     "bands": "Lags of bands",
     "lags": "Lags of lines",
+    "line_widths": "Widths of the lines",
     "timescales": "Lags against timescale",
     "masses": "Masses from a stack's relation",
     "telescopes": "Telescopes",
 }
 _COLUMNS = {
     "lags": (
-        *("object_id", "line", "verdict", "lag", "lag_rest", "log_mbh", "doubt", "true_lag"),
-        *("lag_expected", "redshift", "log_l5100", "ln_bayes", "ln_asymmetry"),
+        *("object_id", "line", "velocity", "verdict", "false_alarm", "lag", "lag_median"),
+        *("lag_rest", "log_mbh", "doubt", "chi2", "dof", "true_lag", "lag_expected", "redshift"),
+        *("log_l5100", "ln_bayes", "ln_asymmetry"),
     ),
-    "ensemble": ("bin", "n", "verdict", "scale", "scale_sys", "scatter", "slope", "ln_bayes"),
+    "ensemble": (
+        *("bin", "n", "verdict", "scale", "scale_sys", "scatter", "echo_share", "slope"),
+        "ln_bayes",
+    ),
     "components": (
-        *("bin", "component", "n", "mean_log_l5100", "lag_campaign", "lag_campaign_sys"),
-        *("prior_share", "sigma", "response", "slope", "lag_rest", "lag_sys"),
+        *("bin", "component", "verdict", "n", "mean_log_l5100", "lag_campaign"),
+        *("lag_campaign_sys", "prior_share", "sigma", "response", "slope", "lag_rest", "lag_sys"),
     ),
     "bands": (
-        *("object_id", "band", "wavelength", "measured", "lag_centroid", "lag", "lag_median"),
-        *("dust_lag", "slow_share", "slow_lag", "chi2", "dof"),
+        *("object_id", "band", "lag_status", "wavelength", "lag_centroid", "lag_peak", "lag"),
+        *("lag_median", "dust_lag", "slow_share", "slow_lag", "f_var", "chi2", "dof"),
     ),
     "timescales": ("object_id", "band", "period", "lag"),
     "published": (
-        *("bin", "component", "log_l5100", "reference", "line", "lag_published", "scatter"),
-        "scale_campaign",
+        *("bin", "component", "verdict", "log_l5100", "reference", "line", "lag_published"),
+        *("scatter", "scale_campaign"),
     ),
     "controls": ("bin", *SHOWN["controls"]),
     "objects": views.OF_OBJECTS,
@@ -60,13 +65,8 @@ def _cell(name: str, row: dict[str, Any]) -> Html:
         return tag("td", value, class_="why" if name.endswith(("reason", "failure")) else "")
     if not math.isfinite(value):
         return tag("td")
-    if name == "measured" and "band" in row:
-        return tag("td", "yes" if value else "no", data_v=f"{value:g}")
-    lo, hi = (row.get(f"{name}{end}", math.nan) for end in ("_lo", "_hi"))
-    if f"{name}_err" in row and not math.isfinite(lo):
-        lo, hi = value - row[f"{name}_err"], value + row[f"{name}_err"]
-    text, _, errors = style.interval(value, lo, hi).partition(" ")
-    parts = [text, tag("small", errors.strip("()"))] if errors else [views.spelled(name, value)]
+    text, _, errors = views.with_errors(row, name).partition(" ")
+    parts = [text, tag("small", errors.strip("()"))] if errors else [text]
     if name == "lag_rest" and findings.extrapolated(Source(row)):
         parts.append(tag("small", "extrapolated"))
     return tag("td", *parts, data_v=f"{value:.7g}")
@@ -82,36 +82,31 @@ def _heading(found: Gathered, name: str, table: Table) -> Html:
 
 
 def _names(kind: str, table: Table) -> list[str]:
-    wanted = _COLUMNS.get(kind) or (*TABLES.get(kind, ()), *SHOWN.get(kind, ()))
-    keys = [name for name in wanted if name in ("object_id", "bin", "component", "band")]
-    if kind != "published":  # where `line` is the relation's
-        keys.append("line")
-    wanted = (*keys, "verdict", *wanted) if kind not in ("objects", "failed") else wanted
+    wanted = _COLUMNS.get(kind) or views.leading(kind) or ("object_id", *table)
     names = [n for n in dict.fromkeys(wanted) if not n.endswith(("_lo", "_hi", "_err", "_reason"))]
     if kind != "objects":
         names += ["verdict_reason", "tie_reason"]
     return [name for name in names if name in table and views.filled(table[name])]
 
 
-def _weak(row: dict[str, Any]) -> bool:
-    if "band" in row and findings.is_measured(Source(row)):
-        return False
-    return row.get("verdict") in ("unconstrained", "suspect")
+def _weak(row: Source) -> bool:
+    return (row.text("lag_status") or row.text("verdict")) in ("unconstrained", "suspect")
 
 
 def _table(found: Gathered, kind: str, title: str, table: Table, remarks: Sequence[str]) -> Html:
     names, total = _names(kind, table), table_length(table)
     if len(found.objects) == 1 and kind in KEPT:
         names = [name for name in names if name not in ("object_id", "redshift", "log_l5100")]
-    parent = found.table("components") if kind == "components" else found.objects.rows
+    parent = found.table(kind) if kind in found.others else found.objects.rows
     remarks = [findings.key(kind, names, parent), *remarks]
     if total > MOST_ROWS:
         remarks = [*remarks, f"These are the first {MOST_ROWS:,} of {total:,}; see rm-table."]
-    columns = {name: column[:MOST_ROWS].tolist() for name, column in table.items()}
+    data = list(rows_of(take_rows(table, slice(MOST_ROWS))))
+    if any(map(_weak, data)):
+        remarks.insert(1, "Any row in grey italics is not a measurement.")
     rows = []
-    for values in zip(*columns.values(), strict=True):
-        row = dict(zip(columns, values, strict=True))
-        cells = (_cell(name, row) for name in names)
+    for row in data:
+        cells = (_cell(name, row.meta) for name in names)
         rows.append(tag("tr", *cells, class_="weak" if _weak(row) else ""))
     head = tag("thead", tag("tr", *(_heading(found, name, table) for name in names)))
     return tag(
@@ -137,7 +132,8 @@ def _lags(table: Table, options: Options) -> tuple[Table, list[str]]:
     if len(set(table["object_id"].tolist())) > 1:
         rank = [_ORDER.get(verdict, 2) for verdict in table["verdict"].tolist()]
         evidence = np.nan_to_num(table.get("ln_bayes", np.zeros(len(rank))))
-        table = take_rows(table, np.lexsort((-evidence, np.array(rank))))
+        if not np.isfinite(table.get("velocity", np.nan)).any():  # Bins stay with their line.
+            table = take_rows(table, np.lexsort((-evidence, np.array(rank))))
     return table, remarks
 
 
@@ -146,10 +142,7 @@ def tables(found: Gathered, options: Options) -> Iterator[Html]:
     for kind, title in _TITLES.items():
         if table_length(table := found.table(kind)):
             table, remarks = _lags(table, options) if kind == "lags" else (table, [])
-            table = findings.without_doubtful_dust(table)
-            if {"unconstrained", "suspect"} & set(table.get("verdict", np.array([])).tolist()):
-                remarks.insert(0, "Any row in grey italics is not a measurement.")
-            parts.append(_table(found, kind, title, table, remarks))
+            parts.append(_table(found, kind, title, findings.as_quoted(table), remarks))
     rows = found.objects.rows
     ok = np.isin(rows["status"], ("ok", ""))
     if ok.any() and not (found.table("lags") or set(found.objects.tables) - {"telescopes"}):

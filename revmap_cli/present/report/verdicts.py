@@ -1,15 +1,15 @@
 """The results in words. Only what is detected has its value quoted."""
 
-import math
 from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
 
 from revmap_cli.astro.masses import mass_doubt
-from revmap_cli.dataset import Dataset, Source, Table, table_length
+from revmap_cli.dataset import Dataset, Source, Table, table_length, take_rows
 from revmap_cli.dataset import findings as said
 from revmap_cli.dataset.numbers import counted
+from revmap_cli.dataset.source import rows_of
 from revmap_cli.present.figures import style
 from revmap_cli.present.figures.ensemble import bin_name
 from revmap_cli.present.report.gather import EXAMPLES, Gathered
@@ -31,7 +31,7 @@ def _sentence(text: str) -> str:
 
 def _card(verdict: str, claim: str, *reasons: str) -> Html:
     kind = verdict if verdict in (*style.VERDICTS, "failed") else "plain"
-    kind = "detected" if verdict == "measured" else kind
+    kind = {"measured": "detected", "rejected": "suspect"}.get(verdict, kind)
     return tag(
         "div",
         tag("span", verdict, class_="badge"),
@@ -45,17 +45,26 @@ def _judged(row: Source, claim: str, *more: str) -> Html:
     return _card(row.text("verdict") or "no verdict", claim, reason, *more)
 
 
-def _rows(table: Table) -> list[Source]:
-    return list(Dataset(table))
-
-
 def _lag(row: Source, prefix: str) -> Html:
-    if row.text("verdict") != "detected":
-        line = style.line_label(row.text("line")) or "The line"
-        return _judged(row, f"{prefix}{line}: no lag is measured.")
-    remark = "No mass is quoted: the line's width was recovered from a virial mass."
-    doubted = math.isfinite(row.number("log_mbh")) and bool(mass_doubt(row.meta))
-    return _judged(row, prefix + said.line(row), remark if doubted else "")
+    remarks = [said.evidence(row)]
+    if row.text("verdict") == "detected" and row.number("log_mbh") > 0 and mass_doubt(row.meta):
+        remarks.append("No mass is quoted: the line's width was recovered from a virial mass.")
+    return _judged(row, prefix + said.line(row), *remarks)
+
+
+def _lines(rows: list[Source], prefix: str) -> Iterator[Html]:
+    """A card for each whole line, the detected first, and one for all the bins of a line."""
+    whole = [row for row in rows if not said.is_bin(row)]
+    whole.sort(key=lambda row: row.text("verdict") != "detected")
+    yield from (_lag(row, prefix) for row in whole)
+    bins = [row for row in rows if said.is_bin(row)]
+    for line in dict.fromkeys(map(said.whole_line, bins)):
+        own = [row for row in bins if said.whole_line(row) == line]
+        found = [row for row in own if row.text("verdict") == "detected"]
+        claim = f"{said.line_name(line)} has a lag in {len(found)} of {len(own)} velocity bins."
+        lags = (f"{said.line_title(row)}: {said.value(row, 'lag', ' d')}." for row in found)
+        frame = "These are mean lags, in the observed frame." if found else ""
+        yield _card("detected" if found else "unconstrained", prefix + claim, *lags, frame)
 
 
 def _by_verdict(table: Table, noun: str) -> Iterator[Html]:
@@ -78,15 +87,15 @@ def _bands(one: Dataset, prefix: str) -> Iterator[Html]:
         name, words = said.band_lag(found)
         lags = "; ".join(f"{row.text('band')}, {said.value(row, name)}" for row in found)
         claim = f"{prefix}{words.capitalize()}s behind {source.text('reference_band')}, in observed"
-        zero = ", ".join(row.text("band") for row in found if row.text("verdict") != "detected")
+        zero = ", ".join(r.text("band") for r in found if said.band_status(r) == "measured")
         remarks = [
             *said.trends(found),
             *map(said.slow_part, found),
-            zero and f"In {zero} the lag is well bounded, but is not told apart from zero.",
+            zero and f"In {zero} the lag is well bounded, but not clearly different from zero.",
         ]
         yield _card("measured", f"{claim}-frame days: {lags}.", *remarks)
     if disc := said.disc(source):
-        yield _card(source.text("disc_verdict") or "disc", prefix + disc)
+        yield _card(said.disc_status(source) or "disc", prefix + disc)
     for row in rows:
         if dust := said.dust(row):
             yield _card(row.text("dust_verdict"), prefix + dust)
@@ -98,7 +107,7 @@ def _bands(one: Dataset, prefix: str) -> Iterator[Html]:
 
 
 def _telescopes(one: Dataset, prefix: str) -> Iterator[Html]:
-    rows = _rows(one.table("telescopes"))
+    rows = list(rows_of(one.table("telescopes")))
     loose = [row for row in rows if row.text("tie") == "none"]
     claim = (
         f"{len(rows) - len(loose)} of {len(rows)} light curves (one for each telescope and band)"
@@ -116,10 +125,10 @@ def _bin(row: Source) -> Html:
     name += f" ({counted(row.number('n'), 'lag')})"
     if row.text("verdict") != "detected":
         return _judged(row, f"{name}: no scale is measured.")
-    relation = row.text("relation")
-    against = "expected" if relation in ("", "expected") else f"that the relation {relation} gives"
-    scale = f"{said.value(row, 'scale')} times those {against}{said.systematic(row, 'scale_sys')}"
-    return _judged(row, f"{name}: the lags are {scale}.")
+    scale = f"{said.value(row, 'scale')} times those of {said.relation(row)}"
+    claim = f"{name}: the lags are {scale}{said.systematic(row, 'scale_sys')}."
+    share = said.value(row, "echo_share")
+    return _judged(row, claim, share and f"The share of objects whose line echoes is {share}.")
 
 
 def _component(row: Source, binned: bool) -> Html:
@@ -141,15 +150,19 @@ def _objects(found: Gathered) -> Iterator[Html]:
             prefix, one = f"{name}: " if len(objects) > 1 else "", objects.take([i])
             if table_length(one.table("bands")):
                 yield from _bands(one, prefix)
-            lines = [row for row in _rows(lags) if row.id == name]
-            lines.sort(key=lambda row: row.text("verdict") != "detected")
-            yield from (_lag(row, prefix) for row in lines)
+            yield from _lines([row for row in rows_of(lags) if row.id == name], prefix)
+            if untied := said.telescopes(next(iter(one))):
+                yield _card("calibration", prefix + untied)
             if table_length(one.table("telescopes")):
                 yield from _telescopes(one, prefix)
     else:
         for table, noun in (("bands", "band lag"), ("lags", "line lag")):
             if "verdict" in (rows := found.table(table)):
-                yield from _by_verdict(rows, noun)
+                whole = np.isnan(rows.get("velocity", np.full(table_length(rows), np.nan)))
+                yield from _by_verdict(take_rows(rows, whole), noun)
+        if count := sum(bool(said.telescopes(row)) for row in rows_of(objects.rows)):
+            claim = f"The telescopes of {counted(count, 'object')} were not on one scale."
+            yield _card("calibration", claim, "They were tied for the fit, or left out of it.")
     for status, count in found.sample.statuses.most_common():
         if status != "ok":
             reason = found.sample.reasons[status]
