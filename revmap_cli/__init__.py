@@ -31,6 +31,7 @@ if TYPE_CHECKING:
         plot,
         select,
         sffit,
+        spectra,
         stack,
         table,
     )
@@ -40,7 +41,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Dataset", "RevmapError", "UsageError", "from_arrays", "from_table", "read", "write",
     "clean", "intercal", "crossmatch", "select", "sffit", "lagfit", "ensemble", "echo", "stack",
-    "mass", "bandfit", "plot", "mock", "forecast", "table", "cat",
+    "mass", "bandfit", "spectra", "plot", "mock", "forecast", "table", "cat",
 ]  # fmt: skip
 _HOMES = {
     "from_arrays": "api.arrays",

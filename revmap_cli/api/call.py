@@ -22,6 +22,7 @@ from revmap_cli.runner.run import Run
 from revmap_cli.settings.clean import CleanSettings
 from revmap_cli.settings.options import Option, Settings
 from revmap_cli.settings.shared import all_options, configure
+from revmap_cli.settings.spectra import SpectraSettings
 
 
 class Text(str):
@@ -88,7 +89,7 @@ def call(
         shared, settings = configure(cls, given)
         named = [
             one if isinstance(one, str) else hold("data", one)
-            for one in _inputs(data, cls is CleanSettings, shared.quiet)
+            for one in _inputs(data, cls in (CleanSettings, SpectraSettings), shared.quiet)
         ]
         # As down a pipe, a dataset in memory is told by its own history, and is not named.
         told = [name for name in named if not isinstance(held.get(name), Dataset)]

@@ -63,6 +63,16 @@ class Intercal(_Every, total=False):
     preset: str | None
 
 
+class Spectra(_Shared, total=False):
+    name: str | None
+    redshift: Number | None
+    line: str | int | Iterable[Any] | None
+    velocity_bins: int | None
+    window: Mapping[str, Any] | Iterable[Any] | Number | None
+    resolution: Number | None
+    no_scale: bool | None
+
+
 class Crossmatch(_Shared, total=False):
     catalogue: Data | None
     radius: Number | None
@@ -268,6 +278,7 @@ class Mock(_Shared, total=False):
     line_fraction: Number | None
     claimed_fraction: Number | None
     lag: Number | None
+    spectra: str | None
     lags_from_prior: bool | None
     line_scale: Mapping[str, Any] | Iterable[Any] | Number | None
     line_tail: Mapping[str, Any] | Iterable[Any] | Number | None

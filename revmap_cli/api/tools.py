@@ -26,6 +26,7 @@ from revmap_cli.settings.mock import MockPlan
 from revmap_cli.settings.plot import PlotSettings
 from revmap_cli.settings.select import SelectSettings
 from revmap_cli.settings.sffit import SfSettings
+from revmap_cli.settings.spectra import SpectraSettings
 from revmap_cli.settings.stack import StackSettings
 from revmap_cli.settings.table import TableSettings
 
@@ -71,6 +72,23 @@ def intercal(data: Data = None, *more: Data, **options: Unpack[keywords.Intercal
     from revmap_cli.stages.intercal import run_intercal
 
     return call(run_intercal, IntercalSettings, (data, *more), options).result
+
+
+@documented(
+    SpectraSettings,
+    data="Files or folders of spectra; a table with a row for each pixel; or a Dataset.",
+)
+def spectra(data: Data = None, *more: Data, **options: Unpack[keywords.Spectra]) -> Result:
+    """Turn a campaign's spectra into light curves, mean and rms spectra, and line widths.
+
+    Example:
+        >>> curves = rm.spectra(rm.mock(spectra="inflow"), line="Hbeta", velocity_bins=3)
+        >>> curves[0].bands
+        ['cont5100', 'Hbeta', 'Hbeta_v1', 'Hbeta_v2', 'Hbeta_v3']
+    """
+    from revmap_cli.stages.spectra import run_spectra
+
+    return call(run_spectra, SpectraSettings, (data, *more), options).result
 
 
 @documented(CrossmatchSettings)

@@ -3,6 +3,7 @@
 TOOLS = {
     "clean": "survey files in, clean light curves in linear flux out",
     "intercal": "put several telescopes' light curves on one scale",
+    "spectra": "turn a campaign's spectra into light curves, mean and rms spectra, and widths",
     "crossmatch": "attach catalogue properties and spectra, by position or id",
     "select": "choose line and bands, predict the lag, keep the objects worth fitting",
     "sffit": "fit the continuum's structure function",

@@ -22,6 +22,7 @@ REALISTIC = {
 }
 REALISTIC_ALL_BANDS = {"iron": 1.0, "host": 1.0, "response_slope": -0.2, "outliers": 0.005}
 DEFAULT_COUNT = 100
+_FOR_SPECTRA = ("lag", "transfer", "width", "amplitude", "tau", "error")
 
 
 def _typed(values: Mapping[str, Any]) -> str:
@@ -89,6 +90,13 @@ class MockSettings(_Simulated):
         None, "E/S", "The line_fraction that the fit is told.", otherwise="the truth", above=0
     )
     lag: float | None = option(None, "DAYS", "One observed lag for every object.")
+    spectra: str = option(
+        "",
+        "",
+        "Simulate 70 nights of spectra around Hbeta, for rm-spectra, whose gas moves like this. "
+        f"Of the other options, these apply: {_typed(dict.fromkeys(_FOR_SPECTRA, True))}.",
+        choices=("virial", "inflow", "outflow"),
+    )
     lags_from_prior: bool = switch("Draw the lags from rm-lagfit's prior instead.")
     # The continuum model's second parameter, whatever its name.
     shape: float | None = None
@@ -230,7 +238,7 @@ class MockPlan(Settings):
         "N",
         "Objects.",
         also=("-n",),
-        otherwise=f"{DEFAULT_COUNT}, or one an input",
+        otherwise=f"{DEFAULT_COUNT}, or one an input; 1 with --spectra",
         least=0,
         limit=10_000_000,
     )
@@ -287,5 +295,7 @@ class MockPlan(Settings):
         for each in cls.options():
             if each.field in given and each.field not in kind.__dataclass_fields__:
                 raise UsageError(f"{flag(each.name)} {unfit}")
+            if "spectra" in given and each.field in given.keys() - {"spectra", *_FOR_SPECTRA}:
+                raise UsageError(f"{flag(each.name)} does not go with {flag('spectra')}")
         physics = kind.of(preset, seed, **{**(untidy if "realistic" in own else {}), **given})
         return cls(physics=physics, cadence_given="cadence" in given, **own)

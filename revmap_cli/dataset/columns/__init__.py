@@ -1,9 +1,9 @@
 """Every column's unit and meaning, stated once. A name means the same in every table."""
 
-from revmap_cli.dataset.columns import bandfit, echo, inputs, intercal, mock, twoband
+from revmap_cli.dataset.columns import bandfit, echo, inputs, intercal, mock, spectra, twoband
 from revmap_cli.dataset.columns.entry import Column, Tables
 
-_PARTS = (inputs, intercal, twoband, echo, bandfit, mock)
+_PARTS = (inputs, intercal, twoband, echo, bandfit, spectra, mock)
 
 COLUMNS: dict[str, Column] = {k: v for part in _PARTS for k, v in part.COLUMNS.items()}
 # The columns that each table has at least, in order. Child tables get their key when written alone.

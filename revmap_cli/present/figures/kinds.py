@@ -41,6 +41,9 @@ KINDS = {
         "lagfit.correlogram",
     ),
     "intercal": Kind("each telescope's light curve, before and after", "intercal.before_after"),
+    "mean-rms": Kind("mean and rms spectra, with the windows", "spectra.mean_and_rms"),
+    "exposures": Kind("each spectrum's scale, shift and broadening", "spectra.calibration"),
+    "velocity": Kind("lag against velocity, over the rms profile", "spectra.velocity_lags"),
     "bands": Kind("every band's model, residuals and lag", "bandfit.bands"),
     "disc": Kind("lag against wavelength, with the disc's law", "disc.disc"),
     "timescales": Kind("each band's lag against timescale", "bandfit.timescales"),
@@ -73,7 +76,7 @@ KINDS = {
     "continuum": Kind("the continuum's own delay in a stack", stack="stack.continuum_delay"),
 }
 # For one object, `auto` is the kind of the first of these child tables that it holds.
-AUTO = {"bands": "bands", "lags": "object", "telescopes": "intercal"}
+AUTO = {"bands": "bands", "lags": "object", "line_widths": "mean-rms", "telescopes": "intercal"}
 
 FORMATS = ("png", "pdf", "svg", "html")
 # Every child table that some figure draws; the rest are not read.
@@ -83,4 +86,5 @@ TABLES = (
     *("controls", "continuum", "sizes", "masses", "published"),
     *("bands", "band_models", "band_posteriors", "band_residuals", "timescales", "responses"),
     *("band_correlograms", "band_centroids", "line_models"),
+    *("exposures", "mean_spectrum", "windows", "line_widths", "line_profiles", "line_curves"),
 )

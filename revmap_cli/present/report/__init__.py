@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import json
+import math
 from collections.abc import Iterable, Iterator
 from importlib import resources
 
@@ -65,6 +66,9 @@ def _kinds(one: Dataset) -> list[str]:
             *(n for n in ("timescales", "responses") if n in held & KINDS.keys()),
             "flux-flux",
         ]
+    if "line_widths" in held:
+        resolved = any(map(math.isfinite, one.table("lags").get("velocity", ())))
+        kinds += ["velocity", "exposures"] if resolved else ["exposures"]
     return kinds
 
 

@@ -111,7 +111,8 @@ def _measure(
     return rows, binned
 
 
-def _fill_luminosities(source: Source, observation: Observation, redshift: float) -> None:
+def fill_luminosities(source: Source, observation: Observation, redshift: float) -> None:
+    """Measure the continuum luminosities that the object lacks, if the flux has a known unit."""
     for rest in BOLOMETRIC:
         seen_at = rest * (1 + redshift)
         flux = continuum_at(observation.spectrum, seen_at) * observation.unit * seen_at
@@ -189,7 +190,7 @@ def _attach(
         copies.append(
             binned | {"spectrum_number": np.full(len(binned["wavelength"]), len(copies) + 1)}
         )
-        _fill_luminosities(source, observation, redshift)
+        fill_luminosities(source, observation, redshift)
     source.meta["n_spectra"] = len(copies)
     source.tables.update(spectra=table_from_rows(rows), spectrum=concat_tables(copies))
     _summarise(source, rows)
@@ -226,12 +227,9 @@ def measure_spectra(
     for source in sources:
         if source.text("status") in ("unmatched", "no_redshift") and files_of(source):
             source.fail("ok", "")
-    revived = Dataset.from_sources(sources, dataset.kind)
-    revived.history = dataset.history
-    result = for_each(revived, update)
+    result = for_each(dataset.with_sources(sources), update)
     if not result.tables.get("spectra"):
         # So that --table spectra shows an empty table, and the tally says why.
         result.tables["spectra"] = {"line": np.array([], str), "fit_flag": np.array([], str)}
         result.counts["spectra"] = np.zeros(len(result), np.int64)
-    result.notes = dataset.notes + result.notes
     return result

@@ -13,6 +13,10 @@ from revmap_cli.stages import mock
 
 
 def _simulation(plan: MockPlan) -> Callable[[Dataset], Dataset]:
+    if isinstance(plan.physics, MockSettings) and plan.physics.spectra:
+        from revmap_cli.stages.mock.spectra import mock_spectra
+
+        return partial(mock_spectra, settings=plan.physics)
     if isinstance(plan.physics, MockSettings):
         return partial(mock.mock, settings=plan.physics)
     if isinstance(plan.physics, AllBandSettings):
@@ -28,6 +32,11 @@ def run_mock(run: Run, plan: MockPlan) -> None:
     work, count = _simulation(plan), plan.count
     if run.named and plan.cadence_given:
         raise UsageError(f"the epochs come from the input or from {flag('cadence')}, not both")
+    if isinstance(plan.physics, MockSettings) and plan.physics.spectra:
+        if run.named or plan.catalogue:
+            raise UsageError(f"{flag('spectra')} takes no input and no {flag('catalogue')}")
+        run.apply(work, batches=mock.blanks(1 if count is None else count), batch_size=8)
+        return
     batches: Iterable[Dataset]
     if run.named or plan.injects:
         batches = run.read() if count is None else mock.repeated(run.read(), count)
