@@ -216,7 +216,9 @@ class Condition:
         if quoted := re.fullmatch(r"""(["'])((?:(?!\1).)*)\1""", value):
             value = quoted[2]
         elif re.search(r"(\sand\s|\sor\s|&|\|).*[<>=~]", value):
-            raise UsageError(f"{flag('where')} {text!r}: give one condition, and repeat the option")
+            raise UsageError(
+                f"{flag('where')} {text!r}: give one condition, and repeat {flag('where')}"
+            )
         if sign[0] in "<>" and np.isnan(_number_or_nan(value)):
             raise UsageError(f"{flag('where')} {text!r}: {sign} needs a number, not {value!r}")
         return cls(column, sign, value)

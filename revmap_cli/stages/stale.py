@@ -16,7 +16,9 @@ DELAY_COLUMNS = LAG_RESULTS.union(
 
 
 def _is_fitted(column: str) -> bool:
-    return column in DELAY_COLUMNS or column.startswith("sf_")
+    return column in DELAY_COLUMNS or column.startswith(
+        ("sf_", "tied_bands", "telescopes_left_out")
+    )
 
 
 def without_fits(dataset: Dataset, structure: bool = False) -> Dataset:

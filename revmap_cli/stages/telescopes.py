@@ -240,6 +240,11 @@ def _signed(curve: LightCurve, names: np.ndarray) -> list[str]:
     return signed if signed and any(is_total(*its[1:]) for its in own.values()) else []
 
 
+def _list(source: Source, column: str, item: str) -> None:
+    if f", {item}, " not in f", {source.text(column)}, ":
+        source.meta[column] = ", ".join(filter(None, [source.text(column), item]))
+
+
 def on_one_scale(source: Source, band: str) -> LightCurve:
     """The band's epochs that may be fitted together. The stored fluxes stay as they are.
 
@@ -271,10 +276,12 @@ def on_one_scale(source: Source, band: str) -> LightCurve:
         why = "it could not be tied to the others, and rm-intercal says why"
         if len(kept) > 1:
             source.note(f"the telescopes of band {band} differ, and were tied for the fit")
+            _list(source, "tied_bands", band)
     else:
         return curve
     for name in sorted(present.difference(kept)):
         source.note(f"telescope {name} is left out of the fit in band {band}: {why}")
+        _list(source, "telescopes_left_out", f"{name} in {band}")
     if not kept:
         raise ObjectError("too_few_epochs", f"no telescope in {band} follows the source")
     return curve.take(np.isin(names, kept))

@@ -70,7 +70,9 @@ def test_a_stored_calibration_keeps_its_stray_telescope_out_of_fits():
 
 
 def test_the_first_releases_masses_regain_their_virial_factor():
-    assert rm.read(HERE / "files-1/lagfit.csv").table("lags")["virial_factor"].tolist() == [4.3]
+    lags = rm.read(HERE / "files-1/lagfit.csv").table("lags")
+    assert lags["virial_factor"].tolist() == [4.3]
+    assert lags["virial_product"] == pytest.approx(0.1952 * lags["r_blr"] * lags["fwhm"] ** 2, 1e-3)
 
 
 def test_older_bands_are_measured_where_they_were_detected():

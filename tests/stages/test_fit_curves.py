@@ -52,7 +52,7 @@ def test_telescopes_that_were_never_tied_are_tied_for_the_fit(changeover):
     tied = checked_curve(source, "g")
     assert (np.abs(tied.flux - truth) < 3 * tied.error).all() and np.median(tied.error) < 3
     assert np.array_equal(source.curve("g").flux, table["flux"][:130])
-    assert "tied for the fit" in source.text("notes")
+    assert "tied for the fit" in source.text("notes") and source.text("tied_bands") == "g"
     band = take_rows(rm.bandfit(dataset(table), quiet=True).tables["bands"], 1)
     for name in ("lag", "lag_centroid"):
         assert abs(band[name] - LAG) < 1.25 * (band[f"{name}_hi"] - band[f"{name}_lo"]) < 4
@@ -71,7 +71,7 @@ def test_a_telescope_on_a_star_stays_in_the_file_but_out_of_fits(stage):
     assert len(source.curve("g").time) == 230
     others = np.sort(table["mjd"][table["telescope"] != "A"])
     assert np.array_equal(checked_curve(source, "g").time, others)
-    assert "telescope A is left out" in source.text("notes")
+    assert "A is left out" in source.notes[0] and source.text("telescopes_left_out") == "A in g"
 
 
 def test_a_season_of_an_untied_telescope_is_fitted_alone_but_not_one_of_a_star():
