@@ -75,8 +75,9 @@ def call(
     held: dict[str, Any] = {}
 
     def hold(keyword: str, value: Any) -> str:
-        label = f"<{keyword} from Python>"
-        label = label if label not in held else f"<{keyword} {len(held) + 1} from Python>"
+        # Like a file's name, the label's end is the id of an object that nothing else names.
+        label = f"<from Python>/{'table' if keyword == 'data' else keyword}"
+        label += str(len(held) + 1) if label in held else ""
         ready = isinstance(value, Dataset) or keyword == "ids"
         held[label] = value if ready else as_raw(value, keyword, label)
         return label

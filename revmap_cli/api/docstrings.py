@@ -70,7 +70,7 @@ def documented(
                 each.name,
                 inspect.Parameter.KEYWORD_ONLY,
                 default=each.default,
-                annotation=_Source(annotation(each)),
+                annotation=_Source(annotation(each) + (" | None" if each.default is None else "")),
             )
             for each in options
         ]

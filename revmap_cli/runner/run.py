@@ -13,11 +13,10 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, S
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from revmap_cli.astro.filters import Filter
 from revmap_cli.dataset import Dataset
 from revmap_cli.dataset.columns import TABLES
 from revmap_cli.errors import RevmapError, UsageError, flag
@@ -32,7 +31,6 @@ from revmap_cli.formats.spool import Spool
 from revmap_cli.formats.stored import Stored, offsets_from
 from revmap_cli.formats.stream import Destination, open_datasets, read_dataset
 from revmap_cli.runner import batches as mapping
-from revmap_cli.runner.checkpoint import Checkpoint
 from revmap_cli.runner.history import history_step
 from revmap_cli.runner.memory import keep_freed_memory
 from revmap_cli.runner.overwrite import check_outputs, check_remade
@@ -41,6 +39,10 @@ from revmap_cli.runner.selection import Selection, parse_shard, read_ids, some
 from revmap_cli.runner.tally import Tally, counted
 from revmap_cli.settings.options import Settings
 from revmap_cli.settings.shared import Shared
+
+if TYPE_CHECKING:
+    from revmap_cli.astro.filters import Filter
+    from revmap_cli.runner.checkpoint import Checkpoint
 
 
 class Run(ABC):
@@ -186,6 +188,8 @@ class Run(ABC):
                 index = selection.pick(stored.ids(), count_repeats=stored.kind == "objects")
                 self.progress.total = (self.progress.total or 0) + len(index)
                 for number, batch in enumerate(stored.blocks(index)):
+                    if path in self.held:  # A copy, so that no stage can change the caller's data.
+                        batch = batch.take(slice(None))
                     batch.history = [] if number else stored.history
                     yield batch
         self._unread = False
@@ -218,6 +222,8 @@ class Run(ABC):
         if long:
             keep_freed_memory()
             if path is not None and not is_stream(path):
+                from revmap_cli.runner.checkpoint import Checkpoint
+
                 self._checkpoint = Checkpoint(path, self._step() | {"command": None})
         shared_out = bool(self.shared.scheduler) or self.shared.jobs > 1
         pieces = self._set_aside(mapping.split(blocks, batch_size, long or shared_out))

@@ -1,6 +1,7 @@
 """Data in from arrays, tables and files, and out as tables."""
 
 import pickle
+import tempfile
 
 import numpy as np
 import pandas as pd
@@ -78,8 +79,18 @@ def test_a_frame_keeps_long_ids_and_meets_the_survey_readers():
     frame.index = pd.Index([LONG_ID] * 6, dtype="Int64", name="object_id")
     one = rm.from_table(frame)[str(LONG_ID)]
     np.testing.assert_allclose(one.curve("g").flux, 10 ** (0.4 * (23.9 - FLUX - 13)))
-    with pytest.raises(rm.RevmapError, match="<data from Python>.*column"):
+    with pytest.raises(rm.RevmapError, match="<from Python>/table: .*column"):
         rm.from_table(frame.drop(columns="mjd"))
+
+
+def test_tables_in_memory_stand_for_files_and_make_none(monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", "no such folder")
+    curve = {"mjd": T, "flux": FLUX, "flux_err": ERROR}
+    assert rm.clean(curve, curve).rows["object_id"].tolist() == ["table", "table2"]
+    data = rm.crossmatch(rm.mock(count=1), catalogue={"id": ["mock000001"], "mine": [2.5]}, by="id")
+    assert data[0]["mine"] == 2.5
+    narrow = ([6000, 6500, 6600, 7000], [0, 1, 1, 0])
+    assert "nb" in rm.select(explain=True, filter={"nb": narrow})
 
 
 def test_an_astropy_table_brings_its_units_times_and_position():

@@ -7,6 +7,7 @@ import pickle
 import re
 import subprocess
 import sys
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +16,10 @@ from astropy import units as u
 from astropy.time import Time
 
 import revmap_cli as rm
+from revmap_cli.api.call import call
 from revmap_cli.api.values import converted
-from revmap_cli.commands import main
+from revmap_cli.commands import common, main
+from revmap_cli.settings.options import Settings, option
 from revmap_cli.settings.shared import all_options
 
 TOOLS = list(main.TOOLS)
@@ -67,6 +70,38 @@ def test_importing_loads_nothing_heavy():
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[]\n"
 
 
+def test_a_call_needs_nothing_of_the_commands():
+    code = (
+        "import sys, revmap_cli as rm; rm.sffit(rm.mock(count=1));"
+        "print([m for m in ('typer', 'h5py', 'revmap_cli.commands') if m in sys.modules])"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[]\n"
+
+
+def test_an_option_is_stated_once():
+    """A new field is a flag, a keyword, a line of help and a check, with no other change."""
+
+    @dataclass(frozen=True)
+    class Toy(Settings):
+        """A toy."""
+
+        TOOL = "toy"
+
+        lag_days: float = option(2.5, "DAYS", "A lag.", above=0)
+
+    def run_toy(run, settings):
+        run.print(f"{settings.lag_days}\n", run.shared.output)
+
+    command = common.tool(Toy)(run_toy)
+    assert command.invoke(["--lag-days", "4", "-o", "said"]) == 0
+    assert Path("said").read_text() == "4.0\n" and command.invoke(["--lag-days", "0"]) == 2
+    shown = command.parser().make_context("toy", [], resilient_parsing=True).get_help()
+    assert re.search(r"--lag-days DAYS +A lag. Default: 2.5.", shown)
+    assert call(run_toy, Toy, [], {"lag_days": 36 * u.h}).result == "1.5\n"
+    with pytest.raises(rm.UsageError, match="^lag_days must be above 0"):
+        call(run_toy, Toy, [], {"lag_days": 0})
+
+
 def test_a_call_writes_the_bytes_that_the_command_does():
     rm.mock(count=2, output="mocks.h5")
     line = "mocks.h5 --lag-range -30 90 --no-extra-noise --detrend 1 -o shell.h5"
@@ -102,8 +137,8 @@ def test_a_call_writes_the_bytes_that_the_command_does():
     ],
 )
 def test_values_become_what_a_user_would_type(tool, name, value, typed):
-    [option] = (each for each in all_options(main.load(tool).settings) if each.name == name)
-    assert converted(option, value, None)[1] == typed.split()
+    [found] = (each for each in all_options(main.load(tool).settings) if each.name == name)
+    assert converted(found, value, None)[1] == typed.split()
 
 
 @pytest.mark.parametrize(
