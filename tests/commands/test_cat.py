@@ -8,7 +8,7 @@ from revmap_cli.commands.cat import command
 from revmap_cli.dataset import Dataset, Source
 from revmap_cli.formats.stream import read_dataset, write_dataset
 from revmap_cli.runner.selection import read_ids
-from revmap_cli.stages.cat import sorting
+from revmap_cli.stages import sorting
 from tests.streams_support import IDS, contents, sample
 
 

@@ -71,7 +71,7 @@ def test_a_telescope_on_a_star_stays_in_the_file_but_out_of_fits(stage):
     assert len(source.curve("g").time) == 230
     others = np.sort(table["mjd"][table["telescope"] != "A"])
     assert np.array_equal(checked_curve(source, "g").time, others)
-    assert "A is left out" in source.notes[0] and source.text("telescopes_left_out") == "A in g"
+    assert "A is left out" in source.notes[-1] and source.text("telescopes_left_out") == "A in g"
 
 
 def test_a_season_of_an_untied_telescope_is_fitted_alone_but_not_one_of_a_star():
