@@ -1,6 +1,7 @@
 """Hot dust: where it outshines the disc, and the lag that a luminosity predicts."""
 
 import math
+from typing import Any
 
 from revmap_cli.astro.lines import C_KMS
 
@@ -13,7 +14,7 @@ _V = 5500.0
 _V_ZERO = 4 * math.pi * 3.0856775814913673e19**2 * 3.64e-20
 
 
-def expected_dust_lag(log_l5100: float) -> float:
+def expected_dust_lag(log_l5100: Any) -> Any:
     """Rest-frame days by which K follows V: log lag = -2.11 - 0.2 M_V (Koshida et al. 2014).
 
     The AGN's lambda L_lambda is taken to be the same in V as at 5100 A.

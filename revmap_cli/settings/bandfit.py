@@ -26,8 +26,8 @@ class BandSettings(Settings):
     responses has each band's response. The table objects has the disc's law.
 
     Lines go to the table lags, and are judged by rm-lagfit's rule. A line's own light curve is
-    fitted as a line. With a redshift, so is each broad line inside the bands; only one that is
-    detected is taken out of its band's lag.
+    fitted as a line. With a redshift, so is each broad line inside the bands, and the bands' lags
+    allow for its echo whether or not it is detected.
 
     Quote every band's lag that is "measured", even if it is near zero. Quote a line's lag, a dust
     lag or the disc's size only if its verdict is "detected".
@@ -53,6 +53,9 @@ class BandSettings(Settings):
     detrend: int = option(
         0, "", "Give each band its own slope (1) or parabola (2) in time.", choices=(0, 1, 2)
     )
+    detrend_seasons: bool = switch(
+        "Give each observing season its own level, slope or parabola, and fit one lag to them all."
+    )
     max_lag: float | None = option(
         None,
         "DAYS",
@@ -69,7 +72,7 @@ class BandSettings(Settings):
     lines: tuple[str, ...] = option(
         (),
         "LINE",
-        "Seek only this line.",
+        "Measure only this line.",
         name="line",
         otherwise="any that adds 3% to a band",
         check=line_name,
@@ -126,9 +129,20 @@ class BandSettings(Settings):
         "Treat this band as the disc's, although it lies beyond 1 micron in the rest frame, where "
         "we expect dust.",
     )
+    not_in_law: tuple[str, ...] = option(
+        (), "BAND", "Measure this band's lag, but leave it out of the disc's law."
+    )
+    ebv: float | None = option(
+        None,
+        "MAG",
+        "The Milky Way's reddening E(B-V) toward the object, for variable_slope.",
+        otherwise="the object's column ebv",
+        least=0,
+        most=5,
+    )
     quick: bool = switch(
-        "Skip lag_centroid, the slow parts, and the tables timescales and responses. No other "
-        "number changes."
+        "Skip the cross-correlations, the slow parts, and the tables timescales and responses. No "
+        "other number changes."
     )
     samples: int = option(
         0,

@@ -16,19 +16,14 @@ def split_seasons(dataset: Dataset, length: float | None = None) -> Dataset:
     """
     if dataset.kind != "objects":
         return dataset
-    result = Dataset.from_sources(part for source in dataset for part in _seasons(source, length))
-    result.history = dataset.history
-    return result
+    return dataset.with_sources(part for source in dataset for part in _seasons(source, length))
 
 
 def for_each_season(
     dataset: Dataset, update: Callable[[Source], None], length: float | None = None
 ) -> Dataset:
-    """`for_each` of the seasons, with what was noted in splitting them."""
-    seasons = split_seasons(dataset, length)
-    result = for_each(seasons, update)
-    result.notes.update(seasons.notes)
-    return result
+    """`for_each` of the seasons."""
+    return for_each(split_seasons(dataset, length), update)
 
 
 def _seasons(source: Source, length: float | None) -> list[Source]:

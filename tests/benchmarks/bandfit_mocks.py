@@ -193,3 +193,28 @@ def near_infrared(rng, shape, disc_share, lag=50.0):
             change = disc_share * change + (1 - disc_share) * driver.seen(time, echo)
         curves[band] = (time, 1 + change + rng.normal(0, 0.01, 220), np.full(220, 0.01))
     return curves, median - 0.8
+
+
+def line_in_disc(rng, bands="gi", share=0.2, own=0.0):
+    """Four seasons of SDSS bands at z = 0.18, with H-alpha in i; and the disc's size at g.
+
+    The line's strength scatters about `share` of i's continuum. `own` is the part of the line's
+    variation that the continuum does not drive.
+    """
+    shapes, wavelengths = list(SHAPES), {"g": 4702, "r": 6175, "i": 7491}
+    driver, other = (
+        Driver(rng, 0, 1320, rng.uniform(2, 2.5), rng.uniform(60, 300), 0.15) for _ in range(2)
+    )
+    echo = response(shapes[rng.integers(1, 5)], np.exp(rng.uniform(np.log(12), np.log(70))))[0]
+    shape, size, share = shapes[rng.integers(4)], rng.uniform(0.6, 2), share * rng.lognormal(0, 0.3)
+    curves, lags = {}, {}
+    for band in bands:
+        time = np.sort(365 * rng.integers(0, 4, 280) + rng.uniform(0, 220, 280))
+        weights, lags[band], _ = response(shape, size * (wavelengths[band] / 4702) ** (4 / 3))
+        change = driver.seen(time, weights)
+        if band == "i":
+            line = (1 - own**2) ** 0.5 * driver.seen(time, echo) + own * other.seen(time, echo)
+            change += share * line
+        flux = 1 + (wavelengths[band] / 4702) ** -0.5 * change
+        curves[band] = (time, flux + rng.normal(0, 0.012, 280), np.full(280, 0.012))
+    return curves, (lags["i"] - lags["g"]) / ((7491 / 4702) ** (4 / 3) - 1)

@@ -98,7 +98,29 @@ def test_host_light_and_the_variable_spectrum(disc):
     bands = disc.table("bands")
     np.testing.assert_allclose(bands["host_flux"], 20 * np.arange(5), atol=6)
     np.testing.assert_allclose(bands["gain"], 100 / (100 + 20 * np.arange(5)), rtol=0.07)
-    assert disc.rows["variable_slope"][0] == pytest.approx(0, abs=0.05)
+    assert disc.rows["variable_slope_observed"][0] == pytest.approx(0, abs=0.05)
+    assert np.isnan(disc.rows["variable_slope"][0]) and "--ebv" in disc.rows["notes"][0]
+    # The method cannot exclude that there is no host at all.
+    assert not bands["host_flux_lo"].any()
+    np.testing.assert_allclose(bands["variable_flux_hi"], bands["mean_flux"])
+
+
+def test_the_observations_and_the_classical_numbers(disc):
+    source, z = next(iter(disc)), rows(disc)["z"]
+    time, flux, error = source.curve("z")
+    assert z["f_var"] == pytest.approx((flux.var(ddof=1) - error[0] ** 2) ** 0.5 / flux.mean())
+    assert z["f_var_err"] == pytest.approx(error[0] / flux.mean() / 130**0.5, rel=0.01)
+    assert z["cadence"] == pytest.approx(np.median(np.diff(time)), rel=0.25)
+    assert 0.4 * z["lag_centroid"] < z["lag_peak"] < z["lag_centroid"]
+    drawn, curve = (disc.table(f"band_{name}") for name in ("centroids", "correlograms"))
+    assert np.median(drawn["lag_centroid"][drawn["band"] == "z"]) == z["lag_centroid"]
+    assert curve["correlation"][curve["band"] == "z"].max() == z["peak_correlation"]
+    # The stored terms redraw the law, which is a least-squares line through the centroids.
+    bands, law = disc.table("bands"), source.meta
+    drawn = law["disc_size_centroid"] * ((bands["wavelength"] / 1928) ** (4 / 3) - 1)
+    drawn += law["disc_centroid_zero"] + law["disc_centroid_excess"] * bands["balmer_edge"]
+    error = np.maximum(bands["lag_centroid_hi"] - bands["lag_centroid"], 0.05)
+    assert (np.abs(drawn - bands["lag_centroid"]) < 2 * error).all()
 
 
 def test_samples_agree_with_the_intervals_and_share_the_references_error(disc):
@@ -201,7 +223,9 @@ def test_a_line_is_measured_beside_the_disc_and_taken_out_of_its_band(echo):
     row, bands = rows(echo, "lags", "line")["Halpha"], rows(echo)
     assert (row["verdict"], row["line_band"]) == ("detected", "r")
     assert row["lag"] == pytest.approx(seyfert()[1], rel=0.2)
-    assert row["log_mbh"] == pytest.approx(np.log10(0.1952 * row["lag"] / 1.03 * 9e6), abs=0.01)
+    size = row["lag_median"] / 1.03
+    assert row["log_mbh"] == pytest.approx(np.log10(0.1952 * size * 9e6), abs=0.01)
+    assert row["false_alarm"] < 0.01 and row["chi2"] / row["dof"] == pytest.approx(1, abs=0.3)
     assert bands["r"]["lines_removed"] == "Halpha"
     assert 0 < bands["r"]["lag"] < bands["i"]["lag"] + 0.2
 
@@ -223,8 +247,30 @@ def test_what_is_not_a_line_never_passes_for_one(bands, physics, verdict, words)
     row = rows(fit_line(seyfert(bands, **physics)[0], fwhm="3000"), "lags", "line")["Halpha"]
     assert row["verdict"] == verdict and words in row["verdict_reason"]
     assert np.isnan(row["log_mbh"]) == ("lead" in physics)
+    if "disc" in physics:
+        assert row["false_alarm"] > 0.05
     if "diffuse" in physics:
         assert row["ln_diffuse"] < min(row["ln_disc"], 0) - 1
+
+
+def test_a_line_that_is_not_detected_does_not_inflate_the_disc():
+    curves, size = mocks.line_in_disc(np.random.default_rng([1, 0]))
+    data, raw = (fit(curves, {"redshift": 0.18}, no_lines=plain) for plain in (False, True))
+    assert data.rows["verdict"][0] != "detected" and rows(data)["i"]["lines_removed"] == "Halpha"
+    assert sigmas(next(iter(data)).meta, size, "disc_size") < 2
+    assert sigmas(next(iter(raw)).meta, size, "disc_size") > 2
+
+
+def test_one_lag_is_fitted_across_seasons_that_each_have_a_trend():
+    rng, parts = np.random.default_rng(0), {"g": [], "i": []}
+    for year in range(3):
+        for band, (time, flux, error) in sharp({"g": 1, "i": 3}, seed=year).items():
+            drift = np.polyval(rng.normal(0, 0.5, 2), time / 120)
+            parts[band].append((time[::2] + 365 * year, (flux + drift)[::2], error[::2]))
+    curves = {band: tuple(np.hstack(own)) for band, own in parts.items()}
+    row = rows(fit(curves, detrend=1, detrend_seasons=True, quick=False))["i"]
+    assert row["verdict"] == "detected" and row["lag"] == pytest.approx(2, abs=0.3)
+    assert row["lag_centroid"] == pytest.approx(1.7, abs=0.5) and row["own_share"] < 0.02
 
 
 def test_a_second_fit_leaves_nothing_stale(echo):

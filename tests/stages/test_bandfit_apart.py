@@ -3,11 +3,13 @@
 import numpy as np
 import pytest
 
+import revmap_cli as rm
 from revmap_cli.astro.dust import expected_dust_lag
 from revmap_cli.errors import UsageError
 from revmap_cli.present.figures.disc import disc
 from revmap_cli.present.figures.options import Options
-from revmap_cli.stages.bandfit import BandSettings
+from revmap_cli.stages.bandfit import BandSettings, groups
+from revmap_cli.stages.seasons import split_seasons
 from tests.benchmarks import bandfit_mocks as mocks
 from tests.stages.test_bandfit import changed, fit, rows, sharp, sigmas
 
@@ -138,3 +140,36 @@ def test_calibrated_fluxes_set_the_prior_on_the_discs_share_and_the_luminosity()
     assert found[0]["dust_share"] < found[1]["dust_share"] - 0.05
     # 1 mJy at 5100 A and z = 0.03 is 1.2e43 erg/s.
     assert found[0]["dust_lag_expected"] == pytest.approx(1.03 * expected_dust_lag(43.08), rel=0.15)
+
+
+def test_a_band_left_out_of_the_law_keeps_its_lag_and_a_wrong_law_is_rejected():
+    curves = sharp(LAGS | {"r": 1.9})
+    bent, mended = fit(curves), fit(curves, not_in_law=("r",))
+    assert (bent.rows["disc_verdict"][0], bent.rows["disc_flags"][0]) == ("suspect", "not_thin")
+    assert bent.rows["disc_chi2"][0] > 9 and bent.rows["disc_dof"][0] == 1
+    assert rows(mended)["r"]["lag"] == rows(bent)["r"]["lag"]
+    assert (rows(mended)["r"]["in_disc_law"], mended.rows["disc_verdict"][0]) == (0, "detected")
+    assert mended.rows["disc_size"][0] == pytest.approx(1, abs=0.2)
+
+
+def test_bands_that_are_fitted_in_sets_agree_with_one_fit(monkeypatch):
+    lags = {f"{wave}": (wave / 4000) ** (4 / 3) for wave in range(2000, 9001, 1400)}
+    curves = sharp(lags) | sharp({"5000": 1}, seed=3)
+    whole = fit(curves, reference="4800")
+    monkeypatch.setattr(groups, "MOST_TOGETHER", 4)
+    monkeypatch.setattr(groups, "_SET", 4)
+    sets = fit(curves, reference="4800")
+    assert list(sets.table("bands")["band_kind"]) == list(whole.table("bands")["band_kind"])
+    for band in lags.keys() - {"4800"}:
+        assert 0 < sigmas(rows(sets)[band], rows(whole)[band]["lag"]) < 1
+        assert rows(sets)[band]["gain"] == pytest.approx(rows(whole)[band]["gain"], rel=0.02)
+    assert sets.rows["disc_size"] == pytest.approx(whole.rows["disc_size"], rel=0.05)
+
+
+def test_zw_229s_lags_allow_for_its_slow_trend(data):
+    curves = rm.clean(sorted((data / "dust").glob("Zw229*")))
+    row = rows(rm.bandfit(curves, redshift=0.0279, detrend=1))["IRAC1"]
+    # Guise et al. 2022 give 18.3 +- 4.5 d, and each season alone a centroid near 20 d.
+    assert sigmas(row, 18.3, "dust_lag_rest") < 2 and "slow trend" in row["verdict_reason"]
+    assert row["lag_centroid_lo"] < 22 and row["lag_centroid"] > 100
+    assert len(split_seasons(curves)) == 3

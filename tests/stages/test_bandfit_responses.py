@@ -93,10 +93,11 @@ def test_dereddening_restores_a_thin_discs_spectrum():
     ):
         unit = 1000 * (wave / 2000) ** (-1 / 3) * 10 ** (-0.4 * extinction(wave, 0.1))
         curves[band] = (time, unit * (flux + wave / 2000 - 1), unit * error)
-    source = next(iter(fit(curves, {"flux_unit": "uJy"}, wavelengths=given)))
+    source = next(iter(fit(curves, {"flux_unit": "uJy"}, wavelengths=given, ebv=0.1)))
     ax = flux_flux(source, Options(ebv=0.1)).axes[1]
     variable = ax.lines[0].get_ydata()
     np.testing.assert_allclose(variable / variable[0], [1, 2 ** (-1 / 3), 4 ** (-1 / 3)], rtol=0.03)
     fitted, thin = (line.get_ydata() for line in ax.lines[-2:])
     np.testing.assert_allclose(fitted, thin, rtol=0.03)
-    assert source.number("variable_slope") > -0.1
+    assert source.number("variable_slope_observed") > -0.1
+    assert source.number("variable_slope") == pytest.approx(-1 / 3, abs=0.03)

@@ -145,6 +145,7 @@ LAG_COLUMNS = {
     "lag_range_min": Column("d", "shortest lag allowed"),
     "lag_range_max": Column("d", "longest lag allowed"),
     "pure_line": Column("", "1 if the line band was taken to hold no continuum"),
+    "detrend_seasons": Column("", "1 if each season had a polynomial of its own"),
     "detrend": Column("", "degree of the polynomial removed from each band"),
     "transfer": text("shape of the response"),
     "transfer_width": Column("d", "rms width of the response"),

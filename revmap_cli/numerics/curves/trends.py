@@ -36,7 +36,8 @@ class Trend(NamedTuple):
         for k, own in enumerate(filter(len, seasons)):
             degree = min(self.degree, len(np.unique(own)) - 1)
             scaled = (2 * time - own[0] - own[-1]) / max(own[-1] - own[0], 1e-9)
-            parts.append(legvander(np.where(member == k, scaled, 0), degree))
+            # A short season's parabola would run far off in a long gap.
+            parts.append(legvander(scaled.clip(-1.5, 1.5) if self.breaks else scaled, degree))
             parts[-1][member != k] = 0
         return np.hstack(parts)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -100,6 +101,13 @@ class Points(NamedTuple):
 
     def take(self, index: np.ndarray) -> Points:
         return Points(*(column[index] for column in self))
+
+    def of_bands(self, bands: Sequence[int] | np.ndarray) -> Points:
+        """Without the other bands' points, their trends, or the visits that only they shared."""
+        points = self.take(np.flatnonzero(np.isin(self.band, bands)))
+        alone = np.bincount(points.visit + 1)[points.visit + 1] < 2
+        trends = points.trends[:, points.trends.any(0)]
+        return points._replace(visit=np.where(alone, -1, points.visit), trends=trends)
 
     def widened(self, added: np.ndarray) -> Points:
         return self._replace(variance=self.stated + added)

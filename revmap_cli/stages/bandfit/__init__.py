@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import partial
+from itertools import compress
 
 import numpy as np
 
@@ -12,12 +13,14 @@ from revmap_cli.dataset import Dataset, Source, Table, concat_tables, table_from
 from revmap_cli.dataset.columns import TABLES
 from revmap_cli.dataset.columns.bandfit import RESULT_COLUMNS, RESULT_TABLES
 from revmap_cli.errors import ObjectError
+from revmap_cli.numerics.lags.family import Delays
 from revmap_cli.runner.run import Run
 from revmap_cli.settings.bandfit import BandSettings
-from revmap_cli.stages.bandfit import bands, curves, groups
+from revmap_cli.stages.bandfit import bands, curves
 from revmap_cli.stages.bandfit.centroids import cross_correlate
 from revmap_cli.stages.bandfit.disc import judged_disc
 from revmap_cli.stages.bandfit.dust import add_dust
+from revmap_cli.stages.bandfit.groups import fit_groups
 from revmap_cli.stages.bandfit.inputs import band_inputs
 from revmap_cli.stages.bandfit.line_pairs import LineResults, fit_curves, line_curves
 from revmap_cli.stages.bandfit.lines import fit_lines
@@ -67,6 +70,8 @@ def _fit_object(source: Source, settings: BandSettings, known: Known) -> None:
     _forget(source)
     if settings.redshift is not None:
         source.meta["redshift"] = settings.redshift
+    if settings.ebv is not None:
+        source.meta["ebv"] = settings.ebv
     own = line_curves(source, settings, known)
     continua = {*(settings.bands or source.bands), settings.reference} - {*own, ""}
     if own and len(continua) == 1 and not settings.no_lines:
@@ -78,37 +83,39 @@ def _fit_object(source: Source, settings: BandSettings, known: Known) -> None:
             source.tables["samples"] = concat_tables(_line_samples(lines, settings.samples, rng))
         return
     inputs = band_inputs(source, settings, known.filters, own)
-    main = groups.fit_main(source, inputs, settings)
-    lines = []
-    state = main.fit.state
-    if len(main.bands) > 1:
-        state, lines = fit_lines(
-            source, inputs.only(main.bands), state, main.fit.follows, settings, known
-        )
-    found = bands.measure(source, inputs, main.ending_at(state), settings)
-    centroids, classical = ([], []) if settings.quick else cross_correlate(source, found, settings)
-    found, disc = judged_disc(source, found, centroids, settings)
+    plain = fit_groups(source, inputs, settings)
+    fitted, lines = fit_lines(source, inputs, plain, settings, known)
+    found = bands.measure(source, inputs, fitted.finished(), settings)
+    classical = [] if settings.quick else cross_correlate(source, found, settings)
+    found, disc = judged_disc(source, found, classical, settings)
 
-    rows, reference = bands.band_rows(source, found), inputs.names[found.reference]
+    rows, reference = bands.band_rows(source, found, settings), inputs.names[found.reference]
     residuals, misfits = curves.residual_table(found)
     for cells in (misfits, classical):
         for row, more in zip(rows, cells, strict=False):
             row |= more
     add_dust(source, found, disc, rows, settings)
     if not settings.quick:
-        source.tables |= add_responses(source, found, main, rows, settings)
+        source.tables |= add_responses(source, found, plain, rows, settings)
     common = {"reference_band": reference} | season_columns(source)
     blank = dict.fromkeys(TABLES["bands"][1:])
     source.tables["bands"] = table_from_rows([blank | row | common for row in rows])
     source.tables["band_models"] = curves.model_table(found)
     source.tables["band_residuals"] = residuals
     source.tables["band_posteriors"] = bands.posterior_table(found)
+    for line in lines:
+        if line.row["method"] == "bandfit":
+            line.row.update(misfits[inputs.names.index(line.row["line_band"])])
     # A line's own light curve measures it better than any broad band.
-    pure = fit_curves(source, own, [reference, *inputs.only(main.bands).names], settings, known)
+    pure = fit_curves(
+        source, own, [reference, *compress(inputs.names, plain.in_disc)], settings, known
+    )
     lines = pure + [i for i in lines if all(i.row["line"] != p.row["line"] for p in pure)]
     _store_lines(source, lines)
     source.meta.update(reference_band=reference, n_bands=len(source.bands))
-    source.meta.update(disc)
+    source.meta.update(
+        disc, detrend=settings.detrend, detrend_seasons=int(settings.detrend_seasons)
+    )
     if settings.samples:
         source.tables["samples"] = _samples(source, found, lines, settings)
 
@@ -130,7 +137,7 @@ def _samples(
 ) -> Table:
     """Rows of one sample number are a joint draw of the bands; each line's are its own."""
     count, rng = settings.samples, source.rng(settings.seed, "samples")
-    draws = groups.draw_all(found.groups, 2 * count, lambda name: rng)
+    draws = found.groups.draw(2 * count, lambda name: rng)
     tables = []
     for b, name in enumerate(found.inputs.names):
         mean, median = (lags[:count, b] - lags[:count, found.reference] for lags in draws[:2])
@@ -142,7 +149,7 @@ def _samples(
 def _line_samples(lines: list[LineResults], count: int, rng: np.random.Generator) -> list[Table]:
     return [
         {"line": np.full(count, line.row["line"]), "sample": np.arange(count)}
-        | {"lag": line.posterior.quantiles(rng.random(count))}
+        | Delays(line.posterior).draw(count, rng)
         for line in lines
     ]
 

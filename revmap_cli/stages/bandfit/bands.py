@@ -14,7 +14,7 @@ from revmap_cli.numerics.models.bandfit.campaign import fractional_variability
 from revmap_cli.numerics.models.bandfit.draws import LagDraws
 from revmap_cli.numerics.models.bandfit.verdict import BandVerdict, Timing
 from revmap_cli.settings.bandfit import BandSettings
-from revmap_cli.stages.bandfit.groups import BandGroup, Groups, draw_all, fit_others, kinds
+from revmap_cli.stages.bandfit.groups import LEAST_KEPT, Groups
 from revmap_cli.stages.bandfit.inputs import BandInputs
 from revmap_cli.stages.bands import difference_bands
 
@@ -36,15 +36,15 @@ class Measured(NamedTuple):
     asymmetry: list[float]
     verdicts: list[BandVerdict]
 
-    @property
-    def sound(self) -> np.ndarray:
+    def in_law(self, settings: BandSettings) -> np.ndarray:
         """Whether each band enters the disc's law."""
-        trusted = np.array([timing.fault is None for timing in self.timings])
-        return trusted & self.inputs.from_disc & (self.kinds == "disc")
+        return self.sound & ~np.isin(self.inputs.names, settings.not_in_law)
 
     @property
-    def follows(self) -> np.ndarray:
-        return np.array([group.fit.follows[k] for group, k in self.groups.homes])
+    def sound(self) -> np.ndarray:
+        """Whether each band is the disc's, with a wavelength and a lag that can be trusted."""
+        trusted = np.array([timing.fault is None for timing in self.timings])
+        return trusted & self.inputs.from_disc & (self.kinds == "disc")
 
 
 def interval(name: str, values: np.ndarray) -> dict[str, float]:
@@ -58,34 +58,35 @@ def percentiles(name: str, draws: np.ndarray) -> dict[str, float]:
     return interval(name, np.quantile(draws, LEVELS) if len(draws) else LEVELS * math.nan)
 
 
-def measure(
-    source: Source, inputs: BandInputs, main: BandGroup, settings: BandSettings
-) -> Measured:
-    """Add the bands that are not in the `main` fit, and judge every lag."""
-    groups = fit_others(inputs, main, settings)
+def measure(source: Source, inputs: BandInputs, groups: Groups, settings: BandSettings) -> Measured:
+    """Draw every band's lag against the reference, and judge it."""
     reference = inputs.names.index(settings.reference) if settings.reference else groups.base
     if reference and not settings.reference:
         source.note(
             f"the reference is {inputs.names[reference]}: bluer bands are X-rays, or do not "
             "follow the rest (see --reference)"
         )
-    draws = draw_all(groups, DRAWS, partial(source.rng, settings.seed))
+    draws = groups.draw(DRAWS, partial(source.rng, settings.seed))
     draws = draws._replace(
         mean=draws.mean - draws.mean[:, [reference]],
         median=draws.median - draws.median[:, [reference]],
     )
     timings = groups.timings()
     asymmetry = [groups.ln_asymmetry(b, reference) for b in range(len(timings))]
-    verdicts = []
+    verdicts, (other, j) = [], groups.homes[reference]
     for b, (group, k) in enumerate(groups.homes):
-        other, j = groups.homes[reference]
         cadence = max(group.campaign.cadences[k], other.campaign.cadences[j])
         bound = min(_OF_RANGE * group.fit.state.model.max_lag, _CADENCES * cadence)
         lag = draws.median[:, b], asymmetry[b], timings[b], timings[reference], bound
         verdicts.append(
             rules.judge_reference(timings[b]) if b == reference else rules.judge_lag(*lag)
         )
-    named = kinds(inputs, main, settings)
+        if moved := group.drift(k) - other.drift(j):
+            words = f"its interval allows for a freer slow trend, which moves it by {moved:+.2g} d"
+            verdicts[b] = verdicts[b]._replace(verdict=verdicts[b].verdict.noting("trend", words))
+    named = np.select(
+        [inputs.xrays, inputs.dusty, groups.in_disc], ["xray", "dust", "disc"], "apart"
+    )
     return Measured(inputs, groups, named, draws, reference, timings, asymmetry, verdicts)
 
 
@@ -100,7 +101,7 @@ def _fluxes(source: Source, found: Measured) -> dict[str, np.ndarray]:
     """Draws of what needs total fluxes: [draw, band], NaN where there are none.
 
     By the flux-flux method, a band is its host plus a fixed spectrum times the driver. The driver's
-    zero is put where the first band runs out of light.
+    zero is put where the first band runs out of light, which leaves the most that can be host.
     """
     groups, slope = found.groups, found.draws.gain
     level = np.array([curve.flux.mean() for curve in found.inputs.curves])
@@ -109,9 +110,9 @@ def _fluxes(source: Source, found: Measured) -> dict[str, np.ndarray]:
     if not total.all():
         source.note("a band has no total flux, so its gain, f_var and host light are empty")
     relative = slope / level
-    used = total & found.follows & ~found.inputs.xrays
+    used = total & groups.follows & ~found.inputs.xrays
     variable = np.full_like(slope, math.nan)
-    setters = np.flatnonzero(used & np.isin(np.arange(len(used)), groups.main.bands))
+    setters = np.flatnonzero(used & groups.in_disc)
     if used.sum() > 1 and len(setters):
         # The fitted means share the driver's own, which is poorly known and cancels here.
         mean = groups.means(np.median(slope, axis=0))
@@ -125,12 +126,16 @@ def _fluxes(source: Source, found: Measured) -> dict[str, np.ndarray]:
     }
 
 
-def band_rows(source: Source, found: Measured) -> list[dict[str, Any]]:
+def band_rows(source: Source, found: Measured, settings: BandSettings) -> list[dict[str, Any]]:
     inputs, scale = found.inputs, found.groups.scale
     drawn = {"lag": found.draws.mean, "lag_median": found.draws.median} | _fluxes(source, found)
     levels = {name: np.quantile(values, LEVELS, axis=0) for name, values in drawn.items()}
     # Adding 0 turns -0 into 0; and the band that sets the host's zero has exactly none.
     levels["host_flux"] = np.round(levels["host_flux"] / scale, 9) * scale + 0
+    # The method only bounds the host: there may be none, and all the light the nucleus's.
+    means = np.array([curve.flux.mean() for curve in inputs.curves])
+    levels["host_flux"][0] = 0 * levels["host_flux"][1] + 0
+    levels["variable_flux"][2] = means + levels["host_flux"][0]
     rows, total = [], _has_total(source, found)
     for b, (group, k) in enumerate(found.groups.homes):
         state = group.fit.state
@@ -154,14 +159,14 @@ def band_rows(source: Source, found: Measured) -> list[dict[str, Any]]:
                 "visit_share": state.like.modes.shared[k] ** 2,
                 "n_epochs": len(curve.time),
                 "cadence": group.campaign.cadences[k],
-                "mean_flux": curve.flux.mean(),
+                "mean_flux": means[b],
                 "f_var": f_var,
                 "f_var_err": f_var_err,
                 "balmer_edge": int(inputs.at_balmer_edge[b]),
                 "n_outliers": int((points.variance > points.stated)[points.band == k].sum()),
-                "in_disc_law": int(found.sound[b]),
+                "in_disc_law": int(found.in_law(settings)[b]),
                 "wavelength_source": inputs.passbands[b].source,
-                "lines_removed": " ".join(n for n, e in echoes.items() if e.shares[k] > 0.01),
+                "lines_removed": " ".join(n for n, e in echoes.items() if e.shares[k] > LEAST_KEPT),
             }
         )
     for name, why in inputs.left_out.items():

@@ -7,43 +7,64 @@ import numpy as np
 from revmap_cli.dataset import Source, Table, concat_tables
 from revmap_cli.numerics.curves.lightcurve import LightCurve
 from revmap_cli.numerics.curves.trends import Trend
-from revmap_cli.numerics.lags.correlation import merge_repeats
+from revmap_cli.numerics.lags.correlation import Peak, merge_repeats
 from revmap_cli.numerics.models.bandfit.centroid import correlogram, resampled_lags
 from revmap_cli.numerics.models.bandfit.verdict import GROSS
 from revmap_cli.numerics.progress import counted
 from revmap_cli.settings.bandfit import BandSettings
 from revmap_cli.stages.bandfit.bands import Measured, percentiles
 
+# A centroid depends on the slow trend if a freer one moves it by this many sigma, and by this
+# share of the longer lag. Any detrending shortens a centroid somewhat (Welsh 1999).
+_SIGMA, _MOVED = 3.0, 0.5
+
 
 def cross_correlate(
     source: Source, found: Measured, settings: BandSettings
-) -> tuple[list[np.ndarray], list[dict[str, Any]]]:
-    """Each band's resampled centroids, and its columns. The correlograms go to the object."""
-    trend, names = Trend(settings.detrend), found.inputs.names
-    curves = [trend.removed(_kept(found, b)) for b in range(len(names))]
-    reference, centroids, rows = curves[found.reference], [], []
-    tables: list[Table] = []
+) -> list[dict[str, Any]]:
+    """Each band's columns. The correlograms and the resampled centroids go to the object."""
+    names, trend = found.inputs.names, found.inputs.trend
+    kept, rows = [_kept(found, b) for b in range(len(names))], []
+    tables: dict[str, list[Table]] = {"band_correlograms": [], "band_centroids": []}
     for b, (group, _) in enumerate(counted(found.groups.homes, "cross-correlating")):
-        whole = correlogram(reference, curves[b], group.fit.state.model.max_lag)
-        lags = np.zeros((2, 1))
+        pair, max_lag = (kept[found.reference], kept[b]), group.fit.state.model.max_lag
+        whole, lags = correlogram(*pair, trend, max_lag), np.zeros((2, 1))
         if b != found.reference:
-            rng = source.rng(settings.seed, f"centroid {names[b]}")
-            lags = resampled_lags(reference, curves[b], whole, rng)
-        if not lags.size:
-            source.note("lag_centroid is empty for a band whose correlation has no clear peak")
-        rows.append(percentiles("lag_centroid", lags[0]) | percentiles("lag_peak", lags[1]))
-        rows[b]["peak_correlation"] = min(whole.peak.height, 1.0)
+            lags = resampled_lags(whole, source.rng(settings.seed, f"centroid {names[b]}"))
+        row = percentiles("lag_centroid", lags[0]) | percentiles("lag_peak", lags[1])
+        rows.append(row | {"peak_correlation": min(whole.peak.height, 1.0)})
         known = np.isfinite(whole.correlation)
         table = {"lag": whole.lag[known], "correlation": whole.correlation[known]}
-        tables.append({"band": np.full(known.sum(), names[b])} | table)
-        centroids.append(lags[0])
-    band = np.repeat(names, list(map(len, centroids)))
-    drawn = band != names[found.reference]
-    source.tables["band_correlograms"] = concat_tables(tables)
-    if drawn.any():
-        lag = np.concatenate(centroids)[drawn]
-        source.tables["band_centroids"] = {"band": band[drawn], "lag_centroid": lag}
-    return centroids, rows
+        tables["band_correlograms"].append({"band": np.full(known.sum(), names[b])} | table)
+        if not lags.size:
+            source.note("lag_centroid is empty for a band whose correlation has no clear peak")
+        elif b != found.reference:
+            label = np.full(lags.shape[1], names[b])
+            tables["band_centroids"].append({"band": label, "lag_centroid": lags[0]})
+            for freer in _freer(trend, pair):
+                _reach_to(source, rows[b], correlogram(*pair, freer, max_lag).peak, whole.peak)
+    source.tables |= {name: concat_tables(parts) for name, parts in tables.items() if parts}
+    return rows
+
+
+def _freer(trend: Trend, pair: tuple[LightCurve, LightCurve]) -> set[Trend]:
+    """A parabola in place of this trend; and for a constant, a level for each season."""
+    seasonal = Trend.of(0, trend == Trend(), *(curve.time for curve in pair))
+    return {trend._replace(degree=2), seasonal} - {trend, Trend()}
+
+
+def _reach_to(source: Source, row: dict[str, Any], other: Peak, own: Peak) -> None:
+    """Stretch the intervals to the `other` peak, if the slow trend decides between the two."""
+    error = (row["lag_centroid_hi"] - row["lag_centroid_lo"]) / 2
+    least = max(_SIGMA * error, _MOVED * max(abs(own.centroid), abs(other.centroid)))
+    if abs(other.centroid - own.centroid) > least:
+        source.note(
+            "a lag_centroid depends on the slow trend, so its interval reaches to the value with "
+            "more of that taken out (see --detrend, --detrend-seasons)"
+        )
+        for name, lag in (("lag_centroid", other.centroid), ("lag_peak", other.lag)):
+            row[f"{name}_lo"] = min(row[f"{name}_lo"], lag)
+            row[f"{name}_hi"] = max(row[f"{name}_hi"], lag)
 
 
 def _kept(found: Measured, band: int) -> LightCurve:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from revmap_cli.astro.disc import THIN_SLOPE, expected_disc_lag
+from revmap_cli.astro.extinction import extinction
 from revmap_cli.astro.luminosity import positive
 from revmap_cli.dataset import Source
 from revmap_cli.numerics.lags.posterior import LEVELS
@@ -17,13 +18,13 @@ from revmap_cli.stages.bandfit.bands import DRAWS, Measured, interval
 
 
 def judged_disc(
-    source: Source, found: Measured, centroids: list[np.ndarray], settings: BandSettings
+    source: Source, found: Measured, classical: list[dict[str, Any]], settings: BandSettings
 ) -> tuple[Measured, dict[str, Any]]:
     """The bands again, with those that lead the wrong way `suspect`, and the disc's columns.
 
-    `centroids` has each band's resampled ones; with --quick it is empty.
+    `classical` has each band's columns from its cross-correlation; with --quick it is empty.
     """
-    inputs, used, draws = found.inputs, found.sound, found.draws
+    inputs, used, draws = found.inputs, found.in_law(settings), found.draws
     pivot = inputs.wavelength[found.reference if used[found.reference] else np.argmax(used)]
 
     def law(lags: np.ndarray, slope: float | None, bands: np.ndarray = used) -> Law | None:
@@ -49,13 +50,16 @@ def judged_disc(
         columns |= {"disc_alpha_zero": free.zero} | interval("disc_alpha_excess", free.excess)
     if medians := law(draws.median, THIN_SLOPE):
         columns |= interval("disc_size_median", medians.size)
-    if centroids:
-        rng, known = source.rng(settings.seed, "disc"), [len(own) > 0 for own in centroids]
-        drawn = np.transpose([rng.choice(c if len(c) else [0], DRAWS) for c in centroids])
-        if classical := law(drawn, THIN_SLOPE, used & known):
-            columns |= interval("disc_size_centroid", classical.size)
-            columns |= interval("disc_centroid_excess", classical.excess)
-            columns["disc_centroid_zero"] = classical.zero
+    if classical:
+        lo, lag, hi = (
+            [row[f"lag_centroid{end}"] for row in classical] for end in ("_lo", "", "_hi")
+        )
+        half = source.rng(settings.seed, "disc").standard_normal((DRAWS // 2, len(lag)))
+        drawn = lag + np.vstack([half, -half]) * np.subtract(hi, lo) / 2
+        if centroids := law(drawn, THIN_SLOPE, used & np.isfinite(lag)):
+            columns |= interval("disc_size_centroid", centroids.size)
+            columns |= interval("disc_centroid_excess", centroids.excess)
+            columns["disc_centroid_zero"] = centroids.zero
     expected = _expected(source, settings, pivot / stretch) * stretch
     columns |= {"disc_size_thin": expected} | interval("disc_ratio", thin.size / expected)
     if math.isnan(expected):
@@ -95,10 +99,18 @@ def _expected(source: Source, settings: BandSettings, wavelength_rest: float) ->
 
 
 def _spectrum(source: Source, found: Measured) -> dict[str, float]:
-    """The variable light's f_nu against wavelength, as a power law. A thin disc has -1/3."""
+    """The slope of the variable light's ln f_nu against ln wavelength. A thin disc has -1/3.
+
+    It comes from the bands' amplitudes, so the host does not enter.
+    """
     if source.text("flux_unit") != "uJy":
         return {}
-    used = found.sound
-    amplitude = np.log(np.abs(found.draws.gain)[:, used])
-    slopes = np.polyfit(np.log(found.inputs.wavelength[used]), amplitude.T, 1)[0]
-    return interval("variable_slope", np.quantile(slopes, LEVELS))
+    wavelength, ebv = found.inputs.wavelength[found.sound], source.number("ebv")
+    if not ebv >= 0:
+        source.note("variable_slope needs the Milky Way's reddening; give --ebv (0 if taken out)")
+        ebv = math.nan
+    amplitude = np.log(np.abs(found.draws.gain)[:, found.sound])
+    slopes = np.quantile(np.polyfit(np.log(wavelength), amplitude.T, 1)[0], LEVELS)
+    dimming = 0.4 * math.log(10) * extinction(wavelength, 1.0)
+    restored = slopes + ebv * np.polyfit(np.log(wavelength), dimming, 1)[0]
+    return interval("variable_slope", restored) | interval("variable_slope_observed", slopes)

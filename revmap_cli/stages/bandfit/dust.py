@@ -33,17 +33,16 @@ def add_dust(
         return
     stretch = 1 + inputs.redshift
     for b in dusty:
-        group, rng = groups.others[b], source.rng(settings.seed, f"dust {inputs.names[b]}")
-        anchor = group.bands[group.fit.state.model.anchor]
-        delay, share = _disc_lag(found, disc, b, anchor), _disc_share(source, found, b)
+        group, rng = groups.homes[b][0], source.rng(settings.seed, f"dust {inputs.names[b]}")
+        delay, share = _disc_lag(found, disc, b, group.anchor), _disc_share(source, found, b)
         dust = fit_dust(group.campaign, group.fit, delay, share, _DRAWS, rng)
         lag = np.quantile(dust.lag, LEVELS)
         expected = expected_dust_lag(_luminosity(source, found, rows, settings)) * stretch
+        rows[b] |= interval("dust_lag_expected", expected) | {"dust_relation": DUST_RELATION}
         rows[b] |= interval("dust_lag", lag) | interval("dust_lag_rest", lag / stretch)
         rows[b] |= interval("dust_share", np.quantile(dust.share, LEVELS))
-        rows[b] |= {"dust_lag_expected": expected, "dust_relation": DUST_RELATION}
         rows[b] |= {f"dust_{name}": cell for name, cell in dust.verdict.columns().items()}
-        if math.isnan(expected):
+        if math.isnan(expected[1]):
             source.note("dust_lag_expected needs a redshift, and --log-lbol or calibrated fluxes")
 
 
@@ -70,13 +69,19 @@ def _disc_share(source: Source, found: Measured, band: int) -> float:
 
 def _luminosity(
     source: Source, found: Measured, rows: list[dict[str, Any]], settings: BandSettings
-) -> float:
-    """log L5100: the option's, a catalogue's, or that of the variable light nearest 5100 A."""
+) -> np.ndarray:
+    """log L5100, between its bounds: the option's, a catalogue's, or the band's nearest 5100 A.
+
+    The nucleus gives at least a band's variable flux, and at most all of it.
+    """
     given = luminosity({"log_lbol": settings.log_lbol} if settings.log_lbol else source.meta)[0]
     redshift, wavelength = found.inputs.redshift, found.inputs.wavelength
     bands = [b for b in np.flatnonzero(found.sound) if rows[b]["variable_flux"] > 0]
     if given > 0 or not (bands and redshift > 0 and source.text("flux_unit") == "uJy"):
-        return given
-    source.note("dust_lag_expected is for the luminosity of the variable light (see --log-lbol)")
+        return np.full(3, given)
+    source.note(
+        "dust_lag_expected rests on the light curve, whose host is unknown (see --log-lbol)"
+    )
     b = min(bands, key=lambda b: abs(math.log(wavelength[b] / (1 + redshift) / 5100)))
-    return log_l5100_from_flux(rows[b]["variable_flux"], wavelength[b], redshift)
+    fluxes = np.geomspace(rows[b]["variable_flux"], rows[b]["mean_flux"], 3)
+    return np.array([log_l5100_from_flux(flux, wavelength[b], redshift) for flux in fluxes])

@@ -2,10 +2,14 @@
 
 The main fit holds the bands that follow one driver closely. X-rays, dust and any band that strays
 are each fitted afterwards, beside one or two of those, so that they cannot move the others' lags.
+
+The cost of one fit grows as the cube of its bands. Since a few bands already fix the driver, very
+many are fitted in sets, each beside the same one or two, and the costs add.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -13,16 +17,26 @@ import numpy as np
 from revmap_cli.dataset import Source
 from revmap_cli.numerics.models.bandfit import verdict as rules
 from revmap_cli.numerics.models.bandfit.campaign import Campaign
-from revmap_cli.numerics.models.bandfit.continuum import ContinuumFit, fit_continuum, with_symmetric
+from revmap_cli.numerics.models.bandfit.continuum import (
+    ContinuumFit,
+    fit_continuum,
+    with_drift,
+    with_symmetric,
+)
 from revmap_cli.numerics.models.bandfit.draws import LagDraws, draw
-from revmap_cli.numerics.models.bandfit.state import State
+from revmap_cli.numerics.models.bandfit.model import Echo
+from revmap_cli.numerics.models.bandfit.state import with_echoes
 from revmap_cli.settings.bandfit import BandSettings
-from revmap_cli.stages.bandfit.inputs import BandInputs
+from revmap_cli.stages.bandfit.inputs import MOST_TOGETHER, BandInputs
 
 # A band strays if over this share of its variance is its own, and this many times the usual share.
 # The disc's bands have up to 0.04 in real campaigns, and X-rays 0.1 to 0.6. The limit is lower for
 # a band of unknown wavelength, which may be X-rays and can hold no line.
 _STRAY, _STRAY_IF_UNKNOWN, _OVER_USUAL = 0.35, 0.2, 4.0
+# Bands that are too many for one fit go in sets of at most this size.
+_SET = 9
+# A line with less than this share of a band's light is not counted as in it.
+LEAST_KEPT = 0.01
 
 
 class BandGroup(NamedTuple):
@@ -32,48 +46,86 @@ class BandGroup(NamedTuple):
     campaign: Campaign
     fit: ContinuumFit
 
-    def ending_at(self, state: State) -> "BandGroup":
-        """The finished fit, which has tried both shapes of response."""
-        return self._replace(fit=with_symmetric(self.fit._replace(state=state)))
-
     @property
-    def means(self) -> np.ndarray:
-        campaign = self.campaign
-        return campaign.level + campaign.scale * self.fit.state.like.trend[:: campaign.detrend + 1]
+    def anchor(self) -> int:
+        return self.bands[self.fit.state.model.anchor]
+
+    def drift(self, place: int) -> float:
+        """How far a freer slow trend moves this band's median lag behind the anchor, in days."""
+        return 0.0 if self.fit.drift is None else float(self.fit.drift[1, place])
+
+    def with_lines(self, lines: Mapping[str, Echo]) -> "BandGroup":
+        """Refitted with these lines, whose bands are numbered as the object's are."""
+        own = {name: line.within(self.bands) for name, line in lines.items()}
+        held = {name: line for name, line in own.items() if line.shares.max() > LEAST_KEPT}
+        return self._replace(fit=self.fit._replace(state=with_echoes(self.fit.state, held)))
 
 
 class Groups(NamedTuple):
-    """`others` has a fit for each band outside `main`, with `base` first and that band last."""
+    """The first `disc` of the `fits` hold the disc's bands. Each later fit has one band to add.
 
-    main: BandGroup
+    Every fit but the first begins with the band `base`, which ties it to the first.
+    """
+
+    fits: list[BandGroup]
+    disc: int
     base: int
-    others: dict[int, BandGroup]
     names: list[str]
 
     @property
     def homes(self) -> list[tuple[BandGroup, int]]:
         """For each band: the fit that speaks for it, and its place there."""
-        groups = [self.others.get(b, self.main) for b in range(len(self.names))]
-        return [(group, group.bands.index(b)) for b, group in enumerate(groups)]
+        found = {b: (group, k) for group in self.fits[::-1] for k, b in enumerate(group.bands)}
+        return [found[b] for b in range(len(self.names))]
+
+    @property
+    def in_disc(self) -> np.ndarray:
+        held = [b for group in self.fits[: self.disc] for b in group.bands]
+        return np.isin(np.arange(len(self.names)), held)
+
+    @property
+    def follows(self) -> np.ndarray:
+        return np.array([group.fit.follows[k] for group, k in self.homes])
 
     @property
     def scale(self) -> np.ndarray:
         return np.array([group.campaign.scale[k] for group, k in self.homes])
 
-    def means(self, slope: np.ndarray) -> np.ndarray:
-        """Each band's fitted mean, at the main fit's mean of the driver."""
-        own = np.array([group.means[k] for group, k in self.homes])
-        for b, group in self.others.items():
-            own[b] += slope[b] / slope[self.base] * (own[self.base] - group.means[0])
-        return own
+    def members(self) -> Iterator[tuple[BandGroup, np.ndarray, np.ndarray]]:
+        """Each fit, with the bands that it speaks for: their places in it, and in the object."""
+        homes = self.homes
+        for group in self.fits:
+            own = np.flatnonzero([homes[b][0] is group for b in group.bands])
+            yield group, own, np.array(group.bands)[own]
+
+    def with_lines(self, lines: Mapping[str, Echo]) -> "Groups":
+        refitted = [group.with_lines(lines) for group in self.fits[: self.disc]]
+        return self._replace(fits=refitted + self.fits[self.disc :])
+
+    def finished(self) -> "Groups":
+        """With both shapes of response tried, and a freer slow trend."""
+        fits = [g._replace(fit=with_drift(with_symmetric(g.fit), g.campaign)) for g in self.fits]
+        return self._replace(fits=fits)
 
     def holding(self, *bands: int) -> BandGroup | None:
-        fits = self.main, *(self.others[b] for b in bands if b in self.others)
+        homes = self.homes
+        fits = (homes[b][0] for b in bands)
         return next((group for group in fits if set(bands) <= set(group.bands)), None)
 
+    def means(self, slope: np.ndarray) -> np.ndarray:
+        """Each band's fitted mean, at the first fit's mean of the driver."""
+        means = np.empty(len(self.names))
+        for group, own, bands in self.members():
+            fitted = group.campaign.means(group.fit.state.like.trend)
+            means[bands] = fitted[own]
+            offset = means[self.base] - fitted[group.bands.index(self.base)]
+            means[bands] += offset * slope[bands] / slope[self.base]
+        return means
+
     def timings(self) -> list[rules.Timing]:
-        found = dict(zip(self.main.bands, rules.timings(self.main.fit), strict=True))
-        found |= {b: rules.timings(group.fit)[-1] for b, group in self.others.items()}
+        found: dict[int, rules.Timing] = {}
+        for group in self.fits[::-1]:
+            found |= dict(zip(group.bands, rules.timings(group.fit), strict=True))
         return [found[b] for b in sorted(found)]
 
     def ln_asymmetry(self, band: int, reference: int) -> float:
@@ -83,48 +135,67 @@ class Groups(NamedTuple):
             return rules.ln_asymmetry(group.fit, *map(group.bands.index, (band, reference)))
         return max(self.ln_asymmetry(b, self.base) for b in (band, reference))
 
+    def draw(self, count: int, rng: Callable[[str], np.random.Generator]) -> LagDraws:
+        """Draws of every band. Each `gain` is in the band's own unit of flux."""
+        mean, median, gain = np.empty((3, count + count % 2, len(self.names)))
+        for number, (group, own, bands) in enumerate(self.members()):
+            drawn = draw(
+                group.fit, count, rng(f"band {self.names[bands[0]]}" if number else "bands")
+            )
+            mean[:, bands], median[:, bands] = drawn.mean[:, own], drawn.median[:, own]
+            slope = drawn.gain * group.campaign.scale
+            gain[:, bands], base, tie = slope[:, own], [self.base], [group.bands.index(self.base)]
+            mean[:, bands] += mean[:, base] - drawn.mean[:, tie]
+            median[:, bands] += median[:, base] - drawn.median[:, tie]
+            gain[:, bands] *= gain[:, base] / slope[:, tie]
+        return LagDraws(mean, median, gain)
+
 
 def fit_group(
     inputs: BandInputs, bands: list[int], settings: BandSettings, anchor: int | None = None
 ) -> BandGroup:
-    campaign = Campaign([inputs.curves[b] for b in bands], settings.detrend)
+    """`anchor` is the place, among these `bands`, of the one that lags are searched against."""
+    campaign = Campaign([inputs.curves[b] for b in bands], inputs.trend)
     max_lag = settings.max_lag or campaign.span / 4
     return BandGroup(bands, campaign, fit_continuum(campaign, max_lag, anchor))
 
 
-def _dusty(inputs: BandInputs, settings: BandSettings) -> np.ndarray:
-    return inputs.infrared & ~np.isin(inputs.names, settings.in_disc)
+def fit_groups(source: Source, inputs: BandInputs, settings: BandSettings) -> Groups:
+    """Fit every band, with no lines."""
+    kinds = (~inputs.xrays & ~inputs.dusty, inputs.dusty, inputs.xrays)
+    chosen = np.flatnonzero(next(kind for kind in kinds if kind.any())).tolist()
+    reference = inputs.names.index(settings.reference) if settings.reference else chosen[0]
+    # Each set spans the wavelengths, and the first has the reference.
+    count = 1 if len(chosen) <= MOST_TOGETHER else math.ceil(len(chosen) / _SET)
+    sets = sorted((chosen[k::count] for k in range(count)), key=lambda s: reference not in s)
+    fits = [main := _without_strays(source, inputs, [], sets[0], settings)]
+    base = main.bands[int(np.argmax(main.fit.follows))]
+    if settings.reference and reference in main.bands:
+        base = reference
+    company = list(dict.fromkeys([base, main.anchor]))
+    for bands in sets[1:]:
+        group = _without_strays(source, inputs, company, bands, settings)
+        if len(group.bands) > len(company):
+            fits.append(group)
+    apart = set(range(len(inputs.names))).difference(*(group.bands for group in fits))
+    others = [fit_group(inputs, [*company, b], settings, len(company) - 1) for b in sorted(apart)]
+    return Groups(fits + others, len(fits), base, inputs.names)
 
 
-def kinds(inputs: BandInputs, main: BandGroup, settings: BandSettings) -> np.ndarray:
-    inside = np.isin(np.arange(len(inputs.names)), main.bands)
-    tests = [inputs.xrays, _dusty(inputs, settings), inside]
-    return np.select(tests, ["xray", "dust", "disc"], "apart")
-
-
-def fit_main(source: Source, inputs: BandInputs, settings: BandSettings) -> BandGroup:
+def _without_strays(
+    source: Source, inputs: BandInputs, company: list[int], bands: list[int], settings: BandSettings
+) -> BandGroup:
     """Bands that stray are dropped and the fit is begun again, as if they had never been given."""
-    dusty = _dusty(inputs, settings)
-    for band in sorted(set(settings.in_disc) - set(source.bands)):
-        source.note(f"--in-disc names {band}, but there is no such band")
-    if dusty.any():
-        source.note(
-            "bands beyond 1 micron "
-            + ("(observed, as there is no redshift) " if math.isnan(inputs.redshift) else "")
-            + "are taken for dust, and kept out of the disc's law (see --in-disc)"
-        )
-    chosen = next(part for part in (~inputs.xrays & ~dusty, dusty, inputs.xrays) if part.any())
-    bands = np.flatnonzero(chosen)
     while True:
-        group = fit_group(inputs, bands.tolist(), settings)
-        strays = _strays(group, inputs.wavelength[bands])
-        if not strays.any() or (~strays).sum() < 2:
+        group = fit_group(inputs, company + bands, settings, len(company) - 1 if company else None)
+        kept = ~_strays(group, inputs.wavelength[group.bands])[len(company) :]
+        if kept.all() or (kept.sum() < 2 and not company):
             return group
         source.note(
             "a band that does not follow the others closely was fitted apart, so that it cannot "
             "move their lags or the disc (see band_kind)"
         )
-        bands = bands[~strays]
+        bands = list(compress(bands, kept))
 
 
 def _strays(group: BandGroup, wavelength: np.ndarray) -> np.ndarray:
@@ -136,33 +207,3 @@ def _strays(group: BandGroup, wavelength: np.ndarray) -> np.ndarray:
         # A band of unknown wavelength that leads all the rest is probably X-rays.
         strays |= np.isnan(wavelength) & (lag < lag[known].min())
     return strays
-
-
-def fit_others(inputs: BandInputs, main: BandGroup, settings: BandSettings) -> Groups:
-    """Each other band is fitted beside the reference, and the band that best draws the driver."""
-    base = main.bands[int(np.argmax(main.fit.follows))]
-    if settings.reference and inputs.names.index(settings.reference) in main.bands:
-        base = inputs.names.index(settings.reference)
-    company = list(dict.fromkeys([base, main.bands[main.fit.state.model.anchor]]))
-    others = {
-        b: fit_group(inputs, [*company, b], settings, len(company) - 1)
-        for b in range(len(inputs.names))
-        if b not in main.bands
-    }
-    others = {b: group.ending_at(group.fit.state) for b, group in others.items()}
-    return Groups(main, base, others, inputs.names)
-
-
-def draw_all(groups: Groups, count: int, rng: Callable[[str], np.random.Generator]) -> LagDraws:
-    """Draws of every band. Each `gain` is in the band's own unit of flux."""
-    main = groups.main
-    inside = draw(main.fit, count, rng("bands"))
-    mean, median, gain = np.empty((3, len(inside.mean), len(groups.names)))
-    mean[:, main.bands], median[:, main.bands] = inside.mean, inside.median
-    gain[:, main.bands] = inside.gain * main.campaign.scale
-    for b, group in groups.others.items():
-        own, scale = draw(group.fit, count, rng(f"band {groups.names[b]}")), group.campaign.scale
-        mean[:, b] = mean[:, groups.base] + own.mean[:, -1] - own.mean[:, 0]
-        median[:, b] = median[:, groups.base] + own.median[:, -1] - own.median[:, 0]
-        gain[:, b] = gain[:, groups.base] * own.gain[:, -1] / own.gain[:, 0] * scale[-1] / scale[0]
-    return LagDraws(mean, median, gain)

@@ -13,23 +13,31 @@ from revmap_cli.astro.wavelengths import XRAY_LIMIT, Passband, passbands
 from revmap_cli.dataset import Source
 from revmap_cli.errors import ObjectError
 from revmap_cli.numerics.curves.lightcurve import LightCurve
+from revmap_cli.numerics.curves.trends import Trend
 from revmap_cli.settings.bandfit import BandSettings
 from revmap_cli.stages.bands import checked_curve
 
 # Rest wavelengths, in A, of a band that the Balmer continuum's edge delays.
 _BALMER_EDGE = (3000.0, 3800.0)
-# Memory grows as points times bands squared. At this limit it is about 4 GB.
+# The cost of one fit grows as the cube of its bands, so at most this many are fitted at once.
+MOST_TOGETHER = 20
+# A fit's memory grows as its points times its bands squared. At this limit it is about 4 GB.
 _MOST_WORK = 5e7
 
 
 class BandInputs(NamedTuple):
-    """`left_out` has the reason for each band that cannot be fitted. `redshift` may be NaN."""
+    """`left_out` has the reason for each band that cannot be fitted. `redshift` may be NaN.
+
+    `dusty` is whether each band is taken to lie where hot dust outshines the disc.
+    """
 
     names: list[str]
     curves: list[LightCurve]
     passbands: list[Passband]
     redshift: float
     left_out: dict[str, str]
+    trend: Trend
+    dusty: np.ndarray
 
     @property
     def wavelength(self) -> np.ndarray:
@@ -43,18 +51,6 @@ class BandInputs(NamedTuple):
     @property
     def xrays(self) -> np.ndarray:
         return self.wavelength <= XRAY_LIMIT
-
-    @property
-    def infrared(self) -> np.ndarray:
-        """Whether each band lies where hot dust outshines the disc."""
-        return self.wavelength / (1 + np.nan_to_num(self.redshift)) > DUST_LIMIT
-
-    def only(self, bands: list[int]) -> "BandInputs":
-        return self._replace(
-            names=[self.names[b] for b in bands],
-            curves=[self.curves[b] for b in bands],
-            passbands=[self.passbands[b] for b in bands],
-        )
 
     @property
     def at_balmer_edge(self) -> np.ndarray:
@@ -74,8 +70,14 @@ def band_inputs(
         raise ObjectError("bad_value", f"redshift is {redshift:g}; correct it, or give --redshift")
     curves, left_out = _usable(source, settings, lines)
     given, survey = settings.given_wavelengths(), settings.filters or source.text("survey")
-    for band in given.keys() - set(source.bands):
-        source.note(f"--wavelength names {band}, but there is no such band")
+    options = {
+        "wavelength": [*given],
+        "in-disc": settings.in_disc,
+        "not-in-law": settings.not_in_law,
+    }
+    for option, named in options.items():
+        for band in sorted(set(named) - set(source.bands)):
+            source.note(f"--{option} names {band}, but there is no such band")
     found = passbands(source.bands, survey, given, own_filters, _telescopes(source))
     known = dict(zip(source.bands, found, strict=True))
     names = sorted(curves, key=lambda name: np.nan_to_num(known[name].wavelength, nan=math.inf))
@@ -88,9 +90,17 @@ def band_inputs(
         source.note(f"{note} (else give --wavelength BAND=ANGSTROM)")
     if any("assumed" in known[name].source for name in names):
         source.note("filter curves were assumed from the bands' names (see --filters)")
-    return BandInputs(
-        names, [curves[n] for n in names], [known[n] for n in names], redshift, left_out
-    )
+    ordered, bands = [curves[name] for name in names], [known[name] for name in names]
+    trend = Trend.of(settings.detrend, settings.detrend_seasons, *(curve.time for curve in ordered))
+    rest = np.array([band.wavelength for band in bands]) / (1 + np.nan_to_num(redshift))
+    dusty = (rest > DUST_LIMIT) & ~np.isin(names, settings.in_disc)
+    if dusty.any():
+        frame = "(observed, as there is no redshift) " if math.isnan(redshift) else ""
+        source.note(
+            f"bands beyond 1 micron {frame}are taken for dust, and kept out of the disc's law "
+            "(see --in-disc)"
+        )
+    return BandInputs(names, ordered, bands, redshift, left_out, trend, dusty)
 
 
 def _telescopes(source: Source) -> dict[str, str]:
@@ -128,11 +138,11 @@ def _usable(
             raise ObjectError("no_overlap", left_out[band])
     if left_out:
         source.note("a band could not be used, and was left out; the table bands says why")
-    points = sum(len(curve.time) for curve in curves.values())
-    if points * (len(curves) + 4) ** 2 > _MOST_WORK:
+    longest = sorted(len(curve.time) for curve in curves.values())[-MOST_TOGETHER:]
+    if (points := sum(longest)) * (len(longest) + 4) ** 2 > _MOST_WORK:
         raise ObjectError(
             "too_many_epochs",
-            f"{points} epochs in {len(curves)} bands would not fit in memory; "
+            f"{points} epochs in {len(longest)} bands would not fit in memory; "
             "use --by-season, or choose fewer with --band",
         )
     return curves, left_out

@@ -13,14 +13,17 @@ from revmap_cli.dataset import Source
 from revmap_cli.dataset.columns import TABLES
 from revmap_cli.errors import ObjectError
 from revmap_cli.numerics.lags.delayed_continuum import DelayedContinuum
+from revmap_cli.numerics.lags.family import Delays
 from revmap_cli.numerics.lags.line_verdict import with_prior
 from revmap_cli.numerics.lags.prior import LagPrior, LogUniform
 from revmap_cli.numerics.models.bandfit import echoes
+from revmap_cli.numerics.models.bandfit.campaign import Campaign
 from revmap_cli.numerics.models.bandfit.line_verdict import LineEvidence, weigh
 from revmap_cli.numerics.models.bandfit.model import STAGES, Echo
-from revmap_cli.numerics.models.bandfit.state import State, restricted
+from revmap_cli.numerics.models.bandfit.state import restricted
 from revmap_cli.settings.bandfit import BandSettings
 from revmap_cli.stages import expected
+from revmap_cli.stages.bandfit.groups import Groups, fit_group
 from revmap_cli.stages.bandfit.inputs import BandInputs
 from revmap_cli.stages.bandfit.line_pairs import LineResults, fit_pair
 from revmap_cli.stages.expected import LEAST_IF_NAMED, LEAST_SHARE, Expected
@@ -28,37 +31,47 @@ from revmap_cli.stages.lagfit import Known
 
 # Each band's own lag holds the delay that a stack tabulates. This many times as much is left.
 _DIFFUSE_PART = SLOW_OVER_TABULATED - 1
+# The prior's width, in ln, on the lag of a detected line that is kept in later fits.
+_KEPT_SPREAD = 0.5
 
 
 def _held(
-    source: Source, inputs: BandInputs, follows: np.ndarray, settings: BandSettings
-) -> dict[str, np.ndarray]:
-    """Each line's share of each band, strongest line first."""
-    if settings.no_lines:
-        return {}
+    source: Source, inputs: BandInputs, usable: np.ndarray, settings: BandSettings
+) -> tuple[dict[str, Echo], list[str]]:
+    """The lines that the bands should hold, strongest first; and those to measure."""
+    if settings.no_lines or usable.sum() < 2:
+        return {}, []
     if math.isnan(inputs.redshift):
         source.note("no redshift, so no line was sought; give --redshift")
-        return {}
-    held = expected.line_shares(source, inputs.passbands)
-    named, found = [line_name(line) for line in settings.lines], {}
-    for line in named or LINES:
-        shares = held[line] * follows
-        if shares.max() >= (LEAST_IF_NAMED if named else LEAST_SHARE):
-            found[line] = shares
-        elif named:
+        return {}, []
+    shares = expected.line_shares(source, inputs.passbands)
+    named, held = [line_name(line) for line in settings.lines], {}
+    for line in sorted(LINES, key=lambda line: -max(shares[line] * usable)):
+        own = shares[line] * usable
+        if own.max() >= (LEAST_IF_NAMED if line in named else LEAST_SHARE):
+            held[line] = Echo(own, 0.0, int(np.argmax(own)), int(np.argmax(usable)))
+        elif line in named:
             source.note(f"{line} falls in no usable band with a filter curve (see --filter)")
-    if not (found or named):
+    if not (held or named):
         source.note("no band with a filter curve holds a strong line, so none was sought in them")
-    ranked = sorted(found.items(), key=lambda item: -item[1].max())
-    if len(ranked) > 1 and follows.sum() < 3 and not named:
+    sought = [line for line in held if line in named or not named]
+    if len(sought) > 1 and usable.sum() < 3 and not named:
         source.note("two bands can show only their strongest line; --line chooses another")
-        del ranked[1:]
-    return dict(ranked)
+        del sought[1:]
+    return held, sought
 
 
-def _ranges(state: State, lag: float, settings: BandSettings) -> tuple[LagPrior, float, float]:
+def _expected_lag(source: Source, line: str, known: Known) -> Expected:
+    mine = known_line(source.text("line")) in (None, line)
+    column = source.number("lag_expected") if mine else math.nan
+    return expected.expected_lag(source, line, known.surveyed, column)
+
+
+def _ranges(
+    campaign: Campaign, lag: float, settings: BandSettings
+) -> tuple[LagPrior, float, float]:
     """The prior for an expected `lag`, and the ends of the scan, which reaches beyond it."""
-    prior: LagPrior = LogUniform.for_campaign(state.model.cadence, state.model.span)
+    prior: LagPrior = LogUniform.for_campaign(campaign.cadence, campaign.span)
     lo, hi = prior.lo, prior.hi
     if settings.lag_range:
         shortest, longest = settings.lag_range
@@ -80,27 +93,32 @@ def _company(inputs: BandInputs, usable: np.ndarray, echo: Echo, anchor: int) ->
 
 
 def fit_lines(
-    source: Source,
-    inputs: BandInputs,
-    state: State,
-    follows: np.ndarray,
-    settings: BandSettings,
-    known: Known,
-) -> tuple[State, list[LineResults]]:
-    """The lines, and the fit of the bands with the detected ones in it."""
-    usable, fitted = follows & inputs.from_disc, []
-    for line, shares in _held(source, inputs, usable, settings).items():
-        echo = Echo(shares, 0.0, int(np.argmax(shares)), int(np.argmax(usable)))
-        found = _from_pair(source, inputs, usable, line, echo, settings, known)
-        found = found or _from_all(source, inputs, state, usable, line, echo, settings, known)
-        found.row["line_fraction_expected"] = shares.max()
-        if found.row["verdict"] == "detected":
-            state = echoes.keep_line(state, line, echo._replace(lag=found.row["lag"]))
-            source.note(f"{line} is detected, and was taken out of the bands' lags (lines_removed)")
+    source: Source, inputs: BandInputs, groups: Groups, settings: BandSettings, known: Known
+) -> tuple[Groups, list[LineResults]]:
+    """The fits of the bands with every expected line in them, and the lines that were measured.
+
+    An echo that is too faint to detect still delays its band, so its verdict does not matter here.
+    """
+    usable = groups.in_disc & groups.follows & inputs.from_disc
+    (held, sought), fitted, waiting = _held(source, inputs, usable, settings), [], {}
+    for line, echo in held.items():
+        found = None
+        if line in sought:
+            found = _from_pair(source, inputs, usable, line, echo, settings, known)
+            found = found or _from_all(source, inputs, groups, usable, line, echo, settings, known)
+            found.row["line_fraction_expected"] = echo.shares.max()
+            fitted.append(found)
+        if found and found.row["verdict"] == "detected":
+            # The next line is sought beside it.
+            lag = found.posterior.estimate.median
+            groups = groups.with_lines({line: echo._replace(lag=lag, spread=_KEPT_SPREAD)})
         else:
-            source.note(f"{line} is not detected, so any echo of it stays in the bands' lags")
-        fitted.append(found)
-    return state, fitted
+            centre = _expected_lag(source, line, known).lag
+            prior = _ranges(groups.fits[0].campaign, centre, settings)[0]
+            waiting[line] = echoes.under_prior(echo, prior)
+    if held:
+        source.note("the bands' lags allow for the echoes of their lines (see lines_removed)")
+    return groups.with_lines(waiting), fitted
 
 
 def _from_pair(
@@ -128,23 +146,26 @@ def _from_pair(
 def _from_all(
     source: Source,
     inputs: BandInputs,
-    state: State,
+    groups: Groups,
     usable: np.ndarray,
     line: str,
     echo: Echo,
     settings: BandSettings,
     known: Known,
 ) -> LineResults:
-    mine = known_line(source.text("line")) in (None, line)
-    column = source.number("lag_expected") if mine else math.nan
-    lag = expected.expected_lag(source, line, known.surveyed, column)
+    lag = _expected_lag(source, line, known)
     curve = inputs.curves[echo.band]
     size = expected.region_size(source, lag.lag, inputs.passbands[echo.band], curve)
     expected.note_guess(source, size)
 
-    bands = _company(inputs, usable, echo, state.model.anchor)
-    null = restricted(state, bands) if len(bands) < len(usable) else state
-    band, behind, edge = bands.index(echo.band), bands.index(echo.behind), inputs.at_balmer_edge
+    bands = _company(inputs, usable, echo, groups.fits[0].anchor)
+    group = groups.holding(*bands) or fit_group(inputs, bands, settings)
+    null, places = group.fit.state, [k for k, b in enumerate(group.bands) if b in bands]
+    if len(places) < len(group.bands):
+        null = restricted(null, places)
+    bands, edge = [group.bands[k] for k in places], inputs.at_balmer_edge
+    scanned = echo.within(bands)
+    band = scanned.band
     wavelength = np.where(usable, inputs.wavelength, math.nan)[bands]
     law, measured_in = known.surveyed.law(source)
     delay, error = (
@@ -154,16 +175,19 @@ def _from_all(
     rival = DelayedContinuum(_reach(delay), _reach(error), *size)
     diffuse = echoes.diffuse_shapes(wavelength, delay, edge[bands], band)
     null = echoes.tied(null, wavelength, edge[bands], band)
-    prior, lo, hi = _ranges(state, lag.lag, settings)
-    scanned = Echo(echo.shares[bands], 0.0, band, behind, 0.0, diffuse)
-    scan = echoes.scan_line(null, line, scanned, lo, hi)
-    evidence = weigh(scan, prior, wavelength, rival, (inputs.curves[echo.behind].time, curve.time))
+    prior, lo, hi = _ranges(group.campaign, lag.lag, settings)
+    scan = echoes.scan_line(null, line, scanned._replace(diffuse=diffuse), lo, hi)
+    chance = echoes.false_alarm(null, scanned, prior)
+    times = inputs.curves[echo.behind].time, curve.time
+    evidence = weigh(scan, prior, wavelength, rival, times, chance)
 
     row = _row(source, line, evidence, lag, settings, inputs.names[echo.band])
+    core = evidence.posterior.estimate.median
     row |= {
         "continuum_band": inputs.names[echo.behind],
-        "fraction_fit": echo.shares.max() * np.interp(row["lag"], scan.lag, scan.response),
+        "fraction_fit": echo.shares.max() * np.interp(core, scan.lag, scan.response),
         "rival_source": measured_in,
+        "false_alarm": chance,
     }
     profile = {
         "line": np.full(len(scan.lag), line),
@@ -189,12 +213,13 @@ def _row(
     posterior = evidence.posterior
     lag, prior = posterior.estimate, posterior.prior
     verdict = with_prior(evidence.verdict, prior, centre.origin)
-    sized = size_and_mass(source.meta, line, lag[:3], settings.masses(), band, verdict.has("leads"))
+    delays = Delays(posterior).columns()
+    median = delays["lag_median_lo"], delays["lag_median"], delays["lag_median_hi"]
+    sized = size_and_mass(source.meta, line, median, settings.masses(), band, verdict.has("leads"))
     for note in sized.notes:
         source.note(note)
     row: dict[str, Any] = dict.fromkeys(TABLES["lags"][1:], math.nan)
-    row |= {"line": line, "lag_expected": centre.lag} | lag.columns("lag") | sized.columns
-    row["lag_lo95"], row["lag_hi95"] = posterior.quantiles(np.array([0.025, 0.975]))
+    row |= {"line": line, "lag_expected": centre.lag} | delays | sized.columns
     return row | {
         "ln_bayes": posterior.ln_bayes,
         "ln_asymmetry": posterior.ln_asymmetry,

@@ -11,7 +11,7 @@ from revmap_cli.numerics.models.bandfit.state import restricted
 from revmap_cli.numerics.progress import counted
 from revmap_cli.settings.bandfit import BandSettings
 from revmap_cli.stages.bandfit.bands import Measured, interval
-from revmap_cli.stages.bandfit.groups import BandGroup, fit_group
+from revmap_cli.stages.bandfit.groups import Groups, fit_group
 
 _DRAWS = 1000
 
@@ -19,14 +19,14 @@ _DRAWS = 1000
 def add_responses(
     source: Source,
     found: Measured,
-    plain: BandGroup,
+    groups: Groups,
     rows: list[dict[str, Any]],
     settings: BandSettings,
 ) -> dict[str, Table]:
-    """The tables timescales and responses. `plain` is the main fit with no line taken out."""
-    groups, reference = found.groups._replace(main=plain), found.reference
+    """The tables timescales and responses. `groups` are the fits with no line taken out."""
+    reference, follows = found.reference, groups.follows
     parts: dict[str, list[Table]] = {"timescales": [], "responses": []}
-    wanted = found.follows & found.follows[reference] & (np.arange(len(found.kinds)) != reference)
+    wanted = follows & follows[reference] & (np.arange(len(follows)) != reference)
     for b in counted(np.flatnonzero(wanted).tolist(), "freeing the responses"):
         name = found.inputs.names[b]
         group = groups.holding(b, reference) or fit_group(found.inputs, [reference, b], settings, 0)

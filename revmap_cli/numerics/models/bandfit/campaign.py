@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.polynomial.legendre import legvander
 
 from revmap_cli.numerics.curves.lightcurve import LightCurve, running_median
+from revmap_cli.numerics.curves.trends import Trend
 from revmap_cli.numerics.curves.visits import LONGEST_VISIT, visit_cadence
 from revmap_cli.numerics.gp.bands import BandLikelihood
 from revmap_cli.numerics.gp.modes import Modes, Points
@@ -43,10 +43,10 @@ def fractional_variability(curve: LightCurve) -> tuple[float, float]:
 class Campaign:
     """`time` counts from `origin`; a band's flux is `level` + `scale` x its value."""
 
-    def __init__(self, curves: Sequence[LightCurve], detrend: int) -> None:
+    def __init__(self, curves: Sequence[LightCurve], trend: Trend) -> None:
         first, last = min(c.time[0] for c in curves), max(c.time[-1] for c in curves)
-        self.origin, self.span, self.detrend = (first + last) / 2, float(last - first), detrend
-        self.count = len(curves)
+        self.origin, self.span, self.count = (first + last) / 2, float(last - first), len(curves)
+        self.trend = trend._replace(breaks=tuple(at - self.origin for at in trend.breaks))
         self.level = np.array([np.median(curve.flux) for curve in curves])
         self.smooth = [self._despiked(curve) for curve in curves]
         self.scale = np.array(
@@ -58,29 +58,27 @@ class Campaign:
         time, flux, error = (np.concatenate(column) for column in zip(*curves, strict=True))
         band = np.repeat(np.arange(self.count), [len(curve.time) for curve in curves])
         scale = self.scale[band]
-        self.points = self.placed(
-            time - self.origin, band, (flux - self.level[band]) / scale, (error / scale) ** 2
-        )
+        time, value = time - self.origin, (flux - self.level[band]) / scale
+        self.points = Points.of(time, band, value, (error / scale) ** 2, self.trends(time, band))
         if self.cadence > LONGEST_VISIT:
             self.points = self.points._replace(visit=_visits(time))
 
-    def polynomials(self, time: np.ndarray) -> np.ndarray:
-        return legvander(2 * time / self.span, self.detrend)
-
-    def placed(
-        self, time: np.ndarray, band: np.ndarray, value: np.ndarray, variance: np.ndarray
-    ) -> Points:
-        trends = np.zeros((len(time), self.count, self.detrend + 1))
-        trends[np.arange(len(time)), band] = self.polynomials(time)
-        return Points.of(time, band, value, variance, trends.reshape(len(time), -1))
+    def trends(self, time: np.ndarray, band: np.ndarray, trend: Trend | None = None) -> np.ndarray:
+        """Every band's trend terms, side by side. Each is 0 at the points of other bands."""
+        parts = []
+        for b, curve in enumerate(self.smooth):
+            own = (trend or self.trend).columns(time[band == b], curve.time)
+            parts.append(np.zeros((len(time), own.shape[1])))
+            parts[-1][band == b] = own
+        return np.hstack(parts)
 
     def _despiked(self, curve: LightCurve) -> LightCurve:
-        """For first guesses only: the curve less its trend, with wild points pulled in."""
+        """For first guesses only: the curve less its trend, with outliers pulled in."""
         time, flux = curve.time - self.origin, curve.flux
         running = running_median(flux)
         usual = np.maximum(np.quantile(np.abs(flux - running), 0.8), curve.error)
         flux = np.where(np.abs(flux - running) > 5 * usual, running, flux)
-        basis, weight = self.polynomials(time), 1 / np.hypot(curve.error, np.ptp(running) / 4)
+        basis, weight = self.trend.columns(time), 1 / np.hypot(curve.error, np.ptp(running) / 4)
         trend = basis @ np.linalg.lstsq(basis * weight[:, None], flux * weight)[0]
         return LightCurve(time, flux - trend, curve.error)
 
@@ -95,18 +93,20 @@ class Campaign:
         # Some of the excess is the source's own variation.
         return np.sqrt(0.6 * np.maximum(found, 0)) / self.scale
 
-    def with_blanks(
-        self, points: Points, modes: Modes, time: np.ndarray, band: np.ndarray
-    ) -> BandLikelihood:
-        """The likelihood with weightless points of value 0 appended, which the others predict."""
-        blanks = self.placed(time, band, np.zeros(len(time)), np.full(len(time), IGNORED))
-        return BandLikelihood(Points(*map(np.concatenate, zip(points, blanks, strict=True))), modes)
+    def means(self, coefficients: np.ndarray) -> np.ndarray:
+        """Each band's fitted trend, in its unit of flux, averaged over the whole campaign."""
+        time = np.quantile(self.points.time, np.linspace(0, 1, 200))
+        band = np.repeat(np.arange(self.count), len(time))
+        trends = self.trends(np.tile(time, self.count), band) @ coefficients
+        return self.level + self.scale * trends.reshape(self.count, -1).mean(1)
 
     def predict(
         self, points: Points, modes: Modes, time: np.ndarray, band: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The model's flux and its error in these bands at these times."""
-        like = self.with_blanks(points, modes, time, band)
+        # Points of value 0 and no weight are appended, and the others predict them.
+        blanks = Points.of(time, band, 0 * time, 0 * time + IGNORED, self.trends(time, band))
+        like = BandLikelihood(Points(*map(np.concatenate, zip(points, blanks, strict=True))), modes)
         pull, precision = like.pull[-len(time) :], like.precision[-len(time) :]
         variance = np.maximum(1 / precision - IGNORED - modes.white[band], 0)
         scale = self.scale[band]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from revmap_cli.numerics.curves.lightcurve import LightCurve
+from revmap_cli.numerics.curves.trends import Trend
 from revmap_cli.numerics.lags.correlation import Peak, Trials, find_peak, iccf, resampled
 
 _TRIALS, _MOST_FAILED = 300, 0.3
@@ -17,6 +18,7 @@ _FIRST_LAGS, _TRIAL_LAGS = 121, 61
 class Correlogram(NamedTuple):
     """The data's `correlation` at each `lag`, in days, and its `peak` within `max_lag`."""
 
+    curves: tuple[LightCurve, LightCurve]
     lag: np.ndarray
     correlation: np.ndarray
     peak: Peak
@@ -29,20 +31,26 @@ def _lags(centre: float, knee: float, reach: float, count: int) -> np.ndarray:
     return centre + knee * np.sinh(np.linspace(first, last, count))
 
 
-def correlogram(reference: LightCurve, band: LightCurve, max_lag: float) -> Correlogram:
-    """The interpolated cross-correlation of two detrended curves, in which no time repeats."""
+def correlogram(
+    reference: LightCurve, band: LightCurve, trend: Trend, max_lag: float
+) -> Correlogram:
+    """The interpolated cross-correlation of two curves less their trends. No time may repeat."""
+    reference, band = trend.removed(reference), trend.removed(band)
+    if trend.breaks:
+        # Beyond half a season, most of what is compared has lost different trends.
+        seasons = np.split(band.time, np.searchsorted(band.time, trend.breaks))
+        max_lag = min(max_lag, max(np.ptp(time) for time in seasons if len(time)) / 2)
     # A peak that is near the end of the search, or broad, needs room for its far side.
     reach = max(2 * max_lag, 0.45 * np.ptp(band.time))
     step = min(float(np.median(np.diff(curve.time))) for curve in (reference, band))
     lags = _lags(0, max(4 * step, max_lag / 10), reach, _FIRST_LAGS)
     one, other = (Trials.of(curve.time, curve.flux) for curve in (reference, band))
     found = iccf(one, other, lags)[:, 0]
-    return Correlogram(lags, found, find_peak(lags, found, np.abs(lags) <= max_lag), max_lag)
+    peak = find_peak(lags, found, np.abs(lags) <= max_lag)
+    return Correlogram((reference, band), lags, found, peak, max_lag)
 
 
-def resampled_lags(
-    reference: LightCurve, band: LightCurve, whole: Correlogram, rng: np.random.Generator
-) -> np.ndarray:
+def resampled_lags(whole: Correlogram, rng: np.random.Generator) -> np.ndarray:
     """The centroid and the peak's lag of each resampling that has both, in days: [2, trial].
 
     There are no trials if too many have no centroid.
@@ -51,7 +59,7 @@ def resampled_lags(
     if np.isnan(peak.centroid):
         return np.empty((2, 0))
     lags = _lags(peak.centroid, 0.4 * (peak.stop - peak.start), whole.lag[-1], _TRIAL_LAGS)
-    trials = np.hstack([iccf(*pair, lags) for pair in resampled(reference, band, _TRIALS, rng)])
+    trials = np.hstack([iccf(*pair, lags) for pair in resampled(*whole.curves, _TRIALS, rng)])
     peaks = find_peak(lags, trials, np.abs(lags) <= whole.max_lag)
     kept = np.isfinite(peaks.centroid)
     kept &= kept.mean() >= 1 - _MOST_FAILED

@@ -1,4 +1,4 @@
-"""Fit every band's lag behind one driver: search, climb, widen outliers, and look for rivals."""
+"""Fit every band's lag behind one driver: search, optimise, widen outliers, and look for rivals."""
 
 from __future__ import annotations
 
@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from revmap_cli.numerics.curves.trends import Trend
 from revmap_cli.numerics.gp.bands import BandLikelihood
 from revmap_cli.numerics.gp.outliers import outlier_variance, widen
 from revmap_cli.numerics.models.bandfit.campaign import IGNORED, Campaign
-from revmap_cli.numerics.models.bandfit.model import BandModel, Values
+from revmap_cli.numerics.models.bandfit.model import BandModel, Values, mean_lag
 from revmap_cli.numerics.models.bandfit.search import Search, choose_anchor, search
 from revmap_cli.numerics.models.bandfit.state import State, optimize, restricted
 from revmap_cli.numerics.progress import counted
@@ -29,6 +30,10 @@ _PLAINLY_GAINS = 20.0
 _FEW = 3
 # The noise can peak in several places, so two shapes of response are compared at the same one.
 _NOISE = ("ln_white", "ln_own", "ln_own_time", "shared", "shared_by_band")
+# A freer trend moves a lag if it does so by this many sigma, and by this share of the lag.
+_MOVED_SIGMA, _MOVED = 2.5, 0.2
+# Seasons times bands times points, which sets the memory that a trend for each season needs.
+_MOST_TERMS = 3e6
 
 
 class Rival(NamedTuple):
@@ -41,7 +46,8 @@ class Rival(NamedTuple):
 class ContinuumFit(NamedTuple):
     """`follows` is whether each band shares its variation with the rest.
 
-    `symmetric` is the same fit with responses that rise as slowly as they fall.
+    `symmetric` is the same fit with responses that rise as slowly as they fall. `drift` is how far,
+    in days, a freer slow trend moves each band's mean and median lag, where it clearly does so.
     """
 
     state: State
@@ -49,6 +55,7 @@ class ContinuumFit(NamedTuple):
     searches: list[Search]
     rivals: dict[int, Rival]
     symmetric: State | None = None
+    drift: np.ndarray | None = None
 
 
 def fit_continuum(campaign: Campaign, max_lag: float, anchor: int | None = None) -> ContinuumFit:
@@ -73,7 +80,7 @@ def fit_continuum(campaign: Campaign, max_lag: float, anchor: int | None = None)
         [s.ln_bayes > 0 for s in searches], start["gain"].clip(1), start["gain"]
     )
     start["ln_white"] = np.log(np.maximum(campaign.excess_scatter(), 0.3 * campaign.noise))
-    state = _robust_climb(State(model, campaign.points, model.pack(start)))
+    state = _robust_fit(State(model, campaign.points, model.pack(start)))
     if campaign.count <= _FEW:
         state = _or_narrow(state, start)
 
@@ -102,7 +109,7 @@ def _or_narrow(state: State, start: Values) -> State:
     narrow = {"base_width": np.array([-3.0]), "ln_width_slope": np.array([-2.5])}
     narrow["ln_own"] = np.minimum(start["ln_own"], np.log(0.1))
     other = optimize(State(model, state.points, model.pack(start | narrow)), 0.3, longest=0.8)
-    return _robust_climb(other) if other.value > state.value + 1 else state
+    return _robust_fit(other) if other.value > state.value + 1 else state
 
 
 def with_symmetric(fit: ContinuumFit) -> ContinuumFit:
@@ -112,7 +119,7 @@ def with_symmetric(fit: ContinuumFit) -> ContinuumFit:
     for _ in range(3):
         with suppress(np.linalg.LinAlgError):
             other = State(model, state.points, theta)
-            # A climb that has far to go, and little left to gain, is lost already.
+            # A fit that has far to go, and little left to gain, is lost already.
             other = optimize(
                 other, max(0.3, (state.value - other.value) / 8), state.curvature, 0.8, _NOISE
             )
@@ -127,8 +134,29 @@ def with_symmetric(fit: ContinuumFit) -> ContinuumFit:
     return fit
 
 
+def with_drift(fit: ContinuumFit, campaign: Campaign) -> ContinuumFit:
+    """Fit again with a parabola for each season, and see which lags depend on the slow trend.
+
+    If slow variations are an echo too, the two fits agree within the second one's larger error.
+    """
+    state, points = fit.state, fit.state.points
+    freer = Trend.of(2, True, *(curve.time for curve in campaign.smooth))
+    if len(freer.breaks) * campaign.count * len(points.time) > _MOST_TERMS:
+        freer = campaign.trend._replace(degree=2)
+    trends = campaign.trends(points.time, points.band, freer)
+    if campaign.count < 2 or not points.trends.shape[1] < trends.shape[1] < len(trends) / 2:
+        return fit
+    other = State(state.model, points._replace(trends=trends), state.theta)
+    other = optimize(other, 0.1)
+    slopes = other.model.value_slopes(other.theta)["median"]
+    error = np.sqrt(np.einsum("pb,pb->b", slopes, other.covariance @ slopes))
+    before, after = (np.array([mean_lag(s.values), s.values["median"]]) for s in (state, other))
+    moved = np.abs(after - before)[1] > np.maximum(_MOVED_SIGMA * error, _MOVED * np.abs(before[1]))
+    return fit._replace(drift=np.where(moved, after - before, 0)) if moved.any() else fit
+
+
 def _other_peak(state: State, band: int, found: Search) -> tuple[State, Rival | None]:
-    """Climb from the search's best lag away from the fitted one, and keep the higher peak."""
+    """Optimise from the search's best lag away from the fitted one, and keep the higher peak."""
     model, (centre, reach) = state.model, _peak(state, band)
     lag = found.peak_beyond(centre, reach, _DOUBT)
     if found.ln_bayes < 0 or lag is None:
@@ -149,13 +177,13 @@ def is_following(state: State, band: int) -> bool:
 def _ln_follows(state: State, band: int) -> float:
     """The evidence for one driver, over that for the band having a driver of its own."""
     alone = restricted(state, [band], 0.3)
-    points = state.points.take(np.flatnonzero(state.points.band != band))
-    points = points._replace(trends=points.trends[:, points.trends.any(0)])
+    others = [b for b in range(len(state.model.noise)) if b != band]
+    points = state.points.of_bands(others)
     # With the other bands' fit left as it is, and no charge for the band's lag and gain.
     rough = state.like.value - BandLikelihood(points, state.like.modes).value - alone.like.value
     if rough > _PLAINLY_GAINS:
         return rough
-    rest = restricted(state, [b for b in range(len(state.model.noise)) if b != band], 1.5)
+    rest = restricted(state, others, 1.5)
     return state.ln_evidence - sum(part.ln_evidence + part.shortfall for part in (rest, alone))
 
 
@@ -182,7 +210,7 @@ def _search_again(campaign: Campaign, state: State, band: int) -> Search:
     return search(campaign, band, time, driver, state.model.max_lag)
 
 
-def _robust_climb(state: State) -> State:
+def _robust_fit(state: State) -> State:
     """Outliers are judged afresh as the noise settles, since the worst inflate it at first."""
     for tolerance in counted((3.0, 0.3, 0.1, 0.1), "fitting the bands"):
         state = optimize(state, tolerance, longest=0.8)

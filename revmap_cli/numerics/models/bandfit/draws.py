@@ -33,9 +33,11 @@ def draw(
     """
     state, anchor = fit.state, fit.state.model.anchor
     values, slopes = state.values, state.model.value_slopes(state.theta)
-    half = rng.standard_normal(((count + 1) // 2, len(state.theta) + 2))
+    half = rng.standard_normal(((count + 1) // 2, len(state.theta) + 3))
+    # The errors from the shape and the trend are the same in every fit of an object's bands.
+    half[:, :3] = np.random.default_rng(0).standard_normal((len(half), 3))
     normal = np.vstack([half, -half])
-    step = normal[:, 2:] @ np.linalg.inv(np.linalg.cholesky(state.curvature))
+    step = normal[:, 3:] @ np.linalg.inv(np.linalg.cholesky(state.curvature))
     median = values["median"] + step @ slopes["median"]
     mean = mean_lag(values) + step @ mean_lag(slopes)
     gain = values["gain"] + step @ slopes["gain"]
@@ -49,6 +51,10 @@ def draw(
         width[own], tail[own] = other.values["width"], 1
     mean += normal[:, [0]] * shape_error * width * tail
     median += normal[:, [1]] * shape_error * width
+    if fit.drift is not None:
+        # The 68% interval then runs from the one trend's lag to the other's.
+        part = (1 + normal[:, [2]]) / 2
+        mean, median = mean + part * fit.drift[0], median + part * fit.drift[1]
 
     for b, found in enumerate(fit.searches):
         jump = np.zeros(len(normal))

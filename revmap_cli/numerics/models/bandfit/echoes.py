@@ -12,7 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from revmap_cli.numerics.lags.delayed_continuum import LateLight
-from revmap_cli.numerics.lags.posterior import cubic, subdivide
+from revmap_cli.numerics.lags.false_alarm import faint_line_false_alarm
+from revmap_cli.numerics.lags.posterior import cell_widths, cubic, subdivide
+from revmap_cli.numerics.lags.prior import LagPrior
 from revmap_cli.numerics.models.bandfit.model import LN2, Echo
 from revmap_cli.numerics.models.bandfit.state import State, optimize
 from revmap_cli.numerics.progress import Steps
@@ -28,8 +30,8 @@ _RISE, _BEND, _EDGE = 0.25, 0.3, 0.15
 _EARLY, _BESIDE_LINE = 0.5, 0.1
 # How far a band's lag strays from the disc's run, as a share of that run.
 _ROUGHNESS = 0.15
-# The prior's width, in ln, on the lag of a line that is kept in later fits.
-_KEPT_SPREAD = 0.5
+# A line with no echo is sought at this many lags. The prior on its strength, over that expected.
+_CHANCE_LAGS, _STRENGTH = 7, (1.0, 0.8)
 
 
 class LineScan(NamedTuple):
@@ -82,14 +84,45 @@ def tied(state: State, wavelength: np.ndarray, at_edge: np.ndarray, band: int) -
     return optimize(State(model, state.points, state.theta))
 
 
-def _with(state: State, name: str, echo: Echo) -> State:
-    model = replace(state.model, echoes=state.model.echoes | {name: echo})
-    return State(model, state.points, model.pack(state.values))
+def _nodes(prior: LagPrior, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Lags across the prior's range, evenly spaced in ln, and each one's share of the prior."""
+    lags = np.geomspace(prior.lo, prior.hi, count)
+    axis = prior.to_axis(lags)
+    share = np.exp(prior.ln_density(axis)) * cell_widths(axis)
+    return lags, share / share.sum()
 
 
-def keep_line(state: State, name: str, echo: Echo) -> State:
-    """Refit with the line in the model, its lag free near `echo.lag`."""
-    return optimize(_with(state, name, echo._replace(spread=_KEPT_SPREAD, diffuse=None)))
+def under_prior(echo: Echo, prior: LagPrior) -> Echo:
+    """The echo with a log-normal prior on its lag, which has this prior's mean and rms in ln."""
+    lags, share = _nodes(prior, 50)
+    mean = share @ np.log(lags)
+    return echo._replace(
+        lag=float(np.exp(mean)), spread=(share @ (np.log(lags) - mean) ** 2) ** 0.5
+    )
+
+
+def false_alarm(null: State, echo: Echo, prior: LagPrior) -> float:
+    """The chance that bands with no echo of the line would favour one as much as these do.
+
+    An echo of zero strength is added at each of several lags. Their scores and information follow
+    from the gradient g and curvature H, with the fit's own parameters p marginalised:
+
+        s = g_e - H_ep H_pp^-1 g_p        F = H_ee - H_ep H_pp^-1 H_pe
+
+    So the bands' own lags, widths and variability may take up what they can of any echo.
+    """
+    lags, share = _nodes(prior, _CHANCE_LAGS)
+    faint = echo._replace(shares=0 * echo.shares, diffuse=echo.shares[None])
+    state = null.adding({f"trial {k}": faint._replace(lag=lag) for k, lag in enumerate(lags)})
+    own = np.arange(len(null.theta))
+    late = np.array([state.model.slices[f"trial {k} diffuse"].stop - 1 for k in range(len(lags))])
+    curvature, gradient = state.curvature, state.gradient
+    taken = np.linalg.solve(curvature[np.ix_(own, own)], curvature[np.ix_(own, late)]).T
+    # Less the unit prior that the model puts on each amount.
+    information = curvature[np.ix_(late, late)] - np.eye(len(late))
+    information -= taken @ curvature[np.ix_(own, late)]
+    scores = gradient[late] - taken @ gradient[own]
+    return faint_line_false_alarm(scores, information, np.log(share), _STRENGTH)
 
 
 class _Node(NamedTuple):
@@ -115,7 +148,7 @@ class _Node(NamedTuple):
 def _walk(null: State, name: str, echo: Echo, lags: np.ndarray, steps: Steps) -> list[_Node]:
     state, curvature, found = null, None, []
     for lag in lags:
-        state = optimize(_with(state, name, echo._replace(lag=float(lag))), 0.1, curvature)
+        state = optimize(state.adding({name: echo._replace(lag=float(lag))}), 0.1, curvature)
         curvature, part = state.curvature, state.model.slices.get(f"{name} diffuse", slice(0))
         response = np.exp(state.values.get(f"{name} ln_response", [0]))[0]
         evidence = state.ln_evidence - null.ln_evidence

@@ -50,9 +50,8 @@ class LagBins(NamedTuple):
 
 def reference_curve(state: State, band: int, time: np.ndarray) -> np.ndarray:
     """The part of a band that the others share, at sorted `time`, from its own epochs alone."""
-    points, modes = state.points.take(np.flatnonzero(state.points.band == band)), state.like.modes
-    trends = points.trends[:, points.trends.any(0)]
-    alone = points._replace(trends=trends, visit=np.full(len(trends), -1))
+    points, modes = state.points.of_bands([band]), state.like.modes
+    alone = points._replace(visit=np.full(len(points.time), -1))
     shared = slice(-len(modes.shift))
     variances = (modes.left[band] * modes.right[band])[shared]
     pull = BandLikelihood(alone, modes).pull

@@ -41,6 +41,7 @@ def weigh(
     wavelength: np.ndarray,
     rival: DelayedContinuum,
     times: tuple[np.ndarray, np.ndarray],
+    false_alarm: float,
 ) -> LineEvidence:
     """`wavelength` is the fitted bands'; `times`, the continuum's and the line's."""
     diffuse = rival.ln_evidence(scan.late)
@@ -53,7 +54,9 @@ def weigh(
 
     steps = np.diff(np.log(np.sort(wavelength[np.isfinite(wavelength)])))
     odds = rule.MORE_BANDS if (steps > _SAME_WAVELENGTH).sum() > 1 else rule.TWO_BANDS
-    found = rule.judge(over_disc, *times, Transfer("sawtooth", TYPICAL_WIDTH).at(lag), odds)
+    found = rule.judge(
+        over_disc, *times, Transfer("sawtooth", TYPICAL_WIDTH).at(lag), odds, false_alarm
+    )
     if found.detected:
         found = rule.against_continuum(found, ln_diffuse, lag <= DISC_REACH * rival.size, odds)
     return LineEvidence(profile, posterior, over_disc.ln_bayes, ln_diffuse, found)

@@ -52,6 +52,11 @@ class Echo(NamedTuple):
     spread: float = 0.0
     diffuse: np.ndarray | None = None
 
+    def within(self, bands: list[int]) -> Echo:
+        """The line in a fit of only these bands. The first stands in for a missing `behind`."""
+        shares, behind = self.shares[bands], bands.index(self.behind) if self.behind in bands else 0
+        return self._replace(shares=shares, band=int(np.argmax(shares)), behind=behind)
+
 
 @dataclass(frozen=True)
 class BandModel:

@@ -67,8 +67,9 @@ def search(
     knee = min(campaign.cadence, max_lag)
     lag = knee * np.sinh(np.linspace(-1, 1, _NODES) * np.arcsinh(max_lag / knee))
     shifted = np.interp(curve.time[:, None] - lag, time, driver)
-    columns = np.column_stack([campaign.polynomials(curve.time), curve.flux / scale, shifted])
-    trends, ones = campaign.detrend + 1, np.ones((len(curve.time), 1))
+    polynomials = campaign.trend.columns(curve.time)
+    columns = np.column_stack([polynomials, curve.flux / scale, shifted])
+    trends, ones = polynomials.shape[1], np.ones((len(curve.time), 1))
     ln_like, alone, gains = [], [], []
     for own, white, folds in _MISFITS:
         rate = np.array([folds / campaign.span])

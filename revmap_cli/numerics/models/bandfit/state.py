@@ -1,8 +1,8 @@
-"""The bands' posterior at one set of parameters, and the climb to its peak."""
+"""The bands' posterior at one set of parameters, and its maximisation."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -11,7 +11,7 @@ import numpy as np
 from revmap_cli.numerics.gp import optimize as gp
 from revmap_cli.numerics.gp.bands import BandLikelihood
 from revmap_cli.numerics.gp.modes import Modes, Points
-from revmap_cli.numerics.models.bandfit.model import BandModel, Values
+from revmap_cli.numerics.models.bandfit.model import BandModel, Echo, Values
 
 
 class State:
@@ -27,6 +27,11 @@ class State:
     @property
     def values(self) -> Values:
         return self.model.unpack(self.theta)
+
+    def adding(self, echoes: Mapping[str, Echo]) -> State:
+        """The same parameters, in a model that has these echoes too."""
+        model = replace(self.model, echoes={**self.model.echoes, **echoes})
+        return State(model, self.points, model.pack(self.values))
 
     @cached_property
     def _slopes(self) -> Modes:
@@ -79,6 +84,11 @@ def optimize(
     return top.point
 
 
+def with_echoes(state: State, echoes: Mapping[str, Echo]) -> State:
+    """Refit with these echoes in the model too."""
+    return optimize(state.adding(echoes)) if echoes else state
+
+
 def restricted(
     state: State, bands: Sequence[int], tolerance: float = 0.1, anchor: int | None = None
 ) -> State:
@@ -86,9 +96,8 @@ def restricted(
     model, points, keep = state.model, state.points, np.array(sorted(bands))
     point = np.full(len(model.noise), -1)
     point[keep] = np.arange(len(keep))
-    points = points.take(np.flatnonzero(point[points.band] >= 0))
-    trends = points.trends.reshape(len(points.time), len(point), -1)[:, keep]
-    points = points._replace(band=point[points.band], trends=trends.reshape(len(trends), -1))
+    points = points.of_bands(keep)
+    points = points._replace(band=point[points.band])
     echoes = {
         name: echo._replace(
             shares=echo.shares[keep], band=point[echo.band], behind=point[echo.behind]

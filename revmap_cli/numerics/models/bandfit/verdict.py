@@ -53,7 +53,7 @@ def own_shares(fit: ContinuumFit) -> np.ndarray:
         walk = spread(modes.left[b, [mode]] ** 2, modes.rates[[mode]], time, pull[own], time)
         noise = (points.variance[own] + modes.white[b]) * pull[own]
         parts = np.column_stack([walk, points.value[own] - noise - walk])
-        trends = points.trends[own]
+        trends = points.of_bands([b]).trends
         mine, shared = (parts - trends @ np.linalg.lstsq(trends, parts)[0]).var(0)
         shares.append(mine / (mine + shared))
     return np.array(shares)
@@ -64,14 +64,12 @@ def ln_asymmetry(fit: ContinuumFit, band: int, reference: int) -> float:
 
     A band that is merely smoother gets a wider response, and so a lag. Only timing can tell.
     """
-    points, modes = fit.state.points, fit.state.like.modes
-    pair = points.take(np.flatnonzero(np.isin(points.band, (band, reference))))
     both = [band, reference]
+    pair, modes = fit.state.points.of_bands(both), fit.state.like.modes
     used = modes.left[both].any(0) & modes.right[both].any(0)
     modes = modes._replace(
         rates=modes.rates[used], left=modes.left[:, used], right=modes.right[:, used]
     )
-    pair = pair._replace(trends=pair.trends[:, pair.trends.any(0)])
     return (
         BandLikelihood(pair, modes).value
         - BandLikelihood(pair._replace(time=-pair.time), modes).value

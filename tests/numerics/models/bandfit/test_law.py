@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from revmap_cli.numerics.models.bandfit.law import fit_law, judge_disc
+from revmap_cli.numerics.lags.verdicts import detected, unconstrained
+from revmap_cli.numerics.models.bandfit.law import fit_law, judge_disc, judge_slope
 
 RATIO = np.array([1, 1.3, 1.8, 2.4, 3.2, 4, 4.6])
 NO_EDGE = np.zeros(7, bool)
@@ -64,3 +65,17 @@ def test_each_rule_of_the_discs_verdict(size, measured, asymmetry, grade, rule):
     law = fit_law(ratio, lags, np.zeros(3, bool), 4 / 3)
     found = judge_disc(law, measured, np.array([np.nan, asymmetry, asymmetry]))
     assert found.verdict == grade and found.has(rule)
+
+
+def test_chi2_is_the_generalised_one_and_either_test_can_reject_the_law():
+    shape = RATIO ** (4 / 3) - 1
+    lags = draws(RATIO**0.9, 0.1) + np.random.default_rng(1).normal(0, 0.2, (8000, 1)) * RATIO
+    thin, free = (fit_law(RATIO, lags, NO_EDGE, slope) for slope in (4 / 3, None))
+    root = np.linalg.inv(np.linalg.cholesky(np.cov(lags.T)))
+    misfit = np.linalg.lstsq(root @ np.vander(shape, 2), root @ lags.mean(0))[1][0]
+    assert (thin.chi2, thin.dof) == (pytest.approx(misfit, rel=0.01), 5)
+    found = detected("law", "")
+    for chi2, slope, grade in ((5, 1.1, "detected"), (25, 1.1, "suspect"), (5, 0.9, "suspect")):
+        laws = thin._replace(chi2=chi2), free._replace(slope=slope + np.array([-0.1, 0, 0.1]))
+        assert judge_slope(found, *laws).verdict == grade
+    assert judge_slope(unconstrained("zero", ""), *laws).verdict == "unconstrained"

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from revmap_cli.numerics.curves.lightcurve import LightCurve
+from revmap_cli.numerics.curves.trends import Trend
 from revmap_cli.numerics.models.bandfit.campaign import Campaign
 from revmap_cli.numerics.models.bandfit.model import LN2, BandModel, Echo
 from revmap_cli.numerics.models.bandfit.residuals import residuals
@@ -23,7 +24,7 @@ def state_of(lag=8.0, seed=0):
         LightCurve(nights[k:] + 0.01 * k, rng.normal(size=45 - k), rng.uniform(0.2, 0.4, 45 - k))
         for k in range(3)
     ]
-    campaign = Campaign(curves, 1)
+    campaign = Campaign(curves, Trend(1))
     echoes = {"x": Echo(SHARES, lag, 1, 0, 0.3, DIFFUSE)}
     model = BandModel(1, campaign.noise, campaign.span, 1.5, 10.0, 5.0, True, echoes)
     theta = model.centre + 0.3 * rng.normal(size=len(model.centre))
@@ -100,7 +101,7 @@ def test_a_bands_curve_is_what_weightless_points_there_are_predicted_to_be():
     campaign, state = state_of()
     time, band = np.linspace(-60, 60, 50), np.full(50, 2)
     flux = campaign.predict(state.points, state.like.modes, time, band)[0]
-    curve = state.like.curve(2, time) + campaign.polynomials(time) @ state.like.trend[4:]
+    curve = state.like.curve(2, time) + campaign.trends(time, band) @ state.like.trend
     np.testing.assert_allclose(campaign.level[2] + campaign.scale[2] * curve, flux, atol=0.01)
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from revmap_cli.numerics.curves.lightcurve import LightCurve
+from revmap_cli.numerics.curves.trends import Trend
 from revmap_cli.numerics.lags.verdicts import suspect
 from revmap_cli.numerics.models.bandfit.campaign import Campaign
 from revmap_cli.numerics.models.bandfit.continuum import fit_continuum
@@ -22,7 +23,7 @@ from tests.benchmarks import bandfit_mocks as mocks
 def test_a_lag_needs_a_converged_fit_and_the_support_of_the_timing():
     rng = np.random.default_rng(1)
     curves, _ = mocks.campaign(rng, "exponential", 2.0, ("g", "z"), rough=False)
-    fit = fit_continuum(Campaign([LightCurve(*curve) for curve in curves.values()], 0), 30)
+    fit = fit_continuum(Campaign([LightCurve(*curve) for curve in curves.values()], Trend()), 30)
     draws, anchor, state = draw(fit, 1000, rng), fit.state.model.anchor, fit.state
 
     def verdict(points, shortfall):
