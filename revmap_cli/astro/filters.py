@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from revmap_cli.errors import UsageError
+from revmap_cli.errors import UsageError, flag
 
 Nodes = tuple[tuple[float, float], ...]
 
@@ -137,8 +137,8 @@ def survey_bands(survey: str) -> Mapping[str, str | Nodes]:
 def check_survey(survey: str) -> None:
     if not survey_bands(survey):
         raise UsageError(
-            f"no filter curves for {survey!r}; choose from {', '.join(SURVEYS)},"
-            " or give your own with --filter BAND=FILE"
+            f"no filter curves for {survey!r}; choose from {', '.join(SURVEYS)}, or give your own "
+            f"with {flag('filter', {'BAND': 'FILE'})}"
         )
 
 

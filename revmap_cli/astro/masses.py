@@ -20,7 +20,7 @@ from revmap_cli.astro.widths import (
     line_width,
     stated_widths,
 )
-from revmap_cli.errors import UsageError
+from revmap_cli.errors import UsageError, flag
 
 # One light day times (1 km/s)^2 over G, in solar masses.
 MASS_UNIT = 299792458.0 * 86400 * 1e6 / 1.3271244e20
@@ -95,15 +95,19 @@ class MassRecipe:
             line_name(self.width_line)
         chosen = self._chosen()
         if isinstance(chosen, float) and len(stated) > 1:
-            raise UsageError("one --virial-factor cannot suit both --fwhm and --sigma-line")
+            raise UsageError(
+                f"one {flag('virial_factor')} cannot suit both {flag('fwhm')} and "
+                f"{flag('sigma_line')}"
+            )
         if isinstance(chosen, VirialFactor) and stated and chosen.kind not in stated:
             raise UsageError(
-                f"--virial-factor {self.virial_factor} is calibrated for {KINDS[chosen.kind]}; "
-                f"give {_flag(chosen.kind)}, or choose from {', '.join(factor_names(stated[0]))}"
+                f"{flag('virial_factor', self.virial_factor)} is calibrated for "
+                f"{KINDS[chosen.kind]}; give {flag(chosen.kind)}, or choose from "
+                f"{', '.join(factor_names(stated[0]))}"
             )
 
     def stated(self, kind: str) -> dict[str, Width]:
-        return stated_widths(getattr(self, kind), _flag(kind))
+        return stated_widths(getattr(self, kind), flag(kind))
 
     def _chosen(self) -> VirialFactor | float | None:
         if self.virial_factor is None:
@@ -116,11 +120,11 @@ class MassRecipe:
                 if key in (name, name.rstrip("0123456789"), re.sub(r"20(\d\d)", r"\1", name)):
                     return factor
             raise UsageError(
-                f"--virial-factor: {self.virial_factor!r} is not a number, nor one of "
+                f"{flag('virial_factor')}: {self.virial_factor!r} is not a number, nor one of "
                 + ", ".join(VIRIAL_FACTORS)
             ) from None
         if not 0 < value < math.inf:
-            raise UsageError("--virial-factor must be above 0")
+            raise UsageError(f"{flag('virial_factor')} must be above 0")
         return value
 
     def choose(
@@ -151,10 +155,6 @@ class MassRecipe:
         if isinstance(chosen, float):
             return VirialFactor(chosen, kind, 0.0, "given"), width
         return chosen or VIRIAL_FACTORS[_DEFAULT_FACTORS[kind]], width
-
-
-def _flag(kind: str) -> str:
-    return f"--{kind.replace('_', '-')}"
 
 
 def factor_names(kind: str) -> list[str]:
@@ -226,7 +226,7 @@ def factor_notes(factor: VirialFactor, width: Width) -> list[str]:
 def _width_notes(width: Width, kind: str, wanted: str) -> list[str]:
     label = KINDS[kind]
     if not width.value > 0:
-        return [f"no {label}, so the mass is empty; give {_flag(kind)}"]
+        return [f"no {label}, so the mass is empty; give --{kind.replace('_', '-')}"]
     if not width.is_plausible:
         return [f"the {label} is not that of a broad line in km/s, so the mass is empty"]
     if RECOVERED in width.source:

@@ -185,7 +185,7 @@ class Destination:
         if format not in (None, "h5", "csv"):
             raise UsageError(f"unknown format {format!r}; choose h5 or csv")
         if table and (format or (named if is_file else None)) == "h5":
-            raise UsageError("--table writes CSV, so it cannot go with -f h5 or -o FILE.h5")
+            raise UsageError(f"{flag('table')} writes CSV, so the output cannot be HDF5")
         if outputs.is_terminal(path):
             if format == "h5":
                 raise UsageError("HDF5 is not for a terminal; give -o FILE, or a pipe")

@@ -10,7 +10,7 @@ from revmap_cli.astro.lines import C_KMS
 from revmap_cli.astro.redshifts import as_velocity
 from revmap_cli.astro.shares import MAX_REDSHIFT
 from revmap_cli.dataset.columns import describe
-from revmap_cli.errors import RevmapError, UsageError
+from revmap_cli.errors import RevmapError, UsageError, flag
 from revmap_cli.formats.csv_cells import unguard
 from revmap_cli.readers import catalogue_names as known
 from revmap_cli.readers import catalogue_units as units
@@ -48,12 +48,15 @@ def parse_column_options(options: Sequence[str]) -> list[tuple[str, str]]:
     for option in options:
         ours, _, theirs = (part.strip() for part in option.partition("="))
         if not (ours and theirs):
-            raise UsageError(f"--column takes NAME=COLUMN, as in redshift=zbest; got {option!r}")
+            raise UsageError(
+                f"{flag('column')} takes NAME=COLUMN, as in redshift=zbest; got {option!r}"
+            )
         ours = {"id": "object_id", "z": "redshift"}.get(ours.lower(), ours.lower())
         if ours in _NEVER_CARRIED or not (describe(ours) or ours in known.QUANTITIES):
             raise UsageError(
-                f"--column {option}: {ours} is no catalogue column; the usual ones are object_id,"
-                " ra, dec, redshift, log_l5100, log_lbol, log_mbh_virial, ew_mgii, fwhm_hbeta"
+                f"{flag('column', option)}: {ours} is no catalogue column; the usual ones are "
+                "object_id, ra, dec, redshift, log_l5100, log_lbol, log_mbh_virial, ew_mgii, "
+                "fwhm_hbeta"
             )
         pairs.append((ours, theirs))
     return pairs
@@ -307,8 +310,9 @@ def read_catalogue(
     if not catalogue.ids and catalogue.ra is None:
         names = ", ".join(table.names[:12]) + (", ..." if len(table.names) > 12 else "")
         raise RevmapError(
-            f"{table.label}: no positions and no ids among its columns ({names}); name them with"
-            " --column ra=NAME --column dec=NAME, or --column object_id=NAME"
+            f"{table.label}: no positions and no ids among its columns ({names}); name them with "
+            f"{flag('column', {'ra': 'NAME'})} {flag('column', {'dec': 'NAME'})}, or "
+            f"{flag('column', {'object_id': 'NAME'})}"
         )
     reader.read_redshift()
     for ours, quantity in known.QUANTITIES.items():
@@ -329,8 +333,8 @@ def read_catalogues(
     pairs = parse_column_options(columns)
     catalogues = [read_catalogue(path, pairs, keep, options) for path in paths]
     wanted = {
-        **dict.fromkeys(keep, "--keep"),
-        **{theirs: "--column" for _, theirs in pairs},
+        **dict.fromkeys(keep, flag("keep")),
+        **{theirs: flag("column") for _, theirs in pairs},
     }
     for name, option in wanted.items():
         if not any(name in catalogue.named for catalogue in catalogues):

@@ -14,7 +14,7 @@ from typing import Any
 
 from revmap_cli import __version__
 from revmap_cli.dataset import Dataset
-from revmap_cli.errors import RevmapError, UsageError
+from revmap_cli.errors import RevmapError, UsageError, flag
 from revmap_cli.runner.batches import Task, Work
 
 CONNECT_SECONDS = 10
@@ -65,7 +65,8 @@ class DaskWorkers:
             import distributed
         except ImportError:
             raise UsageError(
-                '--scheduler needs Dask: run pip install ".[cluster]" in the revmap source folder'
+                f'{flag("scheduler")} needs Dask: run pip install ".[cluster]" in the revmap '
+                "source folder"
             ) from None
         # Dask logs a traceback for what we report in one line.
         self._logging = logging.root.manager.disable

@@ -45,8 +45,8 @@ def _own_format(path: str) -> str:
 def _made_from(keyword: str, path: str, folder: str, signature: str) -> bool:
     """Whether a file is what an earlier run made of this folder."""
     if (names := _columns(path)) is not None:
-        marks = {"file", "row"} if keyword == "rejects" else {"status", signature or "status"}
-        return {"reason", *marks} <= names
+        marks = {"file", "row"} if keyword == "rejects" else {"status", signature}
+        return {"reason", *marks} <= names - {""}
     with suppress(RevmapError):
         for stored in open_datasets(path, tables=()):
             for step in stored.history[-1:]:
@@ -80,7 +80,7 @@ def check_outputs(
         inputs: The files and folders of data.
         side_inputs: Those that options name.
         in_place: The format of "output", if it will hold all that the data held.
-        signature: A column that this tool's CSV always has.
+        signature: A column that this tool's CSV always has. With none, no CSV is taken for its own.
 
     Returns:
         The real paths of the outputs of an earlier run that lie in an input folder. They are not

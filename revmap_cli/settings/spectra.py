@@ -24,6 +24,7 @@ class SpectraSettings(Settings):
     """
 
     TOOL = "spectra"
+    SIGNATURE = "exposures.scale"
     INPUTS = (
         "Spectra as FITS or text, one or many in a file; folders of them; lists of their dates; "
         "and datasets of photometry. With none, or with -, stdin is read."

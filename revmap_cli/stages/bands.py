@@ -10,7 +10,7 @@ from revmap_cli.dataset import Source
 from revmap_cli.errors import ObjectError
 from revmap_cli.numerics.curves.lightcurve import LightCurve, bin_nightly, first_copies
 from revmap_cli.numerics.gp.kernels import Kernel
-from revmap_cli.runner.headroom import free_memory
+from revmap_cli.runner.memory import free_memory
 
 FEWEST_EPOCHS = 5
 # In a band. At this limit a lag fit takes minutes to hours, and about a gigabyte.

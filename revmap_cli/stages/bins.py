@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from revmap_cli.dataset import Source
-from revmap_cli.errors import ObjectError, UsageError
+from revmap_cli.errors import ObjectError, UsageError, flag
 
 
 class Bins(NamedTuple):
@@ -38,7 +38,9 @@ class Bins(NamedTuple):
         if not edges:
             return source.text(column)
         if isinstance(source.meta[column], str):
-            raise UsageError(f"--bin-by {column} holds text; drop --edges to get one bin a value")
+            raise UsageError(
+                f"{flag('bin_by', column)} holds text; drop {flag('edges')} to get one bin a value"
+            )
         value = source.number(column)
         if not edges[0] <= value <= edges[-1]:
             raise ObjectError("", f"{column} is outside the edges")

@@ -12,7 +12,7 @@ import numpy as np
 
 from revmap_cli.astro.relations import get_relation
 from revmap_cli.dataset import Dataset, Source
-from revmap_cli.errors import ObjectError, RevmapError, UsageError
+from revmap_cli.errors import ObjectError, RevmapError, UsageError, flag
 from revmap_cli.numerics.lags.verdicts import unconstrained
 from revmap_cli.numerics.models.ensemble import combine
 from revmap_cli.numerics.models.ensemble.population import Members, regrid
@@ -138,7 +138,7 @@ def ensemble(
         if objects and not fitted:
             raise RevmapError("the input holds no lags; run rm-lagfit first")
         if fitted and settings.bin_by and settings.bin_by not in seen:
-            raise UsageError(f"--bin-by: the input has no column {settings.bin_by!r}")
+            raise UsageError(f"{flag('bin_by')}: the input has no column {settings.bin_by!r}")
         rows = [bins[key].result(*Bins.of(settings).label(key)) for key in sorted(bins)]
     if any(one.has_more_bands for one in bins.values()):
         # Counted as no object, so that it is shown as a plain remark.
@@ -178,7 +178,9 @@ def _place(
             continue
         if key not in bins:
             if len(bins) >= 200:
-                raise UsageError(f"--bin-by {settings.bin_by} has over 200 values; give --edges")
+                raise UsageError(
+                    f"{flag('bin_by', settings.bin_by)} has over 200 values; give {flag('edges')}"
+                )
             bins[key] = _Bin(settings, spool)
         if origin:
             notes[f"{settings.relation} was computed from {origin}"] += 1

@@ -33,7 +33,7 @@ def usable_relations(stack: Dataset, settings: MassSettings) -> list[Source]:
     wanted, known = [echo_line_name(line) for line in settings.lines], stack.rows["component"]
     if missing := [line for line in wanted if line not in known]:
         raise UsageError(
-            f"--line: {name} has no {missing[0]}, only {', '.join(dict.fromkeys(known))}"
+            f"{flag('line')}: {name} has no {missing[0]}, only {', '.join(dict.fromkeys(known))}"
         )
     rows = [row for row in stack if "sizes" in row.tables]
     if wanted:
@@ -49,7 +49,8 @@ def usable_relations(stack: Dataset, settings: MassSettings) -> list[Source]:
         rows = list(filter(_detected, rows))
     if not rows:
         raise RevmapError(
-            f"{name}: no line is detected; --include-unconstrained uses the rest, marked"
+            f"{name}: no line is detected; {flag('include_unconstrained', True)} uses the rest, "
+            "marked"
         )
     return rows
 

@@ -104,7 +104,7 @@ def test_a_recovered_width_or_a_doubtful_lag_measures_no_mass():
     ],
 )
 def test_bad_options_are_refused(recipe):
-    with pytest.raises(UsageError, match="--"):
+    with pytest.raises(UsageError, match="virial_factor|fwhm|sigma_line"):
         MassRecipe(**recipe)
 
 

@@ -124,7 +124,7 @@ def test_column_option_and_its_errors(read):
     catalogue = read(text, ["id=tag", "ra=alpha", "dec=delta", "redshift=zhel"])
     assert (catalogue.ids[0][0], catalogue.ra[0], values(catalogue, "redshift")) == ("q", 10, [0.4])
     for options in (["id=Tag", "redshift=nope"], ["redshfit=z"], ["redshift"]):
-        with pytest.raises(UsageError, match="--column"):
+        with pytest.raises(UsageError, match="column"):
             read(text, options)
 
 
