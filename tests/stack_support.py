@@ -102,7 +102,7 @@ def hurried(monkeypatch):
     ):
         monkeypatch.setattr(f"revmap_cli.stages.stack.free.{name}", value)
     monkeypatch.setattr("revmap_cli.stages.stack.free.MOST_R_HAT", np.inf)
-    monkeypatch.setattr("revmap_cli.stages.stack.posterior._FRESH_SWEEPS", 64)
+    monkeypatch.setattr("revmap_cli.stages.stack.posterior._FRESH_SWEEPS", 40)
 
 
 def true_lag(scale, log_l, parts=((1, 1),), baseline=1000.0):

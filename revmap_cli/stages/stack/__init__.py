@@ -14,6 +14,7 @@ from revmap_cli.dataset.columns.echo import RESULT_TABLES
 from revmap_cli.errors import ObjectError, RevmapError, UsageError
 from revmap_cli.numerics.lags.shapes import LABELS
 from revmap_cli.numerics.progress import counted
+from revmap_cli.runner.memory import keep_freed_memory
 from revmap_cli.runner.run import Run
 from revmap_cli.settings.stack import StackSettings
 from revmap_cli.stages.bins import Bins
@@ -97,7 +98,7 @@ def _fit_bin(sample: Sample, notes: Counter[str]) -> list[Source]:
         rng = np.random.default_rng([settings.seed % 2**63, sample.count])
         free = fit_free(model, fit, settings.campaign_length, rng)
         rows |= _line_rows(fitted, free, covered, settings, rng)
-        model, columns = free.problem.model, np.arange(model.continuum.design.shape[-1])
+        model, columns = free.problem.model, np.arange(model.continuum.size)
         continuum = free.posteriors[0].columns(columns)
         for k, name in enumerate(sample.lines):
             if name in covered:
@@ -136,5 +137,6 @@ def _line_rows(
 
 
 def run_stack(run: Run, settings: StackSettings) -> None:
+    keep_freed_memory()
     run.selection.left_to_stage = True
     run.write([stack(run.read(RESULT_TABLES), settings)])

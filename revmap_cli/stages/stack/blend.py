@@ -4,7 +4,7 @@ import numpy as np
 
 from revmap_cli.astro.lines import Feature
 from revmap_cli.astro.restframe import BLEND, BLEND_LINE, IRON
-from revmap_cli.numerics.models.stack.population import Continuum, Family
+from revmap_cli.numerics.models.stack.design import Continuum, Family
 from revmap_cli.stages.stack.continuum import IRON_LAGS, IRON_SPREADS
 from revmap_cli.stages.stack.model import PlacedLine, place_line
 from revmap_cli.stages.stack.sample import Cells

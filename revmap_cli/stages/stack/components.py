@@ -75,7 +75,7 @@ class Component:
         held = np.repeat(self.cells.log_l, self.cells.members * self.line.holding)
         self.log_l_range = np.percentile(held, [2, 98])
         self.weights = posterior.weights[posterior.names.index(name)].astype(float)
-        self.lags = posterior.lags[posterior.names.index(name)]
+        self.lags = posterior.lags(name)
         self.campaign = _widened(interval(self.lags), SCORES_ERROR)
         self.error = posterior.lag(name)[1]
         self.slope = lever.slope(*posterior.trend(name, "slope"))

@@ -20,7 +20,7 @@ from revmap_cli.astro.restframe import (
     plain_line,
     recombination,
 )
-from revmap_cli.numerics.models.stack.population import Family
+from revmap_cli.numerics.models.stack.design import Family
 
 # Only differences between bands are measured. The ionising continuum is taken to have no delay.
 DRIVER_WAVELENGTH = 700.0

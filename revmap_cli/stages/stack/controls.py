@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from revmap_cli.astro.luminosity import without_host
-from revmap_cli.astro.restframe import forest_transmission
+from revmap_cli.astro.restframe import BLEND, forest_transmission
 from revmap_cli.numerics.models.stack.population import Fit
 from revmap_cli.numerics.models.stack.sums import Sums, scaled, without_band
 from revmap_cli.stages.stack.continuum import DECOY_SPREAD, DECOYS, Recipe, decoy_name
@@ -21,11 +21,12 @@ from revmap_cli.stages.stack.model import (
 from revmap_cli.stages.stack.posterior import Posterior, holding
 from revmap_cli.stages.stack.problem import Problem
 from revmap_cli.stages.stack.slopes import Lever
-from revmap_cli.stages.stack.verdict import SURVIVES, Outcome
+from revmap_cli.stages.stack.verdict import SURVIVES, Outcome, is_large
 
 _HOST_LIMIT = 44.6  # log L5100 below which a host may be a third of the light
 _MOST_LEFT_OUT = 12  # bands, and surveys
 _DECOY_CLEARANCE = 0.06  # in ln wavelength, from any line that is fitted
+_LONGER = 4  # times as many sweeps, for a control that moves a lag far
 _FREE, _NO_HOSTS = "slope set free", "host light taken out of L"
 
 Trial = dict[str, Outcome]  # what one control did to each line
@@ -66,16 +67,24 @@ class Controls:
         return [posterior.under(problem, self.rng) for posterior in self.posteriors]
 
     def _compare(self, group: str, name: str, found: list[Posterior], noisy: bool = False) -> Trial:
-        trial = {}
-        for line in dict.fromkeys(line for posterior in found for line in posterior.names):
-            main, posterior = holding(self.posteriors, line), holding(found, line)
-            lag, error = posterior.lag(line)
-            shift = lag - main.lag(line)[0]
-            slope = self.levers[line].slope(*posterior.trend(line, "slope"))
-            outcome = Outcome(group, name, noisy, shift, error, posterior.sigma(line), *slope)
-            blind = noisy and main.expected_sigma(line, posterior) < SURVIVES
-            trial[line] = outcome._replace(slope=slope[0], slope_err=slope[1], blind=blind)
+        trial: Trial = {}
+        for main, posterior in zip(self.posteriors, found, strict=False):
+            lines = [BLEND] if main.blended else main.names
+            own = {line: self._outcome(group, name, noisy, line, posterior) for line in lines}
+            if any(is_large(outcome, main.lag(line)[1]) for line, outcome in own.items()):
+                # This shift may decide a systematic error, so it must not be the chains' noise.
+                longer = posterior.resampled(self.rng, _LONGER)
+                own = {line: self._outcome(group, name, noisy, line, longer) for line in lines}
+            trial |= own
         return trial
+
+    def _outcome(self, group: str, name: str, noisy: bool, line: str, found: Posterior) -> Outcome:
+        main, (lag, error) = holding(self.posteriors, line), found.lag(line)
+        slope = self.levers[line].slope(*found.trend(line, "slope"))
+        shift = lag - main.lag(line)[0]
+        outcome = Outcome(group, name, noisy, shift, error, found.sigma(line), *slope)
+        blind = noisy and main.expected_sigma(line, found) < SURVIVES
+        return outcome._replace(slope=slope[0], slope_err=slope[1], blind=blind)
 
     def _without_hosts(self, free: Trial) -> Iterator[Trial]:
         """The same lags and slopes, against luminosities from which a typical host is taken out."""
@@ -97,7 +106,7 @@ class Controls:
                 n: math.log(wavelength / line.feature.wavelength) for n, line in lines.items()
             }
             name = decoy_name(wavelength)
-            [column] = self.problem.extra_columns(name)
+            column = self.problem.continuum.columns[name].start
             seen = self.problem.equations.curvature[column, column] > 1
             if not seen or min(map(abs, offsets.values())) < _DECOY_CLEARANCE:
                 continue
@@ -145,7 +154,7 @@ def _variants(problem: Problem) -> Iterator[tuple[str, str, Problem]]:
         if recipe is None:
             return replace(problem, model=replace(model, factors=factors))
         other = replace(model, continuum=build_continuum(model.cells, recipe), factors=factors)
-        return replace(problem, model=other).on(model.sums)
+        return problem.of_model(other)
 
     def with_prior(**parts: tuple[float, float]) -> Problem:
         return replace(problem, model=replace(model, prior=prior._replace(**parts)))

@@ -121,7 +121,7 @@ def _run_on(
         chains = sampler.run_chains(quadratic, sizes, state, sweeps, sweeps // _STATES, rng)
         state = chains.take(-1)
         found = Posterior.of(short.problem, short.blended, short.reduced, short.baseline, chains)
-        lags = found.lags.reshape(chains.strengths.shape)[[short.names.index(n) for n in names]]
+        lags = np.array([found.lags(name).reshape(-1, CHAINS) for name in names])
         r_hat = sampler.r_hat(lags)
         agreed = (r_hat < MOST_R_HAT) | (np.median(lags, axis=1).std(axis=1) < _NEGLIGIBLE)
         if agreed.all():

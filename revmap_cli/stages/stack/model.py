@@ -15,7 +15,8 @@ from revmap_cli.astro.lines import Feature
 from revmap_cli.astro.restframe import STEP, line_spectrum
 from revmap_cli.numerics.lags.shapes import STACKED
 from revmap_cli.numerics.models.stack import population
-from revmap_cli.numerics.models.stack.population import Continuum, Fit, LineTerm, Prior
+from revmap_cli.numerics.models.stack.design import Continuum
+from revmap_cli.numerics.models.stack.population import Fit, LineTerm, Prior
 from revmap_cli.numerics.models.stack.responses import Shape
 from revmap_cli.numerics.models.stack.sums import Sums, scaled
 from revmap_cli.stages.stack.continuum import LEARNED, Recipe, families, instrument

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,7 +20,8 @@ from revmap_cli.stages.stack.sample import bentz_size
 CHAINS = 96
 # Draws are reweighted to a changed likelihood while this share of them still counts.
 _ENOUGH = 0.1
-_FRESH_SWEEPS, _FRESH_EVERY = 320, 16
+# Else the chains run again: for this many sweeps, of which this many states are kept.
+_FRESH_SWEEPS, _FRESH_STATES = 160, 20
 
 
 def ln_sizes(problem: Problem, names: list[str]) -> np.ndarray:
@@ -41,8 +43,10 @@ def interval(values: np.ndarray, counts: np.ndarray | None = None) -> np.ndarray
 
 @dataclass(frozen=True)
 class Posterior:
-    """weights [line, draw, bump], with `lags`, log10 of their campaign lags, and each draw's
-    `counts`, which sum to 1."""
+    """weights [line, draw, bump], and each draw's `counts`, which sum to 1.
+
+    `lags(name)` is log10 of the campaign lag of each of that line's draws.
+    """
 
     problem: Problem
     blended: bool
@@ -50,7 +54,7 @@ class Posterior:
     baseline: float
     draws: Draws
     weights: np.ndarray
-    lags: np.ndarray
+    lags: Callable[[str], np.ndarray]
     counts: np.ndarray
 
     @classmethod
@@ -58,9 +62,10 @@ class Posterior:
         cls, problem: Problem, blended: bool, reduced: Reduced, baseline: float, chains: Draws
     ) -> Posterior:
         draws = Draws(*(part.reshape(len(part), -1, *part.shape[3:]) for part in chains))
-        weights = draws.weights(ln_sizes(problem, problem.names(blended)))
-        lags = np.array([campaign_lags(own, baseline) for own in weights])
-        counts = np.full(lags.shape[1], 1 / lags.shape[1])
+        names = problem.names(blended)
+        weights = draws.weights(ln_sizes(problem, names))
+        lags = functools.cache(lambda name: campaign_lags(weights[names.index(name)], baseline))
+        counts = np.full(weights.shape[1], 1 / weights.shape[1])
         return cls(problem, blended, reduced, baseline, draws, weights, lags, counts)
 
     @property
@@ -71,26 +76,33 @@ class Posterior:
     def mean_weights(self) -> np.ndarray:
         return self.counts @ self.weights
 
+    @functools.cached_property
+    def _ln_like(self) -> np.ndarray:
+        return self.reduced.quadratic.ln_like(self.weights)
+
     def under(self, problem: Problem, rng: np.random.Generator) -> Posterior:
         """The posterior of a changed problem. Reweighting adds less noise than a new chain."""
         reduced = problem.reduced(self.blended)
-        gain = reduced.quadratic.ln_like(self.weights)
-        gain -= self.reduced.quadratic.ln_like(self.weights)
+        gain = reduced.quadratic.ln_like(self.weights) - self._ln_like
         counts = self.counts * np.exp(gain - gain.max())
         counts /= counts.sum()
+        found = replace(self, problem=problem, reduced=reduced)
         if 1 / (counts @ counts) > _ENOUGH * len(counts):
-            return replace(self, problem=problem, reduced=reduced, counts=counts)
-        start = self.draws.take(rng.choice(len(counts), CHAINS, p=self.counts))
-        sizes = ln_sizes(problem, self.names)
-        chains = sampler.run_chains(
-            reduced.quadratic, sizes, start, _FRESH_SWEEPS, _FRESH_EVERY, rng
-        )
-        late = chains.take(slice(chains.strengths.shape[1] // 2, None))
-        return Posterior.of(problem, self.blended, reduced, self.baseline, late)
+            return replace(found, counts=counts)
+        return found.resampled(rng)
+
+    def resampled(self, rng: np.random.Generator, length: int = 1) -> Posterior:
+        """From new chains that start at these draws, and run `length` times as long as usual."""
+        start = self.draws.take(rng.choice(len(self.counts), CHAINS, p=self.counts))
+        sizes, sweeps = ln_sizes(self.problem, self.names), length * _FRESH_SWEEPS
+        every = _FRESH_SWEEPS // _FRESH_STATES
+        chains = sampler.run_chains(self.reduced.quadratic, sizes, start, sweeps, every, rng)
+        late = chains.take(slice(_FRESH_STATES // 2, None))
+        return Posterior.of(self.problem, self.blended, self.reduced, self.baseline, late)
 
     def lag(self, name: str) -> tuple[float, float]:
         """log10 of the line's campaign lag, and half of its 68% interval."""
-        low, middle, high = interval(self.lags[self.names.index(name)], self.counts)
+        low, middle, high = interval(self.lags(name), self.counts)
         return float(middle), float(high - low) / 2
 
     def columns(self, places: np.ndarray | list[int]) -> tuple[np.ndarray, np.ndarray]:

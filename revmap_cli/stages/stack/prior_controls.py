@@ -28,7 +28,7 @@ def _medians(lags: np.ndarray, draws: sampler.Draws) -> tuple[np.ndarray, np.nda
 
 def vary_prior(posterior: Posterior, name: str, rng: np.random.Generator) -> PriorPull:
     k, sigma = posterior.names.index(name), posterior.sigma(name)
-    shifts, errors = _medians(posterior.lags[k], sampler.Draws(*(d[k] for d in posterior.draws)))
+    shifts, errors = _medians(posterior.lags(name), sampler.Draws(*(d[k] for d in posterior.draws)))
     blind = sampler.from_prior(1, _PRIOR_DRAWS, rng)
     [weights] = blind.weights(ln_sizes(posterior.problem, [name]))
     lags = campaign_lags(weights, posterior.baseline)

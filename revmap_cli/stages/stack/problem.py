@@ -9,9 +9,9 @@ import numpy as np
 
 from revmap_cli.astro.restframe import BLEND, BLEND_LINE
 from revmap_cli.numerics.models.stack import linearised
+from revmap_cli.numerics.models.stack.design import Continuum
 from revmap_cli.numerics.models.stack.free_prior import LN_BUMPS
 from revmap_cli.numerics.models.stack.linearised import TRENDS, Equations, FreeLine, Reduced
-from revmap_cli.numerics.models.stack.population import Continuum
 from revmap_cli.numerics.models.stack.sums import Sums
 from revmap_cli.stages.stack import blend
 from revmap_cli.stages.stack.continuum import decoys
@@ -25,15 +25,25 @@ class Point(NamedTuple):
     lines: dict[str, FreeLine]
 
 
+def _with_extras(model: BinModel, lines: dict[str, PlacedLine]) -> Continuum:
+    families = [*model.continuum.families, *decoys(model.cells.seen)]
+    if BLEND in lines:
+        families.append(blend.contrast(model.cells, lines))
+    return Continuum(families, model.continuum.ln_size)
+
+
 @dataclass(frozen=True)
 class Problem:
-    """The columns are the continuum's; those of `extra`, which are off unless a control or the
-    blend needs them; and then each line's. `decoy` names the decoy that is on."""
+    """The columns are those of `continuum`, and then each line's. `decoy` names the one that is on.
+
+    `continuum` has the model's families, and then others that are off unless a control or the
+    blend needs them.
+    """
 
     model: BinModel
     lines: dict[str, PlacedLine]
     point: Point
-    extra: Continuum
+    continuum: Continuum
     line_design: np.ndarray
     missed: np.ndarray
     equations: Equations
@@ -42,32 +52,27 @@ class Problem:
     @classmethod
     def build(cls, model: BinModel, lines: dict[str, PlacedLine], point: Point) -> Problem:
         """`lines` are the model's, and the blend."""
-        families = decoys(model.cells.seen)
-        if BLEND in lines:
-            families.append(blend.contrast(model.cells, lines))
-        extra = Continuum(families, model.continuum.ln_size)
+        continuum = _with_extras(model, lines)
         free = [point.lines[name]._replace(echo=line.echo) for name, line in lines.items()]
         design, missed = linearised.line_design(free, point.ln_continuum, model.sums.information)
-        designs = [model.continuum.design, extra.design, design]
-        equations = linearised.equations(model.sums, designs, missed)
-        return cls(model, lines, point, extra, design, missed, equations)
+        equations = linearised.equations(model.sums, continuum, design, missed)
+        return cls(model, lines, point, continuum, design, missed, equations)
 
     def on(self, sums: Sums) -> Problem:
         """For other data."""
-        designs = [self.model.continuum.design, self.extra.design, self.line_design]
-        return replace(self, equations=linearised.equations(sums, designs, self.missed))
+        equations = linearised.equations(sums, self.continuum, self.line_design, self.missed)
+        return replace(self, equations=equations)
+
+    def of_model(self, model: BinModel) -> Problem:
+        """For a model with another continuum."""
+        return replace(self, model=model, continuum=_with_extras(model, self.lines)).on(model.sums)
 
     def names(self, blended: bool) -> list[str]:
         """The lines that are fitted together: with Mg II, or with its blend in its place."""
         return [name for name in self.lines if name != (BLEND_LINE if blended else BLEND)]
 
-    def extra_columns(self, family: str) -> np.ndarray:
-        columns = self.extra.columns[family]
-        return self.model.continuum.design.shape[-1] + np.arange(columns.start, columns.stop)
-
     def bumps(self, name: str) -> np.ndarray:
-        first = len(self.equations.pull) - self.line_design.shape[-1]
-        first += list(self.lines).index(name) * (len(LN_BUMPS) + len(TRENDS))
+        first = self.continuum.size + list(self.lines).index(name) * (len(LN_BUMPS) + len(TRENDS))
         return first + np.arange(len(LN_BUMPS))
 
     def trend(self, name: str, trend: str) -> int:
@@ -80,10 +85,10 @@ class Problem:
         for family, columns in model.continuum.columns.items():
             spread[columns] = model.factors.get(family, 1.0)
         if self.decoy:
-            spread[self.extra_columns(self.decoy)] = 1
+            spread[self.continuum.columns[self.decoy]] = 1
         if blended:
             spread[blend.replaced_columns(model.continuum)] = 0
-            spread[self.extra_columns(blend.CONTRAST)] = 1
+            spread[self.continuum.columns[blend.CONTRAST]] = 1
         for name in self.names(blended):
             for trend in TRENDS:
                 place = self.trend(name, trend)

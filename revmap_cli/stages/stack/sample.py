@@ -3,6 +3,7 @@
 A fit then costs the same for any number of objects, and memory grows by a few numbers an object.
 """
 
+import functools
 import math
 from array import array
 from collections import Counter
@@ -65,14 +66,22 @@ class Cells(NamedTuple):
         return flat.reshape(*self.bands.shape, *spectra.shape[1:]).astype(float)
 
 
-def _strength(source: Source, name: str, feature: Feature) -> float:
-    """The line's EW over the composite's; NaN if it has none, or one smaller than its error."""
-    columns = [f"ew_{name.lower()}", *["ew"] * (known_line(source.text("line")) == name)]
-    for column in columns:
+def _strength(source: Source, name: str, feature: Feature, selected: str | None) -> float:
+    """The line's EW over the composite's; NaN if it has none, or one smaller than its error.
+
+    The column `ew` is that of the line that rm-select `selected`.
+    """
+    for column in (f"ew_{name.lower()}", "ew") if name == selected else (f"ew_{name.lower()}",):
         ew = positive(source.meta, column)
         if ew > 0 and not positive(source.meta, f"{column}_err") > ew:
             return min(max(ew / feature.ew, 0.1), 10.0)
     return math.nan
+
+
+@functools.cache
+def _diagonal(size: int) -> np.ndarray:
+    """Where a matrix's diagonal lies in its upper triangle."""
+    return np.flatnonzero(np.equal(*np.triu_indices(size)))
 
 
 class Sample:
@@ -92,10 +101,8 @@ class Sample:
             raise ObjectError("", "no usable redshift and log_l5100")
         if not lag > 0:
             raise ObjectError("", f"the relation {self.settings.relation} has no value for it")
-        size, rows = len(stored.scores), np.arange(len(stored.scores))
-        information = float(
-            stored.information[rows * size - rows * (rows - 1) // 2].sum(dtype=float)
-        )
+        size = len(stored.scores)
+        information = float(stored.information[_diagonal(size)].sum(dtype=float))
         if not information > 0:
             raise ObjectError("", "its scores hold no information")
         survey = source.text("survey") or stored.filters[0].name.rpartition("-")[0] or "unnamed"
@@ -105,7 +112,8 @@ class Sample:
         half = source.rng(self.settings.seed, "half").random() < 0.5
         self._values.extend((number, half, information, redshift, log_l))
         self._values.append(math.log10(lag / (1 + redshift)))
-        self._values.extend(_strength(source, *line) for line in self.lines.items())
+        selected = known_line(source.text("line"))
+        self._values.extend(_strength(source, *line, selected) for line in self.lines.items())
         waiting = self._waiting.setdefault(size, [])
         waiting.append((self.count, stored.scores, stored.information))
         self.count += 1

@@ -9,7 +9,8 @@ from revmap_cli.astro.luminosity import BOLOMETRIC
 from revmap_cli.astro.restframe import LN_WAVELENGTH, WAVELENGTH
 from revmap_cli.dataset import Table, concat_tables
 from revmap_cli.numerics.models.echo.scores import LAGS
-from revmap_cli.numerics.models.stack.population import Continuum, Family, Prior, fit_population
+from revmap_cli.numerics.models.stack.design import Continuum, Family
+from revmap_cli.numerics.models.stack.population import Prior, fit_population
 from revmap_cli.numerics.models.stack.responses import Shape
 from revmap_cli.stages.stack.continuum import CONTINUA, Recipe, families, instrument, smooth_curves
 from revmap_cli.stages.stack.model import BinModel
@@ -102,8 +103,9 @@ def continuum_delay(
         parts = families(lambda spectra: spectra[None, index], at[0], redshift, Recipe())
         parts = [f._replace(templates=f.templates * (f.name in CONTINUA)) for f in parts]
         size = bentz_size(at[0])
-        design = Continuum(parts, _LN10 * size).design.reshape(len(nodes), len(LAGS), -1)
-        rows = (LAGS / (1 + (2 * math.pi / 10**size * LAGS) ** 2)) @ design
+        delay = LAGS / (1 + (2 * math.pi / 10**size * LAGS) ** 2)
+        each = np.kron(np.eye(len(nodes)), delay[:, None])
+        rows = Continuum(parts, _LN10 * size).transposed(each[None]).T
         return _less(rows, nodes, REFERENCE_WAVELENGTH, 0.0)
 
     lag, error = _with_errors(here := delays(at[1]), values, covariance)

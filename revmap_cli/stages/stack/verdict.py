@@ -60,6 +60,12 @@ def _beyond_chance(outcome: Outcome, main_error: float) -> float:
     return outcome.shift**2 - (2 * chance(outcome, main_error) if outcome.noisy else 0.0) ** 2
 
 
+def is_large(outcome: Outcome, main_error: float) -> bool:
+    """Whether a shift could add much to the systematic error, or nearly so."""
+    least = max(0.8 * MATTERS, chance(outcome, main_error) if outcome.noisy else 0.0)
+    return not outcome.blind and abs(outcome.shift) > least
+
+
 def systematic(outcomes: Sequence[Outcome], main_error: float, floor: float = FLOOR) -> float:
     """Each group's largest shift, in quadrature."""
     largest: dict[str, float] = {}

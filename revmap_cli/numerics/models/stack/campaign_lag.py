@@ -13,8 +13,10 @@ import functools
 
 import numpy as np
 
+from revmap_cli.numerics.lags.correlation import find_peak
+
 BASELINE = 1000.0  # about that of SDSS-RM
-DAMPING, BLUR, THRESHOLD = 300.0, 4.0, 0.8
+DAMPING, BLUR = 300.0, 4.0
 SHORTEST = 0.1  # a prompt part beside a very late one can put the centroid just before zero
 # Finest where a prompt echo peaks.
 _LAGS = 12 * np.sinh(np.arange(np.arcsinh(-60), np.arcsinh(500), 0.035))
@@ -41,20 +43,5 @@ def correlations(means: np.ndarray, width: float, baseline: float = BASELINE) ->
 
 
 def centroids(correlation: np.ndarray) -> np.ndarray:
-    """Each row's centroid, over the stretch about its peak that is above the threshold."""
-    rows, index, peak = np.arange(len(correlation)), np.arange(len(_LAGS)), correlation.argmax(1)
-    level = THRESHOLD * correlation[rows, peak]
-    below, early = correlation < level[:, None], index < peak[:, None]
-    first = len(_LAGS) - (below & early)[:, ::-1].argmax(axis=1)
-    last = (below & ~early).argmax(axis=1) - 1
-    # Each lag stands for the stretch about it. At the two ends, that runs to where C crosses.
-    edges = np.convolve(_LAGS, [0.5, 0.5])
-    inside = correlation * ((index >= first[:, None]) & (index <= last[:, None]))
-    area, moment = np.diff([edges, edges**2 / 2]) @ inside.T
-    for end, outer, sign in ((first, first - 1, -1), (last, last + 1, 1)):
-        high, low = correlation[rows, end], correlation[rows, outer]
-        crossing = _LAGS[end] + (high - level) / (high - low) * (_LAGS[outer] - _LAGS[end])
-        edge = (_LAGS[end] + _LAGS[outer]) / 2
-        area += sign * level * (crossing - edge)
-        moment += sign * level * (crossing**2 - edge**2) / 2
-    return np.maximum(moment / area, SHORTEST)
+    """The campaign lag in rest-frame days, for each row of C [response, lag]."""
+    return np.fmax(find_peak(_LAGS, correlation.T, np.ones(len(_LAGS), bool)).centroid, SHORTEST)

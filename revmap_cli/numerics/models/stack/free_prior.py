@@ -28,19 +28,20 @@ _NARROWEST = 0.25  # a narrower part would fall between the bumps
 
 def shapes(latents: np.ndarray, ln_size: np.ndarray) -> np.ndarray:
     """The weights w [..., bump], from latents [..., LATENTS] and ln of H-beta's expected lag."""
-    latents = latents.astype(np.float32)
-    centres = latents[..., CENTRES] * np.array([1, *[math.sqrt(1 - ALIKE**2)] * (PARTS - 1)], "f")
-    centres[..., 1:] += ALIKE * centres[..., :1]
-    centres = CENTRE_SPREAD * centres + (ln_size[..., None] + math.log(TYPICAL_SCALE)).astype("f")
+    # The short axes go first, where numpy's loops over the rest are long.
+    latents = np.asarray(np.moveaxis(latents, -1, 0), np.float32, order="C")
+    centres = CENTRE_SPREAD * latents[CENTRES]
+    centres[1:] = ALIKE * centres[0] + math.sqrt(1 - ALIKE**2) * centres[1:]
+    centres += ln_size + math.log(TYPICAL_SCALE)
     shares = np.ones_like(centres)
-    shares[..., 1:] = np.exp(LN_SHARE[0] + LN_SHARE[1] * latents[..., SHARES])
-    variances = _NARROWEST**2 + np.exp(2 * (LN_WIDTH[0] + LN_WIDTH[1] * latents[..., WIDTHS]))
-    parts = np.clip(centres, 0, LN_BUMPS[-1])[..., None].astype("f") - LN_BUMPS.astype("f")
+    shares[1:] = np.exp(LN_SHARE[0] + LN_SHARE[1] * latents[SHARES])
+    variances = _NARROWEST**2 + np.exp(2 * (LN_WIDTH[0] + LN_WIDTH[1] * latents[WIDTHS]))
+    parts = np.subtract.outer(LN_BUMPS.astype(np.float32), centres.clip(0, float(LN_BUMPS[-1])))
     parts *= parts
-    parts *= (-0.5 / variances)[..., None]
+    parts *= -0.5 / variances
     np.exp(np.maximum(parts, -40, out=parts), out=parts)
-    shares /= np.einsum("...j->...", shares)[..., None] * np.einsum("...k->...", parts)
-    return np.einsum("...j,...jk->...k", shares, parts)
+    parts *= shares / (shares.sum(axis=0) * parts.sum(axis=0))
+    return np.moveaxis(parts.sum(axis=1), 0, -1)
 
 
 class Variant(NamedTuple):

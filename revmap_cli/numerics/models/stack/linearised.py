@@ -11,11 +11,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from revmap_cli.numerics.models.stack.design import Continuum, gram
 from revmap_cli.numerics.models.stack.free_prior import BUMP_WIDTH, LN_BUMPS
 from revmap_cli.numerics.models.stack.population import LineTerm
-from revmap_cli.numerics.models.stack.responses import Shape, beyond_phase, project, transform
+from revmap_cli.numerics.models.stack.responses import (
+    Shape,
+    line_phases,
+    project,
+    reciprocal,
+    transform,
+)
 from revmap_cli.numerics.models.stack.sampler import Quadratic
-from revmap_cli.numerics.models.stack.sums import Sums, band_weights, gram, weighted_gram
+from revmap_cli.numerics.models.stack.sums import Sums, band_weights
 
 # After its weights, a line has a column for a change in each of these.
 TRENDS = ("response_slope", "slope", "shift")
@@ -46,22 +53,22 @@ def line_design(
     total, parts, bumps = np.ones_like(ln_continuum), [], len(LN_BUMPS)
     for echo, weights, response_slope, slope, counted in lines:
         at = echo.reach
-        excess = math.log(10) * echo.excess[at[0], None]
+        excess = math.log(10) * echo.excess[at[0], None].astype(np.float32)
+        weights = weights.astype(np.float32)
         ln_lags = LN_BUMPS + echo.ln_lag[at[0], None] - echo.mean_ln_lag + slope * excess
-        scale = np.exp(response_slope * excess - ln_continuum[at])
+        scale = np.exp(float(response_slope) * excess) * reciprocal(ln_continuum[at])
         each = transform(_BUMP, ln_lags) * scale[:, None]
         whole = weights @ each
         longer = (weights @ transform(_BUMP, ln_lags + _NUDGE) * scale - whole) / _NUDGE
-        share, drift = echo.share[at][:, None], echo.drift[at][:, None]
+        share, drift = (part[at][:, None].astype(np.float32) for part in (echo.share, echo.drift))
         total[at] += counted * share * whole
         trends = np.stack([share * excess * whole, share * excess * longer, drift * whole], axis=1)
         parts.append((at, np.concatenate([share[..., None] * each, trends], axis=1)))
-    ln_total, width = np.log(total), bumps + len(TRENDS)
-    missed = project(-ln_total.imag)
-    missed += beyond_phase(ln_continuum + ln_total, band_weights(information))
+    missed = line_phases(total, ln_continuum, band_weights(information))
+    width = bumps + len(TRENDS)
     design = np.zeros((*missed.shape, width * len(lines)))
     for k, (line, (at, changes)) in enumerate(zip(lines, parts, strict=True)):
-        columns = project(-(changes / total[at][:, None]).imag).transpose(0, 2, 1)
+        columns = project((changes * (-1 / total[at][:, None])).imag).transpose(0, 2, 1)
         design[at[0], at[1], :, k * width : (k + 1) * width] = columns
         missed[at] -= line.counted * columns[..., :bumps] @ line.weights
     return design.reshape(len(total), -1, design.shape[-1]), missed.reshape(len(total), -1)
@@ -75,13 +82,12 @@ class Equations(NamedTuple):
     scatter: np.ndarray
 
 
-def equations(sums: Sums, designs: Sequence[np.ndarray], missed: np.ndarray) -> Equations:
-    """For phases of `missed` plus the designs, side by side, times x."""
+def equations(sums: Sums, continuum: Continuum, lines: np.ndarray, missed: np.ndarray) -> Equations:
+    """For phases of `missed` plus the continuum's columns and the lines', side by side, times x."""
     scores = sums.scores[..., None] - sums.information @ missed[..., None]
-    pull = np.concatenate([gram(design, scores)[:, 0] for design in designs])
-    return Equations(
-        weighted_gram(designs, sums.information), pull, weighted_gram(designs, sums.scatter)
-    )
+    pull = np.append(continuum.transposed(scores), gram(lines, scores))
+    curvature, scatter = (continuum.joint_gram(lines, m) for m in (sums.information, sums.scatter))
+    return Equations(curvature, pull, scatter)
 
 
 class Reduced(NamedTuple):

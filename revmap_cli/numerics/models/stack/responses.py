@@ -16,6 +16,7 @@ _TOP_HAT_WIDTH = 3**-0.5
 _BLUR = 0.8
 _LN_STEP = 0.02
 _LN_PRODUCT = np.arange(-14, 12, _LN_STEP)  # ln(frequency x lag)
+_LN_LAGS = np.arange(-7, 12, _LN_STEP)  # at which the transforms are tabulated
 
 
 class Shape(NamedTuple):
@@ -36,8 +37,9 @@ class Shape(NamedTuple):
         return max(self.width, _TOP_HAT_WIDTH) if self.form == "tophat" else self.width
 
 
-@functools.lru_cache(256)
+@functools.lru_cache(8)
 def _table(shape: Shape) -> np.ndarray:
+    """The transform [lag, frequency]."""
     # A log-normal is a narrow gamma distribution, mixed over its mean.
     core = min(shape.width, 0.2) if shape.form == "lognormal" else shape.width
     scatter = shape.scatter * math.log(10)
@@ -56,15 +58,19 @@ def _table(shape: Shape) -> np.ndarray:
     else:
         one = (1 + 1j * product * core**2) ** -(core**-2)
     weights = np.exp(-0.5 * (offsets[: 2 * half + 1] / max(spread, 1e-9)) ** 2)
-    return np.convolve(one, weights / weights.sum(), "valid")
+    mean = np.convolve(one, weights / weights.sum(), "valid")
+    return np.interp(_LN_LAGS[:, None] + np.log(FREQUENCIES), _LN_PRODUCT, mean).astype("F")
 
 
 def transform(shape: Shape, ln_lag: np.ndarray) -> np.ndarray:
-    """The response's Fourier transform at FREQUENCIES, on a new last axis."""
-    place = (ln_lag[..., None] + np.log(FREQUENCIES) - _LN_PRODUCT[0]) / _LN_STEP
-    place = np.clip(place, 0, len(_LN_PRODUCT) - 1.001)
-    index, table = place.astype(int), _table(shape)
-    return table[index] + (place - index) * np.diff(table)[index]
+    """Psi(w) = integral of Psi(t) exp(-i w t) dt at FREQUENCIES, on a new last axis.
+
+    `ln_lag` is ln of the median object's mean lag, in rest-frame days.
+    """
+    position = np.clip((ln_lag - _LN_LAGS[0]) / _LN_STEP, 0, len(_LN_LAGS) - 1.001)
+    index, table = position.astype(int), _table(shape).view(np.float32)
+    below, weight = table[index], (position - index).astype(np.float32)[..., None]
+    return (below + weight * (table[index + 1] - below)).view(np.complex64)
 
 
 @functools.cache
@@ -85,6 +91,21 @@ def beyond_phase(ln_response: np.ndarray, weights: np.ndarray) -> np.ndarray:
     its amplitude. An echo adds to slow variations only, so these count for more than the band's one
     fitted gain allows.
     """
-    relative = ln_response - (weights[..., None] * ln_response).sum(axis=1, keepdims=True)
+    relative = ln_response - weights[:, None].astype(ln_response.dtype) @ ln_response
     stronger = relative.real - (relative.real @ _WEIGHT / _WEIGHT.sum())[..., None]
     return project(-stronger * relative.imag)
+
+
+def line_phases(total: np.ndarray, ln_continuum: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """What the scores see of H = C total, besides C's own phase, as [cell, band, lag]."""
+    # numpy's complex log and exp are several times as slow as their real parts.
+    angle, ln_response = np.angle(total), ln_continuum + np.log(np.abs(total))
+    ln_response.imag += angle
+    return project(-angle) + beyond_phase(ln_response, weights)
+
+
+def reciprocal(ln_response: np.ndarray) -> np.ndarray:
+    """exp(-ln_response)."""
+    size, angle, result = np.exp(-ln_response.real), -ln_response.imag, np.empty_like(ln_response)
+    result.real, result.imag = size * np.cos(angle), size * np.sin(angle)
+    return result

@@ -5,6 +5,7 @@ prior, of any size up to a fresh draw, which lets a chain cross between peaks. I
 strength from its near-Gaussian conditional with them, since strength and lag are closely tied.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -54,11 +55,10 @@ def _ln_excess(strength: np.ndarray) -> np.ndarray:
 
 
 def _stepped(latents: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Move one latent of each chain, and perhaps others, in a way that keeps them unit normal."""
-    chance = rng.random(latents.shape, "f")
-    moved = chance < _MOVED
-    moved[..., rng.integers(LATENTS)] = True
-    size = _STEPS[0] * (_STEPS[1] / _STEPS[0]) ** rng.random((*latents.shape[:-1], 1), "f")
+    """Move one of each chain's latents [latent, ...], and perhaps others, keeping them normal."""
+    moved = rng.random(latents.shape, "f") < _MOVED
+    moved[rng.integers(LATENTS)] = True
+    size = _STEPS[0] * np.exp(math.log(_STEPS[1] / _STEPS[0]) * rng.random(latents.shape[1:], "f"))
     step = moved * np.minimum(size, 1)
     return np.sqrt(1 - step**2) * latents + step * rng.standard_normal(latents.shape, "f")
 
@@ -72,35 +72,44 @@ def run_chains(
     rng: np.random.Generator,
 ) -> Draws:
     """Each chain's state at every `every`th sweep, as [line, state, chain]."""
-    latents, strengths = (part.copy() for part in start)
-    sizes, (lines, chains), precision = ln_sizes[:, None], strengths.shape, _STRENGTH[1] ** -2
-    root, each = quadratic.root, np.arange(lines)
-    pulls, across = root @ quadratic.target, np.einsum("mjd,lkd->lmjk", root, root)
+    # Here the chains are on the last axis of every array.
+    latents = np.array(np.moveaxis(start.latents, -1, 0), np.float32, order="C")
+    strengths, precision = start.strengths.copy(), _STRENGTH[1] ** -2
+    (lines, chains), root, each = strengths.shape, quadratic.root, np.arange(len(ln_sizes))
+    across = np.einsum("ljd,mkd->lmjk", root, root)
     own, across[each, each] = across[each, each], 0
-    across = across.reshape(lines, -1, root.shape[1])
-    # Along the first axis: the shape that each chain has, and the one proposed.
-    shape = np.stack([shapes(latents, sizes).astype(float)] * 2)
-    weights = (strengths[..., None] * shape[0]).transpose(1, 0, 2).copy()
-    excess, kept = _ln_excess(strengths), []
+    across = across.transpose(0, 2, 1, 3).reshape(lines, root.shape[1], -1)
+    # A shape sums to 1, so the stand-in prior's pull on the strength can join each bump's.
+    pulls = (root @ quadratic.target + _STRENGTH[0] * precision)[..., None]
+
+    def shape_of(latents: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The weights [line, bump, chain], and the precision of each one's strength."""
+        shape = shapes(latents.transpose(1, 2, 0), ln_sizes[:, None]).mT.astype(float, order="C")
+        return shape, np.einsum("lkc,lkc->lc", own @ shape, shape) + precision
+
+    shape, curvature = shape_of(latents)
+    weights, excess = strengths[:, None] * shape, _ln_excess(strengths)
+    taken, kept = np.empty((lines, chains), bool), []
     for sweep in range(1, sweeps + 1):
         proposed = _stepped(latents, rng)
-        shape[1] = shapes(proposed, sizes)
-        curvature = np.einsum("slck,slck->slc", shape @ own, shape) + precision
-        noise = rng.standard_normal(excess.shape) / np.sqrt(curvature[1])
-        needed = np.log(curvature[1] / curvature[0]) / 2 - rng.standard_exponential(excess.shape)
+        new_shape, new_curvature = shape_of(proposed)
+        noise = rng.standard_normal(excess.shape) / np.sqrt(new_curvature)
+        needed = np.log(new_curvature / curvature) / 2 - rng.standard_exponential(excess.shape)
         needed += excess
-        for line in range(lines):
-            left = pulls[line] - weights.reshape(chains, -1) @ across[line]
-            pull = np.einsum("sck,ck->sc", shape[:, line], left) + _STRENGTH[0] * precision
-            best = pull / curvature[:, line]
-            strength = best[1] + noise[line]
-            gain, height = _ln_excess(strength), best * pull
-            [taken] = ((height[1] - height[0]) / 2 + gain > needed[line]).nonzero()
-            latents[line, taken], strengths[line, taken] = proposed[line, taken], strength[taken]
-            shape[0, line, taken], excess[line, taken] = shape[1, line, taken], gain[taken]
-            weights[:, line] = strengths[line, :, None] * shape[0, line]
+        for k in range(lines):
+            left = pulls[k] - across[k] @ weights.reshape(-1, chains)
+            pull, new_pull = (np.einsum("kc,kc->c", s[k], left) for s in (shape, new_shape))
+            best = new_pull / new_curvature[k]
+            gain = _ln_excess(strength := best + noise[k])
+            taken[k] = (best * new_pull - pull * pull / curvature[k]) / 2 + gain > needed[k]
+            np.copyto(strengths[k], strength, where=taken[k])
+            np.copyto(excess[k], gain, where=taken[k])
+            shape[k] = np.where(taken[k], new_shape[k], shape[k])
+            np.multiply(strengths[k], shape[k], out=weights[k])
+        latents = np.where(taken, proposed, latents)
+        curvature = np.where(taken, new_curvature, curvature)
         if sweep % every == 0:
-            kept.append((latents.copy(), strengths.copy()))
+            kept.append((latents.transpose(1, 2, 0), strengths.copy()))
     return Draws(*(np.stack(part, axis=1) for part in zip(*kept, strict=True)))
 
 

@@ -1,6 +1,6 @@
 """Objects' scores added up in cells, with weights that keep any one object from deciding a fit."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from revmap_cli.numerics.models.echo.scores import LAGS
 MOST_INFORMATION = 10.0
 # Beyond this many of the sample's own sigmas, an object's weight falls as 1 / miss^2.
 WILD = 4.0
-_CHUNK = 128  # cells at a time, which bounds the memory
+_CHUNK = 64
 
 
 class Sums(NamedTuple):
@@ -30,26 +30,9 @@ def band_weights(information: np.ndarray) -> np.ndarray:
     return each / each.sum(axis=1, keepdims=True)
 
 
-def gram(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    rows = left.shape[0] * left.shape[1]
-    return left.reshape(rows, left.shape[-1]).T @ right.reshape(rows, right.shape[-1])
-
-
-def _chunks(count: int) -> Iterator[slice]:
+def chunks(count: int) -> Iterator[slice]:
+    """Runs of cells, short enough to stay in the processor's cache."""
     return (slice(first, first + _CHUNK) for first in range(0, count, _CHUNK))
-
-
-def weighted_gram(designs: Sequence[np.ndarray], matrices: np.ndarray) -> np.ndarray:
-    """The sum over the cells of X' M X, for X these designs [cell, row, column] side by side."""
-    total = np.zeros((sum(design.shape[-1] for design in designs),) * 2)
-    filled = np.einsum("cii->ci", matrices) > 0
-    for cells in _chunks(len(matrices)):
-        # A control may empty a cell, and a survey of few bands fills only the first rows.
-        if filled[cells].any():
-            rows = slice(np.flatnonzero(filled[cells].any(axis=0))[-1] + 1)
-            design = np.concatenate([part[cells, rows] for part in designs], axis=-1)
-            total += gram(design, matrices[cells, rows, rows] @ design)
-    return total
 
 
 def unpack(triangles: np.ndarray, size: int) -> np.ndarray:
@@ -89,7 +72,7 @@ def scaled(sums: Sums, weights: np.ndarray) -> Sums:
 def without_band(sums: Sums, dropped: np.ndarray) -> Sums:
     """Marginalise the delay of the bands marked in `dropped` [cell, band], in each cell."""
     left, one = Sums(*map(np.empty_like, sums)), np.eye(sums.scores.shape[1])
-    for cells in _chunks(len(dropped)):
+    for cells in chunks(len(dropped)):
         mask = np.repeat(dropped[cells], len(LAGS), axis=1)
         across = sums.information[cells] * mask[:, :, None]
         # A prior of 30 on coefficients that are never above 1 steadies the inverse.

@@ -4,6 +4,7 @@ from scipy import stats
 
 from revmap_cli.numerics.models.echo.scores import LAGS
 from revmap_cli.numerics.models.stack import sums
+from revmap_cli.numerics.models.stack.design import BROAD, Continuum, Family
 from revmap_cli.numerics.models.stack.responses import FREQUENCIES, Shape, project, transform
 from revmap_cli.numerics.models.stack.sums import Sums
 
@@ -54,3 +55,31 @@ def test_only_the_wild_and_the_overweight_lose_weight():
     information, miss = np.ones(100), np.full(100, 2.0)
     information[0], miss[1] = 1000, 40
     assert np.allclose(sums.robust_weights(information, miss), np.r_[0.01, 0.01, np.ones(98)])
+
+
+def test_the_factored_design_gives_the_products_of_the_whole_matrix():
+    rng, cells, size = np.random.default_rng(2), 70, 3 * len(LAGS)
+    families = [
+        Family("a", rng.normal(size=(cells, 3, 2)), (0.1, 1.0), (1.0, 0.5)),
+        Family("b", rng.normal(size=(cells, 3, 4)), (1.0, 0.4), (0.2, 3.0)),
+    ]
+    ln_size = rng.uniform(3, 5, cells)
+    columns = [
+        spread
+        * template[:, :, None]
+        * project(-transform(BROAD, ln_size + np.log(lag)).imag)[:, None]
+        for family in families
+        for lag, spread in zip(family.lags, family.spreads, strict=True)
+        for template in family.templates.transpose(2, 0, 1)
+    ]
+    whole = np.stack(columns, -1).reshape(cells, size, -1)
+    root, others = rng.normal(size=(cells, size, size)), rng.normal(size=(cells, size, 3))
+    # The last cells have two bands, and lack one of the further columns.
+    root[64:, 2 * len(LAGS) :] = others[64:, :, 1] = 0
+    continuum, values = Continuum(families, ln_size), rng.normal(size=12)
+    assert np.allclose(continuum.phases(values), whole @ values)
+    assert np.allclose(continuum.transposed(others), np.einsum("cri,crj->ij", whole, others))
+    both = np.dstack([whole, others])
+    for matrices in (root @ root.mT, 2 * root @ root.mT):
+        expected = (both.mT @ matrices @ both).sum(axis=0)
+        assert np.allclose(continuum.joint_gram(others, matrices), expected)
