@@ -311,7 +311,7 @@ def read_catalogue(
         names = ", ".join(table.names[:12]) + (", ..." if len(table.names) > 12 else "")
         raise RevmapError(
             f"{table.label}: no positions and no ids among its columns ({names}); name them with "
-            f"{flag('column', {'ra': 'NAME'})} {flag('column', {'dec': 'NAME'})}, or "
+            f"{flag('column', {'ra': 'NAME', 'dec': 'NAME'})}, or "
             f"{flag('column', {'object_id': 'NAME'})}"
         )
     reader.read_redshift()

@@ -119,7 +119,7 @@ def test_own_columns_are_kept_as_they_are(read):
 
 def test_column_option_and_its_errors(read):
     text = "Tag,alpha,delta,zHel,z\nq,10,20,0.4,0.9\n"
-    with pytest.raises(RevmapError, match="cat.txt: no positions and no ids.*--column"):
+    with pytest.raises(RevmapError, match="cat.txt: no positions and no ids.*column="):
         read(text)
     catalogue = read(text, ["id=tag", "ra=alpha", "dec=delta", "redshift=zhel"])
     assert (catalogue.ids[0][0], catalogue.ra[0], values(catalogue, "redshift")) == ("q", 10, [0.4])
