@@ -81,11 +81,13 @@ def _lag_limits(rows: list[Row], extent: Callable[[Row], list[float]]) -> list[L
         room = 0.04 * (max(ends) - min(ends)) or 1.0
         return min(ends) - room, max(ends) + room
 
-    lo, hi = holding([row for row in rows if row["quoted"] and row["in_disc_law"]] or rows)
-    own, room = [holding([row]) for row in rows], 0.5 * (hi - lo)
-    near = [lo - room < first and last < hi + room for first, last in own]
-    shared = holding([row for row, fits in zip(rows, near, strict=True) if fits])
-    return [shared if fits else limits for limits, fits in zip(own, near, strict=True)]
+    # The reference has no lag of its own to make room for.
+    others = [row for row in rows if row["lag_status"] != "reference"] or rows
+    lo, hi = holding([row for row in others if row["quoted"] and row["in_disc_law"]] or others)
+    own, room = {row["band"]: holding([row]) for row in others}, 0.5 * (hi - lo)
+    far = {band: ends for band, ends in own.items() if ends[0] < lo - room or ends[1] > hi + room}
+    shared = holding([row for row in others if row["band"] not in far])
+    return [far.get(row["band"], shared) for row in rows]
 
 
 def _band_panels(
@@ -121,7 +123,7 @@ def _band_panels(
     names = 0.1 + 0.07 * min(max(5, *(len(row["band"]) for row in rows)), 10)
     names += 0.35 if across == 1 else 0
     pitch, panels = (width - 0.55) / across, []
-    wide, narrow = (pitch - names - 0.08) * np.array([0.68, 0.32] if across == 1 else [0.5, 0.5])
+    wide, narrow = (pitch - names - 0.08) * np.array([0.68, 0.32] if across == 1 else [0.55, 0.45])
     for k, own in enumerate(limits):
         x = 0.2 + pitch * (k // down) + names
         y = height - top - step * (k % down + 1) - sum(apart[k - k % down : k])
@@ -175,18 +177,20 @@ def _key(figure: Figure, *handles: Line2D | Patch) -> None:
 
 
 def _quote(ax: Axes, row: Row, name: str, words: str) -> None:
-    """The lag of this name, or a dust band's own, if it may be quoted; and the band's status."""
-    if math.isfinite(row.get("dust_lag", math.nan)):
-        name, words = "dust_lag", "dust"
-        bars = [[row[name] - row[f"{name}_lo"]], [row[f"{name}_hi"] - row[name]]]
+    """The band's status, after the lag of this name if that may be quoted, and any dust's own."""
+    said, roomy = [], ax.bbox.width > 1.3 * ax.figure.dpi
+    if row["lag_status"] in ("detected", "measured") and math.isfinite(row.get(name, math.nan)):
+        said.append(f"{words} {value(row, name)}" if roomy else value(row, name))
+    if math.isfinite(lag := row.get("dust_lag", math.nan)):
+        said.append(f"■ dust {value(row, 'dust_lag')}")
+        bars = [[lag - row["dust_lag_lo"]], [row["dust_lag_hi"] - lag]]
         where = ax.get_xaxis_transform()
-        ax.errorbar(row[name], 0.15, xerr=bars, fmt="ks", ms=2.5, lw=0.8, transform=where, zorder=5)
-    said = row["lag_status"]
-    if said in ("detected", "measured") and math.isfinite(row.get(name, math.nan)):
-        wide = ax.bbox.width > 1.5 * ax.figure.dpi
-        said = f"{words} {value(row, name)}" + (f", {said}" if wide else f"\n{said}")
+        ax.errorbar(lag, 0.15, xerr=bars, fmt="ks", ms=2.5, lw=0.8, transform=where, zorder=5)
+    text = "\n".join(said) or row["lag_status"]
+    if said and roomy:
+        text += f", {row['lag_status']}"
     place = {"xycoords": "axes fraction", "textcoords": "offset points", "ha": "right", "va": "top"}
-    ax.annotate(said, (1, 1), (-4, -3), size=6.5, gid="quoted", **place)  # type: ignore[arg-type]
+    ax.annotate(text, (1, 1), (-4, -3), size=6.5, gid="quoted", **place)  # type: ignore[arg-type]
 
 
 def bands(source: Source, options: Options) -> Figure:
@@ -210,7 +214,9 @@ def bands(source: Source, options: Options) -> Figure:
     _key(
         figure,
         Line2D([], [], color="k", lw=0.6, label="model, with its 1σ band"),
-        Patch(color=style.GREY, alpha=0.6, lw=0, label="posterior of the mean lag"),
+        Patch(
+            color=style.GREY, alpha=0.6, lw=0, label="posterior of the mean lag, which is quoted"
+        ),
         Line2D([], [], color="k", lw=0.6, ls="--", label="of the median lag"),
     )
     return figure
@@ -241,8 +247,12 @@ def _peak_ends(row: Row) -> list[float]:
     middle = np.nan_to_num(row.get("lag_centroid", math.nan), nan=row["lag_median"])
     top = lag[high][np.abs(lag[high] - middle).argmin()]
     before, after = lag[~high & (lag < top)], lag[~high & (lag > top)]
-    tails = np.quantile(row["centroids"] if len(row["centroids"]) else top, [0.01, 0.99])
-    return [before.max(initial=lag[0]), after.min(initial=lag[-1]), *tails]
+    ends = np.array([before.max(initial=lag[0]), after.min(initial=lag[-1])])
+    if not len(row["centroids"]):
+        return list(ends)
+    tails = np.quantile(row["centroids"], [0.01, 0.99])
+    reach = 3 * np.abs(tails).max()  # A broad peak must not hide the centroids.
+    return [*ends.clip(-reach, reach), *tails]
 
 
 def correlogram(source: Source, options: Options) -> Figure:
@@ -269,7 +279,14 @@ def correlogram(source: Source, options: Options) -> Figure:
     label = "correlation coefficient" + ("" if resampled else ", with no trend removed")
     handles: list[Line2D | Patch] = [Line2D([], [], color="k", lw=0.8, label=label)]
     if resampled:
-        handles.append(Patch(color=style.GREY, alpha=0.6, lw=0, label="resampled centroids"))
+        handles.append(
+            Patch(
+                color=style.GREY,
+                alpha=0.6,
+                lw=0,
+                label="resampled centroids, whose median is quoted",
+            )
+        )
     _key(figure, *handles)
     return figure
 
@@ -355,8 +372,12 @@ def timescales(source: Source, options: Options) -> Figure:
     periods = source.tables["timescales"]["period"]
     for ax in axes:
         ax.set_xlim(periods.min() / 1.4, periods.max() * 1.4)
-    keyed = (ax for ax in axes if ax.get_legend_handles_labels()[0])
-    style.legend(next(keyed, axes[0]), loc="upper left", fontsize=6.5)
+    keyed = max(axes, key=lambda ax: len(ax.get_legend_handles_labels()[0]))
+    if len(axes) <= 2 or target.current().axes:
+        style.legend(keyed, loc="upper left", fontsize=6.5)
+    elif handles := keyed.get_legend_handles_labels()[0]:
+        place = "outside upper right"
+        style.figure_of(axes).legend(handles=handles, loc=place, ncols=2, frameon=False)
     return style.figure_of(axes)
 
 

@@ -25,6 +25,8 @@ from revmap_cli.stages import bands, sffit
 
 # Dense algebra costs the cube of the epochs, and a figure cannot show more than these apart.
 MOST_POINTS = 600
+# A longer curve that has no stored fit is binned to so many epochs before anything is fitted.
+MOST_FITTED = 5000
 
 
 def coarse(curve: LightCurve, most: int = MOST_POINTS) -> LightCurve:
@@ -52,7 +54,10 @@ def relative_band(source: Source, band: str) -> ScaledBand:
     if band == source.text("sf_band") and source.number("sf_epochs") < len(curve.time):
         curve = bands.checked_curve(source, band, nightly=True)
     scale = bands.flux_scale(source, curve, band, need_total=False)
-    return ScaledBand(bands.relative(source, curve, band, False), float(np.mean(curve.flux)), scale)
+    mean = float(np.mean(curve.flux))
+    curve = LightCurve(curve.time, (curve.flux - mean) / scale, curve.error / scale)
+    stored = band == source.text("sf_band")
+    return ScaledBand(curve if stored else coarse(curve, MOST_FITTED), mean, scale)
 
 
 def main_band(source: Source, options: Options) -> str:
@@ -167,7 +172,7 @@ def draw_points(ax: Axes, curve: LightCurve, colour: Any) -> None:
     # One broken line draws many times faster than a collection of bars.
     bars = np.column_stack([flux - error, flux + error, np.full(len(time), np.nan)]).ravel()
     ax.plot(np.repeat(time, 3), bars, color=colour, lw=0.5, zorder=3, rasterized=many)
-    size = 2.6 if len(time) < 300 else 1.3
+    size = 2.6 if len(time) < 45 * ax.bbox.width / ax.figure.dpi else 1.3  # by epochs an inch
     ax.plot(time, flux, "o", color=colour, ms=size, mew=0, zorder=4, gid="flux", rasterized=many)
     ax.set_gid(style.TIME)
 

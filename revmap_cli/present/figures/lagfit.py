@@ -77,9 +77,10 @@ def draw_correlogram(ax: Axes, line: DrawnLine, table: Table) -> None:
 
 def _draw_computed(ax: Axes, values: Source, options: Options) -> None:
     names = band_pair(values, options)
-    curves = [correlation.merge_repeats(bands.checked_curve(values, name)) for name in names]
-    first, second = (correlation.Trials.of(curve.time, curve.flux) for curve in curves)
-    span = min(np.ptp(curve.time) for curve in curves)
+    binned = (curves.coarse(bands.checked_curve(values, n), curves.MOST_FITTED) for n in names)
+    pair = [correlation.merge_repeats(curve) for curve in binned]
+    first, second = (correlation.Trials.of(curve.time, curve.flux) for curve in pair)
+    span = min(np.ptp(curve.time) for curve in pair)
     wanted = [values.number("lag_range_max"), 4 * positive(values.meta, "lag_expected")]
     reach = min(next((1.5 * lag for lag in wanted if lag > 0), span / 3), 0.7 * span)
     lag = np.linspace(-reach, reach, 401)
@@ -88,8 +89,8 @@ def _draw_computed(ax: Axes, values: Source, options: Options) -> None:
         raise ObjectError("no_overlap", f"bands {' and '.join(names)} hardly overlap in time")
     _draw_curve(ax, values, {"lag": lag, "correlation": cross}, "ICCF")
     ax.plot(lag, own, color=style.SKY, lw=0.9, label="continuum's ACF", gid="acf", zorder=1)
-    pair = " against ".join(style.plain(name, 24) for name in reversed(names))
-    style.name_panel(ax, pair, "; rm-lagfit --method iccf measures a lag from this")
+    words = " against ".join(style.plain(name, 24) for name in reversed(names))
+    style.name_panel(ax, words, "; rm-lagfit --method iccf measures a lag from this")
     _legend(ax)
 
 
