@@ -2,7 +2,8 @@
 
 A running median names suspects. A DRW plus white noise is fitted to the other epochs, and a suspect
 is an outlier if it lies far from what they predict for it. Cleared suspects rejoin the fit, so
-real variability widens the model instead of being clipped. No step depends on time's direction.
+real variability widens the model instead of being clipped. A flare is sharper than any DRW, so an
+epoch that its neighbours rise and fall with is kept. No step depends on time's direction.
 """
 
 from collections.abc import Iterator
@@ -13,6 +14,9 @@ THRESHOLD = 6.0  # sigma
 MIN_EPOCHS = 8
 
 _SUSPECT = 3.5  # sigma from the running median
+_SPIKE = 5.0  # the same, where no model has the last word
+_FLANK = 2.0  # sigma, by which the epochs beside a flare's peak stand above the level about it
+_PEAK = 8.0  # the most times that the peak may be as high as they are
 _ROUNDS = 3
 _CAUTION = 6.0
 # The models tried: standard deviation over the curve's own, time scale over the curve's span,
@@ -61,11 +65,46 @@ def _median(values: np.ndarray, use: np.ndarray) -> np.ndarray:
     return (ordered[(n - 1) // 2, column] + ordered[n // 2, column]) / 2
 
 
-def _running_median(y: np.ndarray, n: np.ndarray) -> np.ndarray:
-    """Over five epochs, so that two bad ones in a row cannot hide each other."""
-    centre = np.clip(np.arange(len(y))[:, None], 2, n - 3)
+def _misses(y: np.ndarray, real: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each value less the running median, and each curve's scatter from one epoch to the next.
+
+    The median is of five epochs, so that two bad ones in a row cannot hide each other.
+    """
+    centre = np.clip(np.arange(len(y))[:, None], 2, real.sum(axis=0) - 3)
     window = np.stack([np.take_along_axis(y, centre + k, axis=0) for k in range(-2, 3)], axis=-1)
-    return np.sort(window, axis=-1)[..., 2]
+    # The median absolute difference of two unit normals is 0.954.
+    scatter = _median(np.abs(np.diff(y, axis=0)), real[1:]) / 0.954
+    return y - np.sort(window, axis=-1)[..., 2], scatter
+
+
+def despiked(flux: np.ndarray, error: np.ndarray) -> np.ndarray:
+    """One curve's fluxes, with its spikes replaced by the running median. For first guesses.
+
+    A spike is over 5 max(error, scatter) from it, for the scatter from one epoch to the next.
+    """
+    if len(flux) < MIN_EPOCHS:
+        return flux
+    miss, scatter = _misses(flux[:, None], np.ones((len(flux), 1), bool))
+    return flux - miss[:, 0] * (np.abs(miss[:, 0]) > _SPIKE * np.maximum(error, scatter))
+
+
+def _on_flare(
+    y: np.ndarray, noise: np.ndarray, real: np.ndarray, epochs: tuple[np.ndarray, ...]
+) -> np.ndarray:
+    """Which of these epochs their neighbours rise with, or, for a dip, fall with.
+
+    Both neighbours must stand above the level about the flare; or else the next two on one side,
+    as after a sudden rise. The epoch itself may be only a few times as high as they are.
+    """
+    row, column = epochs
+    rows = np.clip(row + np.arange(-5, 6)[:, None], 0, real.sum(axis=0)[column] - 1)
+    near = y[rows, column]
+    near *= np.sign(near[5] - np.median(near, axis=0))
+    level = np.maximum(np.median(near[:3], axis=0), np.median(near[-3:], axis=0))
+    height = np.where(rows == row, 0, near - level)
+    far_left, left, _, right, far_right = height[3:8] / noise[rows[3:8], column] > _FLANK
+    flanked = (left & right) | (left & far_left) | (right & far_right)
+    return flanked & (near[5] - level < _PEAK * np.maximum(height[4], height[6]))
 
 
 def _outliers(
@@ -76,10 +115,9 @@ def _outliers(
     logs = np.all(flux > 2 * error, axis=0)
     y, sigma = np.where(logs, np.log(flux), flux), np.where(logs, error / flux, error)
     y, sigma = (y - _median(y, real)) / (unit := _median(sigma, real)), sigma / unit
-    # The median absolute difference of two unit normals is 0.954.
-    scatter = _median(np.abs(np.diff(y, axis=0)), real[1:]) / 0.954
-    miss = np.abs(y - _running_median(y, real.sum(axis=0)))
-    suspect = real & (miss > min(_SUSPECT, threshold) * np.maximum(sigma, scatter))
+    miss, scatter = _misses(y, real)
+    noise = np.maximum(sigma, scatter)
+    suspect = real & (np.abs(miss) > min(_SUSPECT, threshold) * noise)
     active = np.flatnonzero(suspect.any(axis=0))
     for _ in range(_ROUNDS):
         if not len(active):
@@ -91,6 +129,8 @@ def _outliers(
         after = before & (np.abs(pulls) > threshold * (1 + 3 / use.sum(axis=0)))
         suspect[:, active] = after
         active = active[after.any(axis=0) & (after != before).any(axis=0)]
+    found = np.nonzero(suspect)
+    suspect[found] = ~_on_flare(y, noise, real, found)
     return suspect
 
 

@@ -1,9 +1,11 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 from revmap_cli.numerics.curves.lightcurve import LightCurve, bin_nightly
 from revmap_cli.numerics.gp import screen as outliers
-from revmap_cli.numerics.gp.screen import find_outliers
+from revmap_cli.numerics.gp.screen import despiked, find_outliers
 
 
 def quasars(seed, count=200, n=60, tau=200.0, noise=0.02):
@@ -51,6 +53,39 @@ def test_a_resolved_flare_stays():
     flux = 1 + 2 * np.exp(-0.5 * ((time - 100) / 2) ** 2)
     flux += np.random.default_rng(3).normal(0, 0.01, 200)
     assert not find_outliers(time, flux, np.full(200, 0.01)).any()
+
+
+FLARES = {
+    "sharp": lambda x: np.exp(-np.abs(x) / 0.7),
+    "round": lambda x: np.exp(-(x**2) / 2),
+    "sudden": lambda x: np.exp(-np.abs(x) / 2) * (x > -0.5),
+    "eclipse": lambda x: -0.2 * np.exp(-(x**2) / 2),
+}
+
+
+@pytest.mark.parametrize("shape", FLARES.values(), ids=FLARES)
+def test_a_flare_of_a_few_epochs_keeps_its_peak_but_a_spike_as_high_goes(shape):
+    rng, time = np.random.default_rng(5), np.arange(100.0)
+    flare = 3 * shape(time - 30 - rng.uniform(-0.4, 0.4, (50, 1)))
+    flux = 1 + flare + 0.1 * np.sin(time / 20) + rng.normal(0, 0.015, flare.shape)
+    flux[:, 70] += flare[:, 30]
+    arrays = np.tile(time, 50), flux.ravel(), np.full(flux.size, 0.015), np.full(50, 100)
+    found = find_outliers(*arrays).reshape(flux.shape)
+    assert found[:, 70].sum() >= 48 and found[:, :70].sum() <= 1
+
+
+def test_a_blazars_brightest_epoch_stays():
+    time, flux, error = np.loadtxt(
+        Path(__file__).with_name("flare.csv"), delimiter=",", skiprows=1
+    ).T
+    assert flux.max() == 12.45 and not find_outliers(time, flux, error).any()
+
+
+def test_spikes_are_pulled_in_and_nothing_else_is_touched():
+    flux = np.sin(np.arange(60) / 5) + np.random.default_rng(6).normal(0, 0.02, 60)
+    spikes = np.isin(np.arange(60), [0, 20, 21, 59])
+    result = despiked(flux + 9 * spikes, np.full(60, 0.02))
+    assert np.array_equal(result[~spikes], flux[~spikes]) and np.abs(result - flux).max() < 0.7
 
 
 def test_the_filter_matches_the_dense_likelihood():

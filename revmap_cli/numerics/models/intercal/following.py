@@ -16,8 +16,8 @@ from revmap_cli.numerics.curves.lightcurve import (
     MAD_TO_SIGMA,
     LightCurve,
     bin_nightly,
-    running_median,
 )
+from revmap_cli.numerics.gp.screen import despiked
 
 CONSTANT, UNRELATED = "constant", "unrelated"
 FEWEST_NIGHTS = 8
@@ -27,6 +27,8 @@ CLEAR = 2.5
 LEAST_SHARE = 0.2
 # Two curves that both vary are unrelated if their correlation coefficient is below this.
 LEAST_CORRELATION = 0.6
+# Every telescope is compared with this many of the best observed.
+WITNESSES = 12
 # Levels or errors that differ by more than this factor are taken to be in different units.
 _SAME_UNIT = 30.0
 
@@ -53,8 +55,7 @@ def _nights(curve: LightCurve) -> _Nights | None:
     miss = flux[1:-1] - (1 - weight) * flux[:-2] - weight * flux[2:]
     miss /= np.sqrt(1 + weight**2 + (1 - weight) ** 2)
     noise = max(float(np.median(error)), MAD_TO_SIGMA * float(np.median(np.abs(miss))))
-    smooth = running_median(flux)
-    return _Nights(time, np.where(np.abs(flux - smooth) > 5 * noise, smooth, flux), noise)
+    return _Nights(time, despiked(flux, error), noise)
 
 
 def _compare(one: _Nights, other: _Nights, total: bool) -> tuple[str, float] | None:
@@ -92,10 +93,12 @@ def strays(
     """
     curves = {k: _nights(curve.take(owner == k)) for k in range(len(total))}
     nights = {k: own for k, own in curves.items() if own is not None}
+    witnesses = set(sorted(nights, key=lambda k: -len(nights[k].time))[:WITNESSES])
     found = {
         (a, b): result
         for a, b in permutations(nights, 2)
-        if (result := _compare(nights[a], nights[b], total[a] and total[b])) is not None
+        if witnesses & {a, b}
+        and (result := _compare(nights[a], nights[b], total[a] and total[b])) is not None
     }
     agree = {frozenset(pair) for pair, (how, _) in found.items() if not how}
     result_of = {pair: r for pair, r in found.items() if frozenset(pair) not in agree}

@@ -11,7 +11,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -29,7 +28,9 @@ _GAIN_PRIOR, _SHAPE_PRIOR = 1.5, np.array([5.0, 1.5, 2.5])
 _USUAL_SHAPE = np.log([1.0, 0.5, 0.005])
 # The cost of a unit of `excess`. It keeps noise that the data cannot show at zero.
 _EXCESS_COST = 0.25
-_CLOSE_ENOUGH, _MOST_STEPS = 5e-4, 200
+_CLOSE_ENOUGH, _MOST_STEPS, _REFRESH = 5e-4, 200, 12
+# Added to the curvature, so that a parameter which the data leave free takes short steps.
+_DAMPING = 0.3
 
 
 @dataclass(frozen=True)
@@ -110,6 +111,7 @@ class SharedProcess:
     def levels(self) -> np.ndarray:
         return self.like.trend
 
+    @cached_property
     def slopes(self) -> Modes:
         """The modes' derivatives by `ln_gain`, `excess` and `shape`, end to end."""
         modes, count, ratio = self.modes, len(self.ln_gain), np.exp(self.shape[2])
@@ -124,25 +126,35 @@ class SharedProcess:
         return by
 
     def predicted_by(self, telescopes: np.ndarray) -> np.ndarray:
-        """The mean of f at every epoch, given the fluxes of a mask of the telescopes."""
+        """The mean of f at every epoch, given the fluxes and levels of a mask of the telescopes."""
         known = self.of(telescopes)
-        return spread(*self.terms, known.time, known.like.pull * known.gain[known.owner], self.time)
+        solver, centred = known.covariance, known.flux - self.levels[telescopes][known.owner]
+        pull = solver.back(solver.weigh(solver.forward(centred[:, None])))[:, 0]
+        return spread(*self.terms, known.time, pull * known.gain[known.owner], self.time)
 
 
-class _Trial(NamedTuple):
-    """An `optimize.Trial`. Its curvature is a first guess, which the optimiser improves."""
+@dataclass(frozen=True)
+class _Trial:
+    """An `optimize.Trial`. The prior has the gradient `pull` and the precisions `weight`."""
 
     model: SharedProcess
     theta: np.ndarray
     value: float
-    gradient: np.ndarray
-    curvature: np.ndarray
+    pull: np.ndarray
+    weight: np.ndarray
+
+    @cached_property
+    def gradient(self) -> np.ndarray:
+        return self.model.like.gradient(self.model.slopes) + self.pull
+
+    @property
+    def curvature(self) -> np.ndarray:
+        return self.model.like.information(self.model.slopes) + np.diag(self.weight + _DAMPING)
 
 
 def maximise(model: SharedProcess, free_gain: np.ndarray) -> SharedProcess:
     """The most probable parameters. Gains outside the mask `free_gain` stay as they are."""
     count = len(free_gain)
-    epochs = model.members.sum(0)
     start = np.concatenate([model.ln_gain, model.excess, model.shape])
     centre = np.concatenate([np.zeros(2 * count), _USUAL_SHAPE])
     weight = np.concatenate([free_gain / _GAIN_PRIOR**2, np.zeros(count), _SHAPE_PRIOR**-2])
@@ -152,19 +164,13 @@ def maximise(model: SharedProcess, free_gain: np.ndarray) -> SharedProcess:
     lowest = np.concatenate([np.where(free_gain, -12, model.ln_gain), np.zeros(count)])
     highest = np.concatenate([np.where(free_gain, 12, model.ln_gain), np.full(count, 60)])
     lowest, highest = np.append(lowest, [-14, fastest, -10]), np.append(highest, [12, 3, -0.3])
-    # A rough curvature to start from, which saves most of the steps.
-    sharpness = np.minimum(model.gain / model.typical_error, 30) ** 2 * np.exp(-model.excess)
-    shape = [epochs.sum() / 20, 0, 0] + np.ones(3)
-    curvature = np.diag(np.concatenate([1 + epochs * sharpness / 4, 1 + epochs / 4, shape]))
 
     def at(theta: np.ndarray) -> _Trial:
         ln_gain, excess, shape = np.split(theta, [count, 2 * count])
         trial = replace(model, ln_gain=ln_gain, excess=excess, shape=shape)
         pull = weight * (theta - centre)
         value = trial.like.value - 0.5 * pull @ (theta - centre) - cost @ theta
-        return _Trial(
-            trial, theta, value, trial.like.gradient(trial.slopes()) - pull - cost, curvature
-        )
+        return _Trial(trial, theta, value, -pull - cost, weight)
 
     top = optimize(
         at,
@@ -173,7 +179,7 @@ def maximise(model: SharedProcess, free_gain: np.ndarray) -> SharedProcess:
         tolerance=_CLOSE_ENOUGH,
         longest=3.0,
         bounds=(lowest, highest),
-        refresh=_MOST_STEPS,
+        refresh=_REFRESH,
         most_steps=_MOST_STEPS,
     )
     return replace(top.point.model, shortfall=top.shortfall)

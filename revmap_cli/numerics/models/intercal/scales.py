@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from revmap_cli.numerics.curves.lightcurve import LightCurve, robust_sigma, running_median
+from revmap_cli.numerics.curves.lightcurve import LightCurve, robust_sigma
+from revmap_cli.numerics.gp.screen import despiked
 from revmap_cli.numerics.models.intercal.process import SharedProcess, fit
 
 BOTH, SCALE, OFFSET = "both", "scale", "offset"
@@ -110,15 +111,6 @@ def _worth(curve: LightCurve) -> float:
     return count * max(signal, 0.1) if count >= FEWEST_EPOCHS else 0.0
 
 
-def _suspects(curve: LightCurve) -> np.ndarray:
-    """Variance to add to epochs far from their own running median, until a fit clears them."""
-    if len(curve.time) < 7:
-        return np.zeros(len(curve.time))
-    miss = curve.flux - running_median(curve.flux)
-    scatter = robust_sigma(np.diff(curve.flux))
-    return np.where(np.abs(miss) > 4 * np.maximum(curve.error, scatter), miss**2, 0.0)
-
-
 class _Problem:
     """Telescopes to be tied to the first, and the units in which they are fitted."""
 
@@ -140,12 +132,14 @@ class _Problem:
         self.span, unit = np.ptp(time), self.unit[owner]
         # The fit could not recover from errors that are far too small, so it starts above them.
         steps = np.array([robust_sigma(np.diff(c.flux)) if len(c.flux) > 2 else 0 for c in curves])
+        # Spikes start as outliers, until the fit clears them.
+        spikes = flux - np.concatenate([despiked(c.flux, c.error) for c in curves])
         self.start = SharedProcess(
             time=(time[order] - time.min()) / self.span,
             flux=(flux[order] - self.centre[owner]) / unit,
             error=errors[order] / unit,
             owner=owner,
-            widened=np.concatenate([_suspects(curve) for curve in curves])[order] / unit**2,
+            widened=(spikes[order] / unit) ** 2,
             typical_error=error / self.unit,
             ln_gain=np.log(spread[0] * ratio / self.unit) * ~belied,
             excess=np.log(1.3 + (0.2 * steps / error) ** 2),

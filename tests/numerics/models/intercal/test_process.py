@@ -60,11 +60,13 @@ def test_the_gradient_matches_differences_of_the_dense_likelihood(model):
         )
         for step in 1e-2 * np.eye(3)
     ]
-    assert model.like.gradient(model.slopes()) == pytest.approx(slopes, rel=2e-3, abs=5e-3)
+    assert model.like.gradient(model.slopes) == pytest.approx(slopes, rel=2e-3, abs=5e-3)
 
 
 def test_a_prediction_uses_only_the_telescopes_named(model):
     named = np.array([True, False, True])
     known, rows = model.of(named), named[model.owner]
-    weights = np.exp(model.ln_gain)[model.owner[rows]] * (dense(known)[1] @ known.flux)
+    gain = np.exp(known.ln_gain)[known.owner]
+    covariance = np.outer(gain, gain) * kernel(known) + np.diag(known.noise)
+    weights = gain * np.linalg.solve(covariance, known.flux - model.levels[model.owner[rows]])
     assert model.predicted_by(named) == pytest.approx(kernel(model)[:, rows] @ weights, abs=1e-4)
