@@ -107,6 +107,7 @@ class MassRecipe:
             )
 
     def stated(self, kind: str) -> dict[str, Width]:
+        """The widths of this kind that the options give, by line."""
         return stated_widths(getattr(self, kind), flag(kind))
 
     def _chosen(self) -> VirialFactor | float | None:
@@ -158,6 +159,7 @@ class MassRecipe:
 
 
 def factor_names(kind: str) -> list[str]:
+    """The named virial factors that are calibrated for this kind of width."""
     return [name for name, factor in VIRIAL_FACTORS.items() if factor.kind == kind]
 
 

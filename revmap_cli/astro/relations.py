@@ -51,6 +51,7 @@ class Relation:
     scatter: float = math.nan
 
     def log_radius(self, values: Values) -> tuple[float, str]:
+        """log10 of R in light days, from an object's columns, and where L came from."""
         wavelength = self.wavelength
         log_l, source = luminosity(values, wavelength) if wavelength else _log_l_hbeta(values)
         return self.intercept + self.slope * (log_l - self.pivot), source
@@ -64,6 +65,7 @@ class Relation:
         return stretch * 10**log_radius, source
 
     def lag(self, values: Values, line: str = "") -> float:
+        """The observed-frame lag (1 + z) R / c in days, or NaN."""
         return self.predict(values, line)[0]
 
 

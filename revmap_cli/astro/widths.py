@@ -19,6 +19,8 @@ Stated = float | str | Iterable[float | str] | Mapping[str, Any] | None
 
 
 class Width(NamedTuple):
+    """A FWHM or a dispersion and its error, in km/s, with words for where it came from."""
+
     value: float = math.nan
     error: float = math.nan
     source: str = ""

@@ -11,12 +11,14 @@ class MassSettings(Settings):
     """Give each object a black-hole mass, from the size-luminosity relation that rm-stack fitted.
 
     The object's luminosity gives each line's lag, and that line's own width then gives
-    M = f c lag width^2 / G. The table masses has a row for each line; the most precise is also in
-    the object's log_mbh_relation. Where Mg II alone is not detected, the lag of its blend with iron
-    stands in, and the mass is flagged.
+    M = f c lag width^2 / G. The table masses has a row for each line; the best is also in the
+    object's log_mbh_relation. Where Mg II alone is not detected, the lag of its blend with iron
+    stands in, and the mass is flagged. A line whose size disagrees with that of spectroscopic
+    campaigns is flagged too, and fills log_mbh_relation only if --line names it.
 
     The interval holds the relation's statistical and systematic errors at that luminosity, the
-    scatter about it, and the width's error. log_mbh_sys is what the virial factor adds.
+    line's scatter about it, its offset from the campaigns' relations, and the width's error.
+    log_mbh_sys is what the virial factor adds. log_mbh_relation_err holds all of these.
     """
 
     TOOL = "mass"

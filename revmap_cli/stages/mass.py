@@ -35,7 +35,7 @@ def usable_relations(stack: Dataset, settings: MassSettings) -> list[Source]:
         raise UsageError(
             f"{flag('line')}: {name} has no {missing[0]}, only {', '.join(dict.fromkeys(known))}"
         )
-    rows = [row for row in stack if "sizes" in row.tables]
+    rows = [row for row in stack if "lag_campaign" in row.tables.get("sizes", {})]
     if wanted:
         rows = [row for row in rows if row.text("component") in wanted]
     else:  # The blend stands in for Mg II only where that line cannot be told from its iron.
@@ -115,21 +115,15 @@ def _disagrees(relation: Source) -> bool:
     return abs(offset) > _MOST_OFFSET
 
 
-def lag_column(relation: Source) -> str:
-    """Virial factors are calibrated on the campaign lag. An older stack has only the mean."""
-    campaign = relation.tables["sizes"].get("lag_campaign", [math.nan])
-    return "lag_campaign" if np.isfinite(campaign).all() else "lag_rest"
-
-
 def size_at(relation: Source, log_l: float) -> tuple[float, float, float]:
-    """log10 of a line's rest-frame lag and of its 84th percentile, and its systematic error."""
-    table, name = relation.tables["sizes"], lag_column(relation)
+    """log10 of a line's campaign lag and of its 84th percentile, and its systematic error."""
+    table = relation.tables["sizes"]
     lag, top, spread = (
         float(np.interp(log_l, table["log_l5100"], values))
         for values in (
-            np.log10(table[name]),
-            np.log10(table[f"{name}_hi"]),
-            table["lag_sys" if name == "lag_rest" else f"{name}_sys"],
+            np.log10(table["lag_campaign"]),
+            np.log10(table["lag_campaign_hi"]),
+            table["lag_campaign_sys"],
         )
     )
     return lag, top, spread
@@ -164,7 +158,7 @@ def _line_mass(
         **{"line": line, "log_mbh": log_mbh, "log_mbh_err": total},
         **{"log_mbh_lo": log_mbh - total, "log_mbh_hi": log_mbh + total},
         **{"log_mbh_sys": factor.systematic, "lag_rest": 10**lag},
-        **{"lag_source": lag_column(relation), "lag_published": 10**published, "scatter": scatter},
+        **{"lag_source": "lag_campaign", "lag_published": 10**published, "scatter": scatter},
         **{"lag_rest_lo": 10 ** (lag - error), "lag_rest_hi": 10 ** (lag + error)},
         **dict(
             zip((factor.kind, f"{factor.kind}_err", f"{factor.kind}_source"), width, strict=True)

@@ -147,7 +147,7 @@ def test_slope_pivot_relation_and_an_added_line():
 
 def test_a_slope_has_a_systematic_error(monkeypatch):
     def steeper(self):
-        slope, error = self.levers["MgII"].slope(*self.posteriors[0].trend("MgII", "slope"))
+        slope, error = self.corrections["MgII"].slope(*self.posteriors[0].trend("MgII", "slope"))
         return [
             {"MgII": Outcome("iron", "x", False, 0, 0.1, 9, slope=slope + 0.24, slope_err=error)}
         ]
@@ -266,7 +266,7 @@ def test_masses_follow_the_relation_and_carry_its_error(result):
     data = Dataset.from_sources(
         Source({"object_id": str(k), "redshift": 1.2} | meta) for k, meta in enumerate(objects)
     )
-    weighed, row = mass(data, result, MassSettings(lines=("mg2",))), rows(result)["MgII"]
+    weighed = mass(data, result, MassSettings(lines=("mg2",)))
     failures = ["no_width", "no_width", "no_luminosity", "no_width"]
     assert weighed.rows["status"].tolist() == ["ok", "ok", *failures]
     table = weighed.table("masses")
@@ -283,10 +283,6 @@ def test_masses_follow_the_relation_and_carry_its_error(result):
     whole = np.hypot(table["log_mbh_err"][0], 0.39)
     assert weighed.rows["log_mbh_relation_err"][0] == pytest.approx(whole)
     assert table["lag_source"][0] == "lag_campaign"
-    older = {name: column for name, column in sizes.items() if "campaign" not in name}
-    older = mass(data, replace(result, tables=result.tables | {"sizes": older})).table("masses")
-    assert older["lag_rest"][0] == pytest.approx(row["lag_rest"])
-    assert older["lag_source"][0] == "lag_rest"
     assert table["flags"].tolist() == ["", "extrapolated"]
 
     doubtful = replace(result, rows=result.rows | {"verdict": np.full(len(result), "suspect")})

@@ -1,8 +1,7 @@
 import pytest
 
 from revmap_cli.stages.stack import verdict
-from revmap_cli.stages.stack.model import FREE_SLOPE
-from revmap_cli.stages.stack.slopes import Lever
+from revmap_cli.stages.stack.lines import FREE_SLOPE, SlopeCorrection
 from revmap_cli.stages.stack.verdict import Evidence, Outcome
 
 
@@ -83,10 +82,10 @@ def test_the_systematic_error_takes_each_groups_largest_shift():
 
 
 def test_a_slope_is_corrected_only_as_far_as_the_data_fix_it():
-    lever = Lever(held=0.5, reliability=0.6)
-    assert lever.slope(0.3 - 0.5, 1e-4) == pytest.approx((0.5, 1e-4 / 0.6), rel=1e-3)
-    assert lever.slope(0.0, FREE_SLOPE[1]) == pytest.approx((0.5, FREE_SLOPE[1]))
-    assert Lever(0.5, 1.0).slope(-0.2, 0.1) == pytest.approx((0.3, 0.1))
+    correction = SlopeCorrection(held=0.5, reliability=0.6)
+    assert correction.slope(0.3 - 0.5, 1e-4) == pytest.approx((0.5, 1e-4 / 0.6), rel=1e-3)
+    assert correction.slope(0.0, FREE_SLOPE[1]) == pytest.approx((0.5, FREE_SLOPE[1]))
+    assert SlopeCorrection(0.5, 1.0).slope(-0.2, 0.1) == pytest.approx((0.3, 0.1))
 
 
 @pytest.mark.parametrize(("count", "words"), [(0, "for none of"), (3, "for only 3 of")])

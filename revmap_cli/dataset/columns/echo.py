@@ -117,8 +117,6 @@ COLUMNS: dict[str, Column] = {
     # rm-mass
     "log_mbh_relation": Column("dex(solMass)", "mass from a stack's relation and the line's width"),
     "log_mbh_relation_err": Column("dex", "its whole 1-sigma error, the virial factor's included"),
-    "lag_source": text(
-        "the stack's lag behind a mass: lag_campaign, or lag_rest in an older stack"
-    ),
+    "lag_source": text("the stack's lag behind a mass: lag_campaign"),
     "mass_line": text("the line behind log_mbh_relation"),
 }

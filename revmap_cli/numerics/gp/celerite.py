@@ -52,17 +52,21 @@ class Semiseparable:
         return cls(time, modes.rates, noise + modes.variance[band], left, right)
 
     def forward(self, columns: np.ndarray) -> np.ndarray:
+        """L^-1 columns."""
         z = np.array(columns, float, order="C")
         return driver.solve_lower(self.time, self.rates, self.left, self.weights, z, z)
 
     def weigh(self, columns: np.ndarray) -> np.ndarray:
+        """D^-1 columns."""
         return columns / self.pivots[:, None]
 
     def back(self, columns: np.ndarray) -> np.ndarray:
+        """L'^-1 columns."""
         z = np.array(columns, float, order="C")
         return driver.solve_upper(self.time, self.rates, self.left, self.weights, z, z)
 
     def gradient(self, weighed: np.ndarray) -> SemiseparableGradient:
+        """For `weighed` = D^-1 L^-1 Y."""
         return SemiseparableGradient(self, weighed)
 
     def whiten(self, columns: np.ndarray) -> np.ndarray:
@@ -116,10 +120,12 @@ class SemiseparableGradient:
 
     @property
     def loading(self) -> np.ndarray:
+        """By the errors that a visit shares, of which this solver has none."""
         return np.zeros(len(self.diagonal))
 
     @cached_property
     def left(self) -> np.ndarray:
+        """By the solver's `left` [point, mode]."""
         return np.column_stack([self.left_of(j) for j in range(len(self._solver.rates))])
 
     def left_of(self, mode: int) -> np.ndarray:
@@ -175,8 +181,10 @@ def _groups(time: np.ndarray, rates: np.ndarray) -> list[tuple[np.ndarray, float
     np.minimum((time[1:] - time[:-1])[:, None] * rates, 40).cumsum(0, out=folds[1:])
     safe = folds[-1] < 1100
     alone = [(np.array([j]), rates[j], np.ones((len(time), 1))) for j in (~safe).nonzero()[0]]
+    if not safe.any():
+        return alone
     folds = folds.compress(safe, 1)
-    return [(safe.nonzero()[0], 0.0, np.exp(folds - folds[-1] / 2))] * bool(safe.any()) + alone
+    return [(safe.nonzero()[0], 0.0, np.exp(folds - folds[-1] / 2)), *alone]
 
 
 def faded(time: np.ndarray, rate: float, columns: np.ndarray, after: bool = False) -> np.ndarray:

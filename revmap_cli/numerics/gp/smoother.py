@@ -48,6 +48,7 @@ class SmoothCurve:
         return values
 
     def mean(self, time: np.ndarray) -> np.ndarray:
+        """The mean with its trend, at any times in days."""
         return self.prompt(time) + trend_columns(time, self.detrend, self.curve.time) @ self._trend
 
     @cached_property
@@ -58,8 +59,8 @@ class SmoothCurve:
         # The mean has a cusp at each epoch, so the knots crowd toward the ends of each gap.
         parts = np.ceil(8 * np.sqrt(gaps / np.median(gaps))).clip(1, 100).astype(int)
         gap = np.repeat(np.arange(len(gaps)), parts)
-        place = (np.arange(len(gap)) - (np.cumsum(parts) - parts)[gap]) / parts[gap]
-        inner = epochs[gap] + gaps[gap] * np.sin(0.5 * np.pi * place) ** 2
+        position = (np.arange(len(gap)) - (np.cumsum(parts) - parts)[gap]) / parts[gap]
+        inner = epochs[gap] + gaps[gap] * np.sin(0.5 * np.pi * position) ** 2
         outer = span * np.geomspace(1e-6, 100, 150)
         knots = np.unique(np.r_[epochs[0] - outer, inner, epochs[-1], epochs[-1] + outer])
         value, step = self.prompt(knots), np.diff(knots)

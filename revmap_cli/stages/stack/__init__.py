@@ -11,7 +11,7 @@ import numpy as np
 
 from revmap_cli.dataset import Dataset, Source
 from revmap_cli.dataset.columns.echo import RESULT_TABLES
-from revmap_cli.errors import ObjectError, RevmapError, UsageError
+from revmap_cli.errors import ObjectError, RevmapError, UsageError, flag
 from revmap_cli.numerics.lags.shapes import LABELS
 from revmap_cli.numerics.progress import counted
 from revmap_cli.runner.memory import keep_freed_memory
@@ -20,15 +20,13 @@ from revmap_cli.settings.stack import StackSettings
 from revmap_cli.stages.bins import Bins
 from revmap_cli.stages.repeats import Repeats
 from revmap_cli.stages.stack import spectra
-from revmap_cli.stages.stack.blend import with_blend, with_blend_feature
 from revmap_cli.stages.stack.components import Component, empty_row
-from revmap_cli.stages.stack.controls import Controls, bare_fit
+from revmap_cli.stages.stack.controls import Controls, bare_fit, vary_prior
 from revmap_cli.stages.stack.free import FreeFit, fit_free
+from revmap_cli.stages.stack.lines import SlopeCorrection, with_blend, with_blend_feature
 from revmap_cli.stages.stack.model import Fitted, fit_sample
 from revmap_cli.stages.stack.posterior import holding
-from revmap_cli.stages.stack.prior_controls import vary_prior
 from revmap_cli.stages.stack.sample import Sample
-from revmap_cli.stages.stack.slopes import Lever
 from revmap_cli.stages.stack.verdict import FEWEST_OBJECTS
 
 __all__ = ["StackSettings", "stack"]
@@ -64,11 +62,13 @@ def stack(batches: Dataset | Iterable[Dataset], settings: StackSettings | None =
                 except ObjectError as error:
                     notes[f"left out: {error}"] += 1
             if len(samples) > _MOST_BINS:
-                raise UsageError(f"--bin-by makes over {_MOST_BINS} bins; give a few --edges")
+                raise UsageError(
+                    f"{flag('bin_by')} makes over {_MOST_BINS} bins; give a few {flag('edges')}"
+                )
         if sound and not scored:
             raise RevmapError("the input holds no echo scores; run rm-echo first")
         if scored and bins.column and bins.column not in seen:
-            raise UsageError(f"--bin-by: the input has no column {bins.column!r}")
+            raise UsageError(f"{flag('bin_by')}: the input has no column {bins.column!r}")
         for key in counted(sorted(samples), "bins"):
             label, lo, hi = bins.label(key)
             shared = {"bin": label, "bin_by": bins.column, "bin_lo": lo, "bin_hi": hi}
@@ -86,8 +86,10 @@ def _fit_bin(sample: Sample, notes: Counter[str]) -> list[Source]:
         return [Source(empty_row(*line)) for line in features.items()]
     sample.close()
     fitted = fit_sample(sample)
-    if sample.wild:
-        notes["down-weighted: far from the model, or far more precise than the rest"] += sample.wild
+    if sample.down_weighted:
+        notes["down-weighted: far from the model, or far more precise than the rest"] += (
+            sample.down_weighted
+        )
     lines = with_blend(fitted.model.cells, fitted.model.lines)
     holders = {name: line.holding[sample.cell] for name, line in lines.items()}
     counts = {name: int(np.count_nonzero(held)) for name, held in holders.items()}
@@ -119,18 +121,20 @@ def _line_rows(
     rng: np.random.Generator,
 ) -> dict[str, Source]:
     model, shape, lines = free.problem.model, fitted.fit.shape, free.problem.lines
-    levers = {name: Lever.of(line, model.cells, settings) for name, line in lines.items()}
+    corrections = {
+        name: SlopeCorrection.of(line, model.cells, settings) for name, line in lines.items()
+    }
     priors = {name: vary_prior(holding(free.posteriors, name), name, rng) for name in counts}
     bare, trials = bare_fit(fitted.model, fitted.fit), None
     if settings.controls:
-        controls = Controls(free.posteriors, fitted.half, levers, rng)
+        controls = Controls(free.posteriors, fitted.half, corrections, rng)
         trials = list(counted(controls.run(), "controls", total=_USUAL_CONTROLS))
     learned = {"response_form": LABELS[shape.form], "response_width": shape.rms}
     learned |= {name: model.factors[name] for name in ("iron", "ripple")}
     rows = {}
     for name, count in counts.items():
         tried = None if trials is None else [trial[name] for trial in trials if name in trial]
-        component = Component(name, fitted, free, levers[name], priors[name], tried, settings)
+        component = Component(name, fitted, free, corrections[name], priors[name], tried, settings)
         rows[name] = component.source(count, bare.sigma(name) if name in model.lines else math.nan)
         rows[name].meta |= learned
     return rows

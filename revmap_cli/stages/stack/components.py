@@ -9,15 +9,15 @@ import numpy as np
 from revmap_cli.astro.lines import Feature
 from revmap_cli.astro.relations import published_for
 from revmap_cli.dataset import Source, Table, table_from_rows
-from revmap_cli.numerics.models.stack.free_prior import BUMP_STEP, LN_BUMPS
+from revmap_cli.numerics.models.stack.free_response import BUMP_STEP, LN_BUMPS
 from revmap_cli.numerics.models.stack.responses import Shape
 from revmap_cli.settings.stack import StackSettings
 from revmap_cli.stages.stack import verdict
+from revmap_cli.stages.stack.controls import PriorPull
 from revmap_cli.stages.stack.free import FreeFit
+from revmap_cli.stages.stack.lines import SlopeCorrection
 from revmap_cli.stages.stack.model import Fitted
 from revmap_cli.stages.stack.posterior import campaign_lags, holding, interval
-from revmap_cli.stages.stack.prior_controls import PriorPull
-from revmap_cli.stages.stack.slopes import Lever
 from revmap_cli.stages.stack.verdict import Evidence, Outcome
 
 # The scores weigh each timescale by a fitted power spectrum, which is not quite the true one. Mock
@@ -60,13 +60,13 @@ class Component:
         name: str,
         fitted: Fitted,
         free: FreeFit,
-        lever: Lever,
+        correction: SlopeCorrection,
         prior: PriorPull,
         tried: Sequence[Outcome] | None,
         settings: StackSettings,
     ) -> None:
         self.name, self.fitted, self.free, self.settings = name, fitted, free, settings
-        self.lever, self.prior, self.checked = lever, prior, tried is not None
+        self.correction, self.prior, self.checked = correction, prior, tried is not None
         self.outcomes = [*prior.outcomes, *(tried or ())]
         self.posterior = posterior = holding(free.posteriors, name)
         self.line, self.cells = free.problem.lines[name], fitted.model.cells
@@ -78,9 +78,9 @@ class Component:
         self.lags = posterior.lags(name)
         self.campaign = _widened(interval(self.lags), SCORES_ERROR)
         self.error = posterior.lag(name)[1]
-        self.slope = lever.slope(*posterior.trend(name, "slope"))
-        # What carries a lag from the line's own luminosity to another.
-        self.run, self.run_error = self.slope if settings.fit_slope else (lever.held, 0.0)
+        self.slope = correction.slope(*posterior.trend(name, "slope"))
+        # The slope of log lag against log luminosity that is used at other luminosities.
+        self.run, self.run_error = self.slope if settings.fit_slope else (correction.held, 0.0)
         self.mean, self.mean_doubt = self._mean_lag()
 
     def _mean_lag(self) -> tuple[np.ndarray, float]:
@@ -127,13 +127,13 @@ class Component:
             if o.slope_err > 0
         ]
         # The luminosities' error is itself a guess, so half of the correction for it is in doubt.
-        guess = slope * (1 - self.lever.reliability) / 2
+        guess = slope * (1 - self.correction.reliability) / 2
         return math.hypot(verdict.systematic(shifts, error, verdict.SLOPE_FLOOR), guess)
 
     def _mean_at(self, log_l: float) -> dict[str, Any]:
         excess = log_l - self.log_l
         lag = _widened(self.mean, self.run_error * excess) + self.run * excess
-        scale = lag - self.log_size - self.lever.held * excess
+        scale = lag - self.log_size - self.correction.held * excess
         row = _ends("lag_rest", 10**lag) | _ends("scale", 10**scale)
         row["lag_sys"] = math.hypot(self._systematic(excess), self.mean_doubt)
         return row | {"extrapolated": int(not self.log_l_range[0] <= log_l <= self.log_l_range[1])}
@@ -193,7 +193,7 @@ class Component:
                 for log_l in _RELATION_GRID
             ],
             "published": self._published_rows(),
-            "controls": [_control_row(o, self.error) for o in self.outcomes] * self.checked,
+            "controls": [_control_row(o, self.error) for o in self.outcomes if self.checked],
         }
         own = {"component": self.name}
         return {k: table_from_rows([own | row for row in some]) for k, some in rows.items() if some}

@@ -27,8 +27,8 @@ DRIVER_WAVELENGTH = 700.0
 _TYPICAL_LOG_L, _TYPICAL_REDSHIFT = 45.3, 1.5
 _IRON_TREND = 0.6  # per dex: the lines' prior on response_slope, in ln
 _LAGS = (0.015, 0.05, 0.15, 0.45, 1.35)
-# A disc's delay climbs ever faster to the red. Smooth curves alone would flatten beyond the reddest
-# band, and leave the rest of that climb to H-alpha, as a prompt part that it does not have.
+# A disc's delay grows ever faster to the red. Smooth curves alone would flatten beyond the reddest
+# band, and leave the rest of that growth to H-alpha, as a prompt part that it does not have.
 _THIN_DISC = (WAVELENGTH / 2500) ** (4 / 3) - (DRIVER_WAVELENGTH / 2500) ** (4 / 3)
 IRON_LAGS, IRON_SPREADS = (*_LAGS[2:], 4.0), (0.2, 0.4, 0.6, 0.6)
 # Rest wavelengths that hold no broad line. A decoy has Mg II's width, and its share of a band.

@@ -1,26 +1,31 @@
-"""Refit a bin with one thing changed, and see what becomes of each line's campaign lag."""
+"""Change one thing in a bin's model, prior or data, and see what becomes of each campaign lag."""
+
+from __future__ import annotations
 
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from revmap_cli.astro.luminosity import without_host
 from revmap_cli.astro.restframe import BLEND, forest_transmission
+from revmap_cli.numerics.models.stack import free_response
+from revmap_cli.numerics.models.stack.free_response import VARIANTS, Draws, ln_ratio
 from revmap_cli.numerics.models.stack.population import Fit
 from revmap_cli.numerics.models.stack.sums import Sums, scaled, without_band
 from revmap_cli.stages.stack.continuum import DECOY_SPREAD, DECOYS, Recipe, decoy_name
-from revmap_cli.stages.stack.model import (
-    FREE_SLOPE,
-    BinModel,
-    PlacedLine,
-    build_continuum,
-    place_line,
+from revmap_cli.stages.stack.lines import FREE_SLOPE, ObservedLine, SlopeCorrection, observed_line
+from revmap_cli.stages.stack.model import BinModel, build_continuum
+from revmap_cli.stages.stack.posterior import (
+    Posterior,
+    Problem,
+    campaign_lags,
+    holding,
+    interval,
+    ln_sizes,
 )
-from revmap_cli.stages.stack.posterior import Posterior, holding
-from revmap_cli.stages.stack.problem import Problem
-from revmap_cli.stages.stack.slopes import Lever
 from revmap_cli.stages.stack.verdict import SURVIVES, Outcome, is_large
 
 _HOST_LIMIT = 44.6  # log L5100 below which a host may be a third of the light
@@ -30,6 +35,7 @@ _LONGER = 4  # times as many sweeps, for a control that moves a lag far
 _FREE, _NO_HOSTS = "slope set free", "host light taken out of L"
 
 Trial = dict[str, Outcome]  # what one control did to each line
+_PRIOR_DRAWS = 3000
 
 
 def bare_fit(model: BinModel, fit: Fit) -> Fit:
@@ -38,16 +44,16 @@ def bare_fit(model: BinModel, fit: Fit) -> Fit:
 
 
 class Controls:
-    """`half` holds the sums of one half of the sample, and `levers` correct each line's slope."""
+    """`half` holds the sums of one half of the sample. `corrections` are those of the slopes."""
 
     def __init__(
         self,
         posteriors: list[Posterior],
         half: Sums,
-        levers: dict[str, Lever],
+        corrections: dict[str, SlopeCorrection],
         rng: np.random.Generator,
     ) -> None:
-        self.posteriors, self.half, self.levers, self.rng = posteriors, half, levers, rng
+        self.posteriors, self.half, self.corrections, self.rng = posteriors, half, corrections, rng
         self.problem = posteriors[0].problem
 
     def run(self) -> Iterator[Trial]:
@@ -80,7 +86,7 @@ class Controls:
 
     def _outcome(self, group: str, name: str, noisy: bool, line: str, found: Posterior) -> Outcome:
         main, (lag, error) = holding(self.posteriors, line), found.lag(line)
-        slope = self.levers[line].slope(*found.trend(line, "slope"))
+        slope = self.corrections[line].slope(*found.trend(line, "slope"))
         shift = lag - main.lag(line)[0]
         outcome = Outcome(group, name, noisy, shift, error, found.sigma(line), *slope)
         blind = noisy and main.expected_sigma(line, found) < SURVIVES
@@ -90,10 +96,10 @@ class Controls:
         """The same lags and slopes, against luminosities from which a typical host is taken out."""
         log_l, trial = self.problem.model.cells.log_l, {}
         for line, outcome in free.items():
-            placed, own = self.problem.lines[line], without_host(log_l)
-            own -= placed.mean(own)
-            spread = placed.mean(own**2)
-            factor = placed.mean(own * log_l) / spread if spread > 1e-6 else 1.0
+            observed, own = self.problem.lines[line], without_host(log_l)
+            own -= observed.mean(own)
+            spread = observed.mean(own**2)
+            factor = observed.mean(own * log_l) / spread if spread > 1e-6 else 1.0
             slope = factor * outcome.slope, factor * outcome.slope_err
             same = Outcome("hosts", _NO_HOSTS, False, 0.0, outcome.error, outcome.sigma, *slope)
             trial[line] = same._replace(slope=slope[0], slope_err=slope[1])
@@ -201,9 +207,38 @@ def _subsets(model: BinModel, half: Sums) -> Iterator[tuple[str, str, Sums]]:
         yield "bands", f"without {name}", without_band(sums, cells.bands == name)
 
 
-def _moved(model: BinModel, name: str, line: PlacedLine, centre: float) -> PlacedLine:
-    moved = place_line(model.cells, name, line.feature._replace(wavelength=centre), line.strength)
+def _moved(model: BinModel, name: str, line: ObservedLine, centre: float) -> ObservedLine:
+    moved = observed_line(
+        model.cells, name, line.feature._replace(wavelength=centre), line.strength
+    )
     if moved is None:
         return line
     echo = line.echo._replace(share=moved.echo.share, drift=moved.echo.drift)
     return replace(line, feature=moved.feature, echo=echo)
+
+
+class PriorPull(NamedTuple):
+    """`share` is how far the variants move the lag, over how far they would with no data."""
+
+    outcomes: list[Outcome]
+    share: float
+
+
+def _medians(lags: np.ndarray, draws: Draws) -> tuple[np.ndarray, np.ndarray]:
+    """Under each variant, the shift of the median and half of the 68% interval."""
+    ends = np.array([interval(lags, np.exp(ln_ratio(v, *draws))) for v in VARIANTS])
+    return ends[:, 1] - interval(lags)[1], (ends[:, 2] - ends[:, 0]) / 2
+
+
+def vary_prior(posterior: Posterior, name: str, rng: np.random.Generator) -> PriorPull:
+    k, sigma = posterior.names.index(name), posterior.sigma(name)
+    shifts, errors = _medians(posterior.lags(name), Draws(*(d[k] for d in posterior.draws)))
+    blind = free_response.from_prior(1, _PRIOR_DRAWS, rng)
+    [weights] = blind.weights(ln_sizes(posterior.problem, [name]))
+    lags = campaign_lags(weights, posterior.baseline)
+    most = _medians(lags, Draws(*(d[0] for d in blind)))[0]
+    outcomes = [
+        Outcome(variant.group, variant.name, False, float(shift), float(error), sigma)
+        for variant, shift, error in zip(VARIANTS, shifts, errors, strict=True)
+    ]
+    return PriorPull(outcomes, min(math.sqrt(shifts @ shifts / (most @ most)), 1.0))

@@ -7,16 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from revmap_cli.astro.restframe import BLEND, BLEND_LINE
-from revmap_cli.numerics.models.stack import population, sampler
-from revmap_cli.numerics.models.stack.free_prior import LN_BUMPS
+from revmap_cli.numerics.models.stack import free_response, population
+from revmap_cli.numerics.models.stack.free_response import LN_BUMPS, Draws, Quadratic
 from revmap_cli.numerics.models.stack.linearised import FreeLine
 from revmap_cli.numerics.models.stack.population import Fit
-from revmap_cli.numerics.models.stack.sampler import Draws, Quadratic
-from revmap_cli.stages.stack.blend import with_blend
 from revmap_cli.stages.stack.continuum import LEARNED
-from revmap_cli.stages.stack.model import BinModel, PlacedLine
-from revmap_cli.stages.stack.posterior import CHAINS, Posterior, holding, ln_sizes
-from revmap_cli.stages.stack.problem import Point, Problem
+from revmap_cli.stages.stack.lines import ObservedLine, with_blend
+from revmap_cli.stages.stack.model import BinModel
+from revmap_cli.stages.stack.posterior import CHAINS, Point, Posterior, Problem, holding, ln_sizes
 
 # The chains agree if R-hat is small or, for a very precise lag, they differ by a negligible dex.
 MOST_R_HAT, _NEGLIGIBLE = 1.1, 0.02
@@ -52,7 +50,7 @@ def fit_free(model: BinModel, fit: Fit, baseline: float, rng: np.random.Generato
         for blended in (False, True)[: 1 + (BLEND in lines)]:
             reduced, sizes = problem.reduced(blended), ln_sizes(problem, problem.names(blended))
             start = ends.get(blended) or _cooled(reduced.quadratic, sizes, rng)
-            chains = sampler.run_chains(reduced.quadratic, sizes, start, 5 * _SHORT, 15, rng)
+            chains = free_response.run_chains(reduced.quadratic, sizes, start, 5 * _SHORT, 15, rng)
             ends[blended] = chains.take(-1)
             posteriors.append(Posterior.of(problem, blended, reduced, baseline, chains))
         settled = {}
@@ -74,7 +72,7 @@ def fit_free(model: BinModel, fit: Fit, baseline: float, rng: np.random.Generato
     return FreeFit(posteriors, r_hat, converged)
 
 
-def _first_point(model: BinModel, fit: Fit, lines: dict[str, PlacedLine]) -> Point:
+def _first_point(model: BinModel, fit: Fit, lines: dict[str, ObservedLine]) -> Point:
     free = {}
     for name, line in lines.items():
         own = BLEND_LINE if name == BLEND else name
@@ -101,10 +99,10 @@ def _moved_point(posteriors: list[Posterior]) -> Point:
 
 def _cooled(quadratic: Quadratic, sizes: np.ndarray, rng: np.random.Generator) -> Draws:
     """Chains that start all over the prior and meet the data by degrees, to find every peak."""
-    state = sampler.from_prior(len(sizes), CHAINS, rng)
+    state = free_response.from_prior(len(sizes), CHAINS, rng)
     for heat in _HEATS:
         softer = Quadratic(*(math.sqrt(heat) * part for part in quadratic))
-        state = sampler.run_chains(softer, sizes, state, _SHORT, _SHORT, rng).take(-1)
+        state = free_response.run_chains(softer, sizes, state, _SHORT, _SHORT, rng).take(-1)
     return state
 
 
@@ -118,11 +116,11 @@ def _run_on(
     quadratic, sizes = short.reduced.quadratic, ln_sizes(short.problem, short.names)
     for doubling in range(_MOST_DOUBLINGS + 1):
         sweeps = _SWEEPS << doubling
-        chains = sampler.run_chains(quadratic, sizes, state, sweeps, sweeps // _STATES, rng)
+        chains = free_response.run_chains(quadratic, sizes, state, sweeps, sweeps // _STATES, rng)
         state = chains.take(-1)
         found = Posterior.of(short.problem, short.blended, short.reduced, short.baseline, chains)
         lags = np.array([found.lags(name).reshape(-1, CHAINS) for name in names])
-        r_hat = sampler.r_hat(lags)
+        r_hat = free_response.r_hat(lags)
         agreed = (r_hat < MOST_R_HAT) | (np.median(lags, axis=1).std(axis=1) < _NEGLIGIBLE)
         if agreed.all():
             break

@@ -11,20 +11,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from revmap_cli.astro.lines import Feature
-from revmap_cli.astro.restframe import STEP, line_spectrum
 from revmap_cli.numerics.lags.shapes import STACKED
 from revmap_cli.numerics.models.stack import population
 from revmap_cli.numerics.models.stack.design import Continuum
-from revmap_cli.numerics.models.stack.population import Fit, LineTerm, Prior
+from revmap_cli.numerics.models.stack.population import Fit, Prior
 from revmap_cli.numerics.models.stack.responses import Shape
 from revmap_cli.numerics.models.stack.sums import Sums, scaled
 from revmap_cli.stages.stack.continuum import LEARNED, Recipe, families, instrument
+from revmap_cli.stages.stack.lines import FREE_SLOPE, ObservedLine, observed_lines
 from revmap_cli.stages.stack.sample import Cells, Sample, bentz_size
 from revmap_cli.stages.stack.verdict import LONGEST_LAG
 
 _LN10 = math.log(10)
-FREE_SLOPE = (0.0, 0.5)
 # A response wider than an exponential piles up at no lag, where it cannot be told from the disc.
 WIDEST = 1.0
 # The gain in ln posterior by which another form of response replaces the first. On mocks of Stripe
@@ -33,43 +31,6 @@ _CLEARLY = 8.0
 _RESTARTS = (0.12, 5.0)  # scales from which the fit is tried again
 # A peak is another if this many dex away, and a rival if within this of the best ln posterior.
 _ANOTHER_PEAK, _RIVAL = 0.2, 2.0
-# A band holds a line if the composite's line is this much of its light.
-LEAST_SHARE = 0.01
-
-
-@dataclass(frozen=True)
-class PlacedLine:
-    """A line, with each cell's weight in its fit, whether it holds it, and its EW's factor."""
-
-    feature: Feature
-    echo: LineTerm
-    weight: np.ndarray
-    holding: np.ndarray
-    strength: np.ndarray | float
-
-    def mean(self, values: np.ndarray) -> float:
-        return float(self.weight @ values)
-
-
-def place_line(
-    cells: Cells,
-    name: str,
-    feature: Feature,
-    strength: np.ndarray | float = 1.0,
-    beside: np.ndarray | None = None,
-) -> PlacedLine | None:
-    """None if no band of any cell holds it. `beside` is a spectrum that echoes with the line."""
-    spectrum = line_spectrum(feature)
-    share, drift = (cells.seen(s) for s in (spectrum, -np.gradient(spectrum, STEP)))
-    if share.max() < 0.1 * LEAST_SHARE:
-        return None
-    weight = cells.information * (share**2).sum(axis=1)
-    weight /= weight.sum()
-    own, more = np.reshape(strength, (-1, 1)), 0.0 if beside is None else cells.seen(beside)
-    excess = cells.log_l - weight @ cells.log_l
-    ln_lag = _LN10 * cells.log_size
-    echo = LineTerm(name, own * share + more, ln_lag, excess, own * drift, float(weight @ ln_lag))
-    return PlacedLine(feature, echo, weight, share.max(axis=1) >= LEAST_SHARE, strength)
 
 
 def build_continuum(cells: Cells, recipe: Recipe) -> Continuum:
@@ -84,7 +45,7 @@ class BinModel:
     cells: Cells
     sums: Sums
     continuum: Continuum
-    lines: dict[str, PlacedLine]
+    lines: dict[str, ObservedLine]
     prior: Prior
     shape: Shape = field(default_factory=Shape)
     width_spread: float = 0.3
@@ -108,14 +69,6 @@ def choose_form(model: BinModel, fit: Fit) -> tuple[BinModel, Fit]:
     ]
     best = max(((other, other.fit(fit)) for other in others), key=lambda pair: pair[1].ln_posterior)
     return best if best[1].ln_posterior > fit.ln_posterior + _CLEARLY else (model, fit)
-
-
-def place_lines(cells: Cells, features: dict[str, Feature]) -> dict[str, PlacedLine]:
-    placed = {
-        name: place_line(cells, name, feature, cells.strengths[:, k])
-        for k, (name, feature) in enumerate(features.items())
-    }
-    return {name: line for name, line in placed.items() if line}
 
 
 def resolved(model: BinModel, fit: Fit, name: str) -> bool:
@@ -156,10 +109,10 @@ def fit_sample(sample: Sample) -> Fitted:
 
     def modelled(phases: np.ndarray | None) -> tuple[BinModel, Sums]:
         cells, sums, half = sample.summed(phases)
-        lines = place_lines(cells, sample.lines)
+        lines = observed_lines(cells, sample.lines)
         return BinModel(cells, sums, build_continuum(cells, Recipe()), lines, prior), half
 
-    # A first fit tells the echo from the scatter about it, and so the wild objects from the rest.
+    # A first fit tells the echo from the scatter about it, and so outliers from the rest.
     fit = modelled(None)[0].fit()
     model, half = modelled(fit.phases)
     # The priors need data whose information matches their scatter, which is each survey's own.

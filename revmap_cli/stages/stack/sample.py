@@ -88,11 +88,11 @@ class Sample:
     def __init__(self, settings: StackSettings, spool: IO[bytes], repeats: Repeats) -> None:
         self.settings, self.spool, self.lines = settings, spool, settings.lines()
         self.repeats, self.surveys = repeats, Counter[str]()
-        self.count = self.wild = 0
+        self.count = self.down_weighted = 0
         self._sets: dict[tuple[str, tuple[str, ...], tuple[Filter, ...]], int] = {}
         self._values = array("d")
         self._waiting: dict[int, list[tuple[int, np.ndarray, np.ndarray]]] = {}
-        self._places: list[int] = []
+        self._offsets: list[int] = []
 
     def add(self, source: Source) -> None:
         stored, redshift = stored_scores(source), source.number("redshift")
@@ -121,7 +121,7 @@ class Sample:
             self._flush(size)
 
     def _flush(self, size: int) -> None:
-        self._places.append(self.spool.seek(0, 2))
+        self._offsets.append(self.spool.seek(0, 2))
         for column in zip(*self._waiting.pop(size), strict=True):
             np.save(self.spool, np.array(column))
 
@@ -129,8 +129,8 @@ class Sample:
         """Objects' numbers, scores and information."""
         for size in list(self._waiting):
             self._flush(size)
-        for place in self._places:
-            self.spool.seek(place)
+        for offset in self._offsets:
+            self.spool.seek(offset)
             index, scores, triangles = (np.load(self.spool) for _ in range(3))
             yield index, scores, summing.unpack(triangles, scores.shape[1])
 
@@ -175,7 +175,7 @@ class Sample:
         for survey in self.surveys:
             own = surveys == survey
             weights[own] = summing.robust_weights(self.columns["information"][own], miss[own])
-        self.wild = int(np.count_nonzero(weights < 0.5))
+        self.down_weighted = int(np.count_nonzero(weights < 0.5))
         count, size = self.cell.max() + 1, self.width * len(LAGS)
         whole, half = (
             Sums(np.zeros((count, size)), *np.zeros((2, count, size, size))) for _ in range(2)
@@ -203,7 +203,8 @@ class Sample:
         seen = np.zeros((*bands.shape, len(restframe.WAVELENGTH)), np.float32)
         for (survey, names, filters), number in self._sets.items():
             mine = np.rint(means["set"]) == number
-            bands[mine, : len(names)] = [f"{survey} " * (len(self.surveys) > 1) + n for n in names]
+            prefix = f"{survey} " if len(self.surveys) > 1 else ""
+            bands[mine, : len(names)] = [prefix + name for name in names]
             for b, curve in enumerate(filters):
                 seen[mine, b] = restframe.band_weights(curve, means["redshift"][mine])
         return Cells(

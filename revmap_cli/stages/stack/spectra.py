@@ -36,7 +36,7 @@ def _nodes(cells: Cells, members: np.ndarray) -> np.ndarray:
 
 
 def _on_grid(ln_wavelengths: np.ndarray) -> np.ndarray:
-    """Their places in LN_WAVELENGTH, whose red end a last node can pass."""
+    """Their indices in LN_WAVELENGTH, whose red end a last node can pass."""
     return np.minimum(np.searchsorted(LN_WAVELENGTH, ln_wavelengths), len(LN_WAVELENGTH) - 1)
 
 

@@ -163,23 +163,17 @@ def judge(found: Evidence) -> Verdict:
 
 
 def _failures(found: Evidence, outcomes: Sequence[Outcome]) -> list[Check]:
-    checks = [
-        Check(
-            "unconverged", "the sampling of its response did not converge" * (not found.converged)
-        ),
-        Check(
-            "too_long",
-            f"its lag is over {LONGEST_LAG:g} d, which the scores cannot resolve"
-            * (found.lag > LONGEST_LAG),
-        ),
-        Check("slope", slope_failure(*found.slope)),
-        Check(
-            "faint",
-            f"with only {found.response:.2f} of the line's strength, which diffuse gas could mimic"
-            * (found.response < LEAST_RESPONSE),
-        ),
-        *(Check(outcome.group, failure(outcome, found.error)) for outcome in outcomes),
-    ]
+    checks = []
+    if not found.converged:
+        checks.append(Check("unconverged", "the sampling of its response did not converge"))
+    if found.lag > LONGEST_LAG:
+        words = f"its lag is over {LONGEST_LAG:g} d, which the scores cannot resolve"
+        checks.append(Check("too_long", words))
+    checks.append(Check("slope", slope_failure(*found.slope)))
+    if found.response < LEAST_RESPONSE:
+        words = f"with only {found.response:.2f} of the line's strength"
+        checks.append(Check("faint", f"{words}, which diffuse gas could mimic"))
+    checks += [Check(outcome.group, failure(outcome, found.error)) for outcome in outcomes]
     if (spread := systematic(outcomes, found.error)) > MOST_SYSTEMATIC:
         worst = max(outcomes, key=lambda outcome: _beyond_chance(outcome, found.error))
         words = (

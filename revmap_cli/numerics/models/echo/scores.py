@@ -37,6 +37,10 @@ def _odd_parts(fit: Symmetric) -> tuple[np.ndarray, np.ndarray]:
 
 
 def echo_scores(fit: Symmetric) -> Scores:
+    """q = (y' P D P y - tr P D) / 2 for each D = dC / da, and its information.
+
+    P is the inverse covariance of the fit, with the bands' means marginalised.
+    """
     epochs, like, basis, (rates, odd) = fit.epochs, fit.like, len(LAGS), _odd_parts(fit)
     member, gains = epochs.trends.T * fit.gains[:, None], fit.gains[epochs.band]
     scores = member @ np.subtract(*like.by.probe(rates, gains)) @ odd

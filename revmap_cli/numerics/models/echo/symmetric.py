@@ -91,7 +91,7 @@ def _prior(tilts: tuple[float, ...]) -> _Prior:
 class Symmetric:
     """The posterior at `theta`: ln of the shared parameters, the gains, and the white noises.
 
-    `tilts` are the x_b. `converged` is whether a fit reached this place as its peak.
+    `tilts` are the x_b. `converged` is whether a fit reached this point as its peak.
     """
 
     def __init__(self, epochs: Points, tilts: np.ndarray, theta: np.ndarray) -> None:
@@ -114,21 +114,29 @@ class Symmetric:
 
     @functools.cached_property
     def like(self) -> Likelihood[SemiseparableGradient]:
+        """The likelihood of the epochs, with each band's mean marginalised."""
         epochs = self.epochs
         solver = Semiseparable.of(self.modes, epochs.time, epochs.band, epochs.variance)
         return Likelihood(solver, epochs.trends, epochs.value)
 
     @property
     def outliers(self) -> np.ndarray:
+        """Whether each epoch's error was widened."""
         return self.epochs.variance > self.epochs.stated
 
     @functools.cached_property
     def value(self) -> float:
+        """ln posterior, but for a constant."""
         offset = self.theta - self.prior.mean
         return self.like.value - 0.5 * float(offset @ self.prior.precision @ offset)
 
     @functools.cached_property
     def gradient(self) -> np.ndarray:
+        """d value / d theta.
+
+        This and `pull_changes` are written out for this model. gp.bands gives the same for any
+        model, and the tests compare them, but takes twice as long on a survey's short curves.
+        """
         by, modes, member, v = self.like.by, self.modes, self.epochs.trends, self.values
         diagonal, each = by.diagonal @ member, self.gains[self.epochs.band]
         # By the ln of each epoch's left, and of its right, in the modes T and u.
@@ -257,10 +265,10 @@ def fit_symmetric(epochs: Points, wavelengths: np.ndarray) -> Symmetric:
         return Symmetric(epochs.widened(wanted), tilts, point.theta)
 
     def judge(point: Symmetric, added: np.ndarray) -> np.ndarray:
-        """Once the suspects are tried, an outlier stays one, so that the climb need not wait."""
+        """Outliers are fixed after the first pass, so that the optimiser converges."""
         nonlocal on_trial
         precision = point.like.precision
-        # Where most points miss, the noise is still too low, and the climb must raise that instead.
+        # Where most points miss, the noise is still too low, and the fit must raise that instead.
         # The median square of a unit normal is 0.455, and half as much again may be chance.
         squares, middle = point.like.pull**2 / precision, len(added) // 2
         excess = max(1.0, np.partition(squares, middle)[middle] / (1.5 * 0.455))

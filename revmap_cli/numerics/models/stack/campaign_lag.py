@@ -37,9 +37,9 @@ def _table(width: float, baseline: float) -> np.ndarray:
 
 def correlations(means: np.ndarray, width: float, baseline: float = BASELINE) -> np.ndarray:
     """C [response, lag] for gamma distributions of these means, whose rms is `width` times that."""
-    place = np.interp(np.log(means), _LN_MEANS, np.arange(len(_LN_MEANS)) * (1 - 1e-9))
-    index, table = place.astype(int), _table(width, baseline)
-    return table[index] + (place - index)[:, None] * (table[index + 1] - table[index])
+    position = np.interp(np.log(means), _LN_MEANS, np.arange(len(_LN_MEANS)) * (1 - 1e-9))
+    index, table = position.astype(int), _table(width, baseline)
+    return table[index] + (position - index)[:, None] * (table[index + 1] - table[index])
 
 
 def centroids(correlation: np.ndarray) -> np.ndarray:

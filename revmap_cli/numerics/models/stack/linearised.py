@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from revmap_cli.numerics.models.stack.design import Continuum, gram
-from revmap_cli.numerics.models.stack.free_prior import BUMP_WIDTH, LN_BUMPS
+from revmap_cli.numerics.models.stack.free_response import BUMP_WIDTH, LN_BUMPS, Quadratic
 from revmap_cli.numerics.models.stack.population import LineTerm
 from revmap_cli.numerics.models.stack.responses import (
     Shape,
@@ -21,7 +21,6 @@ from revmap_cli.numerics.models.stack.responses import (
     reciprocal,
     transform,
 )
-from revmap_cli.numerics.models.stack.sampler import Quadratic
 from revmap_cli.numerics.models.stack.sums import Sums, band_weights
 
 # After its weights, a line has a column for a change in each of these.
@@ -103,13 +102,13 @@ class Reduced(NamedTuple):
 
 
 def reduce_to(
-    places: np.ndarray, given: Equations, mean: np.ndarray, spread: np.ndarray
+    indices: np.ndarray, given: Equations, mean: np.ndarray, spread: np.ndarray
 ) -> Reduced:
-    """Marginalise all columns but those at `places` [line, bump], under normal priors.
+    """Marginalise all columns but those at `indices` [line, bump], under normal priors.
 
     A `spread` of 0 holds a column at its mean. Errors come from the scatter of the objects' scores.
     """
-    kept, free, size = places.ravel(), np.flatnonzero(spread), len(mean)
+    kept, free, size = indices.ravel(), np.flatnonzero(spread), len(mean)
     prior = np.zeros(size)
     prior[free] = spread[free] ** -2.0
     curvature, scatter = given.curvature + np.diag(prior), given.scatter + np.diag(prior)
@@ -123,6 +122,6 @@ def reduce_to(
     reading = -(vectors / roots).T @ trade
     variances, axes = np.linalg.eigh(reading @ scatter @ reading.T)
     axes /= np.sqrt(np.maximum(variances, _LEAST_VARIANCE))
-    root = (vectors * roots @ axes).reshape(*places.shape, -1)
+    root = (vectors * roots @ axes).reshape(*indices.shape, -1)
     quadratic = Quadratic(root, reading @ pull @ axes)
     return Reduced(quadratic, mean + inverse @ pull, trade, inverse @ scatter @ inverse)

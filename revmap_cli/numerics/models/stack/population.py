@@ -82,9 +82,11 @@ class Fit(NamedTuple):
     converged: bool
 
     def index_of(self, line: str, parameter: str) -> int:
+        """Where a line's parameter lies in `values`."""
         return len(self.values) - len(self.names) + self.names.index((line, parameter))
 
     def estimate(self, line: str, parameter: str) -> tuple[float, float]:
+        """A line's parameter, and its error."""
         index = self.index_of(line, parameter)
         return float(self.values[index]), math.sqrt(self.covariance[index, index])
 
@@ -101,16 +103,16 @@ class Fit(NamedTuple):
     def sigma(self, line: str) -> float:
         """The line's response over its error, with its lag held where it fits best."""
         held = [(line, name) for name in Prior._fields] + [("", "ln_width")]
-        places = [i for name in held if self.covariance[(i := self.index_of(*name)), i] > 0]
-        precision = np.linalg.inv(self.covariance[np.ix_(places, places)])
-        return float(self.values[places[0]] * math.sqrt(precision[0, 0]))
+        indices = [i for name in held if self.covariance[(i := self.index_of(*name)), i] > 0]
+        precision = np.linalg.inv(self.covariance[np.ix_(indices, indices)])
+        return float(self.values[indices[0]] * math.sqrt(precision[0, 0]))
 
     def scale_at(self, line: str, excess: float) -> tuple[float, float]:
         """log10 of the line's scale, and its error, where log L is `excess` above its mean."""
-        places = [self.index_of(line, "ln_scale"), self.index_of(line, "slope")]
+        indices = [self.index_of(line, "ln_scale"), self.index_of(line, "slope")]
         along = np.array([1 / _LN10, excess])
-        variance = along @ self.covariance[np.ix_(places, places)] @ along
-        return float(along @ self.values[places]), math.sqrt(variance)
+        variance = along @ self.covariance[np.ix_(indices, indices)] @ along
+        return float(along @ self.values[indices]), math.sqrt(variance)
 
 
 def _line_phases(

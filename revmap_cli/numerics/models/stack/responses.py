@@ -34,6 +34,7 @@ class Shape(NamedTuple):
 
     @property
     def rms(self) -> float:
+        """Of one object's response, over its mean lag."""
         return max(self.width, _TOP_HAT_WIDTH) if self.form == "tophat" else self.width
 
 

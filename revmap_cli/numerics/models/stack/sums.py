@@ -10,7 +10,7 @@ from revmap_cli.numerics.models.echo.scores import LAGS
 # An object counts as at most this many of those at the sample's upper quartile of information.
 MOST_INFORMATION = 10.0
 # Beyond this many of the sample's own sigmas, an object's weight falls as 1 / miss^2.
-WILD = 4.0
+_OUTLYING = 4.0
 _CHUNK = 64
 
 
@@ -52,7 +52,7 @@ def robust_weights(information: np.ndarray, miss: np.ndarray) -> np.ndarray:
     """From each object's total information and its `misses`. Neither depends on an echo's sign."""
     cap = MOST_INFORMATION * np.percentile(information, 75)
     # The worst of an object's scores is typically at 2 sigma.
-    limit = WILD * max(float(np.median(miss)) / 2, 1.0)
+    limit = _OUTLYING * max(float(np.median(miss)) / 2, 1.0)
     return cap / np.maximum(information, cap) * (limit / np.maximum(miss, limit)) ** 2
 
 

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from revmap_cli.numerics.models.echo.scores import LAGS
-from revmap_cli.numerics.models.stack import campaign_lag, free_prior, linearised, sampler
-from revmap_cli.numerics.models.stack.free_prior import BUMP_WIDTH, LATENTS, LN_BUMPS, VARIANTS
+from revmap_cli.numerics.models.stack import campaign_lag, free_response, linearised
+from revmap_cli.numerics.models.stack.free_response import BUMP_WIDTH, LATENTS, LN_BUMPS, VARIANTS
 from revmap_cli.numerics.models.stack.population import LineTerm, family_evidence
 from revmap_cli.numerics.models.stack.responses import FREQUENCIES, project
 from tests.stack_support import campaign_lag_of
@@ -42,15 +42,15 @@ def test_a_narrow_responses_campaign_lag_is_near_its_mean():
 
 @given(st.lists(st.floats(-6, 6), min_size=LATENTS, max_size=LATENTS), st.floats(-1, 9))
 def test_any_latents_give_a_response_with_a_campaign_lag(latents, ln_size):
-    weights = free_prior.shapes(np.array([latents]), np.array([ln_size]))[0]
+    weights = free_response.shapes(np.array([latents]), np.array([ln_size]))[0]
     assert weights.min() >= 0 and weights.sum() == pytest.approx(1, abs=1e-5)
     assert 0 < campaign(np.exp(LN_BUMPS), weights) < 2000
 
 
 def test_a_variant_of_the_prior_doubles_the_lags():
-    draws = sampler.from_prior(1, 40_000, np.random.default_rng(0))
+    draws = free_response.from_prior(1, 40_000, np.random.default_rng(0))
     ln_lags = draws.weights(np.array([3.5]))[0] @ LN_BUMPS / draws.strengths[0]
-    counts = np.exp(free_prior.ln_ratio(VARIANTS[0], *(part[0] for part in draws)))
+    counts = np.exp(free_response.ln_ratio(VARIANTS[0], *(part[0] for part in draws)))
     shift = np.average(ln_lags, weights=counts) - ln_lags.mean()
     assert shift == pytest.approx(np.log(2), abs=0.05)
 
@@ -61,27 +61,29 @@ def two_peaks():
     root[0, :, 0] = 3 * (np.abs(LN_BUMPS - 4) > 1.4)
     root[:, :, 1] = 2 * rng.random((2, BUMPS))
     root[1, :, 2] = 3 * (LN_BUMPS > 4)
-    return sampler.Quadratic(root, np.array([4.0, 2.0, 1.5])), np.array([4.0, 4.0])
+    return free_response.Quadratic(root, np.array([4.0, 2.0, 1.5])), np.array([4.0, 4.0])
 
 
 def test_the_chains_agree_with_importance_sampling_across_two_peaks():
     (quadratic, sizes), rng = two_peaks(), np.random.default_rng(1)
-    blind = sampler.from_prior(2, 400_000, rng).weights(sizes)
+    blind = free_response.from_prior(2, 400_000, rng).weights(sizes)
     counts = np.exp(quadratic.ln_like(blind))
     expected = np.average(blind, axis=1, weights=counts)
-    chains = sampler.run_chains(quadratic, sizes, sampler.from_prior(2, 300, rng), 800, 10, rng)
+    chains = free_response.run_chains(
+        quadratic, sizes, free_response.from_prior(2, 300, rng), 800, 10, rng
+    )
     found = chains.take(slice(20, None)).weights(sizes)
     assert expected[0, 8] < min(expected[0, 4], expected[0, 12]) / 2
     assert np.abs(blind.mean(axis=1) - expected).max() > 0.08
     assert np.abs(found.mean(axis=(1, 2)) - expected).max() < 0.012
-    assert sampler.r_hat(found @ LN_BUMPS).max() < 1.1
+    assert free_response.r_hat(found @ LN_BUMPS).max() < 1.1
 
 
 def test_r_hat_tells_chains_that_differ_or_drift():
     noise = np.random.default_rng(0).standard_normal((3, 50, 40))
     noise[1] += np.arange(40) % 2 * 2
     noise[2] += np.linspace(0, 4, 50)[:, None]
-    same, apart, drifting = sampler.r_hat(noise)
+    same, apart, drifting = free_response.r_hat(noise)
     assert same < 1.02 and min(apart, drifting) > 1.2
 
 
@@ -91,20 +93,20 @@ def test_reducing_is_the_dense_marginal_likelihood():
     mean, spread = np.zeros((2, size + 4))
     mean[:size], spread[:size] = rng.normal(size=size), [0.5, 2, 1, 0, 3]
     curvature = design.T @ design
-    places = size + np.arange(4).reshape(2, 2)
+    indices = size + np.arange(4).reshape(2, 2)
     given = linearised.Equations(curvature, data @ design, curvature)
     covariance = np.eye(30) + (design * spread**2) @ design.T
     weights = rng.normal(size=(2, 6, 2))
-    left = data - design @ mean - np.einsum("ldk,nlk->dn", weights, design[:, places])
+    left = data - design @ mean - np.einsum("ldk,nlk->dn", weights, design[:, indices])
     dense = -0.5 * np.einsum("dn,nd->d", left, np.linalg.solve(covariance, left.T))
-    reduced = linearised.reduce_to(places, given, mean, spread)
+    reduced = linearised.reduce_to(indices, given, mean, spread)
     assert np.ptp(reduced.quadratic.ln_like(weights) - dense) < 1e-9
     best = mean + spread**2 * (design.T @ np.linalg.solve(covariance, left[0]))
     assert np.allclose((reduced.best - weights[:, 0].ravel() @ reduced.trade)[:size], best[:size])
 
     # Scores that scatter twice as much as they should carry a quarter of the information.
     noisy = given._replace(scatter=4 * curvature)
-    plain, wide = (linearised.reduce_to(places, e, mean, 0 * spread) for e in (given, noisy))
+    plain, wide = (linearised.reduce_to(indices, e, mean, 0 * spread) for e in (given, noisy))
     assert np.allclose(4 * wide.quadratic.ln_like(weights), plain.quadratic.ln_like(weights))
 
 
