@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
-_SIZE = 32
+_SIZE = 48
 # Within a block, exp(-c (t - t')) is a product of two exponentials, which must not overflow.
 _MOST_FOLDS = 500.0
 
@@ -28,9 +28,10 @@ def _layout(time: np.ndarray, longest: float) -> tuple[np.ndarray, np.ndarray]:
 
 def _carry(through: np.ndarray, added: np.ndarray) -> np.ndarray:
     """The state that enters each block, if it leaves as through @ state + added."""
-    states = np.zeros_like(added)
-    for k in range(len(added) - 1):
-        states[k + 1] = through[k] @ states[k] + added[k]
+    states = np.zeros(added.shape)
+    states[1:] = added[:-1]
+    for matrix, before, after in zip(through[1:], states[1:], states[2:], strict=False):
+        after += matrix.dot(before)
     return states
 
 
@@ -88,6 +89,7 @@ class BlockSolver:
         loading: np.ndarray,
     ) -> None:
         self._index, self._real = _layout(time, _MOST_FOLDS / rates.max())
+        self._padding = np.nonzero(~self._real)
         time, left, right = time[self._index], self._blocks(left), self._blocks(right)
         middle, end = (time[:, 0] + time[:, -1]) / 2, time[:, -1]
         start = np.append(time[0, 0], end[:-1])
@@ -130,7 +132,9 @@ class BlockSolver:
         self._through = self._fade - self._weights.mT @ self._left
 
     def _blocks(self, columns: np.ndarray) -> np.ndarray:
-        return columns[self._index] * self._real[..., None]
+        blocks = columns.take(self._index, 0)
+        blocks[self._padding] = 0
+        return blocks
 
     def forward(self, columns: np.ndarray) -> np.ndarray:
         values = self._blocks(columns)

@@ -59,7 +59,13 @@ def resampled_lags(whole: Correlogram, rng: np.random.Generator) -> np.ndarray:
     if np.isnan(peak.centroid):
         return np.empty((2, 0))
     lags = _lags(peak.centroid, 0.4 * (peak.stop - peak.start), whole.lag[-1], _TRIAL_LAGS)
-    trials = np.hstack([iccf(*pair, lags) for pair in resampled(*whole.curves, _TRIALS, rng)])
+    # Where the data's correlation is far below any trial's 0.8 of its peak, it stands for them.
+    usual = np.interp(lags, whole.lag, whole.correlation)
+    scatter = min(len(curve.time) for curve in whole.curves) ** -0.5
+    needed = ~(usual < 0.6 * peak.height - 2 * scatter)
+    needed = np.convolve(needed, np.ones(3), "same") > 0
+    trials, pairs = np.tile(usual[:, None], _TRIALS), resampled(*whole.curves, _TRIALS, rng)
+    trials[needed] = np.hstack([iccf(*pair, lags[needed]) for pair in pairs])
     peaks = find_peak(lags, trials, np.abs(lags) <= whole.max_lag)
     kept = np.isfinite(peaks.centroid)
     kept &= kept.mean() >= 1 - _MOST_FAILED

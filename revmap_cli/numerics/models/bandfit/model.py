@@ -164,12 +164,13 @@ class BandModel:
     def modes(self, theta: np.ndarray) -> Modes:
         return self._modes(self.unpack(theta))
 
-    def slopes(self, theta: np.ndarray) -> Modes:
-        """The modes' derivatives by each parameter, exact by a complex step."""
-        return Modes(*(part.imag / _TINY for part in self.modes(_stepped(theta))))
+    def modes_and_slopes(self, theta: np.ndarray) -> tuple[Modes, Modes]:
+        """With the modes' derivatives by each parameter, exact by a complex step."""
+        both = self.modes(_stepped(theta))
+        return Modes(*(a[0].real.copy() for a in both)), Modes(*(a.imag / _TINY for a in both))
 
     def value_slopes(self, theta: np.ndarray) -> Values:
-        """The same for the groups of `unpack`."""
+        """The derivatives of the groups of `unpack` by each parameter."""
         return {name: part.imag / _TINY for name, part in self.unpack(_stepped(theta)).items()}
 
     def _stages(self, values: Values) -> list[np.ndarray]:

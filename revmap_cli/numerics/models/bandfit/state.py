@@ -10,7 +10,7 @@ import numpy as np
 
 from revmap_cli.numerics.gp import optimize as gp
 from revmap_cli.numerics.gp.bands import BandLikelihood
-from revmap_cli.numerics.gp.modes import Modes, Points
+from revmap_cli.numerics.gp.modes import Points
 from revmap_cli.numerics.models.bandfit.model import BandModel, Echo, Values
 
 
@@ -20,7 +20,8 @@ class State:
     def __init__(self, model: BandModel, points: Points, theta: np.ndarray) -> None:
         self.model, self.points, self.theta = model, points, theta
         self._prior_pull = model.precision @ (theta - model.centre)
-        self.like = BandLikelihood(points, model.modes(theta))
+        modes, self._slopes = model.modes_and_slopes(theta)
+        self.like = BandLikelihood(points, modes)
         self.value = self.like.value - 0.5 * float(self._prior_pull @ (theta - model.centre))
         self.shortfall = np.inf
 
@@ -32,10 +33,6 @@ class State:
         """The same parameters, in a model that has these echoes too."""
         model = replace(self.model, echoes={**self.model.echoes, **echoes})
         return State(model, self.points, model.pack(self.values))
-
-    @cached_property
-    def _slopes(self) -> Modes:
-        return self.model.slopes(self.theta)
 
     @cached_property
     def gradient(self) -> np.ndarray:
