@@ -3,6 +3,7 @@
 import numpy as np
 
 from revmap_cli.numerics.curves.visits import VISIT_FADING
+from revmap_cli.numerics.gp.celerite import faded, spread
 from revmap_cli.numerics.gp.likelihood import Likelihood
 from revmap_cli.numerics.models.echo.symmetric import FAST, SLOW, Symmetric
 from revmap_cli.numerics.simulate import Series, draw_walks
@@ -10,13 +11,12 @@ from revmap_cli.numerics.simulate import Series, draw_walks
 
 def draw_continuum(fit: Symmetric, time: np.ndarray, rng: np.random.Generator) -> Series:
     """On an even grid of rest-frame times that spans the epochs; band b sees gains[b] times it."""
-    from scipy.signal import fftconvolve, lfilter
-
     epochs, modes, step = fit.epochs, fit.modes, time[1] - time[0]
     long, short = 1 / modes.rates[:2]
-    rough = draw_walks(time, long, 1, rng)[:, 0] * np.sqrt(1 + short / long)
-    kept = np.exp(-step / short)
-    free = Series(time, lfilter([1 - kept], [1, -kept], rough, zi=kept * rough[:1])[0])
+    rough = draw_walks(time, long, 1, rng) * np.sqrt(1 + short / long)
+    # Smoothed by an exponential, as if the walk had been steady before the grid starts.
+    rough[1:] *= -np.expm1(-step / short)
+    free = Series(time, (rough + faded(time, 1 / short, rough))[:, 0])
     # A free draw of everything, corrected by the interpolation of what it misses.
     v, tilts = fit.values, fit.tilts[:, None]
     loads = np.hstack([v["fast"] * tilts, v["slow"] * tilts, np.full_like(tilts, v["grey"])])
@@ -27,9 +27,6 @@ def draw_continuum(fit: Symmetric, time: np.ndarray, rng: np.random.Generator) -
     gains = fit.gains[epochs.band]
     drawn = gains * free.at(epochs.time) + (others * loads[epochs.band]).sum(1) + noise
     pull = Likelihood(fit.like.solver, epochs.trends, epochs.value - drawn).pull
-    spikes = np.bincount(
-        np.rint((epochs.time - time[0]) / step).astype(int), gains * pull, len(time)
-    )
-    gaps = step * np.abs(np.arange(1 - len(time), len(time)))
-    kernel = np.exp(-gaps[:, None] * modes.rates[:2]) @ fit.weights
-    return Series(time, free.value + fftconvolve(kernel, spikes, "valid"))
+    nearest = Series(time, time).at(epochs.time)
+    correction = spread(fit.weights, modes.rates[:2], nearest, gains * pull, time)
+    return Series(time, free.value + correction)
