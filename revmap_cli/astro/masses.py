@@ -200,10 +200,9 @@ def size_and_mass(
     columns["log_mbh_sys"] = factor.systematic if math.isfinite(mass[1]) else math.nan
     columns |= {"virial_factor": factor.value, "virial_factor_source": factor.reference}
     columns["mass_width"] = factor.kind
-    for kind in KINDS:
-        shown = width if kind == factor.kind else line_width(values, line, kind)
-        if kind == "fwhm" or kind == factor.kind:
-            columns |= dict(zip((kind, f"{kind}_err", f"{kind}_source"), shown, strict=True))
+    if factor.kind != "fwhm":
+        columns |= line_width(values, line).columns("fwhm")
+    columns |= width.columns(factor.kind)
 
     if not redshift >= 0:
         notes = ["no redshift, so the rest-frame lag, size and mass are empty; give --redshift"]

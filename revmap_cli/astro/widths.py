@@ -1,5 +1,6 @@
 """A broad line's width in km/s, its error, and where it came from."""
 
+import functools
 import math
 import re
 from collections.abc import Iterable, Mapping
@@ -25,6 +26,10 @@ class Width(NamedTuple):
     error: float = math.nan
     source: str = ""
 
+    def columns(self, kind: str) -> dict[str, Any]:
+        """As the columns of one of the KINDS."""
+        return {kind: self.value, f"{kind}_err": self.error, f"{kind}_source": self.source}
+
     @property
     def is_plausible(self) -> bool:
         """The dispersion of a dwarf's line may be a third of the narrowest FWHM."""
@@ -36,6 +41,7 @@ class Width(NamedTuple):
         return 2 * self.error / self.value / math.log(10) if self.error > 0 else 0.0
 
 
+@functools.lru_cache(256)
 def line_key(name: str) -> str:
     """A line's usual name for any spelling; a campaign's own name stays as it is."""
     return known_line(name) or name

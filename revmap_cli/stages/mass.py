@@ -58,11 +58,12 @@ def usable_relations(stack: Dataset, settings: MassSettings) -> list[Source]:
 def mass(dataset: Dataset, stack: Dataset, settings: MassSettings | None = None) -> Dataset:
     """Add the table `masses`, a row a line, and put the best mass in the object's row."""
     chosen = settings or MassSettings()
-    relations = usable_relations(stack, chosen)
+    relations = [_Relation(row, chosen) for row in usable_relations(stack, chosen)]
     return for_each(dataset, lambda source: _weigh(source, relations, chosen))
 
 
 def in_bin(source: Source, relation: Source) -> bool:
+    """Whether an object belongs to the bin of this row of a stack."""
     column, lo, hi = relation.text("bin_by"), relation.number("bin_lo"), relation.number("bin_hi")
     if not column:
         return True
@@ -71,7 +72,72 @@ def in_bin(source: Source, relation: Source) -> bool:
     return lo <= source.number(column) <= hi
 
 
-def _weigh(source: Source, relations: list[Source], settings: MassSettings) -> None:
+def size_at(relation: Source, log_l: float) -> tuple[float, float, float]:
+    """log10 of a line's campaign lag and of its 84th percentile, and its systematic error."""
+    table = relation.tables["sizes"]
+    lag, top, spread = (
+        float(np.interp(log_l, table["log_l5100"], values))
+        for values in (
+            np.log10(table["lag_campaign"]),
+            np.log10(table["lag_campaign_hi"]),
+            table["lag_campaign_sys"],
+        )
+    )
+    return lag, top, spread
+
+
+class _Relation:
+    """One line's size against luminosity, from a `row` of a stack, with all of its errors."""
+
+    def __init__(self, row: Source, settings: MassSettings) -> None:
+        self.row, self.line = row, row.text("component")
+        self.recipe, table = MassRecipe(settings.virial_factor), row.tables["sizes"]
+        self.log_l, self.size = table["log_l5100"], np.log10(table["lag_campaign"])
+        # Judged at the line's own luminosity, where the stack measured its size.
+        own = row.number("mean_log_l5100")
+        published, scatter = campaign_size(self.line, own)
+        self.disagrees = abs(size_at(row, own)[0] - published) > _MOST_OFFSET
+        self.scatter = scatter if settings.scatter is None else settings.scatter
+        self.published = np.array([campaign_size(self.line, x)[0] for x in self.log_l.tolist()])
+        statistical = np.log10(table["lag_campaign_hi"]) - self.size
+        self.error = np.hypot(statistical, np.nan_to_num(table["lag_campaign_sys"]))
+
+    def mass(self, source: Source, log_l: float) -> dict[str, Any] | None:
+        """The object's row of the table masses; None if it has no width of this line."""
+        own = BLEND_LINE if self.line == BLEND else self.line
+        factor, width = self.recipe.choose(source.meta, own)
+        # Another line's width belongs to gas at another radius.
+        if not (width.is_plausible and (width.source == "given" or f" {own}" in width.source)):
+            return None
+        for note in factor_notes(factor, width):
+            source.note(note)
+        size, published, error = (
+            float(np.interp(log_l, self.log_l, values))
+            for values in (self.size, self.published, self.error)
+        )
+        # f was calibrated on the campaigns' lags, so our distance from those is an error too.
+        error = math.hypot(error, self.scatter, size - published)
+        log_mbh = log_mass(10**size, width.value, factor.value)
+        total = math.hypot(error, width.mass_error)
+        inside = self.row.number("log_l5100_min") <= log_l <= self.row.number("log_l5100_max")
+        flags = {
+            self.row.text("verdict"): not _detected(self.row),
+            "disagrees": self.disagrees,
+            "blend": self.line == BLEND,
+            "recovered": RECOVERED in width.source,
+            "extrapolated": not inside,
+        }
+        row = {"line": self.line, "log_mbh": log_mbh, "log_mbh_err": total}
+        row |= {"log_mbh_lo": log_mbh - total, "log_mbh_hi": log_mbh + total}
+        row |= {"log_mbh_sys": factor.systematic, "lag_rest": 10**size}
+        row |= {"lag_rest_lo": 10 ** (size - error), "lag_rest_hi": 10 ** (size + error)}
+        row |= {"lag_source": "lag_campaign", "lag_published": 10**published}
+        row |= {"scatter": self.scatter} | width.columns(factor.kind)
+        row |= {"virial_factor": factor.value, "virial_factor_source": factor.reference}
+        return row | {"flags": " ".join(name for name, raised in flags.items() if raised)}
+
+
+def _weigh(source: Source, relations: list[_Relation], settings: MassSettings) -> None:
     source.tables.pop("masses", None)
     source.meta = {name: value for name, value in source.meta.items() if name not in _ON_OBJECT}
     if not 42 <= (log_l := log_l5100(source.meta)) <= 48:
@@ -79,10 +145,10 @@ def _weigh(source: Source, relations: list[Source], settings: MassSettings) -> N
             "no_luminosity", "no log_l5100 from 42 to 48; add one with rm-crossmatch or rm-echo"
         )
     # On an edge the later bin wins, as it did in the stack.
-    mine = {row.text("component"): row for row in relations if in_bin(source, row)}
+    mine = {one.line: one for one in relations if in_bin(source, one.row)}
     if not mine:
         raise ObjectError("no_relation", "it lies in no bin of the stack that has a usable line")
-    found = [row for one in mine.values() if (row := _line_mass(source, one, log_l, settings))]
+    found = [row for one in mine.values() if (row := one.mass(source, log_l))]
     rows = [
         row for row in found if settings.include_unconstrained or "recovered" not in row["flags"]
     ]
@@ -106,66 +172,6 @@ def _weigh(source: Source, relations: list[Source], settings: MassSettings) -> N
     source.meta.update(zip(_ON_OBJECT, values, strict=True))
     for mark in best["flags"].split():
         source.note(f"log_mbh_relation is marked {mark} in the table masses")
-
-
-def _disagrees(relation: Source) -> bool:
-    """Judged at the line's own luminosity, where the stack measured its size."""
-    log_l = relation.number("mean_log_l5100")
-    offset = size_at(relation, log_l)[0] - campaign_size(relation.text("component"), log_l)[0]
-    return abs(offset) > _MOST_OFFSET
-
-
-def size_at(relation: Source, log_l: float) -> tuple[float, float, float]:
-    """log10 of a line's campaign lag and of its 84th percentile, and its systematic error."""
-    table = relation.tables["sizes"]
-    lag, top, spread = (
-        float(np.interp(log_l, table["log_l5100"], values))
-        for values in (
-            np.log10(table["lag_campaign"]),
-            np.log10(table["lag_campaign_hi"]),
-            table["lag_campaign_sys"],
-        )
-    )
-    return lag, top, spread
-
-
-def _line_mass(
-    source: Source, relation: Source, log_l: float, settings: MassSettings
-) -> dict[str, Any] | None:
-    line, (lag, top, spread) = relation.text("component"), size_at(relation, log_l)
-    own = BLEND_LINE if line == BLEND else line
-    factor, width = MassRecipe(settings.virial_factor).choose(source.meta, own)
-    # Another line's width belongs to gas at another radius.
-    if not (width.is_plausible and (width.source == "given" or f" {own}" in width.source)):
-        return None
-    for note in factor_notes(factor, width):
-        source.note(note)
-    published, scatter = campaign_size(line, log_l)
-    scatter = scatter if settings.scatter is None else settings.scatter
-    # f was calibrated on the campaigns' lags, so our distance from those is an error of the mass.
-    error = math.hypot(top - lag, np.nan_to_num(spread), scatter, lag - published)
-    log_mbh = log_mass(10**lag, width.value, factor.value)
-    total = math.hypot(error, width.mass_error)
-    inside = relation.number("log_l5100_min") <= log_l <= relation.number("log_l5100_max")
-    flags = {
-        relation.text("verdict"): not _detected(relation),
-        "disagrees": _disagrees(relation),
-        "blend": line == BLEND,
-        "recovered": RECOVERED in width.source,
-        "extrapolated": not inside,
-    }
-    return {
-        **{"line": line, "log_mbh": log_mbh, "log_mbh_err": total},
-        **{"log_mbh_lo": log_mbh - total, "log_mbh_hi": log_mbh + total},
-        **{"log_mbh_sys": factor.systematic, "lag_rest": 10**lag},
-        **{"lag_source": "lag_campaign", "lag_published": 10**published, "scatter": scatter},
-        **{"lag_rest_lo": 10 ** (lag - error), "lag_rest_hi": 10 ** (lag + error)},
-        **dict(
-            zip((factor.kind, f"{factor.kind}_err", f"{factor.kind}_source"), width, strict=True)
-        ),
-        **{"virial_factor": factor.value, "virial_factor_source": factor.reference},
-        "flags": " ".join(flag for flag, raised in flags.items() if raised),
-    }
 
 
 def run_mass(run: Run, settings: MassSettings) -> None:
