@@ -7,7 +7,9 @@ import numpy as np
 from revmap_cli.astro import restframe
 from revmap_cli.astro.filters import get_filter
 from revmap_cli.dataset import Dataset, Source
+from revmap_cli.numerics.gp.modes import Modes
 from revmap_cli.numerics.models.echo.scores import LAGS
+from revmap_cli.numerics.models.echo.symmetric import Symmetric
 from revmap_cli.stages.echo import echo
 from revmap_cli.stages.mock import blanks
 from revmap_cli.stages.mock.allband import AllBandSettings, mock_all_bands
@@ -27,6 +29,18 @@ def typical():
     triangles = [source.tables["information"]["information"] for source in scored]
     upper[np.triu_indices(len(upper))] = np.mean(triangles, axis=0, dtype=float)
     return scored[0].tables, upper + np.triu(upper, 1).T
+
+
+def mode_slopes(fit):
+    """The derivatives of rm-echo's modes by its parameters, for the general likelihood."""
+    ahead, behind = (
+        zip(
+            *(Symmetric(fit.epochs, fit.tilts, fit.theta + step).modes for step in steps),
+            strict=True,
+        )
+        for steps in np.multiply.outer([1e-5, -1e-5], np.eye(len(fit.theta)))
+    )
+    return Modes(*(np.subtract(a, b) / 2e-5 for a, b in zip(ahead, behind, strict=True)))
 
 
 def gamma(product):

@@ -1,9 +1,11 @@
 """The speed and memory of rm-echo and rm-stack, for docs/results/echo.md."""
 
+import cProfile
 import itertools
 import os
 import sys
 import tempfile
+import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,8 +14,14 @@ import numpy as np
 from revmap_cli.commands.common import BLAS_VARIABLES
 from revmap_cli.dataset import Dataset, Source
 from revmap_cli.formats.stream import read_dataset, write_dataset
+from revmap_cli.numerics.gp.bands import BandLikelihood
+from revmap_cli.numerics.models.echo.symmetric import Symmetric, fit_symmetric, merge
+from revmap_cli.runner.memory import keep_freed_memory
+from revmap_cli.stages.echo import echo
+from revmap_cli.stages.multiband import usable_bands
 from tests.benchmarks.bench import HERE, Bench, processor
 from tests.benchmarks.study import DOCS, publish
+from tests.stack_support import mode_slopes
 
 
 def mock(bench, objects, bands, epochs):
@@ -42,6 +50,7 @@ def scores(bench):
         found,
         theirs > 3000 * ours,
     )
+    inside(bench, read_dataset(bench.folder / "bands.h5").take(slice(100)))
     times = []
     for objects, epochs in ((300, 150), (30, 1500)):
         mock(bench, objects, "ugrizy", epochs)
@@ -50,10 +59,43 @@ def scores(bench):
     bench.check("6 × 1,500 against 6 × 150 epochs", "CPU time", found, times[1] < 15 * times[0])
 
 
+def inside(bench, data):
+    """Where an object's time goes, and what the model's own derivatives save."""
+    keep_freed_memory()
+    bands = [usable_bands(source) for source in data]
+    fits = [fit_symmetric(merge(one.curves, one.redshift), one.wavelengths) for one in bands]
+    pairs = [(fit, mode_slopes(fit)) for fit in fits]
+
+    def own(fit, _):
+        point = Symmetric(fit.epochs, fit.tilts, fit.theta)
+        return point.gradient, point.curvature
+
+    def general(fit, slopes):
+        like = BandLikelihood(fit.epochs, fit.modes)
+        return like.gradient(slopes), like.information(slopes)
+
+    def each(step):
+        start = time.process_time()
+        for pair in pairs:
+            step(*pair)
+        return 1000 * (time.process_time() - start) / len(pairs)
+
+    ours, theirs = each(own), each(general)
+    found = f"{ours:.1f} ms; {theirs:.1f} ms by the general likelihood"
+    bench.check("one step of its fit", "CPU time", found, 1.3 * ours < theirs)
+    profile = cProfile.Profile(time.process_time)
+    profile.runcall(echo, data)
+    sweeps = sum(row.inlinetime for row in profile.getstats() if "celerite2" in str(row.code))
+    found = f"{1000 * sweeps / len(data):.1f} ms an object"
+    bench.note("celerite2's compiled sweeps", "CPU time", found)
+
+
 def stacks(bench, paths):
-    one = bench.cost(f"rm-stack {' '.join(map(str, paths))}")
-    found, met = f"{one.cpu:.0f} s, {one.megabytes:.0f} MB", one.cpu < 300 and one.megabytes < 1000
+    one = bench.cost(f"rm-stack {' '.join(map(str, paths))} -o stack.h5")
+    found, met = f"{one.cpu:.0f} s, {one.megabytes:.0f} MB", one.cpu < 30 and one.megabytes < 1000
     bench.check("`rm-stack` with controls, both surveys", "CPU time and memory", found, met)
+    found = f"{bench.cost(f'rm-mass {paths[1]} --stack stack.h5').cpu:.1f} s"
+    bench.note("`rm-mass`, ZTF's objects", "CPU time", found)
     surveys = [read_dataset(path, ("echo_bands", "scores", "information")) for path in paths]
 
     def copies():

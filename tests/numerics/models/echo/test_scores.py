@@ -7,9 +7,11 @@ from hypothesis import strategies as st
 from scipy.integrate import quad
 
 from revmap_cli.numerics.curves.lightcurve import LightCurve
+from revmap_cli.numerics.gp.bands import BandLikelihood
 from revmap_cli.numerics.models.echo import symmetric
 from revmap_cli.numerics.models.echo.conditional import draw_continuum
 from revmap_cli.numerics.models.echo.scores import LAGS, echo_scores
+from tests.stack_support import mode_slopes
 
 WAVELENGTHS = np.array([3600.0, 4700, 6200, 7500, 8900, 9700])
 
@@ -112,6 +114,15 @@ def test_the_likelihood_and_its_gradient_equal_the_dense_ones(bands):
     numeric = [(dense(truth * step) - dense(truth / step)) / 2e-5 for step in steps]
     of_prior = place.prior.precision @ (place.prior.mean - place.theta)
     assert np.allclose(place.gradient - of_prior, numeric, atol=1e-4)
+
+
+def test_the_derivatives_equal_those_of_the_general_likelihood():
+    epochs, truth = drawn(2)
+    fit = symmetric.Symmetric(epochs, np.array([-0.3, 0.05, 0.25]), np.log(truth))
+    general, slopes = BandLikelihood(epochs, fit.modes), mode_slopes(fit)
+    of_prior = fit.prior.precision @ (fit.prior.mean - fit.theta)
+    assert np.allclose(fit.gradient - of_prior, general.gradient(slopes), atol=1e-5)
+    assert np.allclose(fit.curvature - fit.prior.precision, general.information(slopes), atol=1e-2)
 
 
 def test_the_fit_finds_the_gains_and_widens_an_outlier():
