@@ -131,10 +131,10 @@ def relation(row: Source) -> str:
     """The relation that an ensemble's scale multiplies, by its paper if it has one."""
     from revmap_cli.astro.relations import RELATIONS
 
-    name = row.text("relation")
-    if name in ("", "expected") and not (name := row.text("lag_relation")):
-        return "each object's lag_expected"
-    return f"the relation {f'of {RELATIONS[name].reference}' if name in RELATIONS else name}"
+    own = row.text("relation")
+    names = row.text("lag_relation").split() if own in ("", "expected") else [own]
+    papers = (f"of {RELATIONS[name].reference}" if name in RELATIONS else name for name in names)
+    return f"the relation {' or '.join(papers)}" if names else "each object's lag_expected"
 
 
 def _subject(table: str, parent: Table) -> str:

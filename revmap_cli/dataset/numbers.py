@@ -19,23 +19,16 @@ def evened(above: float, below: float) -> tuple[float, float]:
     return above, below
 
 
-def rounded(middle: float, lo: float, hi: float) -> tuple[str, str, str]:
-    """The value, its upper error and its lower one, to two figures of the smaller error.
-
-    The errors are empty if there is no interval.
-    """
-    above, below = hi - middle, middle - lo
-    if not (0 < above < math.inf and 0 < below < math.inf):
-        return f"{middle:.3g}" if abs(middle) < 1000 else f"{middle:.0f}", "", ""
-    above, below = evened(above, below)
-    places = min(max(0, 1 - math.floor(math.log10(min(above, below)))), 6)
-    return f"{middle:z.{places}f}", f"{above:.{places}f}", f"{below:.{places}f}"
-
-
 def interval(middle: float, lo: float, hi: float) -> str:
-    """Such as "12.1 ± 1.3", or "12.1 (+2.0 −1.3)" where the errors differ."""
-    value, above, below = rounded(middle, lo, hi)
-    value = value.replace("-", "−")
-    if not above:
-        return value
-    return f"{value} ± {above}" if above == below else f"{value} (+{above} −{below})"
+    """Such as "12.1 ± 1.3", or "12.1 (+2.0 −1.3)": to two figures of the smaller error."""
+    above, below = evened(hi - middle, middle - lo)
+    if not (0 < above < math.inf and 0 < below < math.inf):
+        return (f"{middle:.3g}" if abs(middle) < 1000 else f"{middle:.0f}").replace("-", "−")
+    order = math.floor(math.log10(max(abs(middle), above, below)))
+    power = 0 if -5 < order < 6 else order
+    places = min(max(0, 1 + power - math.floor(math.log10(min(above, below)))), 6)
+    value, up, down = (
+        f"{number / 10.0**power:z.{places}f}" + (f"e{power}" if power else "")
+        for number in (middle, above, below)
+    )
+    return (f"{value} ± {up}" if up == down else f"{value} (+{up} −{down})").replace("-", "−")

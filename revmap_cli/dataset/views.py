@@ -102,8 +102,12 @@ def with_errors(row: Mapping[str, Any], name: str) -> str:
         return str(value)
     error = row.get(f"{name}_err", math.nan)
     lo, hi = row.get(f"{name}_lo", value - error), row.get(f"{name}_hi", value + error)
-    bounded = lo < value < hi and name != "host_flux"  # An upper limit has no error to speak of.
-    return interval(value, lo, hi) if bounded else spelled(name, value)
+    # Any light that is steady counts as host, so the flux-flux method gives only limits.
+    if name == "host_flux" and hi > 0:
+        return f"<{hi:.3g}"
+    if name == "variable_flux" and lo > 0:
+        return f">{lo:.3g}"
+    return interval(value, lo, hi) if lo < value < hi else spelled(name, value)
 
 
 def filled(column: np.ndarray) -> bool:

@@ -34,6 +34,9 @@ def migrate(stored: Stored) -> None:
     if _lacks(telescopes := tables.get("telescopes", {}), "follows", "tie_reason"):
         reason = _text(telescopes["tie_reason"])
         telescopes["follows"] = 1 - np.strings.startswith(reason, "it does not follow")
+    if _lacks(stored.rows, "variable_slope_observed", "variable_slope"):  # It was not dereddened.
+        for name in [name for name in stored.rows if name.startswith("variable_slope")]:
+            stored.rows[name.replace("slope", "slope_observed")] = stored.rows[name]
     for table in (stored.rows, tables.get("lags", {})):
         if _lacks(table, "virial_factor", "log_mbh", "r_blr", "fwhm"):
             table["virial_factor"] = _virial_factor(_numbers(table, "log_mbh", "r_blr", "fwhm"))

@@ -132,8 +132,10 @@ def _choose(
 
 def _folded(parts: Parts, names: Sequence[str]) -> tuple[Parts, list[str]]:
     """Each interval in its value's own cell, chi2 beside dof, and one status for a band."""
-    stems = [n for n in names if n != "bin" and f"{n}_lo" in names and f"{n}_hi" in names]
-    joined = {name + end: name for name in stems for end in ("_lo", "_hi")}
+    from revmap_cli.astro.masses import mass_doubt
+
+    stems = [n for n in names if n != "bin" and {f"{n}_hi", f"{n}_err"} & set(names)]
+    joined = {name + end: name for name in stems for end in ("_lo", "_hi", "_err")}
     if {"chi2", "dof"} <= set(names):
         joined |= {"chi2": "chi2/dof", "dof": "chi2/dof"}
     if {"band", "measured", "verdict"} <= set(names):
@@ -146,6 +148,9 @@ def _folded(parts: Parts, names: Sequence[str]) -> tuple[Parts, list[str]]:
                 name: [views.with_errors(row.meta, name).translate(_NARROW) for row in rows]
                 for name in part.keys() & stems
             }
+            if "log_mbh" in cells and "verdict" in part:  # A doubtful one hands back an assumption.
+                masses = zip(rows, cells["log_mbh"], strict=True)
+                cells["log_mbh"] = ["" if mass_doubt(row.meta) else cell for row, cell in masses]
             if "chi2" in part:
                 pairs = ((row.number("chi2"), row.number("dof")) for row in rows)
                 cells["chi2/dof"] = [f"{a:.0f}/{b:.0f}" if b > 0 else "" for a, b in pairs]
@@ -159,7 +164,7 @@ def _table_lines(
 ) -> tuple[Iterator[str], list[str], int]:
     """A table's lines, the columns that they show, and how many they leave out."""
     asked = [name for name in columns if name in names]
-    if not asked and any(name.endswith("_lo") for name in names):
+    if not asked and (table in views.RESULTS or any(name.endswith("_lo") for name in names)):
         parts, names = _folded(parts, names)
     survey = _Survey.of(parts, asked or names)
     useful = [n for n in survey.widths if asked or n in survey.filled or not survey.filled]

@@ -30,7 +30,7 @@ def show(monkeypatch):
 def fitted(name="1237663784734294016", lines=LINES):
     lags = [
         {"line": line, "lag": 101.5 + i, "lag_lo": 90.25, "lag_hi": 120.5, "log_mbh": 8.125}
-        | {"ln_bayes": 1.5, "verdict": "unconstrained", "verdict_reason": f"{REASON} {i}"}
+        | {"ln_bayes": 1.5, "verdict": "detected", "verdict_reason": f"{REASON} {i}"}
         for i, line in enumerate(lines)
     ]
     meta = {"object_id": name, "sf_model": "drw", "sf_amplitude": 0.2, **lags[0]}

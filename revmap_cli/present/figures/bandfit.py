@@ -16,7 +16,6 @@ from matplotlib.ticker import MaxNLocator
 from revmap_cli.dataset import Source, Table, findings, take_rows
 from revmap_cli.dataset.source import rows_of
 from revmap_cli.errors import ObjectError
-from revmap_cli.numerics.lags.correlation import merge_repeats
 from revmap_cli.numerics.models.bandfit import centroid
 from revmap_cli.present.figures import curves, style, target
 from revmap_cli.present.figures.options import Options
@@ -229,13 +228,16 @@ def _posterior_ends(row: Row) -> list[float]:
 
 
 def _correlation(source: Source, row: Row) -> tuple[np.ndarray, np.ndarray]:
-    """The stored curve or, after --quick, one of the light curves with no trend taken out."""
+    """The stored curve or, where the fit was made with --quick, one that is computed here."""
     if "band_correlograms" in source.tables:
         table = of_band(source, "band_correlograms", row["band"])
         return table["lag"], table["correlation"]
-    names = source.text("reference_band"), row["band"]
-    reference, band = (merge_repeats(curves.as_fitted(source, name)) for name in names)
-    return centroid.correlogram(reference, band, np.ptp(band.time) / 4)[:2]
+    reference, band = (
+        curves.as_fitted(source, name) for name in (source.text("reference_band"), row["band"])
+    )
+    trend = curves.stored_trend(source, reference, band)
+    found = centroid.correlogram(reference, band, trend, np.ptp(band.time) / 4)
+    return found.lag, found.correlation
 
 
 def _peak_ends(row: Row) -> list[float]:
@@ -276,8 +278,7 @@ def correlogram(source: Source, options: Options) -> Figure:
         ax.set_yticks([0, 0.5, 1], ["", "0.5", "1"])
         ax.tick_params(labelleft=False, labelright=ax.bbox.x1 > last - 1)
         _quote(ax, row, "lag_centroid", "centroid")
-    label = "correlation coefficient" + ("" if resampled else ", with no trend removed")
-    handles: list[Line2D | Patch] = [Line2D([], [], color="k", lw=0.8, label=label)]
+    handles: list[Line2D | Patch] = [Line2D([], [], c="k", lw=0.8, label="correlation coefficient")]
     if resampled:
         handles.append(
             Patch(

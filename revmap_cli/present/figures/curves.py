@@ -95,9 +95,10 @@ def refit(source: Source, band: str, model: str, options: Options) -> StructureF
         raise ObjectError("singular", f"the errors in {band} are too small to fit") from None
 
 
-def _trend(source: Source, curve: LightCurve) -> Trend:
+def stored_trend(source: Source, *curves: LightCurve) -> Trend:
+    """The trend that the object's fit allowed these curves."""
     degree = int(np.nan_to_num(source.number("detrend")))
-    return Trend.of(degree, source.number("detrend_seasons") == 1, curve.time)
+    return Trend.of(degree, source.number("detrend_seasons") == 1, *(c.time for c in curves))
 
 
 class Process(NamedTuple):
@@ -121,7 +122,7 @@ def process(source: Source, name: str, options: Options, model: str = "") -> Pro
         kernel = KERNELS[model](fit.amplitude.median, fit.shape.median)
         fitted = Source({"sf_noise": fit.noise, "sf_outliers": fit.outliers})
     curve = coarse(sffit.with_noise(fitted, band.curve))
-    return Process(band, kernel, Interpolator(curve, kernel, _trend(source, curve)), stored)
+    return Process(band, kernel, Interpolator(curve, kernel, stored_trend(source, curve)), stored)
 
 
 MOST_BANDS = 8
@@ -219,7 +220,7 @@ def echo_model(continuum: Process, line: DrawnLine) -> tuple[np.ndarray, np.ndar
     # The fit marginalises the band's mean and slope, so they are found again here.
     band = relative_band(values, values.text("line_band"))
     epochs, flux, error = band.curve
-    time, trend = _time_grid(epochs), _trend(values, band.curve)
+    time, trend = _time_grid(epochs), stored_trend(values, band.curve)
     terms = np.linalg.lstsq(trend.columns(epochs) / error[:, None], (flux - model(epochs)) / error)
     return time, band.mean + band.scale * (model(time) + trend.columns(time, epochs) @ terms[0])
 

@@ -206,10 +206,7 @@ def _spectra(ax: Axes, source: Source, rows: list[Row], ebv: float) -> None:
 def _power_laws(ax: Axes, source: Source, rows: list[Row], x: np.ndarray, ebv: float) -> None:
     """The fitted slope, less the slope that reddening adds, and a thin disc's."""
     used = np.array([row["in_disc_law"] == 1 and row["variable_flux"] > 0 for row in rows])
-    name = (
-        "variable_slope_observed" if "variable_slope_observed" in source.meta else "variable_slope"
-    )
-    slopes = np.array([source.number(name + end) for end in ("", "_lo", "_hi")])
+    slopes = np.array([source.number(f"variable_slope_observed{e}") for e in ("", "_lo", "_hi")])
     if len(set(x[used])) < 2 or np.isnan(slopes[0]):
         return
     flux = np.array([row["variable_flux"] / row["unit"] for row in rows])[used]

@@ -37,10 +37,11 @@ def _result(row: Source) -> str:
 
 
 def _scale_label(row: Source) -> str:
-    relation = row.text("relation") or "expected"
-    if relation in RELATIONS:
-        relation = relation.capitalize()
-    return f"Scale: lag / {style.plain(relation, 26)} lag"
+    relation = row.text("relation")
+    if relation in ("", "expected"):
+        relation = row.text("lag_relation") if row.text("lag_relation") in RELATIONS else "expected"
+    name = RELATIONS[relation].reference.replace(" et al. ", "+ ") if relation in RELATIONS else ""
+    return f"Scale: lag / {name or style.plain(relation, 26)} lag"
 
 
 def _grouped(bins: list[Source], *columns: str) -> list[list[Source]]:

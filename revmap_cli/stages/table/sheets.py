@@ -444,6 +444,8 @@ SHEETS = {
         "Scale of the size–luminosity relation",
         {
             "bin": Field("Bin", "Bin of the sample"),
+            "relation": Field("", "The relation that the scale multiplies"),
+            "lag_relation": Field("", "Where that is “expected”, the relation behind those lags"),
             "n": Field("$N$", "Number of lags", "", 0),
             "mean_redshift": FIELDS["redshift"]._replace(meaning="Mean redshift", decimals=2),
             "scale": Field("Scale", "Typical lag over the relation's", "", 2, True),
@@ -451,11 +453,18 @@ SHEETS = {
             "scatter": Field("Scatter", "Intrinsic scatter of the lags", "dex", 2),
             "slope": Field("Slope", "Slope of log scale against log L5100", "", 2, True),
             "echo_share": Field("Share", "Share of the objects whose line echoes", "", 2, True),
+            "echo_share_limit": Field(
+                "Limit", "With no detection: 95% upper limit on that share, at a scale of 1", "", 2
+            ),
+            "excluded_scale_min": Field(
+                "From", "With no detection: the least scale excluded, if most lines echo", "", 2
+            ),
+            "excluded_scale_max": Field("To", "The greatest such scale", "", 2),
             "ln_bayes": Field(r"$\ln B$", "Log evidence for an echo over none", "", 1),
             **_common("verdict"),
             **_WHY,
         },
-        ("bin", "verdict", "scale", "echo_share"),
+        ("bin", "verdict", "scale", "echo_share", "excluded_scale_min", "excluded_scale_max"),
         _scale_notes,
     ),
 }
