@@ -148,8 +148,8 @@ def _folded(parts: Parts, names: Sequence[str]) -> tuple[Parts, list[str]]:
                 name: [views.with_errors(row.meta, name).translate(_NARROW) for row in rows]
                 for name in part.keys() & stems
             }
-            if "log_mbh" in cells and "verdict" in part:  # A doubtful one hands back an assumption.
-                masses = zip(rows, cells["log_mbh"], strict=True)
+            if {"log_mbh", "verdict"} <= part.keys():  # A doubtful one hands back an assumption.
+                masses = zip(rows, cells.get("log_mbh") or _spelled(part, "log_mbh"), strict=True)
                 cells["log_mbh"] = ["" if mass_doubt(row.meta) else cell for row, cell in masses]
             if "chi2" in part:
                 pairs = ((row.number("chi2"), row.number("dof")) for row in rows)
@@ -229,17 +229,14 @@ def _bands_to_explain(block: Dataset) -> Table:
 
 
 def _in_words(source: Source) -> Iterator[str]:
-    """What the table above leaves unsaid: the disc, dust, telescopes, and the lines."""
+    """What the table above leaves unsaid: the telescopes, the disc, dust, and the lines."""
     lines = [row for row in rows_of(source.tables.get("lags", {})) if not findings.is_bin(row)]
     found = [row for row in lines if row.text("verdict") == "detected"]
-    yield findings.telescopes(source)
-    if not (bands := findings.lagging_bands(source)):
-        yield from map(findings.line, found)
-        return
-    yield findings.disc(source)
+    bands = findings.lagging_bands(source)
+    yield from (findings.telescopes(source), findings.disc(source))
     yield from (*findings.trends(bands), *map(findings.dust, bands))
     yield from (f"{findings.line(row)} {findings.evidence(row)}" for row in found)
-    missed = [row for row in lines if row not in found]
+    missed = [row for row in lines if bands and row not in found]
     for verdict in dict.fromkeys(row.text("verdict") for row in missed):
         names = [findings.line_title(row) for row in missed if row.text("verdict") == verdict]
         yield f"No lag is measured for {', '.join(names)} ({verdict}); --table lags says why."

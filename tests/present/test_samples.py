@@ -98,7 +98,7 @@ def test_each_relation_gets_a_panel(bins):
     other = bins.take(slice(None))
     other.rows["relation"] = np.full(3, "kaspi")
     labels = [ax.get_ylabel() for ax in figure([bins, other]).axes]
-    assert labels == ["Scale: lag / expected lag", "Scale: lag / Kaspi lag"]
+    assert labels == ["Scale: lag / expected lag", "Scale: lag / Kaspi+ 2000 lag"]
 
 
 def test_window_takes_its_bins_and_scales_from_an_ensemble(fitted, bins):

@@ -6,6 +6,7 @@ import pytest
 from revmap_cli.dataset import Dataset, Source, table_from_rows
 from revmap_cli.formats.spool import Spool
 from revmap_cli.present.terminal import write_terminal
+from tests.present.test_campaign import resolved
 from tests.results_support import campaign, stack
 
 REASON = "negative lags fit almost as well; the posterior is only the prior; the lag is in a gap"
@@ -40,12 +41,28 @@ def fitted(name="1237663784734294016", lines=LINES):
 def test_80_columns_hold_each_lines_lag_mass_verdict_and_reason(show):
     failed = Source({"object_id": "x", "status": "no_band", "reason": "it has no band g"})
     shown = show([fitted(), failed, fitted("y", LINES[:1])])
-    assert shown[0].split() == ["object_id", "status", "line", "lag", "log_mbh", "verdict"]
+    assert shown[0].split()[:6] == ["object_id", "status", "line", "lag", "log_mbh", "verdict"]
     rows = [line.split()[2:4] for line in shown if line.startswith(("1", "x", "y"))]
     assert [row[0] for row in rows] == [*LINES, "-", "Halpha"]
     assert [row[1] for row in rows] == ["102", "102", "104", "104", "-", "102"]
     assert " ".join(line.strip() for line in shown[3:5]) == f"{REASON} 0"
     assert "    it has no band g" in shown
+
+
+def test_80_columns_hold_one_objects_false_alarm_median_and_misfit(show):
+    shown = show(list(resolved()))
+    assert {"velocity", "false_alarm", "lag_median"} < set(shown[1].split())
+    assert all(cell in shown[3] for cell in ("90 ± 15", "<0.001")) and "χ² = 61.0" in " ".join(
+        shown
+    )
+    assert "61/58" in show(list(resolved()), width=100)[3]
+    assert shown[4].split()[:2] == ["Hbeta_v1", "-2000"] and "The mass is" in " ".join(shown)
+
+
+def test_a_mass_is_shown_only_for_a_detected_lag(show):
+    sources = [fitted("a", LINES[:1]), fitted("b", LINES[:1])]
+    sources[1].tables["lags"]["verdict"] = np.array(["suspect"])
+    assert ["8.125" in line for line in show(sources) if line[:1] in ("a", "b")] == [True, False]
 
 
 def test_a_reason_is_a_column_only_where_it_fits(show):

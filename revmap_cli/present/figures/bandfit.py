@@ -377,8 +377,8 @@ def timescales(source: Source, options: Options) -> Figure:
     if len(axes) <= 2 or target.current().axes:
         style.legend(keyed, loc="upper left", fontsize=6.5)
     elif handles := keyed.get_legend_handles_labels()[0]:
-        place = "outside upper right"
-        style.figure_of(axes).legend(handles=handles, loc=place, ncols=2, frameon=False)
+        figure = style.figure_of(axes)
+        figure.legend(handles=handles, loc="outside upper right", ncols=2, frameon=False)
     return style.figure_of(axes)
 
 

@@ -233,6 +233,8 @@ def _row(
     # The plain ew column describes the object's own line only.
     if math.isnan(row["ew"]) or row["line"] != source.text("line"):
         row["ew"] = _number(values, f"ew_{line_key(row['line']).lower()}")
+    if not binned:  # Those of a whole line are its window's.
+        row["velocity_min"] = row["velocity_max"] = math.nan
     relation = relation or _own_relation(source, row["line"])
     row["relation"] = relation.name
     if row["redshift"] >= 0 and not binned:
