@@ -54,7 +54,9 @@ def _score(source: Source, settings: EchoSettings, own: Mapping[str, Filter] | N
         echo_converged=int(fit.converged),
     )
     if not fit.converged:
-        source.note("the fit did not reach its peak (see echo_converged), so the scores are rough")
+        source.note(
+            "the fit did not reach its peak (see echo_converged), so rm-stack leaves it out"
+        )
     source.tables["echo_bands"] = {
         "band": np.array(bands.names),
         "filter": np.array([curve.name for curve in bands.filters]),

@@ -130,7 +130,7 @@ def main():
     publish(PAGE, "lines", markdown(["case", *map(line_label, LINE_SCALES)], table))
     seeds = {name: every[name].settings.seed for name in ("tails", "iron and hosts")}
     stacks = {name: read_dataset(args.folder / f"{seed}-stack.h5") for name, seed in seeds.items()}
-    publish(PAGE, "redshift", redshift_term(stacks))
+    publish(PAGE, "redshift", redshift_term(stacks, statistical=True))
     targets.finish()
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from revmap_cli.dataset import take_rows
 from revmap_cli.formats.stream import read_dataset
 from revmap_cli.present.figures.style import line_label
+from revmap_cli.stages.stack.spectra import FALSE_TREND
 from tests.benchmarks.study import DOCS, markdown, publish, sh
 
 FIGURES = {
@@ -96,17 +97,18 @@ def each_survey(stacks):
     return markdown(["line", *stacks], rows)
 
 
-def redshift_term(stacks):
+def redshift_term(stacks, statistical=False):
     rows = []
     for name, stack in stacks.items():
         table = stack.table("continuum")
+        error = table["redshift_trend_err"]
+        if statistical:
+            error = np.sqrt(error**2 - (FALSE_TREND * table["lag_rest"]) ** 2)
         blue, red = (np.abs(table["wavelength_rest"] - w).argmin() for w in (1500, 3500))
         rows.append([name, f"{table['redshift'][0]:.1f}"])
         for k in (blue, red):
             rows[-1].append(f"{table['lag_rest'][k]:+.1f}")
-            rows[-1].append(
-                f"{table['redshift_trend'][k]:+.1f} ± {table['redshift_trend_err'][k]:.1f}"
-            )
+            rows[-1].append(f"{table['redshift_trend'][k]:+.1f} ± {error[k]:.1f}")
     header = ["sample", "z", "delay at 1500 Å", "its trend", "delay at 3500 Å", "its trend"]
     return markdown(header, rows)
 

@@ -77,6 +77,9 @@ def test_the_spectrum_peaks_at_the_lines_and_the_continuum_is_the_disc(result):
     truth -= truth[np.abs(disc["lag_rest"]).argmin()]
     assert np.all(np.abs(disc["lag_rest"] - truth) < 3.5 * disc["lag_rest_err"] + 0.3)
     assert disc["lag_rest"][-1] > 5 * disc["lag_rest_err"][-1]
+    # This survey does not evolve.
+    assert np.all(np.abs(disc["redshift_trend"]) <= 2 * disc["redshift_trend_err"])
+    assert disc["redshift_trend_err"][-1] > disc["lag_rest"][-1] / 2
 
 
 def test_the_spectrum_does_not_ring_beside_a_line_that_is_off_its_bins_centre():

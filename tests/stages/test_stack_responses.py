@@ -117,6 +117,15 @@ def test_a_quasar_in_two_surveys_counts_once():
     other.rows |= {"ra": np.arange(8.0) + 5.0001, "dec": np.ones(8)}
     found = stack([first, other], StackSettings(controls=False))
     assert found.rows["surveys"][0] == "sdss (8), other (5)"
+    first = renamed(first, survey="sdss")
+    apart = stack([first, other], StackSettings(controls=False, bin_by="survey"))
+    assert set(apart.rows["surveys"]) == {"sdss (8)", "other (8)"}
+
+
+def test_a_fit_that_did_not_converge_is_left_out():
+    data = survey(8)
+    data.rows["echo_converged"] = np.arange(8) % 2
+    assert stack(data, StackSettings(controls=False)).rows["n_objects"][0] == 4
 
 
 def test_each_survey_has_its_own_instrument_and_is_left_out_in_turn():

@@ -99,6 +99,7 @@ COLUMNS: dict[str, Column] = {
     "redshift_trend": Column(
         "d", "change of the continuum's lag_rest with ln(1 + z), at one luminosity"
     ),
+    "redshift_trend_err": Column("d", "its error, with the trend that the method alone can make"),
     "share_total": Column("", "share, summed over the lag bins"),
     "lag_thin_disc": Column("d", "lag_rest of a thin disc at a tenth of Eddington's luminosity"),
     "control_group": text("the kind of control"),

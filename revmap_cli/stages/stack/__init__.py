@@ -18,7 +18,6 @@ from revmap_cli.runner.memory import keep_freed_memory
 from revmap_cli.runner.run import Run
 from revmap_cli.settings.stack import StackSettings
 from revmap_cli.stages.bins import Bins
-from revmap_cli.stages.repeats import Repeats
 from revmap_cli.stages.stack import spectra
 from revmap_cli.stages.stack.components import Component, empty_row
 from revmap_cli.stages.stack.controls import Controls, bare_fit, vary_prior
@@ -39,11 +38,8 @@ def stack(batches: Dataset | Iterable[Dataset], settings: StackSettings | None =
     """One row for each line and bin."""
     settings = settings or StackSettings()
     bins, notes, rows = Bins.of(settings), Counter[str](), []
-    repeats = Repeats()
     with tempfile.TemporaryFile() as spool:
-        samples: dict[Any, Sample] = {
-            key: Sample(settings, spool, repeats) for key in bins.known_keys
-        }
+        samples: dict[Any, Sample] = {key: Sample(settings, spool) for key in bins.known_keys}
         sound = scored = 0
         seen: set[str] = set()
         for batch in [batches] if isinstance(batches, Dataset) else batches:
@@ -57,7 +53,7 @@ def stack(batches: Dataset | Iterable[Dataset], settings: StackSettings | None =
                     if not source.ok:
                         raise ObjectError("", f"an earlier stage said {source.text('status')}")
                     if (key := bins.key(source)) not in samples:
-                        samples[key] = Sample(settings, spool, repeats)
+                        samples[key] = Sample(settings, spool)
                     samples[key].add(source)
                 except ObjectError as error:
                     notes[f"left out: {error}"] += 1

@@ -85,9 +85,9 @@ def _diagonal(size: int) -> np.ndarray:
 
 
 class Sample:
-    def __init__(self, settings: StackSettings, spool: IO[bytes], repeats: Repeats) -> None:
+    def __init__(self, settings: StackSettings, spool: IO[bytes]) -> None:
         self.settings, self.spool, self.lines = settings, spool, settings.lines()
-        self.repeats, self.surveys = repeats, Counter[str]()
+        self.repeats, self.surveys = Repeats(), Counter[str]()
         self.count = self.down_weighted = 0
         self._sets: dict[tuple[str, tuple[str, ...], tuple[Filter, ...]], int] = {}
         self._values = array("d")
@@ -99,6 +99,8 @@ class Sample:
         lag, log_l = get_relation(self.settings.relation).lag(source.meta), log_l5100(source.meta)
         if not (0 <= redshift <= 10 and 38 < log_l < 50):
             raise ObjectError("", "no usable redshift and log_l5100")
+        if source.number("echo_converged") == 0:
+            raise ObjectError("", "rm-echo's fit did not reach its peak")
         if not lag > 0:
             raise ObjectError("", f"the relation {self.settings.relation} has no value for it")
         size = len(stored.scores)

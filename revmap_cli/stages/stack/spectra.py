@@ -24,6 +24,9 @@ _PARTS, _BIN_SPREAD = 3, 0.1
 LAG_BINS = (0.3, 1.3)
 ZERO_WAVELENGTH = 2150.0  # the spectrum is given less its value here, where no line is
 REFERENCE_WAVELENGTH = 2500.0  # and the continuum's delay less that here
+# Mocks with no evolution show a trend with ln(1 + z) of up to this share of the continuum's delay,
+# since the sampling in the rest frame changes with redshift.
+FALSE_TREND = 0.5
 _LOG_LUMINOSITY_OVER_MASS = 37.1  # a tenth of Eddington's, in erg/s a solar mass
 
 
@@ -118,6 +121,6 @@ def continuum_delay(
         "lag_rest_err": error,
         "redshift": np.repeat(at[1], len(nodes)),
         "redshift_trend": trend,
-        "redshift_trend_err": trend_error,
+        "redshift_trend_err": np.hypot(trend_error, FALSE_TREND * lag),
         "lag_thin_disc": _less(thin, nodes, REFERENCE_WAVELENGTH, 0.0),
     }
