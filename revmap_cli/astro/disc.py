@@ -27,6 +27,7 @@ def thin_disc_lag(wavelength_rest: Any, log_mbh: Any, eddington_ratio: Any) -> A
 
 
 def eddington_ratio(log_mbh: Any, log_lbol: Any) -> Any:
+    """L / L_Edd, for log10 of the mass in solar masses and of L in erg/s."""
     return 10 ** (log_lbol - log_mbh - _LOG_EDDINGTON)
 
 

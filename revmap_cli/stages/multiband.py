@@ -59,7 +59,7 @@ def usable_bands(
             problems.append(error.reason)
             status = error.status
     if len(curves) < 2:
-        has = f"{len(curves)} usable band{'s' * (len(curves) != 1)}"
+        has = "1 usable band" if curves else "0 usable bands"
         why = problems[-1] if problems else "give rm-clean all of the object's bands"
         raise ObjectError(status, f"it has {has}, and an echo needs two: {why}")
     # What each band holds takes time to work out, and serves only to estimate a luminosity.

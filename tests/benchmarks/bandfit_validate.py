@@ -127,8 +127,8 @@ def fairall9(data, targets):
 def xrays(data, targets):
     moves = []
     for name, span in WITH_XRAYS:
-        inputs = f"'{data}/disc/{name}'" + f" --mjd-range {span}" * bool(span)
-        options = "--quick" + " --detrend 2" * (name == FAIRALL9)
+        inputs = f"'{data}/disc/{name}'" + (f" --mjd-range {span}" if span else "")
+        options = "--quick --detrend 2" if name == FAIRALL9 else "--quick"
         (every,) = fitted(inputs, options, "bands")
         every = [row for row in every if row["band_kind"] != "xray"]
         chosen = " ".join(f"--band {row['band']}" for row in every)

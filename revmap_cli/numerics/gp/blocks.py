@@ -17,7 +17,7 @@ _MOST_FOLDS = 500.0
 
 
 def _layout(time: np.ndarray, longest: float) -> tuple[np.ndarray, np.ndarray]:
-    """[block, place]: each place's point, and whether it is real or pads a short block."""
+    """[block, row]: each row's point, and whether it is real or pads a short block."""
     limit = np.searchsorted(time, time + longest, "right")
     edges = [0]
     while edges[-1] < len(time):
@@ -36,9 +36,9 @@ def _carry(through: np.ndarray, added: np.ndarray) -> np.ndarray:
 
 
 def _slots(visit: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Give each visit that spans blocks a place in the state, for as long as it lasts.
+    """Give each visit that spans blocks a slot in the state, for as long as it lasts.
 
-    Returns which points read each slot and which write it, [block, place, slot], and which slots
+    Returns which points read each slot and which write it, [block, row, slot], and which slots
     pass through each block, [block, slot].
     """
     block = np.broadcast_to(np.arange(len(visit))[:, None], visit.shape)
@@ -111,8 +111,8 @@ class BlockSolver:
 
         pivot = np.tril(self._near_left @ self._near_right.mT, -1)
         pivot = pivot + pivot.mT + self._together * self._loading * self._loading.mT
-        places = np.arange(_SIZE)
-        pivot[:, places, places] = np.where(self._real, diagonal[self._index], 1.0)
+        rows = np.arange(_SIZE)
+        pivot[:, rows, rows] = np.where(self._real, diagonal[self._index], 1.0)
         self._inverse, self._weights = np.empty_like(pivot), np.empty_like(self._left)
         self._known = np.zeros((len(time) + 1, *self._fade.shape[1:]))
         fade_twice, roots = fade[:, :, None] * fade[:, None], np.empty(pivot.shape[:2])

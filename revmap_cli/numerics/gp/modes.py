@@ -110,4 +110,5 @@ class Points(NamedTuple):
         return points._replace(visit=np.where(alone, -1, points.visit), trends=trends)
 
     def widened(self, added: np.ndarray) -> Points:
+        """With this variance added to each point's stated one."""
         return self._replace(variance=self.stated + added)

@@ -16,7 +16,7 @@ from revmap_cli.errors import ObjectError
 from revmap_cli.numerics.lags.family import Delays
 from revmap_cli.runner.run import Run
 from revmap_cli.settings.bandfit import BandSettings
-from revmap_cli.stages.bandfit import bands, curves
+from revmap_cli.stages.bandfit import bands
 from revmap_cli.stages.bandfit.centroids import cross_correlate
 from revmap_cli.stages.bandfit.disc import judged_disc
 from revmap_cli.stages.bandfit.dust import add_dust
@@ -90,7 +90,7 @@ def _fit_object(source: Source, settings: BandSettings, known: Known) -> None:
     found, disc = judged_disc(source, found, classical, settings)
 
     rows, reference = bands.band_rows(source, found, settings), inputs.names[found.reference]
-    residuals, misfits = curves.residual_table(found)
+    residuals, misfits = bands.residual_table(found)
     for cells in (misfits, classical):
         for row, more in zip(rows, cells, strict=False):
             row |= more
@@ -100,7 +100,7 @@ def _fit_object(source: Source, settings: BandSettings, known: Known) -> None:
     common = {"reference_band": reference} | season_columns(source)
     blank = dict.fromkeys(TABLES["bands"][1:])
     source.tables["bands"] = table_from_rows([blank | row | common for row in rows])
-    source.tables["band_models"] = curves.model_table(found)
+    source.tables["band_models"] = bands.model_table(found)
     source.tables["band_residuals"] = residuals
     source.tables["band_posteriors"] = bands.posterior_table(found)
     for line in lines:

@@ -1,4 +1,4 @@
-"""The bands table: each band's lag against the reference, its verdict, and its host light."""
+"""Each band's lag against the reference and its verdict, and the tables that hold them."""
 
 import math
 from functools import partial
@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from revmap_cli.dataset import Source, Table
+from revmap_cli.dataset import Source, Table, concat_tables
 from revmap_cli.numerics.lags.posterior import LEVELS
 from revmap_cli.numerics.lags.verdicts import unconstrained
 from revmap_cli.numerics.models.bandfit import verdict as rules
 from revmap_cli.numerics.models.bandfit.campaign import fractional_variability
 from revmap_cli.numerics.models.bandfit.draws import LagDraws
+from revmap_cli.numerics.models.bandfit.state import residuals
 from revmap_cli.numerics.models.bandfit.verdict import BandVerdict, Timing
 from revmap_cli.settings.bandfit import BandSettings
 from revmap_cli.stages.bandfit.groups import LEAST_KEPT, Groups
@@ -22,6 +23,7 @@ DRAWS, _POSTERIOR_BINS = 4000, 30
 # A lag is measured if its error is under both of these: a share of the longest lag searched,
 # which makes it a fifth of its prior's width; and a number of cadences.
 _OF_RANGE, _CADENCES = 0.1, 3.0
+_MOST_MODEL_EPOCHS = 500
 
 
 class Measured(NamedTuple):
@@ -127,6 +129,7 @@ def _fluxes(source: Source, found: Measured) -> dict[str, np.ndarray]:
 
 
 def band_rows(source: Source, found: Measured, settings: BandSettings) -> list[dict[str, Any]]:
+    """The rows of the table bands, from blue to red, and then those of bands left out."""
     inputs, scale = found.inputs, found.groups.scale
     drawn = {"lag": found.draws.mean, "lag_median": found.draws.median} | _fluxes(source, found)
     levels = {name: np.quantile(values, LEVELS, axis=0) for name, values in drawn.items()}
@@ -184,3 +187,40 @@ def posterior_table(found: Measured) -> Table:
         "lag": np.quantile(found.draws.mean, level, axis=0).T.ravel(),
         "lag_median": np.quantile(found.draws.median, level, axis=0).T.ravel(),
     }
+
+
+def model_table(found: Measured) -> Table:
+    """The fitted light curves, on an even grid."""
+    parts = {}
+    for group, own, bands in found.groups.members():
+        campaign, state = group.campaign, group.fit.state
+        count = int(np.clip(campaign.span / campaign.cadence, 150, _MOST_MODEL_EPOCHS))
+        time = np.linspace(-0.5, 0.5, count) * campaign.span
+        wanted = np.tile(time, len(own)), np.repeat(own, count)
+        drawn = np.reshape(
+            campaign.predict(state.points, state.like.modes, *wanted), (2, -1, count)
+        )
+        for b, flux, error in zip(bands, *drawn, strict=True):
+            label = {"band": np.full(count, found.inputs.names[b]), "mjd": time + campaign.origin}
+            parts[b] = label | {"flux": flux, "flux_err": error}
+    return concat_tables([parts[b] for b in sorted(parts)])
+
+
+def residual_table(found: Measured) -> tuple[Table, list[dict[str, float]]]:
+    """Every epoch's residual; and each band's chi2 and dof."""
+    tables, misfits = [], []
+    for b, (group, k) in enumerate(found.groups.homes):
+        curve, own = found.inputs.curves[b], residuals(group.fit.state, k)
+        residual, kept = own.value * group.campaign.scale[k], ~own.outlier
+        tables.append(
+            {
+                "band": np.full(len(residual), found.inputs.names[b]),
+                "mjd": curve.time,
+                "residual": residual,
+                "residual_err": curve.error,
+                "outlier": own.outlier.astype(np.int64),
+            }
+        )
+        chi2 = float(((residual / curve.error)[kept] ** 2).sum())
+        misfits.append({"chi2": chi2, "dof": float(own.freedom[kept].sum())})
+    return concat_tables(tables), misfits

@@ -40,7 +40,7 @@ LEAST_KEPT = 0.01
 
 
 class BandGroup(NamedTuple):
-    """One fit. `bands` are the places of its bands among all of the object's."""
+    """One fit. `bands` are the indices of its bands among all of the object's."""
 
     bands: list[int]
     campaign: Campaign
@@ -50,9 +50,9 @@ class BandGroup(NamedTuple):
     def anchor(self) -> int:
         return self.bands[self.fit.state.model.anchor]
 
-    def drift(self, place: int) -> float:
+    def drift(self, index: int) -> float:
         """How far a freer slow trend moves this band's median lag behind the anchor, in days."""
-        return 0.0 if self.fit.drift is None else float(self.fit.drift[1, place])
+        return 0.0 if self.fit.drift is None else float(self.fit.drift[1, index])
 
     def with_lines(self, lines: Mapping[str, Echo]) -> "BandGroup":
         """Refitted with these lines, whose bands are numbered as the object's are."""
@@ -74,7 +74,7 @@ class Groups(NamedTuple):
 
     @property
     def homes(self) -> list[tuple[BandGroup, int]]:
-        """For each band: the fit that speaks for it, and its place there."""
+        """For each band: the fit that speaks for it, and its index there."""
         found = {b: (group, k) for group in self.fits[::-1] for k, b in enumerate(group.bands)}
         return [found[b] for b in range(len(self.names))]
 
@@ -92,7 +92,7 @@ class Groups(NamedTuple):
         return np.array([group.campaign.scale[k] for group, k in self.homes])
 
     def members(self) -> Iterator[tuple[BandGroup, np.ndarray, np.ndarray]]:
-        """Each fit, with the bands that it speaks for: their places in it, and in the object."""
+        """Each fit, with the bands that it speaks for: their indices in it, and in the object."""
         homes = self.homes
         for group in self.fits:
             own = np.flatnonzero([homes[b][0] is group for b in group.bands])
@@ -108,6 +108,7 @@ class Groups(NamedTuple):
         return self._replace(fits=fits)
 
     def holding(self, *bands: int) -> BandGroup | None:
+        """A fit that has all of these bands, if there is one."""
         homes = self.homes
         fits = (homes[b][0] for b in bands)
         return next((group for group in fits if set(bands) <= set(group.bands)), None)
@@ -154,7 +155,7 @@ class Groups(NamedTuple):
 def fit_group(
     inputs: BandInputs, bands: list[int], settings: BandSettings, anchor: int | None = None
 ) -> BandGroup:
-    """`anchor` is the place, among these `bands`, of the one that lags are searched against."""
+    """`anchor` is the index, among these `bands`, of the one that lags are searched against."""
     campaign = Campaign([inputs.curves[b] for b in bands], inputs.trend)
     max_lag = settings.max_lag or campaign.span / 4
     return BandGroup(bands, campaign, fit_continuum(campaign, max_lag, anchor))

@@ -16,9 +16,9 @@ from revmap_cli.numerics.lags.delayed_continuum import DelayedContinuum
 from revmap_cli.numerics.lags.family import Delays
 from revmap_cli.numerics.lags.line_verdict import with_prior
 from revmap_cli.numerics.lags.prior import LagPrior, LogUniform
-from revmap_cli.numerics.models.bandfit import echoes
+from revmap_cli.numerics.models.bandfit import lines as echoes
 from revmap_cli.numerics.models.bandfit.campaign import Campaign
-from revmap_cli.numerics.models.bandfit.line_verdict import LineEvidence, weigh
+from revmap_cli.numerics.models.bandfit.lines import LineEvidence, weigh
 from revmap_cli.numerics.models.bandfit.model import STAGES, Echo
 from revmap_cli.numerics.models.bandfit.state import restricted
 from revmap_cli.settings.bandfit import BandSettings
@@ -160,10 +160,10 @@ def _from_all(
 
     bands = _company(inputs, usable, echo, groups.fits[0].anchor)
     group = groups.holding(*bands) or fit_group(inputs, bands, settings)
-    null, places = group.fit.state, [k for k, b in enumerate(group.bands) if b in bands]
-    if len(places) < len(group.bands):
-        null = restricted(null, places)
-    bands, edge = [group.bands[k] for k in places], inputs.at_balmer_edge
+    null, kept = group.fit.state, [k for k, b in enumerate(group.bands) if b in bands]
+    if len(kept) < len(group.bands):
+        null = restricted(null, kept)
+    bands, edge = [group.bands[k] for k in kept], inputs.at_balmer_edge
     scanned = echo.within(bands)
     band = scanned.band
     wavelength = np.where(usable, inputs.wavelength, math.nan)[bands]

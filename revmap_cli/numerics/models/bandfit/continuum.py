@@ -171,6 +171,7 @@ def _other_peak(state: State, band: int, found: Search) -> tuple[State, Rival | 
 
 
 def is_following(state: State, band: int) -> bool:
+    """Whether one driver for all is e^3 times as probable as one for this band alone."""
     return bool(state.values["gain"][band] > 0 and _ln_follows(state, band) > _FOLLOWS)
 
 
@@ -195,6 +196,7 @@ def _peak(state: State, band: int) -> tuple[float, float]:
 
 
 def start_at(model: BandModel, values: Values, band: int, found: Search, lag: float) -> None:
+    """Set the band's starting `values` from its search, at this `lag` in days."""
     values["median"][band], values["gain"][band], values["ln_width"][band] = lag, found.gain, 0.0
     values["ln_own"][band] = np.log(0.6 * found.own)
     values["ln_white"][band] = np.log(max(0.3 * model.noise[band], 0.5 * found.white))

@@ -37,12 +37,12 @@ _MOST_NODES_AN_EPOCH = 16
 class LagBins(NamedTuple):
     """ln L(d) = score d - d information d / 2, for top hats between these `edges` of lag.
 
-    `place` is each bin's signed ln distance from the band's lag. Each column of `loose` is a change
-    of the smooth response's gain, lag or width, which the prior must leave free.
+    `distance` is each bin's signed ln distance from the band's lag. Each column of `loose` is a
+    change of the smooth response's gain, lag or width, which the prior must leave free.
     """
 
     edges: np.ndarray
-    place: np.ndarray
+    distance: np.ndarray
     score: np.ndarray
     information: np.ndarray
     loose: np.ndarray
@@ -107,7 +107,7 @@ def bins_of(pair: State, cadence: float, reach: float) -> LagBins:
     far = np.arcsinh(reach / knee)
     count = int(np.ceil(far / _STEP))
     marks = np.linspace(-far, far, 2 * count + 2)
-    edges, place = centre + knee * np.sinh(marks), (marks[1:] + marks[:-1]) / 2
+    edges, distance = centre + knee * np.sinh(marks), (marks[1:] + marks[:-1]) / 2
 
     own = pair.points.band == band
     epochs = pair.points.time[own]
@@ -116,7 +116,7 @@ def bins_of(pair: State, cadence: float, reach: float) -> LagBins:
     time = np.linspace(first, last, nodes)
     curve = reference_curve(pair, reference, time)
     area = (np.cumsum(curve) - curve / 2) * (time[1] - time[0])
-    columns = np.zeros((len(own), len(place)))
+    columns = np.zeros((len(own), len(distance)))
     gain = values["gain"][band] * (1 + slow_part(pair)[0])
     columns[own] = -gain * np.diff(np.interp(epochs[:, None] - edges, time, area)) / np.diff(edges)
 
@@ -124,13 +124,13 @@ def bins_of(pair: State, cadence: float, reach: float) -> LagBins:
     x = (edges - centre) / size
     bell = np.exp(-0.5 * x**2)
     loose = np.diff([smooth_cumulative(pair, edges), bell, x * bell]).T
-    return LagBins(edges, place, pair.like.pull @ columns, pair.like.inner(columns), loose)
+    return LagBins(edges, distance, pair.like.pull @ columns, pair.like.inner(columns), loose)
 
 
 def _prior_root(bins: LagBins, size: float, length: float) -> np.ndarray:
     """A matrix whose product with its transpose is the prior's covariance."""
-    step = bins.place[1] - bins.place[0]
-    kernel = np.exp(-0.5 * (np.subtract.outer(bins.place, bins.place) / length) ** 2)
+    step = bins.distance[1] - bins.distance[0]
+    kernel = np.exp(-0.5 * (np.subtract.outer(bins.distance, bins.distance) / length) ** 2)
     smooth = kernel / np.sqrt((kernel**2).sum(1).max()) * step / np.sqrt(min(2.5 * length, 1))
     rough = _ROUGH * np.sqrt(step) * np.eye(len(kernel))
     return np.hstack([size * smooth, rough, bins.loose])

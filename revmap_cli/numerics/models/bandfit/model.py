@@ -162,6 +162,7 @@ class BandModel:
         return _LEAST_TIME * self.cadence + trend * np.exp(freedom * values["ln_width"])
 
     def modes(self, theta: np.ndarray) -> Modes:
+        """The covariance sum_j left_bj right_b'j exp(-rate_j dt), by partial fractions of H_b."""
         return self._modes(self.unpack(theta))
 
     def modes_and_slopes(self, theta: np.ndarray) -> tuple[Modes, Modes]:
@@ -246,6 +247,7 @@ class BandModel:
 
 
 def mean_lag(values: Values) -> np.ndarray:
+    """median + (1 - ln 2) width, in days: the mean delay of an exponential response."""
     return values["median"] + (1 - LN2) * values["width"]
 
 

@@ -34,6 +34,7 @@ class Search(NamedTuple):
     white: float
 
     def mass_beyond(self, centre: float, reach: float) -> float:
+        """The posterior's mass over `reach` days from `centre`."""
         return float(self.mass[np.abs(self.lag - centre) > reach].sum())
 
     def peak_beyond(self, centre: float, reach: float, least: float) -> float | None:

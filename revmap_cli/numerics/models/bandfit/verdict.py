@@ -119,6 +119,7 @@ def timings(fit: ContinuumFit) -> list[Timing]:
 
 
 def judge_reference(own: Timing) -> BandVerdict:
+    """The reference has no lag to detect, but a fault of its own is stated."""
     found = unconstrained("reference", "the reference: its lag is 0 by definition")
     if own.fault:
         found = found.noting(own.fault.checks[0].name, f"it {own.fault.reason}")
@@ -149,6 +150,7 @@ def judge_lag(
         tight = tight and asymmetry > 0
         words = "it may be smoother than the reference without being later"
         words += ", since the model fits nearly as well with time run backwards"
-        return BandVerdict(unconstrained("symmetric", "measured, but " * tight + words), tight)
+        words = f"measured, but {words}" if tight else words
+        return BandVerdict(unconstrained("symmetric", words), tight)
     words = f"it clearly {'follows' if lo > 0 else 'leads'} the reference"
     return BandVerdict(detected("lag", words), True)

@@ -11,8 +11,7 @@ from revmap_cli.numerics.curves.lightcurve import LightCurve
 from revmap_cli.numerics.curves.trends import Trend
 from revmap_cli.numerics.models.bandfit.campaign import Campaign
 from revmap_cli.numerics.models.bandfit.model import LN2, BandModel, Echo
-from revmap_cli.numerics.models.bandfit.residuals import residuals
-from revmap_cli.numerics.models.bandfit.state import State
+from revmap_cli.numerics.models.bandfit.state import State, residuals
 
 SHARES, DIFFUSE = np.array([0, 0.3, 0.05]), np.array([[0, 0.1, 0.2]])
 

@@ -4,8 +4,7 @@ from scipy.stats import norm
 
 from revmap_cli.numerics.lags.delayed_continuum import DelayedContinuum, LateLight
 from revmap_cli.numerics.lags.prior import SIGMA_DEX, LogUniform
-from revmap_cli.numerics.models.bandfit.echoes import LineScan
-from revmap_cli.numerics.models.bandfit.line_verdict import weigh
+from revmap_cli.numerics.models.bandfit.lines import LineScan, weigh
 
 LAG, TIME = np.geomspace(2, 200, 60), np.arange(0.0, 900, 3)
 PEAK = -0.5 * (np.log(LAG / 20) / 0.2) ** 2

@@ -1,7 +1,8 @@
-"""Scan a line's lag, against a continuum that may have a late, diffuse part of its own.
+"""A line inside the bands: the scan of its lag, its false-alarm probability and its verdict.
 
 At each lag, three models are fitted in full: the line with diffuse continuum; diffuse continuum
 alone; and a line that leads. Narrower priors on the diffuse part follow from those, with no refit.
+In all three, the line's band has slow variability of its own. The verdict is by rm-lagfit's rule.
 """
 
 from __future__ import annotations
@@ -11,10 +12,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from revmap_cli.numerics.lags.delayed_continuum import LateLight
+from revmap_cli.numerics.lags import line_verdict as rule
+from revmap_cli.numerics.lags.delayed_continuum import DISC_REACH, DelayedContinuum, LateLight
 from revmap_cli.numerics.lags.false_alarm import faint_line_false_alarm
+from revmap_cli.numerics.lags.line_verdict import LagPosterior
 from revmap_cli.numerics.lags.posterior import cell_widths, cubic, subdivide
 from revmap_cli.numerics.lags.prior import LagPrior
+from revmap_cli.numerics.lags.responses import Transfer
+from revmap_cli.numerics.lags.shapes import TYPICAL_WIDTH
+from revmap_cli.numerics.lags.verdicts import Verdict
 from revmap_cli.numerics.models.bandfit.model import LN2, Echo
 from revmap_cli.numerics.models.bandfit.state import State, optimize
 from revmap_cli.numerics.progress import Steps
@@ -32,6 +38,8 @@ _EARLY, _BESIDE_LINE = 0.5, 0.1
 _ROUGHNESS = 0.15
 # A line with no echo is sought at this many lags. The prior on its strength, over that expected.
 _CHANCE_LAGS, _STRENGTH = 7, (1.0, 0.8)
+# Bands closer than this, in ln wavelength, see the same light.
+_SAME_WAVELENGTH = 0.05
 
 
 class LineScan(NamedTuple):
@@ -188,3 +196,43 @@ def scan_line(null: State, name: str, echo: Echo, lo: float, hi: float) -> LineS
         _late_light(lags[::2], [node.narrowed(_EARLY, 1) for node in diffuse]),
         np.interp(fine, nodes, [node.response for node in both]),
     )
+
+
+class LineEvidence(NamedTuple):
+    """`profile` is (2, lags), for +lag and -lag, over the continuum with or without a diffuse part.
+
+    `ln_disc` is the line's evidence over the disc alone, and `ln_diffuse` over the disc with it.
+    """
+
+    profile: np.ndarray
+    posterior: LagPosterior
+    ln_disc: float
+    ln_diffuse: float
+    verdict: Verdict
+
+
+def weigh(
+    scan: LineScan,
+    prior: LagPrior,
+    wavelength: np.ndarray,
+    rival: DelayedContinuum,
+    times: tuple[np.ndarray, np.ndarray],
+    false_alarm: float,
+) -> LineEvidence:
+    """`wavelength` is the fitted bands'; `times`, the continuum's and the line's."""
+    diffuse = rival.ln_evidence(scan.late)
+    scanned = np.array([scan.line, scan.leading])
+    profile = scanned - (np.logaddexp(0, diffuse) - LN2)
+    posterior = LagPosterior(scan.lag, profile, prior)
+    over_disc = LagPosterior(scan.lag, scanned, prior)
+    ln_diffuse = over_disc.ln_bayes_with(over_disc.ln_gain_about(rival.size)) - diffuse
+    lag = posterior.estimate.median
+
+    steps = np.diff(np.log(np.sort(wavelength[np.isfinite(wavelength)])))
+    odds = rule.MORE_BANDS if (steps > _SAME_WAVELENGTH).sum() > 1 else rule.TWO_BANDS
+    found = rule.judge(
+        over_disc, *times, Transfer("sawtooth", TYPICAL_WIDTH).at(lag), odds, false_alarm
+    )
+    if found.detected:
+        found = rule.against_continuum(found, ln_diffuse, lag <= DISC_REACH * rival.size, odds)
+    return LineEvidence(profile, posterior, over_disc.ln_bayes, ln_diffuse, found)
