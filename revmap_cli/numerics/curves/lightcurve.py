@@ -35,12 +35,6 @@ def first_copies(time: np.ndarray, *columns: np.ndarray) -> np.ndarray:
     return first[inverse.ravel()]
 
 
-def running_median(values: np.ndarray) -> np.ndarray:
-    """The median of the five values about each one, mirrored at the ends."""
-    padded = np.pad(values, 2, mode="reflect")
-    return np.median(np.lib.stride_tricks.sliding_window_view(padded, 5), axis=1)
-
-
 def night_starts(time: np.ndarray) -> np.ndarray:
     """The index of each night's first epoch, for sorted times.
 

@@ -44,6 +44,16 @@ def coincidence(driver: LightCurve, echo: LightCurve, lag: float) -> Verdict | N
     return None
 
 
+def without_continuum(driver: LightCurve, band: LightCurve, lag: float) -> LightCurve:
+    """A broad band's line, for `coincidence`: the band less its prompt copy of the driver.
+
+    That copy is a c(t), from the least-squares fit of a c(t) + b c(t - lag) + constant.
+    """
+    copies = [np.interp(band.time - delay, driver.time, driver.flux) for delay in (0, lag)]
+    terms = np.transpose(copies) - np.mean(copies, axis=1)
+    return band._replace(flux=band.flux - np.linalg.lstsq(terms, band.flux)[0][0] * terms[:, 0])
+
+
 def _covered(epochs: np.ndarray, time: np.ndarray) -> np.ndarray:
     """Whether each `time` lies among the `epochs`, and not deep in a gap."""
     after = np.searchsorted(epochs, time).clip(1, len(epochs) - 1)

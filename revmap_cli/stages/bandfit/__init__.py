@@ -17,7 +17,7 @@ from revmap_cli.numerics.lags.family import Delays
 from revmap_cli.runner.run import Run
 from revmap_cli.settings.bandfit import BandSettings
 from revmap_cli.stages.bandfit import bands
-from revmap_cli.stages.bandfit.centroids import cross_correlate
+from revmap_cli.stages.bandfit.centroids import cross_correlate, with_remarks
 from revmap_cli.stages.bandfit.disc import judged_disc
 from revmap_cli.stages.bandfit.dust import add_dust
 from revmap_cli.stages.bandfit.groups import fit_groups
@@ -87,7 +87,7 @@ def _fit_object(source: Source, settings: BandSettings, known: Known) -> None:
     fitted, lines = fit_lines(source, inputs, plain, settings, known)
     found = bands.measure(source, inputs, fitted.finished(), settings)
     classical = [] if settings.quick else cross_correlate(source, found, settings)
-    found, disc = judged_disc(source, found, classical, settings)
+    found, disc = judged_disc(source, with_remarks(found, classical), classical, settings)
 
     rows, reference = bands.band_rows(source, found, settings), inputs.names[found.reference]
     residuals, misfits = bands.residual_table(found)

@@ -79,7 +79,8 @@ def measure(source: Source, inputs: BandInputs, groups: Groups, settings: BandSe
     for b, (group, k) in enumerate(groups.homes):
         cadence = max(group.campaign.cadences[k], other.campaign.cadences[j])
         bound = min(_OF_RANGE * group.fit.state.model.max_lag, _CADENCES * cadence)
-        lag = draws.median[:, b], asymmetry[b], timings[b], timings[reference], bound
+        lags = {"lag_median": draws.median[:, b], "lag": draws.mean[:, b]}
+        lag = lags, asymmetry[b], timings[b], timings[reference], bound
         verdicts.append(
             rules.judge_reference(timings[b]) if b == reference else rules.judge_lag(*lag)
         )

@@ -9,7 +9,7 @@ from revmap_cli.numerics.curves.lightcurve import LightCurve
 from revmap_cli.numerics.curves.trends import Trend
 from revmap_cli.numerics.lags.correlation import Peak, merge_repeats
 from revmap_cli.numerics.models.bandfit.centroid import correlogram, resampled_lags
-from revmap_cli.numerics.models.bandfit.verdict import GROSS
+from revmap_cli.numerics.models.bandfit.verdict import GROSS, beside_centroid
 from revmap_cli.numerics.progress import counted
 from revmap_cli.settings.bandfit import BandSettings
 from revmap_cli.stages.bandfit.bands import Measured, percentiles
@@ -45,6 +45,15 @@ def cross_correlate(
                 _reach_to(source, rows[b], correlogram(*pair, freer, max_lag).peak, whole.peak)
     source.tables |= {name: concat_tables(parts) for name, parts in tables.items() if parts}
     return rows
+
+
+def with_remarks(found: Measured, classical: list[dict[str, Any]]) -> Measured:
+    """Each verdict's reason also speaks of a centroid that tells another story."""
+    verdicts = list(found.verdicts)
+    for b, row in enumerate(classical):
+        levels = (row[f"lag_centroid{end}"] for end in ("_lo", "", "_hi"))
+        verdicts[b] = verdicts[b]._replace(verdict=beside_centroid(verdicts[b].verdict, *levels))
+    return found._replace(verdicts=verdicts)
 
 
 def _freer(trend: Trend, pair: tuple[LightCurve, LightCurve]) -> set[Trend]:

@@ -12,6 +12,7 @@ from revmap_cli.astro.pairs import Pair
 from revmap_cli.dataset import Source
 from revmap_cli.dataset.columns import TABLES
 from revmap_cli.errors import ObjectError
+from revmap_cli.numerics.lags.coincidence import coincidence, without_continuum
 from revmap_cli.numerics.lags.delayed_continuum import DelayedContinuum
 from revmap_cli.numerics.lags.family import Delays
 from revmap_cli.numerics.lags.line_verdict import with_prior
@@ -181,8 +182,12 @@ def _from_all(
     times = inputs.curves[echo.behind].time, curve.time
     evidence = weigh(scan, prior, wavelength, rival, times, chance)
 
+    driver, core = inputs.curves[echo.behind], evidence.posterior.estimate.median
+    doubt = coincidence(driver, without_continuum(driver, curve, core), core)
+    if doubt and evidence.verdict.detected:
+        evidence = evidence._replace(verdict=doubt.reworded(f"it {doubt.reason}"))
+
     row = _row(source, line, evidence, lag, settings, inputs.names[echo.band])
-    core = evidence.posterior.estimate.median
     row |= {
         "continuum_band": inputs.names[echo.behind],
         "fraction_fit": echo.shares.max() * np.interp(core, scan.lag, scan.response),

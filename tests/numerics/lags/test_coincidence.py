@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from revmap_cli.numerics.curves.lightcurve import LightCurve
-from revmap_cli.numerics.lags.coincidence import alias_period, coincidence
+from revmap_cli.numerics.lags.coincidence import alias_period, coincidence, without_continuum
 
 FINE = np.arange(-40, 160, 0.1)
 
@@ -61,6 +61,16 @@ def test_a_flare_is_no_jump_and_the_period_is_reported():
     assert names(lambda rng: 60 * np.exp(-(((FINE - 50) / 4) ** 2)), 0, 0, 10).count("") >= 9
     rng, flux = np.random.default_rng(0), 10 * np.sin(2 * np.pi * FINE / 17)
     assert alias_period(seen(rng, flux), seen(rng, flux, 5), 5) == pytest.approx(17, abs=0.6)
+
+
+def test_a_second_jump_in_a_broad_band_is_no_echo_of_the_first():
+    rng, found = np.random.default_rng(1), []
+    for shared in (0, 30):
+        flux = 80 * np.tanh(FINE - 40) + wander(rng, 4 + shared)
+        late = np.interp(FINE - 30, FINE, flux) if shared else 80 * np.tanh(FINE - 70)
+        driver, band = seen(rng, flux, count=400), seen(rng, flux + 0.3 * late)
+        found.append(coincidence(driver, without_continuum(driver, band, 30), 30))
+    assert found[0].has("one_jump") and found[1] is None
 
 
 def test_curves_too_short_to_tell_or_that_never_meet_raise_no_doubt():

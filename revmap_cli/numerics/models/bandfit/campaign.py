@@ -6,11 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from revmap_cli.numerics.curves.lightcurve import LightCurve, running_median
+from revmap_cli.numerics.curves.lightcurve import LightCurve
 from revmap_cli.numerics.curves.trends import Trend
 from revmap_cli.numerics.curves.visits import LONGEST_VISIT, visit_cadence
 from revmap_cli.numerics.gp.bands import BandLikelihood
 from revmap_cli.numerics.gp.modes import Modes, Points
+from revmap_cli.numerics.gp.screen import despiked
 
 # A variance, in units of a band's own, that leaves a point with no weight.
 IGNORED = 1e5
@@ -74,11 +75,8 @@ class Campaign:
 
     def _despiked(self, curve: LightCurve) -> LightCurve:
         """For first guesses only: the curve less its trend, with outliers pulled in."""
-        time, flux = curve.time - self.origin, curve.flux
-        running = running_median(flux)
-        usual = np.maximum(np.quantile(np.abs(flux - running), 0.8), curve.error)
-        flux = np.where(np.abs(flux - running) > 5 * usual, running, flux)
-        basis, weight = self.trend.columns(time), 1 / np.hypot(curve.error, np.ptp(running) / 4)
+        time, flux = curve.time - self.origin, despiked(curve.flux, curve.error)
+        basis, weight = self.trend.columns(time), 1 / np.hypot(curve.error, np.ptp(flux) / 4)
         trend = basis @ np.linalg.lstsq(basis * weight[:, None], flux * weight)[0]
         return LightCurve(time, flux - trend, curve.error)
 

@@ -117,7 +117,7 @@ def _judge(fit: ContinuumFit, lag: np.ndarray, disc_lag: float) -> Verdict:
     """By the rules for any band's lag, applied to what the disc leaves; and it must be later."""
     own, sound = rules.timings(fit)[-1], rules.Timing(None, 0.0)
     asymmetry = rules.ln_asymmetry(fit, len(fit.follows) - 1, fit.state.model.anchor)
-    found = rules.judge_lag(lag, asymmetry, own, sound, 0.0).verdict
+    found = rules.judge_lag({"dust_lag": lag}, asymmetry, own, sound, 0.0).verdict
     if not found.detected:
         return found.reworded("the dust's lag may be zero") if found.has("zero") else found
     if np.median(lag) < 0:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -132,25 +133,47 @@ def across_zero(draws: np.ndarray) -> bool:
 
 
 def judge_lag(
-    lags: np.ndarray, asymmetry: float, own: Timing, reference: Timing, bound: float
+    lags: Mapping[str, np.ndarray], asymmetry: float, own: Timing, reference: Timing, bound: float
 ) -> BandVerdict:
-    """`lags` are draws against the reference. An error under `bound` makes a measurement."""
+    """`lags` has the draws of each column that is printed, and a detection needs them all.
+
+    An error under `bound` days in the first makes a measurement.
+    """
     if own.fault:
         return BandVerdict(own.fault.reworded(f"it {own.fault.reason}"), False)
     if fault := reference.fault:
         words = f"the reference {fault.reason}; choose another --reference"
         return BandVerdict(fault.reworded(words), False)
-    lo, middle, hi = np.quantile(lags, LEVELS)
-    error = (hi - lo) / 2
-    value, tight = f"lag_median is {middle:.2g} +- {error:.2g} d", bool(error < bound)
-    if across_zero(lags):
+    first = next(iter(lags))
+    lo, hi = np.quantile(lags[first], LEVELS[::2])
+    tight = bool((hi - lo) / 2 < bound)
+    if across_zero(lags[first]):
         words = "measured, and consistent with zero" if tight else "the data bound the lag poorly"
-        return BandVerdict(unconstrained("zero", f"{words}: {value}"), tight)
+        return BandVerdict(unconstrained("zero", f"{words}: {_quoted(first, lags)}"), tight)
     if asymmetry < STRONG:
         tight = tight and asymmetry > 0
         words = "it may be smoother than the reference without being later"
         words += ", since the model fits nearly as well with time run backwards"
         words = f"measured, but {words}" if tight else words
         return BandVerdict(unconstrained("symmetric", words), tight)
-    words = f"it clearly {'follows' if lo > 0 else 'leads'} the reference"
+    if name := next((name for name in lags if across_zero(lags[name])), None):
+        words = f"measured, and consistent with zero: {_quoted(name, lags)}"
+        return BandVerdict(unconstrained("zero", words), True)
+    words = f"it clearly {'follows' if lo > 0 else 'leads'} the reference: {_quoted(first, lags)}"
     return BandVerdict(detected("lag", words), True)
+
+
+def _quoted(name: str, lags: Mapping[str, np.ndarray]) -> str:
+    lo, middle, hi = np.quantile(lags[name], LEVELS)
+    return f"{name} is {middle:.3g} +- {(hi - lo) / 2:.2g} d"
+
+
+def beside_centroid(found: Verdict, lo: float, middle: float, hi: float) -> Verdict:
+    """With a remark, if the centroid's interval, in days, seems to contradict the verdict."""
+    clear = abs(middle) > 2.5 * (middle - lo if middle > 0 else hi - middle)
+    value = f"lag_centroid, {middle:.3g} +- {(hi - lo) / 2:.2g} d,"
+    if found.has("zero") and clear:
+        return found.noting("centroid", f"{value} is not zero, as it weighs slow variations more")
+    if found.detected and not clear and np.isfinite(middle):
+        return found.noting("centroid", f"{value} is less precise, and alone would not show it")
+    return found

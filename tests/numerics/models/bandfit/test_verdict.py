@@ -5,7 +5,7 @@ import pytest
 
 from revmap_cli.numerics.curves.lightcurve import LightCurve
 from revmap_cli.numerics.curves.trends import Trend
-from revmap_cli.numerics.lags.verdicts import suspect
+from revmap_cli.numerics.lags.verdicts import detected, suspect, unconstrained
 from revmap_cli.numerics.models.bandfit.campaign import Campaign
 from revmap_cli.numerics.models.bandfit.continuum import fit_continuum
 from revmap_cli.numerics.models.bandfit.draws import draw
@@ -13,6 +13,7 @@ from revmap_cli.numerics.models.bandfit.state import State
 from revmap_cli.numerics.models.bandfit.verdict import (
     Timing,
     _fault,
+    beside_centroid,
     judge_lag,
     ln_asymmetry,
     timings,
@@ -31,7 +32,8 @@ def test_a_lag_needs_a_converged_fit_and_the_support_of_the_timing():
         other.shortfall = shortfall
         changed, band = fit._replace(state=other), 1 - anchor
         found, asymmetry = timings(changed), ln_asymmetry(changed, band, anchor)
-        return judge_lag(draws.median[:, band], asymmetry, found[band], found[anchor], 1).verdict
+        lags = {"lag": draws.median[:, band]}
+        return judge_lag(lags, asymmetry, found[band], found[anchor], 1).verdict
 
     assert verdict(state.points, 0.0).verdict == "detected"
     assert "did not converge" in verdict(state.points, 5.0).reason
@@ -51,7 +53,7 @@ def test_a_lag_needs_a_converged_fit_and_the_support_of_the_timing():
 )
 def test_a_lag_is_measured_if_it_is_tight_or_detected(lag, error, asymmetry, grade, measured):
     draws, sound = np.random.default_rng(0).normal(lag, error, 4000), Timing(None, 0.0)
-    found = judge_lag(draws, asymmetry, sound, sound, 1.0)
+    found = judge_lag({"lag": draws}, asymmetry, sound, sound, 1.0)
     assert (found.verdict.verdict, found.measured) == (grade, measured)
 
 
@@ -82,7 +84,7 @@ def test_a_fault_of_the_band_or_of_the_reference_leaves_no_measurement():
     draws, sound = np.random.default_rng(0).normal(9, 1, 4000), Timing(None, 0.0)
     faulty = Timing(suspect("edge", "lies at the end"), 0.0)
     for pair, words in (((faulty, sound), "it lies"), ((sound, faulty), "the reference lies")):
-        found = judge_lag(draws, 5.0, *pair, 2.0)
+        found = judge_lag({"lag": draws}, 5.0, *pair, 2.0)
         assert not found.measured and words in found.verdict.reason
 
 
@@ -97,4 +99,23 @@ def test_a_fault_of_the_band_or_of_the_reference_leaves_no_measurement():
 )
 def test_the_reason_says_which_way_and_how_well(lag, error, words):
     draws, sound = np.random.default_rng(0).normal(lag, error, 4000), Timing(None, 0.0)
-    assert words in judge_lag(draws, 5.0, sound, sound, 1.0).verdict.reason
+    assert words in judge_lag({"lag": draws}, 5.0, sound, sound, 1.0).verdict.reason
+
+
+def test_a_detection_needs_the_mean_too_and_the_reason_quotes_the_lag_that_decided():
+    normal, sound = np.random.default_rng(0).normal(size=4000), Timing(None, 0.0)
+    for error, grade, words in (
+        (0.2, "detected", "lag_median is 0.9"),
+        (0.5, "unconstrained", "lag is"),
+    ):
+        lags = {"lag_median": 1 + 0.2 * normal, "lag": 1 + error * normal}
+        found = judge_lag(lags, 5.0, sound, sound, 1.0)
+        assert found.verdict.verdict == grade and words in found.verdict.reason and found.measured
+
+
+def test_a_centroid_that_seems_to_contradict_the_verdict_is_explained():
+    zero, clear = unconstrained("zero", "none"), detected("lag", "late")
+    assert "1.6 +- 0.5 d, is not zero" in beside_centroid(zero, 1.1, 1.6, 2.1).reason
+    assert "less precise" in beside_centroid(clear, 0.02, 0.17, 0.32).reason
+    assert beside_centroid(zero, 0.02, 0.17, 0.32) == zero
+    assert beside_centroid(clear, 1.1, 1.6, 2.1) == beside_centroid(clear, *[np.nan] * 3) == clear
