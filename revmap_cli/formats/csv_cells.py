@@ -16,6 +16,12 @@ EPOCH_COLUMNS = ("band", "mjd", "flux", "flux_err")
 MAX_LINE_BYTES = 1 << 30
 MAX_COLUMNS = 10_000
 
+USE_CLEAN = "for survey files and other tables, run rm-clean first"
+NOT_OURS = (
+    "not a revmap dataset: HDF5, or UTF-8 text whose first line names object_id among "
+    f"comma-separated columns, and ends in LF or CRLF; {USE_CLEAN}"
+)
+
 # A line with one of these cells is a header, so data that equal them are guarded.
 HEADER_MARKS = frozenset({"object_id", "bin_lo"})
 

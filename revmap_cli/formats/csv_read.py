@@ -18,7 +18,9 @@ from revmap_cli.formats.csv_cells import (
     HEADER_MARKS,
     MAX_COLUMNS,
     MAX_LINE_BYTES,
+    NOT_OURS,
     QUALIFIED,
+    USE_CLEAN,
     BadCell,
     CsvColumn,
     child_column,
@@ -30,8 +32,6 @@ from revmap_cli.formats.stored import KEYS, Stored, offsets_from
 
 BLOCK_BYTES = 1 << 20
 EPOCH_CELLS = 5
-
-USE_CLEAN = "for survey files and other tables, run rm-clean first"
 
 
 class Block(NamedTuple):
@@ -50,7 +50,7 @@ class CsvLines:
         self.header: list[str] = []
         self.notes: list[str] = []
         self._bytes = 0
-        self._unterminated = False
+        self._unterminated = self._typed = False
         self._line = 0
         self._rows = filter(any, self._split(self._decoded(file)))
         self._next_header: list[str] | None = None
@@ -107,9 +107,12 @@ class CsvLines:
         if row is None:
             return False
         self._next_header, self.notes = None, []
+        # revmap writes one of these columns. Without them, the table was typed or exported.
+        self._typed = {"status", "bin_lo"}.isdisjoint(row)
+        row = [name.strip(" ") for name in row] if self._typed else row
         self.header = [unguard(name) or f"column_{i}" for i, name in enumerate(row, 1)]
-        if HEADER_MARKS.isdisjoint(row):
-            raise self.error(f"not a revmap dataset: no object_id column; {USE_CLEAN}", 1)
+        if HEADER_MARKS.isdisjoint(row) or any("\r" in name for name in row[:-1] if self._typed):
+            raise self.error(NOT_OURS, 1)
         if len(row) > MAX_COLUMNS:
             raise self.error(f"{len(row)} columns; the limit is {MAX_COLUMNS}")
         name, count = Counter(self.header).most_common(1)[0]
@@ -129,6 +132,8 @@ class CsvLines:
                 self._next_header = row
                 break
             if len(row) != width:
+                if not "".join(row).strip():
+                    continue
                 raise self.error(
                     f"{len(row)} cells where the header has {width}; is the stream cut short?"
                 )
@@ -139,14 +144,17 @@ class CsvLines:
                 rows, lines, full = [], [], self._bytes + BLOCK_BYTES
         if self._unterminated and self._next_header is None:
             # revmap always ends its last line. People who type a file often do not.
-            if "status" in self.header or "bin_lo" in self.header:
+            if not self._typed:
                 raise self.error("the last line has no line ending, so the stream is cut short")
             self.notes.append(f"{self.name}: the last line has no line ending; taken as complete")
         if rows:
             yield self._block(rows, lines)
 
     def _block(self, rows: list[list[str]], lines: list[int]) -> Block:
-        return Block(dict(zip(self.header, zip(*rows, strict=True), strict=True)), lines)
+        columns = list(zip(*rows, strict=True))
+        if self._typed:  # Otherwise " g" would be another band than "g".
+            columns = [tuple(map(str.strip, cells)) for cells in columns]
+        return Block(dict(zip(self.header, columns, strict=True)), lines)
 
 
 def _place(name: str, kind: str) -> tuple[str, str]:

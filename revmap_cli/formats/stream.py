@@ -17,6 +17,7 @@ from revmap_cli.dataset import Dataset
 from revmap_cli.dataset.columns import TABLES
 from revmap_cli.errors import RevmapError, UsageError, flag
 from revmap_cli.formats import output as outputs
+from revmap_cli.formats.csv_cells import NOT_OURS
 from revmap_cli.formats.migrate import migrate
 from revmap_cli.formats.spool import Spool, filling, scratch_file
 from revmap_cli.formats.stored import Stored
@@ -44,10 +45,7 @@ def _check_head(head: bytes, name: str) -> None:
     if head.startswith(b"\x1f\x8b"):
         raise RevmapError(f"{name}: compressed; give survey files to rm-clean, or datasets to zcat")
     if b"\0" in head[:1024] or (b"object_id" not in head and b"bin_lo" not in head):
-        raise RevmapError(
-            f"{name}: not a revmap dataset (HDF5, or CSV with an object_id column); "
-            "for survey files and other tables, run rm-clean first"
-        )
+        raise RevmapError(f"{name}: {NOT_OURS}")
 
 
 @contextmanager

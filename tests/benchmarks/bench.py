@@ -17,6 +17,7 @@ from revmap_cli.commands.common import BLAS_VARIABLES
 from revmap_cli.commands.main import TOOLS
 from revmap_cli.dataset import Dataset, Source
 from revmap_cli.formats.stream import read_dataset, write_dataset
+from tests.benchmarks.scaling import scaling
 from tests.benchmarks.study import DOCS, Targets, environment, markdown, publish, sh
 
 RESULTS = DOCS / "results" / "speed.md"
@@ -149,32 +150,6 @@ def replicate(bench, name, count, output):
     write_dataset(copies(), bench.folder / output)
 
 
-def long(bench):
-    """Ten times the points, by a closer cadence and by a longer campaign."""
-    bench.mock("short.h5", 1, 30)
-    for case, tool, seasons in (
-        ("`rm-sffit --model drw`", "rm-sffit --model drw", 10),
-        ("`rm-lagfit`, visits ten times as close", "rm-lagfit", 10),
-        ("`rm-lagfit`, ten times the seasons", "rm-lagfit", 100),
-    ):
-        base, costs = bench.cost(f"{tool} short.h5"), []
-        for epochs, count, years in ((1500, 3, 10), (15_000, 1, seasons)):
-            bench.mock("long.h5", count, epochs, seasons=years)
-            cost = bench.cost(f"{tool} long.h5")
-            costs.append(((cost.cpu - base.cpu) / count, cost.megabytes))
-        (quick, small), (slow, large) = costs
-        power = np.log10(slow / quick)
-        found = f"{quick:.2f} s and {slow:.1f} s, as n^{power:.2f}; {small:.0f} and {large:.0f} MB"
-        bench.check(case, "CPU time and memory", found, power < 1.2 and large < 10 * small)
-    bench.mock("long.h5", 1, 50_000)
-    cost = bench.cost("rm-lagfit long.h5")
-    bench.note(
-        "`rm-lagfit`, 100,000 points",
-        "CPU time and memory",
-        f"{cost.cpu:.0f} s; {cost.megabytes:.0f} MB",
-    )
-
-
 def streaming(bench):
     bench.sh("rm-mock -n 400 --realistic --catalogue catalogue.csv -o curves.h5")
     bench.sh("rm-crossmatch curves.h5 -c catalogue.csv -o matched.h5")
@@ -269,7 +244,7 @@ def processor():
 
 
 # Each part rewrites its own table, and leaves the others as they are.
-PARTS = recipe, long, peers, survey, start, cores, streaming, fitting
+PARTS = scaling, recipe, peers, survey, start, cores, streaming, fitting
 
 
 def main():
@@ -278,6 +253,7 @@ def main():
     parser.add_argument("--data", type=Path, required=True)
     parser.add_argument("--peers", type=os.path.abspath, help="their Python")
     parser.add_argument("--only", nargs="+", choices=parts)
+    parser.add_argument("--tools", nargs="+", help="print only these rows of the scaling table")
     parser.add_argument("--full", action="store_true", help="fit 100,000 objects too: 90 minutes")
     args = parser.parse_args()
     args.data = args.data.resolve()
@@ -291,7 +267,8 @@ def main():
                 print(f"bench: {name} is skipped, for want of its input", file=sys.stderr)
                 continue
             text = parts[name](bench) or bench.take()
-            publish(RESULTS, name, f"{text}\n\n{machine}")
+            if not args.tools:
+                publish(RESULTS, name, f"{text}\n\n{machine}")
     bench.finish()
 
 

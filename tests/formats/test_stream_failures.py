@@ -46,6 +46,8 @@ def refusal(data):
         (LONG + b"a,g,1,2,3\n,g,1,2,3\n", "line 3: object_id is empty"),
         (LONG + b"a,g,1\n", "line 2: 3 cells"),
         (LONG + b"\xe9,g,1,2,3\n", "line 2: not UTF-8"),
+        (b"object_id;band;mjd;flux;flux_err\na;g;1;2;3\n", "comma-separated"),
+        (LONG.replace(b"\n", b"\ra,g,1,2,3\ra,g,2,2,3\r"), "ends in LF or CRLF"),
         (b"object_id,z,z\n", "2 columns are named 'z'"),
         (b"object_id,photometry.mjd\na,1 2\n", "no column band, flux, flux_err"),
         (b"object_id,lags.lag,lags.line\na,1 2,x\n", "line 2: lags.line has 1 values"),

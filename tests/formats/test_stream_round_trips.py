@@ -160,6 +160,12 @@ def test_a_users_long_table_in_any_order(monkeypatch, block_bytes):
     assert (second.id, second.meta["code"], second.bands) == ("2", "007", ["g"])
 
 
+def test_spaces_in_a_typed_table_make_no_other_object_or_band():
+    text = b"object_id, band, mjd, flux, flux_err\na, g, 1, 5, 1\n  \n a ,g ,2,6,1\n"
+    [source] = read_dataset(io.BytesIO(text))
+    assert (source.id, source.bands, source.curve("g").flux.tolist()) == ("a", ["g"], [5, 6])
+
+
 def test_no_part_of_an_hdf5_file_is_stamped_with_the_time(tmp_path):
     write_dataset(sample(), tmp_path / "a.h5")
     with h5py.File(tmp_path / "a.h5") as file:
