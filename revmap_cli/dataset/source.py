@@ -10,6 +10,7 @@ import hashlib
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any, Protocol
 
 import numpy as np
@@ -58,9 +59,9 @@ def concat_tables(tables: Sequence[Table]) -> Table:
 def table_from_rows(rows: Sequence[Mapping[str, Any]]) -> Table:
     """Columns from one dict a row. None, or an absent key, is a missing value."""
     table = {}
-    for name in dict.fromkeys(name for row in rows for name in row):
+    for name in dict.fromkeys(chain.from_iterable(rows)):
         values = [row.get(name) for row in rows]
-        if any(isinstance(value, str) for value in values):
+        if any(issubclass(kind, str) for kind in set(map(type, values))):
             table[name] = np.array(["" if v is None or v != v else str(v) for v in values])
         else:
             column = np.array([np.nan if value is None else value for value in values])

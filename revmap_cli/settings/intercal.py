@@ -19,8 +19,8 @@ class IntercalSettings(Settings):
 
     The table `telescopes` says what was fitted. A telescope that shares too little variation with
     the others gets a scale or an offset, but not both. One that is too far from them in time, or
-    that does not follow their variations, is left as it was, with a note. The telescopes' names
-    come from rm-clean.
+    that does not follow their variations, is left as it was, and every fit leaves it out. The
+    telescopes' names come from rm-clean.
     """
 
     TOOL = "intercal"
@@ -57,7 +57,7 @@ class IntercalSettings(Settings):
         least=0,
         most=math.inf,
     )
-    drop_untied: bool = switch("Remove the epochs that could not be put on the one scale.")
+    drop_untied: bool = switch("Remove from the file the epochs that could not be tied.")
     tie_all: bool = switch("Also calibrate a telescope that does not follow the others.")
 
     def check(self) -> None:

@@ -50,7 +50,7 @@ def copies(data, count):
     """So many objects, each with an id and a position of its own."""
     many = data.take(np.arange(count) % len(data))
     many.rows["object_id"] = np.char.add("q", np.arange(count).astype(str))
-    many.rows["ra"], many.rows["dec"] = np.linspace(1, 359, count), np.zeros(count)
+    many.rows["ra"], many.rows["dec"] = np.random.default_rng(0).uniform(1, 60, (2, count))
     return many
 
 

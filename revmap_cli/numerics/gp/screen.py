@@ -26,6 +26,7 @@ _GRID = (
     np.array([0.005, 0.03, 0.15, 0.8]),
     np.array([0.0, 0.5, 1.0]),
 )
+_PIECE, _OVERLAP = 1000, 50  # epochs
 _CELLS = 200_000  # padded epochs handled at once
 _BLOCK, _CURVES = 8, 128  # so many epochs of so many curves, for all models, stay in the cache
 _UNSEEN = 1e25  # the noise that hides an epoch from the filter
@@ -40,8 +41,8 @@ def find_outliers(
 ) -> np.ndarray:
     """A mask of outliers. The arrays hold curves end to end, each sorted, of lengths `counts`."""
     counts = np.array([len(time)]) if counts is None else counts
-    starts = np.cumsum(counts) - counts
-    outlier = np.zeros(len(time), bool)
+    starts, counts = _pieces(np.cumsum(counts) - counts, counts)
+    outlier, sound = np.zeros((2, len(time)), bool)
     # Curves of similar length are padded to one width, so each step in time is one array operation.
     size_class = np.where(counts >= MIN_EPOCHS, np.ceil(np.log2(np.maximum(counts, 1))), 0)
     for size in np.unique(size_class[size_class > 0]):
@@ -55,8 +56,19 @@ def find_outliers(
             index = starts[part] + np.minimum(step, counts[part] - 1)
             with np.errstate(all="ignore"):
                 found = _outliers(time[index], flux[index], error[index], real, threshold)
-            outlier[index[found]] = True
-    return outlier
+            outlier[index[found]], sound[index[real & ~found]] = True, True
+    return outlier & ~sound
+
+
+def _pieces(starts: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Long curves as overlapping pieces, which can then be filtered side by side."""
+    long = counts > 2 * _PIECE
+    more = [
+        start + np.linspace(0, count - _PIECE, 2 + count // (_PIECE - _OVERLAP)).round().astype(int)
+        for start, count in zip(starts[long], counts[long], strict=True)
+    ]
+    starts, counts = np.concatenate([starts[~long], *more]), counts[~long]
+    return starts, np.append(counts, np.full(len(starts) - len(counts), _PIECE))
 
 
 def _median(values: np.ndarray, use: np.ndarray) -> np.ndarray:

@@ -48,6 +48,14 @@ def test_time_has_no_direction_and_neighbours_do_not_matter():
     assert alone.any() and (padded == np.r_[alone, found[60:]]).all()
 
 
+def test_a_long_curve_loses_its_spikes_and_keeps_its_flares_wherever_they_fall():
+    rng, time = np.random.default_rng(7), np.arange(20_000.0)
+    flux = 10 + 0.01 * rng.normal(size=len(time)).cumsum() + rng.normal(0, 0.02, len(time))
+    spikes = time % 97 == 0
+    flux += 2 * spikes + 2 * np.exp(-np.abs(time % 97 - 50) / 0.8)
+    assert np.array_equal(find_outliers(time, flux, np.full(len(time), 0.02)), spikes)
+
+
 def test_a_resolved_flare_stays():
     time = np.arange(200.0)
     flux = 1 + 2 * np.exp(-0.5 * ((time - 100) / 2) ** 2)
