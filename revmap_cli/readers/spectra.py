@@ -336,13 +336,18 @@ def table_spectra(table: RawTable) -> list[Observation]:
     """The spectra of a table with a row for each pixel, or for each spectrum."""
     roles = _roles(table)
     (wavelength, flux, error), common = _pixels(table, roles)
-    labels = {role: table.text(roles[role]) for role in roles.keys() & {"object", "counter"}}
+    labels: dict[str, np.ndarray] = {
+        role: table.text(roles[role]) for role in ("object", "counter") if role in roles
+    }
     if name := roles.get("time"):
         labels["time"] = read_times(table, name, None, 0.0, None)[0]
         common.julian = bool(re.match(r"(?i)[hb]?jd", name))
     redshift = table.numbers(name) if (name := table.find("redshift")) else None
-    found = []
-    for rows in _rows_of_each(wavelength, list(labels.values())):
+    parts, found = _rows_of_each(wavelength, list(labels.values())), []
+    if len(parts) > 1 and len(parts) * MIN_PIXELS > 2 * wavelength.size:
+        parting = " and ".join(roles[role] for role in sorted(labels))
+        raise RevmapError(f"{table.label}: by {parting}, its rows are no series of spectra")
+    for rows in parts:
         one = _tidy(
             table.label, wavelength[rows], flux[rows], None if error is None else error[rows]
         )

@@ -149,7 +149,9 @@ def test_several_plain_spectra_reach_rm_select(run, tmp_path):
     run(select, "in.h5", "--continuum", "i", "--filters", "ztf")
     after = run(crossmatch, "out.h5", "--spectra", "sp", "--filters", "ztf")["q"]
     assert after.tables["spectra"]["e"][mine] == pytest.approx(fits["e"][mine])
-    assert run(select, "out.h5", "--filters", "ztf")["q"].text("line_fraction_source") == "spectrum"
+    (tmp_path / "out.h5").rename(tmp_path / "both.h5")
+    again = run(select, "both.h5", "--filters", "ztf")["q"]
+    assert again.text("line_fraction_source") == "spectrum"
 
 
 def test_a_bad_spectrum_alone_says_why(tmp_path, capsys):

@@ -16,7 +16,7 @@ from revmap_cli.present.figures.options import Options
 MOST_LINES = 4
 _WINDOWS = {
     "line": (style.ORANGE, "line"),
-    **dict.fromkeys(("blue", "red"), (style.SKY, "its continuum")),
+    **dict.fromkeys(("blue", "red"), (style.SKY, "continuum under the line")),
     "narrow": (style.GREEN, "narrow line that sets the scale"),
     "continuum": (style.PINK, "continuum's light curve"),
 }
@@ -132,16 +132,19 @@ def calibration(source: Source, options: Options) -> Figure:
     return style.figure_of(axes)
 
 
-def _draw_lags(ax: Axes, lags: Table, stretch: float) -> None:
+def _draw_lags(ax: Axes, lags: Table, bins: Table, column: str, stretch: float) -> None:
+    places = {place.text("band"): place for place in rows_of(bins)}
     for row in rows_of(lags):
         verdict = row.text("verdict") or "unconstrained"
-        low, lag, high = (row.number(f"lag_median{end}") / stretch for end in ("_lo", "", "_hi"))
-        if not np.isfinite(velocity := row.number("velocity")):
+        low, lag, high = (row.number(column + end) / stretch for end in ("_lo", "", "_hi"))
+        place = places[row.text("line_band")]
+        blue, velocity, red = (place.number(f"velocity{end}") for end in ("_min", "", "_max"))
+        if not np.isfinite(velocity):
             ax.axhspan(
                 low, high, color=style.BLUE, alpha=0.12, lw=0, label=f"whole line, {verdict}"
             )
             continue
-        across = [[velocity - row.number("velocity_min")], [row.number("velocity_max") - velocity]]
+        across = [[velocity - blue], [red - velocity]]
         label = None if verdict in ax.get_legend_handles_labels()[1] else verdict
         look = {"ls": "none", "elinewidth": 0.8, "label": label, **style.VERDICTS[verdict]}
         ax.errorbar([velocity], [lag], [[lag - low], [high - lag]], across, **look)
@@ -152,22 +155,25 @@ def _draw_lags(ax: Axes, lags: Table, stretch: float) -> None:
 def velocity_lags(source: Source, options: Options) -> Figure:
     profiles, curves = _table(source, "line_profiles"), _table(source, "line_curves")
     lags = source.tables.get("lags", {})
-    if not np.isfinite(lags.get("velocity", np.nan)).any():
+    fitted = np.isin(curves["band"], lags.get("line_band", ())) & np.isfinite(curves["velocity"])
+    if not fitted.any():
         remedy = "run rm-spectra --velocity-bins 5, then rm-lagfit --pure-line"
         raise ObjectError("no_lags", f"it has no lags of velocity bins; {remedy}")
-    lines = _lines(curves["line"][np.isin(curves["band"], lags["line_band"])], options)
+    lines = _lines(curves["line"][fitted], options)
+    # The classical methods give a centroid, and no median.
+    column = "lag_median" if np.isfinite(lags.get("lag_median", np.nan)).any() else "lag"
     width = style.COLUMN if len(lines) == 1 else max(style.PAGE, 2.6 * len(lines))
     figure = style.new_figure(width, 4.4, style.plain(source.id))
     axes = figure.subplots(2, len(lines), sharex="col", squeeze=False, height_ratios=(2, 1))
     for line, (top, bottom) in zip(lines, axes.T, strict=True):
         bins, profile = _of_line(curves, line), _of_line(profiles, line)
         own = take_rows(lags, np.isin(lags["line_band"], bins["band"]))
-        _draw_lags(top, own, 1 + source.number("redshift"))
+        _draw_lags(top, own, bins, column, 1 + source.number("redshift"))
         varies = np.isfinite(profile["flux_rms"]).any()
         flux = profile["flux_rms" if varies else "flux_mean"]
         bottom.plot(profile["velocity"], flux / flux.max(), color="black", lw=0.8, gid="profile")
         bottom.vlines(bins["velocity_min"][2:], 0, 1, color=style.GREY, lw=0.5, linestyles=":")
         bottom.set(xlabel=_VELOCITY, ylabel="Rms profile" if varies else "Mean profile")
         style.name_panel(top, style.line_label(line))
-    axes[0, 0].set_ylabel("Median lag, rest frame [d]")
+    axes[0, 0].set_ylabel(f"{'Lag' if column == 'lag' else 'Median lag'}, rest frame [d]")
     return figure

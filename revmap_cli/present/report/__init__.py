@@ -67,7 +67,8 @@ def _kinds(one: Dataset) -> list[str]:
             "flux-flux",
         ]
     if "line_widths" in held:
-        resolved = any(map(math.isfinite, one.table("lags").get("velocity", ())))
+        velocities = one.table("line_curves").get("velocity", ())
+        resolved = "lags" in held and any(map(math.isfinite, velocities))
         kinds += ["velocity", "exposures"] if resolved else ["exposures"]
     return kinds
 

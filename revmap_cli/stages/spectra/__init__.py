@@ -30,7 +30,8 @@ from revmap_cli.stages.stale import forget_fits
 
 __all__ = ["SpectraSettings", "run_spectra", "spectra"]
 
-# A line that was not asked for needs this signal-to-noise ratio on a usual night.
+# A line that was not asked for needs this signal-to-noise ratio on a usual night. For the first
+# line found, twice that in all the nights together will do.
 _LEAST_SNR = 3.0
 
 
@@ -140,14 +141,15 @@ def _measure_lines(
         line = measure_line(
             name,
             nights,
-            redshift=redshift,
+            stretch=1 + redshift,
             template=template,
             given=given.get(name, ()),
             bins=settings.velocity_bins if asked or not lines else 0,
             resolution=resolution,
             rng=source.rng(settings.seed, f"widths of {name}"),
         )
-        if line and (asked or line.snr > _LEAST_SNR):
+        least = _LEAST_SNR * (1 if lines else min(2 / len(nights.time) ** 0.5, 1))
+        if line and (asked or line.snr > least):
             lines[name] = line
             source.meta |= {_column(key, name): value for key, value in line.widths.items()}
             if not line.widths["sigma_line"] > 0:
@@ -207,8 +209,8 @@ def _add_curves(
     elif not own:
         source.note("the spectra hold no continuum; add a dataset of photometry to drive the lines")
     source.tables["photometry"] = concat_tables([source.tables.get("photometry", {}), *curves])
-    source.tables["line_curves"] = table_from_rows([b for m in lines.values() for b in m.bands])
+    source.tables["line_curves"] = concat_tables([line.bands for line in lines.values()])
     source.meta.update(flux_unit="arbitrary", n_epochs=len(source.tables["photometry"]["band"]))
-    if np.median(time) < 15_000:
+    if np.median(time) < driver.FIRST_MJD:
         source.meta["time_axis"] = source.text("time_axis") or "days"
     return own[1] if own else None

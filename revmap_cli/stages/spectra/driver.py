@@ -16,6 +16,7 @@ from revmap_cli.stages.spectra.exposures import Nights
 from revmap_cli.stages.spectra.lines import Measured, band_table
 
 _LEAST_SNR = 5.0
+FIRST_MJD = 15_000  # of 1899; smaller times count from an origin of their own
 _MARGIN = 200.0  # days before the first spectrum, in which photometry can still drive a line
 
 
@@ -41,6 +42,8 @@ def own_continuum(
             ):
                 shared = flux * np.hypot(nights.scale_error, line.extra_error)
                 return band_table(f"cont{middle}", nights.time, flux, noise, shared), window
+    if given:
+        raise ObjectError("no_continuum", "its spectra have no continuum in the --window given")
     return None
 
 
@@ -62,11 +65,11 @@ def match_clocks(source: Source, time: np.ndarray, julian: bool) -> None:
     """
     table, axis = source.tables["photometry"], source.text("time_axis")
     own = table["mjd"]
-    if np.median(time) < 15_000:  # the spectra's times are no dates either
+    if np.median(time) < FIRST_MJD:  # the spectra's times are no dates either
         fits = own.min() < time.max() and time.min() < own.max()
     else:
-        fits = not axis
-        if axis:
+        fits = not axis and np.median(own) > FIRST_MJD
+        if not fits:
             dates = own + 1000 * round((np.median(time) - np.median(own)) / 1000) - 0.5
             same_hours = (_hour(dates) * _hour(time).conjugate()).real > 0.3
             settled = re.search("JD", axis) or (julian and same_hours)

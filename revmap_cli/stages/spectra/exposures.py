@@ -142,14 +142,19 @@ def _calibrated(
     log.record(scale=scale, scale_err=scale * error, shift=shift, broadening=broadening)
     limit = np.clip(5 * np.median(error), 0.15, 0.5)
     keep = log.set_aside(error > limit, "its narrow line is too faint to give a scale")
-    return match_resolution(series.times(scale).take(keep), fit.kernel[keep], fit.wing_sigma)
+    # A spike in the mean spectrum would be copied into every exposure, so spikes go first.
+    series = _without_spikes(log, series.times(scale).take(keep))
+    return match_resolution(series, fit.kernel[keep], fit.wing_sigma)
+
+
+def _without_spikes(log: _Log, series: Series) -> Series:
+    spikes = grid.find_spikes(series)
+    log.record(n_spikes=np.sum(spikes & ~np.roll(spikes, 1, axis=1), axis=1))
+    return Series(series.edges, series.flux * ~spikes, np.where(spikes, np.inf, series.variance))
 
 
 def _screened(log: _Log, series: Series) -> Series:
-    """Without cosmic rays, or exposures whose whole flux is far from that of their neighbours."""
-    spikes = grid.find_spikes(series)
-    log.record(n_spikes=np.sum(spikes & ~np.roll(spikes, 1, axis=1), axis=1))
-    series = Series(series.edges, series.flux * ~spikes, np.where(spikes, np.inf, series.variance))
+    """Without the exposures whose whole flux is far from that of their neighbours in time."""
     level, error = window_mean(series, (series.edges[0], series.edges[-1]))
     error = np.hypot(error, level * _scale_error(log))
     known, bad = np.isfinite(log.time + level), np.zeros(len(level), bool)
@@ -203,6 +208,8 @@ def combine(
     anchor = _choose_anchor(series, anchors, stretch) if len(exposures) > 1 else None
     if anchor:
         series = _calibrated(log, exposures, series, noise, anchor[1])
+    else:
+        series = _without_spikes(log, series)
     series = _screened(log, series)
     source.tables["exposures"] = log.table | {"set_aside": log.table["set_aside"].astype(str)}
     return _by_night(log, series, anchor)

@@ -13,13 +13,15 @@ from revmap_cli.numerics.models.spectra import profiles
 from revmap_cli.numerics.models.spectra.integration import LineSeries, bin_shares, usable_spectra
 from revmap_cli.numerics.models.spectra.profiles import NarrowLine
 from revmap_cli.numerics.models.spectra.scatter import shared_variance
+from revmap_cli.numerics.models.spectra.series import Series
 from revmap_cli.stages.spectra.exposures import Nights
 
 WIDTHS = ("sigma_line", "fwhm_rms", "sigma_line_mean", "fwhm")
 _RESAMPLINGS = 200
 _TRIM = 0.1  # the most of a window that a resampling leaves out, at each end
 _COARSE_BINS, _FEWEST_NIGHTS = 10, 5
-_USUAL_FWHM = 4000.0  # km/s, for the window of a line too weak to show its own
+# In km/s. A line with no peak so near to its wavelength gets the window of a usual width.
+_FARTHEST_MIDDLE, _USUAL_FWHM = 2500.0, 4000.0
 
 
 def band_table(
@@ -44,54 +46,43 @@ class Measured(NamedTuple):
     widths: dict[str, float]
     profile: Table
     curves: list[Table]
-    bands: list[dict[str, Any]]
+    bands: Table
 
 
-class _Line:
-    """A line in every night's spectrum, with its narrow lines told apart."""
+class _MeanLine:
+    """The mean spectrum around a line, with its narrow lines told apart."""
 
     def __init__(
-        self, nights: Nights, spec: CampaignLine, stretch: float, template: NarrowLine | None
+        self, series: Series, spec: CampaignLine, stretch: float, template: NarrowLine | None
     ) -> None:
-        self.series, self.spec, self.stretch = nights.series, spec, stretch
-        part = self.series.between(*(spec.wavelength * stretch * k for k in (0.94, 1.06)))
-        self._around, self._narrow = (
-            self.velocity(part.wavelength),
-            np.zeros((2, len(part.wavelength))),
-        )
-        if template and spec.narrow and len(self._around) > 10:
-            groups = [[(self.velocity(w * stretch), h) for w, h in group] for group in spec.narrow]
-            parts = profiles.narrow_parts(self._around, part.mean()[0], template, groups)
+        self.spec, self.stretch = spec, stretch
+        part = series.between(0.98 * spec.blue[0] * stretch, 1.02 * spec.red[1] * stretch)
+        self._rest, self._mean = part.wavelength / stretch, part.mean()[0]
+        self._narrow = np.zeros((2, len(self._rest)))
+        if template and spec.narrow:
+            groups = [[(self.velocity(w), height) for w, height in group] for group in spec.narrow]
+            parts = profiles.narrow_parts(self.velocity(self._rest), self._mean, template, groups)
             self._narrow = np.array([parts[0], parts[1:].sum(axis=0)])
 
-    def velocity(self, wavelength: Any) -> Any:
-        return C_KMS * np.log(wavelength / (self.spec.wavelength * self.stretch))
+    def velocity(self, rest: Any) -> Any:
+        return C_KMS * np.log(rest / self.spec.wavelength)
 
-    def narrow(self, velocity: np.ndarray) -> list[np.ndarray]:
+    def narrow(self, rest: np.ndarray) -> list[np.ndarray]:
         """The line's own narrow part, and the other narrow lines."""
-        return [np.interp(velocity, self._around, part, left=0, right=0) for part in self._narrow]
-
-    def observed(self, rest: Sequence[Window]) -> Windows | None:
-        """Rest-frame windows in the observed frame, if the spectra cover them."""
-        windows = Windows(*((low * self.stretch, high * self.stretch) for low, high in rest))
-        return windows if all(self.series.covers(*window) for window in windows) else None
+        return [np.interp(rest, self._rest, part, left=0, right=0) for part in self._narrow]
 
     def extent(self) -> Window:
-        """A rest-frame window that suits the width of the broad line in the mean spectrum."""
-        spec = self.spec
-        mean = self.series.mean()[0]
-        sides = [
-            self.series.pixels(low * self.stretch, high * self.stretch)
-            for low, high in (spec.blue, spec.red)
-        ]
-        if any(side.stop <= side.start for side in sides):
-            return spec.extent(0, _USUAL_FWHM)
-        velocity = self.velocity(self.series.wavelength)
-        middles, levels = ([np.median(x[side]) for side in sides] for x in (velocity, mean))
-        near = abs(velocity) < spec.reach
-        broad = mean - np.interp(velocity, middles, levels) - sum(self.narrow(velocity))
-        middle, fwhm = profiles.core_of(velocity[near], broad[near])
-        return spec.extent(middle, fwhm) if abs(middle) < 2500 else spec.extent(0, _USUAL_FWHM)
+        """A rest-frame window that suits the width of the broad line."""
+        spec, rest = self.spec, self._rest
+        sides = [(rest > low) & (rest < high) for low, high in (spec.blue, spec.red)]
+        if all(side.any() for side in sides):
+            middles, levels = ([np.median(x[side]) for side in sides] for x in (rest, self._mean))
+            broad = self._mean - np.interp(rest, middles, levels) - self._narrow.sum(axis=0)
+            near = abs(velocity := self.velocity(rest)) < spec.reach
+            middle, fwhm = profiles.core_of(velocity[near], broad[near])
+            if abs(middle) < _FARTHEST_MIDDLE:
+                return spec.extent(middle, fwhm)
+        return spec.extent(0, _USUAL_FWHM)
 
 
 def _extra_error(line: LineSeries, time: np.ndarray, known: np.ndarray, scaled: bool) -> float:
@@ -109,9 +100,11 @@ def _extra_error(line: LineSeries, time: np.ndarray, known: np.ndarray, scaled: 
 
 
 def _widths(
-    velocity: np.ndarray, drawn: Sequence[np.ndarray], resolution: float
+    velocity: np.ndarray, drawn: np.ndarray | None, resolution: float
 ) -> tuple[float, float, float, float]:
     """sigma_line, its error, the FWHM and its error, from a profile and then its resamplings."""
+    if drawn is None:
+        return (math.nan,) * 4
     blur = np.array([resolution / FWHM_PER_SIGMA, resolution])
     measured = np.array([profiles.widths(velocity, profile) for profile in drawn])
     best, *others = np.sqrt(np.where(measured > blur, measured**2 - blur**2, np.nan))
@@ -148,11 +141,21 @@ def _profiles(
     return means * kept, kept * [profiles.rms_profile(line.flux, components, w) for w in weights]
 
 
+def _bands(name: str, marks: np.ndarray) -> Table:
+    """The rows of `line_curves`, for the edges and centres of the bins. One bin is the line."""
+    count = len(marks) // 2
+    rows: list[tuple[Any, ...]] = [(name, math.nan, marks[0], marks[-1])]
+    rows += [(f"{name}_v{k + 1}", *marks[[2 * k + 1, 2 * k, 2 * k + 2]]) for k in range(count)]
+    band, *velocities = map(np.array, zip(*rows[: 1 if count == 1 else None], strict=True))
+    table = {"band": band, "line": np.full(len(band), name)}
+    return table | dict(zip(("velocity", "velocity_min", "velocity_max"), velocities, strict=True))
+
+
 def measure_line(
     name: str,
     nights: Nights,
     *,
-    redshift: float,
+    stretch: float,
     template: NarrowLine | None,
     given: Sequence[Window],
     bins: int,
@@ -161,62 +164,41 @@ def measure_line(
 ) -> Measured | None:
     """All that is measured of one line, or None if the spectra do not cover it.
 
-    `given` is empty, the line's rest-frame window, or all three. `resolution` is a FWHM in km/s.
-    The light curves keep the line's own narrow part, which is constant; the widths do not.
+    `stretch` is 1 + z. `given` is empty, the line's rest-frame window, or all three. `resolution`
+    is a FWHM in km/s. The light curves keep the line's own narrow part; the widths do not.
     """
-    spec, stretch = CAMPAIGN_LINES[name], 1 + redshift
-    if not nights.series.covers(*(spec.wavelength * stretch * k for k in (0.995, 1.005))):
+    spec, series = CAMPAIGN_LINES[name], nights.series
+    if not series.covers(*(spec.wavelength * stretch * k for k in (0.995, 1.005))):
         return None
-    found = _Line(nights, spec, stretch, template)
+    mean = _MeanLine(series, spec, stretch, template)
     if len(given) < 3:
-        given = spec.around(given[0] if given else found.extent(), nights.series.edges[0] / stretch)
-    windows = found.observed(given)
-    if not windows or not (usable := usable_spectra(nights.series, *windows)).any():
+        given = spec.around(given[0] if given else mean.extent(), series.edges[0] / stretch)
+    windows = Windows(*((low * stretch, high * stretch) for low, high in given))
+    if not (usable := usable_spectra(series, *windows)).any():
         return None
-    line, time = LineSeries(nights.series.take(usable), *windows), nights.time[usable]
-    velocity = found.velocity(line.wavelength)
-    own, others = found.narrow(velocity)
+    line, time = LineSeries(series.take(usable), *windows), nights.time[usable]
+    velocity = mean.velocity(line.wavelength / stretch)
+    own, others = mean.narrow(line.wavelength / stretch)
     extra = _extra_error(line, time, nights.scale_error[usable], nights.anchor is not None)
     shared = np.hypot(nights.scale_error[usable], extra)
 
     means, rms = _profiles(line, velocity, own + others, shared, rng)
-    of_rms = (math.nan,) * 4 if rms is None else _widths(velocity, list(rms), resolution)
-    values = (*of_rms, *_widths(velocity, list(means), resolution))
+    # Narrow lines that are there, but whose shape is unknown, would spoil the mean's widths.
+    blended = spec.narrow and nights.anchor and not template
+    values = [*_widths(velocity, rms, resolution)]
+    values += _widths(velocity, None if blended else means, resolution)
     widths = dict(zip((w + end for w in WIDTHS for end in ("", "_err")), values, strict=True))
     profile = {"line": np.full(len(velocity), name), "velocity": velocity, "flux_mean": means[0]}
     profile["flux_rms"] = np.full(len(velocity), np.nan) if rms is None else rms[0]
 
     shape = profile["flux_rms" if widths["sigma_line"] > 0 else "flux_mean"]
-    marks = profiles.equal_bins(velocity, shape, max(bins, 1))
-    bands = [
-        {"band": name, "velocity": math.nan, "velocity_min": marks[0], "velocity_max": marks[-1]}
-    ]
-    for k in range(bins if bins > 1 else 0):
-        low, centre, high = marks[2 * k : 2 * k + 3]
-        bands.append(
-            {
-                "band": f"{name}_v{k + 1}",
-                "velocity": centre,
-                "velocity_min": low,
-                "velocity_max": high,
-            }
-        )
-    shares = np.vstack([np.ones_like(velocity), bin_shares(velocity, marks[::2])])[: len(bands)]
+    bands = _bands(name, marks := profiles.equal_bins(velocity, shape, max(bins, 1)))
+    shares = np.vstack([np.ones_like(velocity), bin_shares(velocity, marks[::2])])
     flux, noise = line.integrate(shares)
     constant = shares @ (others * line.width)
     curves = [
-        band_table(
-            str(band["band"]), time, flux[:, k] - constant[k], noise[:, k], shared * flux[:, k]
-        )
-        for k, band in enumerate(bands)
+        band_table(band, time, flux[:, k] - constant[k], noise[:, k], shared * flux[:, k])
+        for k, band in enumerate(bands["band"])
     ]
     snr = float(means[0] @ line.width / np.nanmedian(noise[:, 0]))
-    return Measured(
-        windows,
-        snr,
-        extra,
-        widths,
-        profile,
-        curves,
-        [{"band": b["band"], "line": name} | b for b in bands],
-    )
+    return Measured(windows, snr, extra, widths, profile, curves, bands)

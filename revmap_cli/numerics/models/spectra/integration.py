@@ -8,6 +8,7 @@ from revmap_cli.numerics.models.spectra.series import Series
 
 Window = tuple[float, float]  # observed wavelengths, in Angstrom
 MIN_COVERAGE = 0.6
+_FEWEST_PIXELS = 6
 
 
 def window_mean(series: Series, window: Window) -> tuple[np.ndarray, np.ndarray]:
@@ -23,6 +24,9 @@ def window_mean(series: Series, window: Window) -> tuple[np.ndarray, np.ndarray]
 
 def usable_spectra(series: Series, blue: Window, line: Window, red: Window) -> np.ndarray:
     """A mask of the spectra that have the continuum on both sides, and most of the line."""
+    covered = all(series.covers(*window) for window in (blue, line, red))
+    if not covered or len(series.between(*line).wavelength) < _FEWEST_PIXELS:
+        return np.zeros(len(series.flux), bool)
     sides = window_mean(series, blue)[0] + window_mean(series, red)[0]
     seen = np.isfinite(series.between(*line).variance).mean(axis=1)
     return np.asarray(np.isfinite(sides) & (seen > MIN_COVERAGE))

@@ -8,8 +8,9 @@ _MIN_TRIPLES = 8
 
 def robust_spread(values: np.ndarray, axis: int | None = None) -> np.ndarray:
     """The standard deviation about zero, as 1.4826 median(|x|). NaNs are passed over."""
-    median = np.nanmedian if np.isnan(values).any() else np.median
-    return np.asarray(1.4826 * median(abs(values), axis=axis))
+    quantile = np.nanquantile if np.isnan(values).any() else np.quantile
+    # Of two middle values the lower is taken, so that one spike in two spectra stands out.
+    return np.asarray(1.4826 * quantile(abs(values), 0.5, axis=axis, method="lower"))
 
 
 def shrink(values: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

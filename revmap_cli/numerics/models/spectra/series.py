@@ -14,6 +14,7 @@ from revmap_cli.numerics.models.spectra.scatter import robust_spread, shrink
 
 FINEST_STEP = 1e-4  # in ln(wavelength): 30 km/s, far below the width of any line measured here
 SPIKE = 5.0  # sigma
+_GAP = 41  # pixels, the longest gap that is filled
 _BLOCK = 8  # pixels, longer than the correlations that a pipeline's resampling leaves
 
 
@@ -62,12 +63,9 @@ class Series(NamedTuple):
     def step(self) -> float:
         return float(np.log(self.edges[1] / self.edges[0]))
 
-    def pixels(self, low: float, high: float) -> slice:
-        """The pixels whose centres lie between two wavelengths."""
-        return slice(*np.searchsorted(self.wavelength, [low, high]))
-
     def between(self, low: float, high: float) -> Series:
-        part = self.pixels(low, high)
+        """The pixels whose centres lie between two wavelengths."""
+        part = slice(*np.searchsorted(self.wavelength, [low, high]))
         edges = self.edges[part.start : part.stop + 1]
         return Series(edges, self.flux[:, part], self.variance[:, part])
 
@@ -89,25 +87,38 @@ class Series(NamedTuple):
         typical = np.median(weight[weight > 0]) if weight.any() else 1.0
         return weight / (weight + typical)
 
+    def _filled(self) -> tuple[np.ndarray, np.ndarray]:
+        """The fluxes with short gaps filled, and each pixel's weight in a mean over the spectra.
+
+        A variable source's mean would dip wherever its bright spectra are masked. So a gap takes
+        the others' mean, plus what its spectrum differs from them by on each side.
+        """
+        from scipy.ndimage import uniform_filter1d
+
+        seen, weights = np.isfinite(self.variance), self.weights()[:, None]
+        share = weights * seen / np.maximum(np.sum(weights * seen, axis=0), 1e-300)
+        others = np.sum(share * self.flux, axis=0)
+        near = uniform_filter1d(seen.astype(float), _GAP) * seen.any(axis=0)
+        offset = uniform_filter1d(seen * (self.flux - others), _GAP) / np.maximum(near, 0.1)
+        weight = weights * (seen | (near > 0.1))
+        weight /= np.maximum(weight.sum(axis=0), 1e-300)
+        return np.where(seen, self.flux, others + offset - np.sum(share * offset, axis=0)), weight
+
     def mean(self) -> tuple[np.ndarray, np.ndarray]:
         """The weighted mean spectrum, bridged where no spectrum has data, and its variance."""
-        seen = np.isfinite(self.variance)
-        weight = self.weights()[:, None] * seen
-        total = np.where(covered := seen.any(axis=0), weight.sum(axis=0), 1.0)
-        mean = np.sum(weight * self.flux, axis=0) / total
-        variance = np.sum(weight**2 * np.where(seen, self.variance, 0), axis=0) / total**2
-        return _bridged(mean, covered), np.where(covered, variance, np.inf)
+        (flux, weight), seen = self._filled(), np.isfinite(self.variance)
+        covered = seen.any(axis=0)
+        variance = np.sum(weight**2 * np.where(seen, self.variance, 0), axis=0)
+        return _bridged(np.sum(weight * flux, axis=0), covered), np.where(covered, variance, np.inf)
 
     def rms(self) -> np.ndarray:
         """The rms spectrum less its noise: rms_i^2 = <d_(i-1) d_(i+1)>, for d = flux - mean.
 
         Pixels two apart share the source's variations but not the noise, whatever errors are given.
         """
-        seen = np.isfinite(self.variance)
-        deviation = self.flux - self.mean()[0]
-        weight = self.weights()[:, None] * (seen[:, 2:] & seen[:, :-2])
-        total = np.sum(weight * deviation[:, 2:] * deviation[:, :-2], axis=0)
-        variance = total / np.maximum(weight.sum(axis=0), 1e-300)
+        flux, weight = self._filled()
+        deviation = np.sqrt(weight) * (flux - np.sum(weight * flux, axis=0))
+        variance = np.sum(deviation[:, 2:] * deviation[:, :-2], axis=0)
         return np.pad(np.sqrt(np.maximum(variance, 0)), 1, mode="edge")
 
 
@@ -158,7 +169,7 @@ def noise_factors(series: Series) -> np.ndarray:
     weight = ~_outlying(bend - np.median(bend, axis=0), variance) / variance
     others = np.maximum(weight.sum(axis=0) - weight, 1e-9 * weight.max())
     template = (np.sum(weight * bend, axis=0) - weight * bend) / others
-    usable = (weight > 0) & (np.sum(weight > 0, axis=0) > 1)
+    usable = np.isfinite(variance) & (np.sum(weight > 0, axis=0) > 1)
     power = np.sum(usable * weight * template**2, axis=1)
     gain = np.sum(usable * weight * bend * template, axis=1) / np.where(power > 0, power, 1)
     pull = (bend - gain[:, None] * template) / np.sqrt(variance + gain[:, None] ** 2 / others)
@@ -170,7 +181,9 @@ def noise_factors(series: Series) -> np.ndarray:
     if enough.any():
         spread = robust_spread(np.where(usable, pull, np.nan)[enough], axis=1)
         error = 1.5 / np.sqrt(usable.sum(axis=1)[enough])  # of ln(MAD), for overlapping differences
-        factors[enough] = np.exp(shrink(np.log(np.maximum(spread, 0.1)), error)[0])
+        # A blank spectrum has no scatter, and must not outweigh the rest.
+        spread = np.maximum(spread, np.median(spread) / 5 or 1.0)
+        factors[enough] = np.exp(shrink(np.log(spread), error)[0])
     return factors
 
 
