@@ -56,7 +56,7 @@ def converted(option: Option, value: Any, hold: Hold) -> tuple[Any, list[str]]:
             value = hold(option.name, [_text(option, one) for one in value])
         elif isinstance(value, Dataset) and option.file == "input":
             value = hold(option.name, value)
-        elif _is_many(value) and not isinstance(value, Mapping):
+        elif _is_many(value) and not (option.file or is_table(value)):
             value = ("/" if option.name == "shard" else ",").join(_text(option, v) for v in value)
         return _text(option, value), [option.flag, _text(option, value)]
     if option.form == "list" and isinstance(value, str):
@@ -70,7 +70,7 @@ def converted(option: Option, value: Any, hold: Hold) -> tuple[Any, list[str]]:
         numbers = tuple(map(option.kind, texts))
     except ValueError:
         raise _refusal(
-            option, value, "whole numbers" if option.kind is int else "numbers"
+            option, value, "a whole number" if option.kind is int else "numbers"
         ) from None
     words = [",".join(texts)] if option.form == "list" else texts
     return numbers[0] if option.form == "one" else numbers, [option.flag, *words]
@@ -85,8 +85,8 @@ def _texts(option: Option, value: Any, hold: Hold) -> list[str]:
         return pair and not any(isinstance(part, str) for part in item)
 
     def text(item: Any) -> str:
-        if option.file and _is_many(item):
-            return hold(option.name, item)
+        if "FILE" in option.metavar and _is_many(item):
+            return hold(option.name, item.to_astropy() if isinstance(item, Dataset) else item)
         if "," in option.metavar and _is_many(item):
             return ",".join(_text(option, part) for part in item)
         return "+-".join(_text(option, part) for part in (item if has_error(item) else [item]))
@@ -112,7 +112,8 @@ def _text(option: Option, value: Any) -> str:
     if isinstance(value, bool) and option.kind is int:
         value = int(value)
     if isinstance(value, bool) or not isinstance(value, int | float):
-        raise _refusal(option, value, "text" if option.kind is str else "a number")
+        wanted = "a path" if option.file else "text" if option.kind is str else "a number"
+        raise _refusal(option, value, wanted)
     return repr(value)
 
 

@@ -149,6 +149,7 @@ def test_values_become_what_a_user_would_type(tool, name, value, typed):
         ("lagfit", {"lag_range": (1, "x")}, "lag_range takes numbers"),
         ("lagfit", {"lag_range": (1, 2) * u.kg}, "lag_range takes a number in d"),
         ("lagfit", {"pure_line": "no"}, "pure_line takes True or False"),
+        ("lagfit", {"stack": {"lag": [1.0]}}, "stack takes a path"),
         ("lagfit", {"method": "guess"}, "method"),
         ("lagfit", {"jobs": 0}, "jobs must be 1 or more"),
         ("lagfit", {"redshift": [1, 2]}, "redshift takes one value"),
