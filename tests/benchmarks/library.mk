@@ -1,6 +1,8 @@
 # make tutorial       run docs/tutorial.md from a wheel, and check its results
 # make tutorial-page  put its numbers and figures into the page again, and redraw that of lags.md
 # make latex          compile rm-table's AASTeX into build/latex; it needs texlive-publishers
+#                     and texlive-fonts-recommended
+# make campaign-paper run and compile the recipe of docs/paper.md on two real campaigns, likewise
 # make installcheck   install a wheel and a git URL outside the checkout, and run the tutorial with
 #                     each. It installs the last commit, on each of PYTHONS="python3.11 python3.14".
 
@@ -42,6 +44,9 @@ bench: bench-plots
 bench-plots: $(INSTALLED)
 	"$(PYTHON)" -m tests.benchmarks.plots
 
-.PHONY: latex
+.PHONY: latex campaign-paper
+campaign-paper: $(INSTALLED)
+	"$(PYTHON)" -m tests.benchmarks.campaign_paper "$(DATA)" build/campaign-paper
+
 latex: $(INSTALLED)
 	"$(PYTHON)" -m tests.benchmarks.latex build/latex

@@ -35,6 +35,7 @@ CITATIONS = (
     Citation(("mcmc",), "emcee", "Foreman-Mackey et al. 2013", "PASP 125, 306"),
     Citation(_LINEAR, "celerite's linear-time solver", "Foreman-Mackey et al. 2017", "AJ 154, 220"),
     Citation(("Koshida et al. 2014",), "the dust's lag", "Koshida et al. 2014", "ApJ 788, 159"),
+    Citation(("rm-bandfit",), "F_var", "Vaughan et al. 2003", "MNRAS 345, 1271"),
     Citation(("rm-bandfit",), "the thin disc's delays", "Fausnaugh et al. 2016", "ApJ 821, 56"),
     Citation(
         ("rm-select", "rm-stack"),

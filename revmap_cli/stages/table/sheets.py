@@ -106,7 +106,7 @@ def _band_marks(table: Table) -> Iterator[Mark]:
     for i, row in enumerate(rows_of(table)):
         if trend := row.text("lag_trend"):
             yield Mark(i, "lag", f"The lag {trend} with the timescale of the variations.")
-        if removed := row.text("lines_removed"):
+        if removed := " and ".join(map(findings.line_name, row.text("lines_removed").split())):
             yield Mark(i, "lag", f"The echo of {removed} was fitted apart, and is not in this lag.")
         if apart := findings.APART.get(row.text("band_kind")):
             yield Mark(i, "band", f"{apart[0].upper()}{apart[1:]}, and not in the disc's law.")
