@@ -42,7 +42,7 @@ def test_bins_add_up_to_the_line_and_share_its_error_of_scale(campaign):
     found = campaign[1]
     assert found.tables["line_curves"]["band"].tolist() == found.bands[1:]
     whole, *bins = (found.curve(band).flux for band in found.bands[1:])
-    assert sum(bins) == pytest.approx(whole)
+    assert sum(bins) == pytest.approx(whole, rel=0.02)
     assert np.std(bins, axis=1) == pytest.approx(np.std(bins, axis=1).mean(), rel=0.2)
     table, exposures = found.tables["photometry"], found.tables["exposures"]
     share = (table["flux_err_shared"] / table["flux"])[table["band"] == "cont5100"]

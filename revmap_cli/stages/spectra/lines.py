@@ -18,6 +18,7 @@ from revmap_cli.stages.spectra.exposures import Nights
 
 WIDTHS = ("sigma_line", "fwhm_rms", "sigma_line_mean", "fwhm")
 _RESAMPLINGS = 200
+_UNSEEN_RMS = 0.03  # over the mean, taken for a line whose rms is lost in the noise
 _TRIM = 0.1  # the most of a window that a resampling leaves out, at each end
 _COARSE_BINS, _FEWEST_NIGHTS = 10, 5
 # In km/s. A line with no peak so near to its wavelength gets the window of a usual width.
@@ -151,6 +152,20 @@ def _bands(name: str, marks: np.ndarray) -> Table:
     return table | dict(zip(("velocity", "velocity_min", "velocity_max"), velocities, strict=True))
 
 
+def _fluxes(
+    line: LineSeries, rms: np.ndarray, bins: np.ndarray, others: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Fluxes and errors, (night, band), of the whole line and then of each bin, less the `others`.
+
+    The mean flux is always a plain sum. So are a bin's changes, lest it borrow its neighbours' lag.
+    """
+    noise = line.noise_covariance(np.eye(len(rms)), np.zeros(len(line.flux)))
+    weights = np.vstack([profiles.flux_weights(rms * line.width, noise), bins])
+    flux, error = line.integrate(weights)
+    plain = np.vstack([np.ones_like(rms), bins]) * (line.mean - others)
+    return flux + (plain - weights * line.mean) @ line.width, error
+
+
 def measure_line(
     name: str,
     nights: Nights,
@@ -191,13 +206,11 @@ def measure_line(
     profile = {"line": np.full(len(velocity), name), "velocity": velocity, "flux_mean": means[0]}
     profile["flux_rms"] = np.full(len(velocity), np.nan) if rms is None else rms[0]
 
-    shape = profile["flux_rms" if widths["sigma_line"] > 0 else "flux_mean"]
+    shape = profile["flux_rms"] if widths["sigma_line"] > 0 else _UNSEEN_RMS * means[0]
     bands = _bands(name, marks := profiles.equal_bins(velocity, shape, max(bins, 1)))
-    shares = np.vstack([np.ones_like(velocity), bin_shares(velocity, marks[::2])])
-    flux, noise = line.integrate(shares)
-    constant = shares @ (others * line.width)
+    flux, noise = _fluxes(line, shape, bin_shares(velocity, marks[::2]), others)
     curves = [
-        band_table(band, time, flux[:, k] - constant[k], noise[:, k], shared * flux[:, k])
+        band_table(band, time, flux[:, k], noise[:, k], shared * flux[:, k])
         for k, band in enumerate(bands["band"])
     ]
     snr = float(means[0] @ line.width / np.nanmedian(noise[:, 0]))

@@ -67,7 +67,7 @@ class LineSeries:
         The error includes the continuum's. Both are NaN where too much of a bin was masked.
         """
         kernel = (shares * self.width).T
-        light = kernel * abs(self.mean)[:, None]
+        light = abs(kernel * self.mean[:, None])
         coverage = self._seen @ light / np.maximum(light.sum(axis=0), 1e-300)
         coverage[coverage < MIN_COVERAGE] = np.nan
         variance = self._variance @ kernel**2 + self._level_variance @ (self._ramps @ kernel) ** 2

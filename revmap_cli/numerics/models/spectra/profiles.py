@@ -11,6 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 _MOST_COMPONENTS = 3
+# Lags differ across a line, so each of this many parts has this share of its rms to itself.
+_INDEPENDENT_PARTS, _OWN_SHARE = 10, 0.5
 _NARROW_REACH, _NARROW_OFFSET = 1500.0, 1200.0
 
 
@@ -158,6 +160,23 @@ def rms_profile(flux: np.ndarray, components: np.ndarray, weights: np.ndarray) -
     signal = (covariance - np.eye(len(covariance))) @ slopes
     rms = np.sqrt(np.maximum(np.sum(slopes * signal, axis=0), 0))
     return np.asarray(np.sign(slopes.sum(axis=1) @ signal) * rms)
+
+
+def flux_weights(rms: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """The pixels' weights u that best measure the changes of a line's total flux.
+
+    `rms` is each pixel's rms flux, p, and `noise` their errors' covariance, N. The profile mostly
+    rises and falls as a whole, but each part also varies alone, with a covariance R. u minimises
+    u^T N u + (u - 1)^T R (u - 1), with u^T p = sum(p). So a bright line is summed plainly, and a
+    faint one is weighted by its profile.
+    """
+    profile = np.maximum(_smoothed(rms, len(rms) / 25), 0)
+    if not profile.any():
+        return np.ones_like(rms)
+    apart = np.subtract.outer(*[np.linspace(0, _INDEPENDENT_PARTS, len(rms))] * 2)
+    own = _OWN_SHARE**2 * np.outer(profile, profile) * np.exp(-0.5 * apart**2)
+    plain, matched = np.linalg.solve(noise + own, np.column_stack([own.sum(axis=1), profile])).T
+    return np.asarray(plain + matched * (profile.sum() - plain @ profile) / (matched @ profile))
 
 
 def equal_bins(velocity: np.ndarray, profile: np.ndarray, count: int) -> np.ndarray:

@@ -97,6 +97,15 @@ def test_the_rms_has_no_noise_in_it():
     assert np.median(series.rms()) == pytest.approx(0.1, rel=0.1)
 
 
+def test_a_bright_line_is_summed_and_a_faint_one_is_weighted_by_its_profile():
+    velocity = np.linspace(-5000, 5000, 100)
+    rms = bump(velocity, 0, 1500)
+    bright, faint = (profiles.flux_weights(rms, noise * np.eye(100)) for noise in (1e-4, 1e4))
+    assert bright[abs(velocity) < 3000] == pytest.approx(1, abs=0.02)
+    matched = rms * rms.sum() / (rms @ rms)
+    assert faint == pytest.approx(matched, abs=0.05) and faint @ faint < 55
+
+
 def test_bins_hold_equal_flux():
     velocity = np.linspace(-6000, 6000, 400)
     marks = profiles.equal_bins(velocity, bump(velocity, 500, 1000), 4)
