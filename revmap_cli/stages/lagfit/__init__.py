@@ -96,7 +96,7 @@ def _fit(
             for line, result in zip(inputs.lines, results, strict=True)
         ]
     fits = lag_grid.fit_lines(source, inputs, settings)
-    results = [lag_grid.summarise(fit) for fit in fits]
+    results = [lag_grid.summarise(fit, settings) for fit in fits]
     if settings.method == "mcmc" or len(fits) > 1 or settings.samples:
         from revmap_cli.stages.lagfit.samples import add_draws, add_joint, add_mcmc
 

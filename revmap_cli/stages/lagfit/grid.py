@@ -1,6 +1,7 @@
 """Fit an object's lines with the Gaussian-process model, on the grid of lags."""
 
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,24 +12,34 @@ from revmap_cli.errors import ObjectError
 from revmap_cli.numerics.curves.lightcurve import LightCurve
 from revmap_cli.numerics.gp.interpolation import Interpolator
 from revmap_cli.numerics.gp.kernels import Kernel
+from revmap_cli.numerics.lags.family import Delays, Family
 from revmap_cli.numerics.lags.line_verdict import LagPosterior, judge
-from revmap_cli.numerics.lags.verdicts import Verdict, unconstrained
-from revmap_cli.numerics.models.lagfit import moments
+from revmap_cli.numerics.lags.prior import CUT
+from revmap_cli.numerics.lags.responses import Transfer
+from revmap_cli.numerics.lags.verdicts import Grade, Verdict, unconstrained
+from revmap_cli.numerics.models.lagfit import moments, rivals
 from revmap_cli.numerics.models.lagfit.lagscan import LagScan, best_fit, mix
 from revmap_cli.numerics.models.lagfit.line_strength import LineStrength
 from revmap_cli.numerics.models.lagfit.mcmc import ScannedLine
 from revmap_cli.numerics.models.lagfit.model import DISC_LAGS
-from revmap_cli.numerics.models.lagfit.parameters import FRACTION, PARAMETERS, PRIORS, for_disc
+from revmap_cli.numerics.models.lagfit.parameters import (
+    FRACTION,
+    PARAMETERS,
+    PRIORS,
+    for_disc,
+    with_own_variability,
+)
 from revmap_cli.numerics.models.lagfit.solvers import echo_model
 from revmap_cli.numerics.models.sffit.seeing import Continuum
 from revmap_cli.numerics.models.sffit.structure import sigma_points
 from revmap_cli.numerics.progress import counted
-from revmap_cli.settings.lagfit import LagSettings
+from revmap_cli.settings.lagfit import TYPICAL_WIDTH, LagSettings
 from revmap_cli.stages import bands, sffit
 from revmap_cli.stages.lagfit.inputs import LagInputs, LineInput
 
 # Days. A search that ends sooner is for lags that rest on the very variations which seeing mimics.
 _BEYOND_SEEING = 15.0
+_WORST_MISFIT = 3.0  # sigma, rms
 
 
 class LineResult(NamedTuple):
@@ -100,7 +111,7 @@ def prepare(
     line: LineInput,
     settings: LagSettings,
 ) -> LagScan:
-    """The model of two curves in relative units, with its no-line fit."""
+    """The model of two curves in relative units, with the fits that have no echo."""
     disc = line.size > 0 and settings.extra_noise and not settings.pure_line
     shares, priors = (DISC_LAGS, PRIORS) if line.disc is None else for_disc(line.disc)
     scale = line.size if disc else None
@@ -108,7 +119,12 @@ def prepare(
     model = echo_model(
         continuum, curve, kernel, settings.detrend, settings.pure_line, scale, shares, seeing
     )
-    return LagScan(model, strength, settings.extra_noise, priors)
+    if strength is None or not settings.extra_noise:
+        return LagScan(model, strength, settings.extra_noise, priors)
+    priors = with_own_variability(priors, strength.undated()[0])
+    # A prior about an expected lag ends at CUT times that lag.
+    own = Transfer("sawtooth", TYPICAL_WIDTH).at(max(line.prior.hi, -line.prior.lo) / CUT)
+    return LagScan(model, strength, True, priors, own)
 
 
 def _fit_line(
@@ -128,24 +144,43 @@ def _fit_line(
     scans = [
         prepare(driver._replace(kernel=k), curve, strength, line, settings) for k in draws
     ] or [main]
-    # Each profile is relative to its own no-line fit, so the draws are weighed by those.
-    nulls = np.array([scan.null.ln_evidence[0] for scan in scans])
+    # Each profile is relative to its own fits with no echo, so the draws are weighed by those.
+    nulls = np.array([scan.no_echo.ln_evidence[0] for scan in scans])
     pairs = [(scan, transfer) for scan in scans for transfer in transfers]
     profiles = [scan.scan(line.prior, shape) for scan, shape in counted(pairs, "scanning lags")]
     profile = mix(profiles, np.repeat(nulls, len(transfers)))
-    return ScannedLine(
-        main, transfers, profile, LagPosterior(profile.lag, profile.ln_like, line.prior)
-    )
+    chance = math.nan
+    if strength is not None:
+        # The paper's model has no noise or colour terms, so it cannot say what chance would do.
+        full = replace(settings, extra_noise=True)
+        noisy = main if settings.extra_noise else prepare(driver, curve, strength, line, full)
+        chance = rivals.false_alarm(noisy, line.prior)
+    posterior = LagPosterior(profile.lag, profile.ln_like, line.prior)
+    return ScannedLine(main, transfers, profile, posterior, chance)
 
 
-def summarise(fit: ScannedLine) -> LineResult:
+def delays(fit: ScannedLine, settings: LagSettings) -> Delays:
+    """A broad band cannot tell one response from another, so all keep their prior weights."""
+    if settings.transfer == "sawtooth" and not settings.width and settings.extra_noise:
+        return Delays(fit.posterior)
+    return Delays(fit.posterior, Family({fit.transfers[0]: 1.0}))
+
+
+def summarise(fit: ScannedLine, settings: LagSettings) -> LineResult:
     scan, profile, posterior = fit.scan, fit.profile, fit.posterior
-    model, lag = scan.model, posterior.estimate
-    response, point = best_fit(profile, fit.transfers[0].shape, lag.median)
-    verdict = judge(posterior, model.continuum.time, model.line.time, response)
+    model = scan.model
+    response, point = best_fit(profile, fit.transfers[0].shape, posterior.estimate.median)
+    times = model.continuum.time, model.line.time
+    verdict = judge(posterior, *times, response, false_alarm=fit.false_alarm)
+    left = rivals.residuals(scan, response, point)
+    if verdict.detected and not left.misfit < _WORST_MISFIT:
+        verdict = verdict.flagged("misfit", Grade.SUSPECT)
     values = dict(zip(PARAMETERS, point, strict=False))
     row: dict[str, Any] = {
-        **lag.columns("lag"),
+        **delays(fit, settings).columns(),
+        "false_alarm": fit.false_alarm,
+        "chi2": left.chi2,
+        "dof": left.dof,
         "ln_bayes": posterior.ln_bayes,
         "ln_asymmetry": posterior.ln_asymmetry,
         **verdict.columns(flags=True),
@@ -154,10 +189,9 @@ def summarise(fit: ScannedLine) -> LineResult:
         "gain": values["gain"],
         "fraction_fit": math.nan if model.pure_line else values["fraction"],
     }
-    row["lag_lo95"], row["lag_hi95"] = posterior.quantiles(np.array([0.025, 0.975]))
     if "white" in values:
         row["colour"] = math.hypot(math.exp(values["fast"]), math.exp(values["slow"]))
-        row.update(line_noise=math.exp(values["white"]), line_outliers=scan.outliers)
+        row.update(line_noise=math.exp(values["white"]), line_outliers=scan.outliers.sum())
         row["seeing"] = model.seeing
 
     k = scan.positive
@@ -177,7 +211,7 @@ def summarise(fit: ScannedLine) -> LineResult:
         prior = scan.prior_at(np.concatenate([profile.lag, -profile.lag]))[0]
         mode, covariance = np.concatenate(profile.mode), np.concatenate(profile.covariance)
         nodes = moments.pack(profile.ln_gaussian.ravel(), mode, covariance, prior)
-        null = moments.pack(np.zeros(1), scan.null.mode, scan.null.covariance, scan.prior)
+        null = moments.pack(np.zeros(1), *scan.no_echo[:2], scan.prior)
         packed = np.vstack([null, nodes])
         tables["moments"] = {"moment": packed.ravel().astype(np.float32)}
     return LineResult(row, tables, verdict)

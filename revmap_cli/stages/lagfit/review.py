@@ -21,7 +21,6 @@ from revmap_cli.stages.lagfit.inputs import LineInput
 
 # Bands of unknown wavelength are taken to be g and r, with the line in the redder.
 _G_AND_R = (Passband(4800.0, ""), Passband(6400.0, ""))
-_WORST_MISFIT = 3.0  # sigma, rms
 
 
 def review(
@@ -36,10 +35,6 @@ def review(
     """What stands of the verdict that was `found`. A cross-correlation has no `fit`."""
     if fit is not None and fit.ill_conditioned:
         found = found.flagged("ill_conditioned", Grade.SUSPECT, always=True)
-    if fit is not None and found.detected:
-        miss = rivals.misfit(fit.scan, fit.profile, row["transfer"], row["lag"])
-        if not miss < _WORST_MISFIT:
-            found = found.flagged("misfit", Grade.SUSPECT)
     if row.get("mcmc_converged") == 0:
         found = found.flagged("unconverged", Grade.SUSPECT)
     elif fit is not None and not fit.scan.converged:

@@ -74,11 +74,10 @@ class DenseModel(PairModel):
         means[MEANS["prompt"]] = direct @ pull
         means[MEANS["shared"]] = SHARED_UNIT * same_visit(self.across) @ pull
         if self.lag_expected:
-            lag, table = self.lag_expected * np.array(self.disc_lags)[:, None], self._tables[0]
-            near, far = echo_continuum(kernel, disc_response(lag), table.grid)
-            parts = table(0.5 * np.array([near - near[::-1], far + far[::-1]]))
-            means[[MEANS["trail"], MEANS["blur"]]] = parts.reshape(2, *direct.shape) @ pull
-            means[MEANS["blur"]] -= means[MEANS["prompt"]]
+            lag = np.outer([1, -1], self.disc_lags).ravel() * self.lag_expected
+            near, far, early, earlier = self._echoes(disc_response(lag))
+            means[MEANS["trail"]] = (near - early) / 2
+            means[MEANS["blur"]] = (far + earlier) / 2 - means[MEANS["prompt"]]
         self.means = means @ basis.matrix
 
         terms = {"errors": np.diag(line.error**2), "white": np.eye(len(line.time))}
@@ -144,6 +143,13 @@ class DenseModel(PairModel):
         covariances = np.array([2, 1])[:, None, None] * self.shared[PARTS["prompt"]]
         return Nodes(self.means[[MEANS["prompt"]]], covariances[None])
 
+    def unrelated(self, response: Response) -> Nodes:
+        table, size = self._tables[1], len(self.values)
+        own = table(echo_echo(self.kernel, response, response, table.grid)[None])
+        covariances = np.zeros((1, 2, size, size))
+        covariances[0, 1] = self.basis.both(own.reshape(self.within.shape))
+        return Nodes(np.zeros((1, size)), covariances)
+
     def slope(self, point: np.ndarray, nodes: Nodes) -> Slope:
         linear, linear_slopes, weights, slopes = self.terms(point)
         residual = self.values - linear[:, :_ECHO] @ self.means - linear[:, _ECHO:] * nodes.mean
@@ -152,10 +158,30 @@ class DenseModel(PairModel):
         slope = gaussian_slope(self.shared, nodes.covariances, weights, slopes, residual, shifts)
         return bend_logarithms(slope, PLACE["fast"])
 
-    def pulls(self, point: np.ndarray, node: Nodes) -> tuple[np.ndarray, np.ndarray]:
+    def _whitened(self, point: np.ndarray, node: Nodes) -> tuple[np.ndarray, np.ndarray]:
+        """W with W W' = P, and W' times the residual."""
         linear, _, weights, _ = self.terms(point)
         residual = self.values - linear[0] @ np.vstack([self.means, node.mean])
-        covariance = np.tensordot(weights[0], np.concatenate([self.shared, node.covariances[0]]), 1)
-        root = whitener(covariance)
+        root = whitener(np.tensordot(weights[0], np.vstack([self.shared, node.covariances[0]]), 1))
+        return root, residual @ root
+
+    def pulls(self, point: np.ndarray, node: Nodes) -> tuple[np.ndarray, np.ndarray]:
+        root, white = self._whitened(point, node)
         spread = self.basis.matrix @ root
-        return spread @ (residual @ root), (spread**2).sum(1)
+        return spread @ white, (spread**2).sum(1)
+
+    def scores(self, point: np.ndarray, node: Nodes, response: Response) -> np.ndarray:
+        root, white = self._whitened(point, node)
+        echoes = self._echoes(response) @ self.basis.matrix
+        columns = np.vstack([white, np.vstack([self.means, echoes]) @ root])
+        return columns @ columns.T
+
+    def _echoes(self, response: Response) -> np.ndarray:
+        """m_1 at each epoch, for each of the response's lags."""
+        table, columns = self._tables[0], (np.reshape(part, (-1, 1)) for part in response[1:])
+        cross = echo_continuum(self.kernel, Response(response.shape, *columns), table.grid)
+        return cross @ self._spread
+
+    @cached_property
+    def _spread(self) -> np.ndarray:
+        return self._tables[0].weighted(self.whitener @ self.white)

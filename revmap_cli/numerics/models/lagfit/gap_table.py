@@ -35,3 +35,11 @@ class GapTable:
     def __call__(self, tables: np.ndarray) -> np.ndarray:
         """From (m, grid) to (m, gaps)."""
         return np.ascontiguousarray((self._matrix @ tables.T).T)
+
+    def weighted(self, weights: np.ndarray) -> np.ndarray:
+        """(grid, rows): what takes a table straight to each row of gaps, summed with `weights`."""
+        (gaps, size), matrix = self._matrix.shape, self._matrix
+        rows = gaps // len(weights)
+        cells = matrix.indices.reshape(rows, -1) * rows + np.arange(rows)[:, None]
+        terms = matrix.data.reshape(rows, -1) * np.repeat(weights, 4)
+        return np.bincount(cells.ravel(), terms.ravel(), size * rows).reshape(size, rows)

@@ -1,13 +1,14 @@
 """Scan the lag on a grid, marginalising the other parameters at each node.
 
-Every lag is also tried with its sign reversed, and once with no line at all: the two controls.
+Every lag is also tried with its sign reversed. The likelihood is given relative to the mean of the
+rivals' with no echo: no line at all, and a line that varies by itself.
 """
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import log_ndtr
@@ -38,7 +39,7 @@ _WORST_CONDITION = 1e10
 
 
 class Profile(NamedTuple):
-    """The likelihood against lag, relative to no line, with the other parameters' posterior.
+    """The likelihood against lag, relative to no echo, with the other parameters' posterior.
 
     Arrays start with (2, lags): the lags as given, then negated. `ln_gaussian` is `ln_like` before
     the echo is required to be positive. `width` is the response's rms at each node, in days.
@@ -52,8 +53,18 @@ class Profile(NamedTuple):
     covariance: np.ndarray
 
 
+class Rival(NamedTuple):
+    """A model with no echo: its node, and its fit."""
+
+    node: Any
+    fit: Peak
+
+
 class LagScan:
-    """`strength` is None for a pure line. Without `extra_noise` the model is the paper's."""
+    """`strength` is None for a pure line. Without `extra_noise` the model is the paper's.
+
+    `unrelated` is the response of a line that varies by itself, if that is to be a rival.
+    """
 
     def __init__(
         self,
@@ -61,16 +72,28 @@ class LagScan:
         strength: LineStrength | None,
         extra_noise: bool,
         priors: Mapping[str, Parameter] = PRIORS,
+        unrelated: Response | None = None,
     ) -> None:
         self.model, self.strength = model, strength
         chosen = [priors[name] for name in (PRIORS if extra_noise else PAPER_PARAMETERS)]
         self.prior = Prior.of([*chosen, *(SEEING_PRIORS.values() if model.seeing else ())])
         if strength is not None:
             self.prior.mean[FRACTION], self.prior.sigma[FRACTION] = strength.undated()
-        self.outliers = 0
+        self.stated = model.line.error
         self.converged = True
         self.null = self._fit_null(_OUTLIER_ROUNDS if extra_noise else 0)
+        self.rivals = [Rival(model.no_echo(), self.null)]
+        if unrelated is not None:
+            node, start = model.unrelated(unrelated), self.null.mode.copy()
+            start[:, GAIN] *= 1 + start[:, FRACTION]  # so that s stays as it is
+            self.rivals.append(Rival(node, self._fit(node, start, model.tolerance)))
+        self.no_echo = _averaged([rival.fit for rival in self.rivals])
         self._best = 0.0
+
+    @property
+    def outliers(self) -> np.ndarray:
+        """Whether each of the line band's epochs has had its error widened."""
+        return self.model.line.error > self.stated * (1 + 1e-9)
 
     @cached_property
     def ill_conditioned(self) -> bool:
@@ -83,33 +106,33 @@ class LagScan:
     def _give_up(self, nodes: np.ndarray) -> None:
         self.converged = False
 
+    def _fit(self, node: Any, start: np.ndarray, tolerance: float = 0.02) -> Peak:
+        peak = marginalise(
+            lambda point, _: self.model.slope(point, node),
+            start,
+            self.prior,
+            tolerance,
+            unfinished=self._give_up,
+        )
+        if not np.isfinite(peak.ln_evidence[0]):
+            raise np.linalg.LinAlgError("the covariance is not positive definite")
+        return peak
+
     def _fit_null(self, rounds: int) -> Peak:
         """Fit with no line, and find the line band's outliers, which all lags then share."""
         model = self.model
-        node, error = model.no_echo(), model.line.error
-
-        def fit(start: np.ndarray) -> Peak:
-            peak = marginalise(
-                lambda point, _: model.slope(point, node),
-                start,
-                self.prior,
-                unfinished=self._give_up,
-            )
-            if not np.isfinite(peak.ln_evidence[0]):
-                raise np.linalg.LinAlgError("the covariance is not positive definite")
-            return peak
+        node, error = model.no_echo(), self.stated
 
         def judge(peak: Peak, added: np.ndarray) -> np.ndarray:
             return outlier_variance(*model.pulls(peak.mode, node), added)
 
         def refit(peak: Peak, added: np.ndarray) -> Peak:
             model.set_errors(np.sqrt(error**2 + added))
-            return fit(peak.mode)
+            return self._fit(node, peak.mode)
 
-        peak, added = fit(self.prior.mean[None]), np.zeros(len(error))
+        peak, added = self._fit(node, self.prior.mean[None]), np.zeros(len(error))
         if rounds:
-            peak, added, _ = widen(peak, added, judge, refit, rounds)
-        self.outliers = int((added > 0).sum())
+            peak = widen(peak, added, judge, refit, rounds).fit
         return peak
 
     def prior_at(self, lag: np.ndarray) -> tuple[Prior, np.ndarray]:
@@ -124,6 +147,14 @@ class LagScan:
     def positive(self) -> int:
         """The parameter that scales the echo, whose prior is cut at zero."""
         return GAIN if self.strength is None else FRACTION
+
+    def nodes(self, response: Response) -> Any:
+        """The model's nodes, from a table where that is good enough."""
+        # A table cannot follow a cusp, nor give the precision that a pure line needs.
+        broad = response.shape != "delta" and np.all(
+            response.width >= _BROAD * np.abs(response.lag)
+        )
+        return self.model.nodes(response, tabulate=bool(broad) and not self.model.pure_line)
 
     def evaluate(self, lag: np.ndarray, transfer: Transfer, near: Profile | None = None) -> Profile:
         """The profile at exactly these lags. `near` is one to start the fits from."""
@@ -143,9 +174,7 @@ class LagScan:
 
     def _evaluate(self, lag: np.ndarray, transfer: Transfer, near: Profile | None) -> Profile:
         model, count, response = self.model, len(lag), transfer.at(lag)
-        # A table cannot follow a cusp, nor give the precision that a pure line needs.
-        smooth = transfer.share >= _BROAD and not model.pure_line
-        nodes = model.nodes(response, tabulate=smooth)
+        nodes = self.nodes(response)
         prior, ln_spectra = self.prior_at(np.concatenate([lag, -lag]))
         if near is not None:
             start = near.mode[:, np.abs(near.lag - lag[:, None]).argmin(1)].reshape(2 * count, -1)
@@ -157,7 +186,7 @@ class LagScan:
             whole = len(active) == 2 * count
             return model.slope(point, nodes if whole else nodes.take(active))
 
-        null = self.null.ln_evidence[0]
+        null = self.no_echo.ln_evidence[0]
         peak = marginalise(slope, start, prior, model.tolerance, self._best + null, self._give_up)
         ln_evidence = peak.ln_evidence + model.correction(peak.mode, nodes)
         ln_gaussian = np.maximum(ln_evidence + ln_spectra - null, -1e9)
@@ -196,6 +225,16 @@ class LagScan:
                 break
             profile = _join([profile, self._run(steps, more, transfer, profile)])
         return profile
+
+
+def _averaged(fits: list[Peak]) -> Peak:
+    """The evidence of equally probable models, and the mean and covariance of their posterior."""
+    mode, covariance, ln_evidence = map(np.concatenate, zip(*fits, strict=True))
+    total = ln_sum(ln_evidence[None])
+    weight = np.exp(ln_evidence - total)
+    apart = mode - weight @ mode
+    spread = np.tensordot(weight, covariance + apart[:, None] * apart[..., None], 1)
+    return Peak((weight @ mode)[None], spread[None], total - np.log(len(fits)))
 
 
 def _join(parts: list[Profile]) -> Profile:

@@ -57,6 +57,7 @@ class Node:
     rough: Rational
     fine: Rational
     merged: Merged | None = None
+    unrelated: bool = False
 
 
 class LinearNodes(list[Node]):
@@ -141,6 +142,10 @@ class LinearModel(PairModel):
         mean = response.direct * self._means[MEANS["prompt"]]
         return LinearNodes([Node(mean, response, response)])
 
+    def unrelated(self, response: Response) -> LinearNodes:
+        smoothing = rational(response, 1, delayed=False)
+        return LinearNodes([Node(0 * self.line.time, smoothing, smoothing, unrelated=True)])
+
     def _unpack(
         self, terms: Terms, point: np.ndarray, node: Node
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
@@ -202,7 +207,7 @@ class LinearModel(PairModel):
         terms, merged = self.terms(point[None]), self._merged(node, len(point))
         means, residual, scales, white = self._unpack(terms, point, node)
         values, rows, time = merged.place([residual]), merged.rows[0], self.line.time
-        fit = Likelihood(merged.solver(scales[None], white), merged.trend, values)
+        fit = Likelihood(merged.solver(scales[None], white, node.unrelated), merged.trend, values)
         by_diagonal, pull, size = fit.by.diagonal[rows], fit.pull[rows], len(point)
         total = by_diagonal.sum()
 
@@ -238,7 +243,7 @@ class LinearModel(PairModel):
         if not self.pure_line and node.rough is not _PROMPT:
             for name in ("prompt", "echo"):
                 scales[SOURCES[name]] += _STEP * slopes[FRACTION, MEANS[name]]
-            moved = merged.solver(scales[None], white)
+            moved = merged.solver(scales[None], white, node.unrelated)
             gradient[FRACTION] = (Likelihood(moved, merged.trend, values).value - fit.value) / _STEP
             change = moved.multiply(fit.pull) - values
             pushed[FRACTION] = (change - merged.trend @ (merged.trend.T @ change)) / _STEP
@@ -251,11 +256,23 @@ class LinearModel(PairModel):
         information = products[:size, :size] + through / 2
         return fit.value - self._own.value, gradient + shifts @ pull, information
 
+    def _fit(self, point: np.ndarray, node: Node) -> tuple[Likelihood, Merged, np.ndarray]:
+        """The likelihood at one point, its series, and the line band's residual."""
+        merged = self._merged(node, point.shape[1])
+        _, residual, scales, white = self._unpack(self.terms(point), point[0], node)
+        solver = merged.solver(scales[None], white, node.unrelated)
+        return Likelihood(solver, merged.trend, merged.place([residual])), merged, residual
+
     def pulls(self, point: np.ndarray, node: LinearNodes) -> tuple[np.ndarray, np.ndarray]:
-        merged = self._merged(node[0], point.shape[1])
-        _, residual, scales, white = self._unpack(self.terms(point), point[0], node[0])
-        fit = Likelihood(merged.solver(scales[None], white), merged.trend, merged.place([residual]))
+        fit, merged, _ = self._fit(point, node[0])
         return fit.pull[merged.rows[0]], fit.precision[merged.rows[0]]
+
+    def scores(self, point: np.ndarray, node: LinearNodes, response: Response) -> np.ndarray:
+        fit, merged, residual = self._fit(point, node[0])
+        each = (Response(response.shape, *pair) for pair in np.broadcast(*response[1:]))
+        echoes = [self._smooth.echo(one, self.line.time) for one in each]
+        columns = np.vstack([residual, self._means[: MEANS["echo"]], echoes])
+        return fit.inner(merged.place([columns.T]))
 
 
 def _walks(size: int) -> list[str]:

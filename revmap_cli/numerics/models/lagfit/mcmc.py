@@ -22,12 +22,16 @@ AUTOCORRELATION_TIMES = 50
 
 
 class ScannedLine(NamedTuple):
-    """A line's grid fit. With several `transfers`, the width is sampled over their range."""
+    """A line's grid fit. With several `transfers`, the width is sampled over their range.
+
+    `false_alarm` is NaN for a pure line.
+    """
 
     scan: LagScan
     transfers: list[Transfer]
     profile: Profile
     posterior: LagPosterior
+    false_alarm: float = np.nan
 
     @property
     def ill_conditioned(self) -> bool:

@@ -6,6 +6,9 @@ Here n is the continuum band's noise from seeing, if it has any.
 
 Given the continuum band f_k, the mean is s m_0 + e m_1 and the covariance is
 s^2 S_00 + s e (S_01 + S_10) + e^2 S_11 + colour + noise.
+
+An echo has two rivals. In one there is no line. In the other the line varies just as much, but
+follows c', a driver like c that was not seen: f_l = s c + e (Psi * c') + ...
 """
 
 from __future__ import annotations
@@ -106,12 +109,20 @@ class PairModel(ABC):
         """The one node of the model without a line."""
 
     @abstractmethod
+    def unrelated(self, response: Response) -> Any:
+        """The one node of a line that follows an unseen driver, with this response."""
+
+    @abstractmethod
     def slope(self, point: np.ndarray, nodes: Any) -> Slope:
         """ln L and its derivatives."""
 
     @abstractmethod
     def pulls(self, point: np.ndarray, node: Any) -> tuple[np.ndarray, np.ndarray]:
         """P y and the diagonal of P at one node, for P the line band's inverse covariance."""
+
+    @abstractmethod
+    def scores(self, point: np.ndarray, node: Any, response: Response) -> np.ndarray:
+        """X' P X at one node, for X the residual, the MEANS but the echo, and each lag's m_1."""
 
     def correction(self, point: np.ndarray, nodes: Any) -> np.ndarray:
         """What to add to ln L at the modes, where `slope` climbs on a cheaper model."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 
 from revmap_cli.numerics.gp.laplace import Parameter
 
@@ -39,8 +40,16 @@ PAPER_PARAMETERS = ("gain", "fraction")
 PLACE = {name: k for k, name in enumerate(PARAMETERS)}
 GAIN, FRACTION = PLACE["gain"], PLACE["fraction"]
 
+# The rms of an echoing line's own variability, over that of the whole line.
+_NOT_ECHOED = 0.3
 # The range of lags, over the line's, at which trail is made to act.
 _DISC_RANGE = (0.03, 0.2)
+
+
+def with_own_variability(priors: Mapping[str, Parameter], fraction: float) -> dict[str, Parameter]:
+    """The slow colour term also holds whatever part of a line of this e/s does not echo."""
+    slow, own = priors["slow"], _NOT_ECHOED * fraction / (1 + fraction)
+    return {**priors, "slow": slow._replace(mean=math.log(math.hypot(math.exp(slow.mean), own)))}
 
 
 def for_disc(delay: float) -> tuple[tuple[float, float], dict[str, Parameter]]:

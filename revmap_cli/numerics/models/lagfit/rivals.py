@@ -1,25 +1,59 @@
-"""Further tests of a lag that has passed the two controls. Each costs a few more nodes."""
+"""Further tests of a scanned lag: by chance, by the continuum's own delay, and by its residuals."""
 
 from __future__ import annotations
 
 import copy
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from revmap_cli.numerics.lags.delayed_continuum import DISC_REACH, DelayedContinuum, LateLight
+from revmap_cli.numerics.lags.false_alarm import faint_line_false_alarm
 from revmap_cli.numerics.lags.line_verdict import LagPosterior
-from revmap_cli.numerics.lags.posterior import ln_sum
+from revmap_cli.numerics.lags.posterior import cell_widths, ln_sum
+from revmap_cli.numerics.lags.prior import LagPrior
 from revmap_cli.numerics.lags.responses import Response, Transfer
-from revmap_cli.numerics.models.lagfit.lagscan import LagScan, Profile, best_fit
+from revmap_cli.numerics.models.lagfit.lagscan import LagScan, Profile
 from revmap_cli.numerics.models.lagfit.line_strength import LineStrength
-from revmap_cli.numerics.models.lagfit.parameters import FRACTION
+from revmap_cli.numerics.models.lagfit.model import MEANS, PARTS
+from revmap_cli.numerics.models.lagfit.parameters import FRACTION, GAIN, PLACE
 
 # Against a bluer band, the continuum looks like an echo: a share of its light arrives late. It is
 # fitted with any share, at these parts of the longest delay that a disc could give.
 _ANY_SHARE = LineStrength(np.array([0.1]), np.array([0.6]), np.array([np.nan]))
 _DISC_DELAYS = np.array([0.125, 0.25, 0.5, 1.0])
 _DISC_RESPONSE = Transfer("sawtooth", 0.65)
+# The false-alarm probability is that of a search with this response, at this many lags.
+_SEARCHED, _SEARCHED_LAGS = Transfer("sawtooth", 0.55), 12
+# The parameter that scales each term of the mean, but for the echo.
+_SCALED_BY = {"prompt": "gain", "seeing": "seeing_gain"}
+
+
+def false_alarm(scan: LagScan, prior: LagPrior) -> float:
+    """The chance that a broad band with no echo would look as convincing, under the likelier rival.
+
+    The echo's templates are m_1 at each lag. What the mean's other terms could mimic, within their
+    priors, is taken out of them.
+    """
+    if not prior.hi > 0:
+        return 1.0
+    lag = np.geomspace(max(prior.lo, prior.hi / 200), prior.hi, _SEARCHED_LAGS)
+    ln_prior = prior.ln_density(prior.to_axis(lag)) + np.log(cell_widths(prior.to_axis(lag)))
+    node, fit = max(scan.rivals, key=lambda rival: rival.fit.ln_evidence[0])
+    products = scan.model.scores(fit.mode, node, _SEARCHED.at(lag))
+    sigma = np.append(scan.prior.sigma, 1.0)  # a term with no parameter is zero
+    places = [min(PLACE[_SCALED_BY.get(name, name)], len(sigma) - 1) for name in list(MEANS)[:-1]]
+    others, echoes = slice(1, len(MEANS)), slice(len(MEANS), None)
+    mimicked = products[others, others] + np.diag(sigma[places] ** -2.0)
+    cross = products[others, echoes]
+    information = products[echoes, echoes] - cross.T @ np.linalg.solve(mimicked, cross)
+    mean, spread = scan.prior.mean[FRACTION], scan.prior.sigma[FRACTION]
+    unit = max(abs(fit.mode[0, GAIN]), 1e-3) / (1 + mean)
+    strength = unit * mean, unit * spread
+    return faint_line_false_alarm(
+        products[0, echoes], information, ln_prior - ln_sum(ln_prior), strength
+    )
 
 
 def _late_light(scan: LagScan, profile: Profile) -> np.ndarray:
@@ -51,12 +85,27 @@ def ln_over_continuum(
     return with_line - alone, posterior.ln_bayes_above(longest) - any_disc
 
 
-def misfit(scan: LagScan, profile: Profile, shape: str, lag: float) -> float:
-    """The rms, in sigma, by which each line-band epoch misses what all the other data predict."""
-    response, point = best_fit(profile, shape, lag)
-    nodes = scan.model.nodes(Response(shape, np.array([lag]), np.array([response.width])))
-    pull, precision = scan.model.pulls(point[None], nodes.take(np.array([0])))
-    return float(np.sqrt(np.mean(pull**2 / precision)))
+class Residuals(NamedTuple):
+    """What the best fit leaves of the line band.
+
+    `chi2` is over the stated errors and without outliers, and `dof` is the share of those epochs'
+    noise that the fitted curve does not take up. `misfit` is the rms, in sigma, by which each epoch
+    misses what all the other data predict.
+    """
+
+    chi2: float
+    dof: float
+    misfit: float
+
+
+def residuals(scan: LagScan, response: Response, point: np.ndarray) -> Residuals:
+    """The data less their posterior mean are N P y, for N the variance of the white noise."""
+    model, kept = scan.model, ~scan.outliers
+    node = scan.nodes(response).take(np.array([0]))
+    pull, precision = model.pulls(point[None], node)
+    noise = model.line.error**2 + model.terms(point[None]).weights[0, PARTS["white"]]
+    chi2, dof = (noise * pull / scan.stated) ** 2, noise * precision
+    return Residuals(chi2 @ kept, dof @ kept, math.sqrt(np.mean(pull**2 / precision)))
 
 
 def shift_in_sigma(scan: LagScan, other: LagScan, posterior: LagPosterior, at: Transfer) -> float:
