@@ -149,6 +149,8 @@ def _fit_line(
     pairs = [(scan, transfer) for scan in scans for transfer in transfers]
     profiles = [scan.scan(line.prior, shape) for scan, shape in counted(pairs, "scanning lags")]
     profile = mix(profiles, np.repeat(nulls, len(transfers)))
+    if draws:
+        main.evaluate(profile.lag[[profile.ln_like[0].argmax()]], transfers[0])  # for its residuals
     chance = math.nan
     if strength is not None:
         # The paper's model has no noise or colour terms, so it cannot say what chance would do.
@@ -172,7 +174,7 @@ def summarise(fit: ScannedLine, settings: LagSettings) -> LineResult:
     response, point = best_fit(profile, fit.transfers[0].shape, posterior.estimate.median)
     times = model.continuum.time, model.line.time
     verdict = judge(posterior, *times, response, false_alarm=fit.false_alarm)
-    left = rivals.residuals(scan, response, point)
+    left = rivals.residuals(scan)
     if verdict.detected and not left.misfit < _WORST_MISFIT:
         verdict = verdict.flagged("misfit", Grade.SUSPECT)
     values = dict(zip(PARAMETERS, point, strict=False))

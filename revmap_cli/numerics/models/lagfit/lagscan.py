@@ -53,17 +53,18 @@ class Profile(NamedTuple):
     covariance: np.ndarray
 
 
-class Rival(NamedTuple):
-    """A model with no echo: its node, and its fit."""
+class Fitted(NamedTuple):
+    """One node, and the other parameters that fit best there."""
 
     node: Any
-    fit: Peak
+    point: np.ndarray
 
 
 class LagScan:
     """`strength` is None for a pure line. Without `extra_noise` the model is the paper's.
 
-    `unrelated` is the response of a line that varies by itself, if that is to be a rival.
+    `unrelated` is the response of a line that varies by itself, if that is to be a rival. `rival`
+    is the likelier model with no echo, and `best` the best so far, with an echo or without.
     """
 
     def __init__(
@@ -82,12 +83,15 @@ class LagScan:
         self.stated = model.line.error
         self.converged = True
         self.null = self._fit_null(_OUTLIER_ROUNDS if extra_noise else 0)
-        self.rivals = [Rival(model.no_echo(), self.null)]
+        nodes, fits = [model.no_echo()], [self.null]
         if unrelated is not None:
-            node, start = model.unrelated(unrelated), self.null.mode.copy()
+            start = self.null.mode.copy()
             start[:, GAIN] *= 1 + start[:, FRACTION]  # so that s stays as it is
-            self.rivals.append(Rival(node, self._fit(node, start, model.tolerance)))
-        self.no_echo = _averaged([rival.fit for rival in self.rivals])
+            nodes.append(model.unrelated(unrelated))
+            fits.append(self._fit(nodes[1], start, model.tolerance))
+        self.no_echo = _averaged(fits)
+        likelier = np.argmax([fit.ln_evidence for fit in fits])
+        self.rival = self.best = Fitted(nodes[likelier], fits[likelier].mode)
         self._best = 0.0
 
     @property
@@ -148,14 +152,6 @@ class LagScan:
         """The parameter that scales the echo, whose prior is cut at zero."""
         return GAIN if self.strength is None else FRACTION
 
-    def nodes(self, response: Response) -> Any:
-        """The model's nodes, from a table where that is good enough."""
-        # A table cannot follow a cusp, nor give the precision that a pure line needs.
-        broad = response.shape != "delta" and np.all(
-            response.width >= _BROAD * np.abs(response.lag)
-        )
-        return self.model.nodes(response, tabulate=bool(broad) and not self.model.pure_line)
-
     def evaluate(self, lag: np.ndarray, transfer: Transfer, near: Profile | None = None) -> Profile:
         """The profile at exactly these lags. `near` is one to start the fits from."""
         with Steps(_LABEL, len(lag)) as steps:
@@ -174,7 +170,9 @@ class LagScan:
 
     def _evaluate(self, lag: np.ndarray, transfer: Transfer, near: Profile | None) -> Profile:
         model, count, response = self.model, len(lag), transfer.at(lag)
-        nodes = self.nodes(response)
+        # A table cannot follow a cusp, nor give the precision that a pure line needs.
+        smooth = transfer.share >= _BROAD and not model.pure_line
+        nodes = model.nodes(response, tabulate=smooth)
         prior, ln_spectra = self.prior_at(np.concatenate([lag, -lag]))
         if near is not None:
             start = near.mode[:, np.abs(near.lag - lag[:, None]).argmin(1)].reshape(2 * count, -1)
@@ -193,7 +191,9 @@ class LagScan:
         k = self.positive
         ln_like = ln_gaussian + log_ndtr(peak.mode[:, k] / np.sqrt(peak.covariance[:, k, k]))
         ln_like -= log_ndtr(prior.mean[:, k] / prior.sigma[:, k])
-        self._best = max(self._best, ln_like[:count].max())
+        top = ln_like[:count].argmax(keepdims=True)
+        if ln_like[top] > self._best:
+            self._best, self.best = ln_like[top].item(), Fitted(nodes.take(top), peak.mode[top])
         arrays = (ln_like, ln_gaussian, np.tile(response.width, 2), peak.mode, peak.covariance)
         return Profile(lag, *(a.reshape(2, count, *a.shape[1:]) for a in arrays))
 

@@ -81,7 +81,7 @@ class LinearModel(PairModel):
         continuum, line, kernel = self.continuum, self.line, self.kernel
         if not self.pure_line:
             # A faint echo hardly moves the other parameters, so longer steps can be taken on trust.
-            self.tolerance = 0.15
+            self.tolerance = 0.3
         self._smooth = smooth = SmoothCurve(
             continuum, fine_modes(kernel, continuum, line), self.detrend, self.seeing
         )

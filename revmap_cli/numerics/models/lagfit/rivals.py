@@ -13,7 +13,7 @@ from revmap_cli.numerics.lags.false_alarm import faint_line_false_alarm
 from revmap_cli.numerics.lags.line_verdict import LagPosterior
 from revmap_cli.numerics.lags.posterior import cell_widths, ln_sum
 from revmap_cli.numerics.lags.prior import LagPrior
-from revmap_cli.numerics.lags.responses import Response, Transfer
+from revmap_cli.numerics.lags.responses import Transfer
 from revmap_cli.numerics.models.lagfit.lagscan import LagScan, Profile
 from revmap_cli.numerics.models.lagfit.line_strength import LineStrength
 from revmap_cli.numerics.models.lagfit.model import MEANS, PARTS
@@ -40,8 +40,8 @@ def false_alarm(scan: LagScan, prior: LagPrior) -> float:
         return 1.0
     lag = np.geomspace(max(prior.lo, prior.hi / 200), prior.hi, _SEARCHED_LAGS)
     ln_prior = prior.ln_density(prior.to_axis(lag)) + np.log(cell_widths(prior.to_axis(lag)))
-    node, fit = max(scan.rivals, key=lambda rival: rival.fit.ln_evidence[0])
-    products = scan.model.scores(fit.mode, node, _SEARCHED.at(lag))
+    node, point = scan.rival
+    products = scan.model.scores(point, node, _SEARCHED.at(lag))
     sigma = np.append(scan.prior.sigma, 1.0)  # a term with no parameter is zero
     places = [min(PLACE[_SCALED_BY.get(name, name)], len(sigma) - 1) for name in list(MEANS)[:-1]]
     others, echoes = slice(1, len(MEANS)), slice(len(MEANS), None)
@@ -49,7 +49,7 @@ def false_alarm(scan: LagScan, prior: LagPrior) -> float:
     cross = products[others, echoes]
     information = products[echoes, echoes] - cross.T @ np.linalg.solve(mimicked, cross)
     mean, spread = scan.prior.mean[FRACTION], scan.prior.sigma[FRACTION]
-    unit = max(abs(fit.mode[0, GAIN]), 1e-3) / (1 + mean)
+    unit = max(abs(point[0, GAIN]), 1e-3) / (1 + mean)
     strength = unit * mean, unit * spread
     return faint_line_false_alarm(
         products[0, echoes], information, ln_prior - ln_sum(ln_prior), strength
@@ -98,12 +98,11 @@ class Residuals(NamedTuple):
     misfit: float
 
 
-def residuals(scan: LagScan, response: Response, point: np.ndarray) -> Residuals:
+def residuals(scan: LagScan) -> Residuals:
     """The data less their posterior mean are N P y, for N the variance of the white noise."""
-    model, kept = scan.model, ~scan.outliers
-    node = scan.nodes(response).take(np.array([0]))
-    pull, precision = model.pulls(point[None], node)
-    noise = model.line.error**2 + model.terms(point[None]).weights[0, PARTS["white"]]
+    model, kept, (node, point) = scan.model, ~scan.outliers, scan.best
+    pull, precision = model.pulls(point, node)
+    noise = model.line.error**2 + model.terms(point).weights[0, PARTS["white"]]
     chi2, dof = (noise * pull / scan.stated) ** 2, noise * precision
     return Residuals(chi2 @ kept, dof @ kept, math.sqrt(np.mean(pull**2 / precision)))
 
