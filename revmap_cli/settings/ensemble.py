@@ -12,9 +12,10 @@ class EnsembleSettings(Settings):
     """Combine many lags into the scale, and the scatter, of a size-luminosity relation.
 
     A scale of 2 means lags twice as long as the relation predicts; scatter is in dex. Every object
-    enters, however weak. Each bin is tested against no line and against negative lags. Quote a
-    scale only if its verdict is "detected": where there is no signal, its interval opens out to
-    the prior, 0.1 to 10. Quote scale_sys, the systematic error in dex, beside the interval.
+    enters once, however weak, and echo_share is the share of them whose line echoes. Each bin is
+    tested against no echo and against negative lags. Quote a scale only if its verdict is
+    "detected", with scale_sys, the systematic error in dex, beside its interval. Where there is no
+    signal, the interval opens out to the prior, 0.1 to 10, and the reason says what is excluded.
 
     Two bands confuse a line with the continuum's own delay. With three or more, use rm-echo and
     rm-stack.

@@ -21,6 +21,7 @@ from revmap_cli.runner.run import Run
 from revmap_cli.settings.ensemble import EnsembleSettings
 from revmap_cli.stages.bins import Bins
 from revmap_cli.stages.lagfit.fitted import FittedLine, fitted_lines
+from revmap_cli.stages.repeats import Repeats
 
 # The child tables that this stage reads.
 TABLES = ("lags", "profiles", "moments")
@@ -37,6 +38,7 @@ class _Bin:
         self.product = combine.Product()
         self.sums: Counter[str] = Counter()
         self.lines: set[str] = set()
+        self.relations: set[str] = set()
         self._waiting: list[tuple[Any, ...]] = []
         self._places: list[int] = []
 
@@ -72,8 +74,8 @@ class _Bin:
         centre = self._mean("log_l5100") - _PIVOT if self.settings.fit_slope else 0.0
         for place in self._places:
             self.spool.seek(place)
-            nodes, null, wild, x = (np.load(self.spool) for _ in Members._fields)
-            yield Members(nodes, null.astype(float), wild.astype(float), x.astype(float) - centre)
+            nodes, null, odd, x = (np.load(self.spool) for _ in Members._fields)
+            yield Members(nodes, null.astype(float), odd.astype(float), x.astype(float) - centre)
 
     def _mean(self, name: str) -> float:
         return self.sums[name] / count if (count := self.sums[f"n_{name}"]) else math.nan
@@ -96,7 +98,7 @@ class _Bin:
             else:
                 fit = combine.hierarchical(self._members, self._mean("share"))
             row |= fit.scale.columns("scale")
-            advice = f"; {_ALL_BANDS}" * self.has_more_bands
+            advice = f"; {_ALL_BANDS}" if self.has_more_bands else ""
             row |= {"verdict": str(fit.verdict), "verdict_reason": fit.reason + advice}
             row |= {"ln_bayes": fit.controls.ln_bayes, "ln_asymmetry": fit.controls.ln_asymmetry}
             row["asymmetry_sigma"] = fit.controls.sigma
@@ -112,6 +114,8 @@ class _Bin:
         row |= {"n_detected": self.sums["detected"], "n_culled": self.product.culled}
         row |= {f"mean_{name}": self._mean(name) for name in ("redshift", "log_l5100", "bin_by")}
         row |= {"bin": label, "bin_by": settings.bin_by, "line": " ".join(sorted(self.lines))}
+        if settings.relation == "expected":
+            row["lag_relation"] = " ".join(sorted(self.relations - {""}))
         return Source(row | {"relation": settings.relation, "method": settings.method}, tables)
 
 
@@ -124,7 +128,7 @@ def ensemble(
     with ExitStack() as stack:
         spool = stack.enter_context(tempfile.TemporaryFile())
         bins: dict[Any, _Bin] = {key: _Bin(settings, spool) for key in Bins.of(settings).known_keys}
-        seen: set[str] = set()
+        seen, repeats = set[str](), Repeats()
         objects = fitted = 0
         for batch in [batches] if isinstance(batches, Dataset) else batches:
             if batch.kind != "objects":
@@ -134,7 +138,7 @@ def ensemble(
             for source in batch:
                 objects += source.ok
                 fitted += source.ok and "lags" in source.tables
-                _place(source, settings, bins, spool, notes)
+                _place(source, settings, bins, spool, repeats, notes)
         if objects and not fitted:
             raise RevmapError("the input holds no lags; run rm-lagfit first")
         if fitted and settings.bin_by and settings.bin_by not in seen:
@@ -152,6 +156,7 @@ def _place(
     settings: EnsembleSettings,
     bins: dict[Any, _Bin],
     spool: IO[bytes],
+    repeats: Repeats,
     notes: Counter[str],
 ) -> None:
     if not source.ok or "lags" not in source.tables:
@@ -173,6 +178,8 @@ def _place(
             key = Bins.of(settings).key(both)
             if settings.edges:
                 values["bin_by"] = both.number(settings.bin_by)
+            # Each season and line may count, and so may an object in each of several bins.
+            repeats.admit(source, fitted.ln_like, (key, both.text("line"), both.text("season")))
         except ObjectError as error:
             notes[f"left out: {error}"] += 1
             continue
@@ -184,6 +191,7 @@ def _place(
             bins[key] = _Bin(settings, spool)
         if origin:
             notes[f"{settings.relation} was computed from {origin}"] += 1
+        bins[key].relations.add(source.text("lag_relation"))
         bins[key].add(fitted, predicted, values)
 
 

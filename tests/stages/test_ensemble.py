@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 import pytest
@@ -12,15 +13,17 @@ from revmap_cli.stages.lagfit import lagfit
 from revmap_cli.stages.mock import MockSettings, blanks, mock
 
 OFFSETS = np.linspace(-1, 1, 101)
+NUMBERS = count()
 
 
 def toy(measured, sigma, height=8.0, **meta):
     """An object whose likelihood is a normal in log10(lag / expected)."""
-    ln_like = height - 0.5 * ((OFFSETS - measured) / sigma) ** 2
+    number = next(NUMBERS)  # so that no two are repeats
+    ln_like = height + 1e-6 * number - 0.5 * ((OFFSETS - measured) / sigma) ** 2
     profile = {"line": np.full(101, "Hbeta"), "lag": 100 * 10**OFFSETS, "ln_like": ln_like}
     profile["ln_like_negative"] = np.zeros(101)
     lags = {"line": np.array(["Hbeta"]), "lag_expected": np.array([100.0])}
-    return Source({"object_id": "x", **meta}, {"lags": lags, "profiles": profile})
+    return Source({"object_id": str(number), **meta}, {"lags": lags, "profiles": profile})
 
 
 def combine(sources, **options):
@@ -70,10 +73,43 @@ def test_one_wild_object_decides_nothing():
     wild = toy(-0.8, 0.02, height=500.0)
     tame = [toy(value, 0.1) for value in np.random.default_rng(3).normal(0.3, 0.12, 30)]
     assert combine([*tame, wild])["scale"] == pytest.approx(combine(tame)["scale"], rel=0.03)
-    silent = [toy(0.0, 1e3, height=0.0)] * 30
+    silent = [toy(0.0, 1e3, height=0.0) for _ in range(30)]
     for row in (combine([*silent, wild]), combine([wild])):
         assert row["verdict"] == "unconstrained"
         assert row["scale_hi"] / row["scale_lo"] > 4
+
+
+def test_objects_that_do_not_echo_are_counted_and_move_neither_scale_nor_scatter():
+    rng = np.random.default_rng(7)
+    echoes = [toy(value, 0.1) for value in rng.normal(0.2, np.hypot(0.2, 0.1), 130)]
+    # By chance, each of the others fits at some lag, though hardly better than with no echo.
+    others = [toy(value, 0.1, height=0.5) for value in rng.uniform(-0.8, 0.8, 70)]
+    alone, row = combine(echoes), combine(echoes + others)
+    assert alone["echo_share"] > 0.95 and row["echo_share"] == pytest.approx(0.65, abs=0.08)
+    assert row["scale"] == pytest.approx(alone["scale"], rel=0.03)
+    assert row["scatter"] == pytest.approx(alone["scatter"], abs=0.02)
+
+
+def test_with_no_echo_the_scales_and_the_share_that_are_excluded_are_given():
+    sources = [toy(0.0, 1e3, height=0.0) for _ in range(60)]
+    assert "too weak to exclude" in combine(sources)["verdict_reason"]
+    for source in sources:  # each rules out lags under 2.5 times the expected one
+        for name in ("ln_like", "ln_like_negative"):
+            source.tables["profiles"][name] -= 20 * (OFFSETS < 0.4)
+    row = combine(sources)
+    assert row["verdict"] == "unconstrained" and "the data exclude scales" in row["verdict_reason"]
+    assert row["excluded_scale_min"] == pytest.approx(0.1) and 2.5 < row["excluded_scale_max"] < 8
+    # The rule of three: none among n allows a share of 3 / n.
+    assert row["echo_share_limit"] == pytest.approx(3 / 60, rel=0.35)
+
+
+def test_an_object_counts_once_even_under_another_name():
+    sources = [toy(0.1 * k, 0.1, ra=10.0 + k, dec=5.0) for k in range(5)]
+    renamed = toy(0.3, 0.2, ra=12.0001, dec=5.0001)
+    result = ensemble([Dataset.from_sources(part) for part in (sources, sources, [renamed])])
+    assert result.rows["n"].tolist() == [5] and sorted(result.notes.values()) == [1, 5]
+    seasons = [toy(0.1, 0.1, ra=10.0, dec=5.0, season=k) for k in (1, 2)]
+    assert combine(seasons)["n"] == 2
 
 
 def test_a_mock_surveys_scale_is_recovered(doubled):

@@ -61,6 +61,7 @@ def faint_line_false_alarm(
     information: np.ndarray,
     ln_prior: np.ndarray,
     strength: tuple[np.ndarray | float, np.ndarray | float],
+    observed: float | None = None,
 ) -> float:
     """The false-alarm probability of a line that changes only its band's mean, as a faint one does.
 
@@ -75,12 +76,15 @@ def faint_line_false_alarm(
         information: F.
         ln_prior: ln of each lag's share of the prior.
         strength: The mean and sigma of the normal prior on e, which is cut at zero.
+        observed: The ln evidence of a full fit, to be used in place of that from the scores. They
+            understate a real echo, since the fit with no line takes it for variability.
     """
     from scipy.special import log_ndtr
 
     mean, sigma = (np.reshape(part, (-1, 1)) for part in strength)
     precision = information.diagonal()[:, None] + sigma**-2.0
     constant = ln_prior[:, None] - 0.5 * (np.log(precision * sigma**2) + (mean / sigma) ** 2)
+    constant -= log_ndtr(mean / sigma)
 
     def ln_bayes(drawn: np.ndarray) -> np.ndarray:
         z = (drawn + mean / sigma**2) / np.sqrt(precision)
@@ -89,4 +93,5 @@ def faint_line_false_alarm(
     variances, axes = np.linalg.eigh(information)
     root = (axes * np.sqrt(variances.clip(0)))[:, ::-1][:, : len(_deviates())]
     batches = iter(np.split(_deviates()[: root.shape[1]], np.cumsum(_BATCHES), axis=1))
-    return false_alarm(ln_bayes(scores[:, None])[0], lambda _: ln_bayes(root @ next(batches)))
+    observed = ln_bayes(scores[:, None])[0] if observed is None else observed
+    return false_alarm(observed, lambda _: ln_bayes(root @ next(batches)))

@@ -15,7 +15,6 @@ from revmap_cli.numerics.gp.kernels import Kernel
 from revmap_cli.numerics.lags.family import Delays, Family
 from revmap_cli.numerics.lags.line_verdict import LagPosterior, judge
 from revmap_cli.numerics.lags.prior import CUT
-from revmap_cli.numerics.lags.responses import Transfer
 from revmap_cli.numerics.lags.verdicts import Grade, Verdict, unconstrained
 from revmap_cli.numerics.models.lagfit import moments, rivals
 from revmap_cli.numerics.models.lagfit.lagscan import LagScan, best_fit, mix
@@ -123,8 +122,8 @@ def prepare(
         return LagScan(model, strength, settings.extra_noise, priors)
     priors = with_own_variability(priors, strength.undated()[0])
     # A prior about an expected lag ends at CUT times that lag.
-    own = Transfer("sawtooth", TYPICAL_WIDTH).at(max(line.prior.hi, -line.prior.lo) / CUT)
-    return LagScan(model, strength, True, priors, own)
+    width = TYPICAL_WIDTH * max(line.prior.hi, -line.prior.lo) / CUT
+    return LagScan(model, strength, True, priors, width)
 
 
 def _fit_line(
@@ -151,13 +150,15 @@ def _fit_line(
     profile = mix(profiles, np.repeat(nulls, len(transfers)))
     if draws:
         main.evaluate(profile.lag[[profile.ln_like[0].argmax()]], transfers[0])  # for its residuals
-    chance = math.nan
-    if strength is not None:
-        # The paper's model has no noise or colour terms, so it cannot say what chance would do.
-        full = replace(settings, extra_noise=True)
-        noisy = main if settings.extra_noise else prepare(driver, curve, strength, line, full)
-        chance = rivals.false_alarm(noisy, line.prior)
     posterior = LagPosterior(profile.lag, profile.ln_like, line.prior)
+    if strength is None:
+        chance = math.nan
+    elif settings.extra_noise:
+        chance = rivals.false_alarm(main, line.prior, posterior.ln_bayes)
+    else:
+        # The paper's model has no noise or colour terms, so it cannot say what chance would do.
+        full = prepare(driver, curve, strength, line, replace(settings, extra_noise=True))
+        chance = rivals.false_alarm(full, line.prior)
     return ScannedLine(main, transfers, profile, posterior, chance)
 
 

@@ -16,21 +16,26 @@ from revmap_cli.numerics.lags.posterior import (
     estimate,
     ln_sum,
     mixture_percentiles,
+    percentiles,
     subdivide,
     zoom,
 )
 from revmap_cli.numerics.lags.prior import CUT, SIGMA_DEX
+from revmap_cli.numerics.lags.verdicts import Grade
 from revmap_cli.numerics.models.ensemble import population
 from revmap_cli.numerics.models.ensemble.population import (
     HYPER,
+    HYPERPRIOR,
     Sample,
     fit_nodes,
     ln_terms,
     tempered_terms,
 )
 from revmap_cli.numerics.models.ensemble.verdict import (
+    MOST_ECHO,
     SHAPE_ERROR,
     Controls,
+    Excluded,
     FittedScale,
     judge_bin,
 )
@@ -40,6 +45,9 @@ from revmap_cli.numerics.models.lagfit.parameters import PRIORS
 SCALES = np.linspace(-1, 1, 21)
 PRODUCT_GRID = np.linspace(-math.log10(CUT), math.log10(CUT), 241)
 _PILOT = 1000
+# The echo shares that are tried for an upper limit, and the ln odds that exclude a scale.
+_SHARES = np.array([0.002, 0.01, 0.03, 0.06, 0.1, 0.15, 0.22, 0.3, 0.4, 0.55, 0.75, 0.99])
+_EXCLUDED = 3.0
 
 
 class Combined(NamedTuple):
@@ -65,7 +73,7 @@ def asymmetry_sigma(total: np.ndarray, squares: np.ndarray) -> np.ndarray:
 
 
 def _pilot(sample: Sample, sign: int, trust: float, count: int) -> np.ndarray | None:
-    """A start for a large sample, from a part of it: the climb is longer the more objects pull."""
+    """A start for a large sample, from a part of it: the more objects, the more steps it takes."""
     if (stride := count // _PILOT) < 3:
         return None
     part = list(islice(sample(), 0, None, stride))
@@ -97,8 +105,7 @@ def _unlearned(sample: Sample) -> tuple[np.ndarray, bool, float, int]:
 
     The priors stay unmoved, so that none of these leans on anything learned from the data.
     """
-    plain = np.zeros((len(SCALES), len(HYPER)))
-    plain[:, 0] = math.log(0.2)
+    plain = np.tile(HYPERPRIOR.mean, (len(SCALES), 1))
     sums, count = np.zeros((6, len(SCALES))), 0
     for members in sample():
         forward, backward = (ln_terms(members, sign, SCALES, plain)[0] for sign in (0, 1))
@@ -113,7 +120,8 @@ def _unlearned(sample: Sample) -> tuple[np.ndarray, bool, float, int]:
     return asymmetry_sigma(gaps, gaps_squared), backwards, trust, count
 
 
-def _wildest(sample: Sample, trust: float, best: float, hyper: np.ndarray) -> tuple[float, float]:
+def _strongest(sample: Sample, trust: float, best: float, hyper: np.ndarray) -> tuple[float, float]:
+    """The most that one object adds to the ln odds over no echo, and over negative lags."""
     most = np.zeros(2)
     for members in sample():
         forward, *rivals = (
@@ -130,6 +138,24 @@ def _most_trail(peak: Peak) -> float:
     sigma = np.sqrt(np.abs(peak.covariance[1, :, k, k]))
     ends = mixture_percentiles(np.exp(ln_weight - ln_weight.max()), peak.mode[1, :, k], sigma)
     return float(np.abs(ends).max() * PRIORS["trail"].sigma)
+
+
+def _excluded(sample: Sample, trust: float, null: float) -> Excluded:
+    """What is ruled out, given the ln evidence for no echo. The other parameters stay free."""
+    tried = SCALES[::2]
+    scales = np.append(tried, np.zeros(len(_SHARES)))
+    shares = np.append(np.full(len(tried), MOST_ECHO), _SHARES)
+    ln_odds = ln_sum(fit_nodes(sample, 0, trust, scales, echo_share=shares).ln_evidence, 0) - null
+    by_scale, by_share = np.split(ln_odds, [len(tried)])
+    fine = np.linspace(0, 1, 501)
+    density = np.exp(np.interp(fine, _SHARES, by_share - by_share.max()))
+    most = float(percentiles(fine, density, np.array([0.95]))[0])
+    fine = subdivide(tried, 10)
+    ln_odds = np.interp(fine, tried, by_scale)
+    # The unbroken run of excluded scales about the one that fits worst.
+    run = np.cumsum(ln_odds >= -_EXCLUDED)
+    ruled_out = 10 ** fine[(ln_odds < -_EXCLUDED) & (run == run[ln_odds.argmin()])]
+    return Excluded(*(ruled_out[[0, -1]] if len(ruled_out) else (math.nan, math.nan)), most)
 
 
 def hierarchical(sample: Sample, share: float = math.nan) -> Combined:
@@ -149,7 +175,7 @@ def hierarchical(sample: Sample, share: float = math.nan) -> Combined:
         evidence - _ln_evidence(other_grid, other_peak),
         float(np.interp(grid[node], SCALES, sigmas)),
         max(-sigmas.min(), 0.0) if backwards else 0.0,
-        _wildest(sample, trust, grid[node], peak.mode[model, node]),
+        _strongest(sample, trust, grid[node], peak.mode[model, node]),
         count,
     )
 
@@ -161,8 +187,9 @@ def hierarchical(sample: Sample, share: float = math.nan) -> Combined:
     }
     ranges["scatter"] = np.hypot(np.exp(ranges["scatter"]), population.LEAST_SCATTER)
     ranges["response"] = np.exp(ranges["response"])
+    ranges["echo_share"] = 1 / (1 + np.exp(-ranges["echo_share"]))
     others: dict[str, float] = {}
-    for name in ("scatter", "slope", "response"):
+    for name in ("scatter", "slope", "response", "echo_share"):
         others |= dict(zip((f"{name}_lo", name, f"{name}_hi"), ranges[name], strict=True))
     for name in (name for name in HYPER if name in PRIORS):
         others[name] = PRIORS[name].mean + PRIORS[name].sigma * ranges[name][1]
@@ -173,7 +200,8 @@ def hierarchical(sample: Sample, share: float = math.nan) -> Combined:
         10 ** grid[node],
         10 ** estimate(grid, weight.sum(0)).lo,
         bool(whole[[0, -1]].max() > whole.max() - 0.5),
-        others["response"],
+        # Among faint lines, only the product of these two is measured.
+        others["response"] * others["echo_share"] if share > 0 else 1.0,
         share,
         others["trail"],
         _most_trail(peak),
@@ -184,6 +212,11 @@ def hierarchical(sample: Sample, share: float = math.nan) -> Combined:
         found = found.noting(
             "trail", "the line band's continuum lags too, which may bias the scale"
         )
+    excluded = Excluded()
+    if found.verdict == Grade.UNCONSTRAINED:
+        excluded = _excluded(sample, trust, null)
+        found = found.noting("excluded", excluded.words)
+    others |= excluded._asdict()
     real = 0.5 + 0.5 * math.tanh(odds / 2)
     full = np.union1d(subdivide(SCALES, 5), grid)
     signal = np.interp(full, grid, weight.sum(0), left=0, right=0)
@@ -205,7 +238,7 @@ class Product:
         self.kept = self.culled = 0
         self._ln_like = np.zeros((2, len(PRODUCT_GRID)))
         self._sums = np.zeros(2)
-        self._wildest = np.zeros(2)
+        self._strongest = np.zeros(2)
 
     def add(self, offset: np.ndarray, ln_like: np.ndarray) -> bool:
         """Returns whether the object was kept."""
@@ -221,7 +254,7 @@ class Product:
             return False
         self.kept += 1
         self._ln_like += values
-        self._wildest = np.maximum(self._wildest, [forward, forward - backward])
+        self._strongest = np.maximum(self._strongest, [forward, forward - backward])
         return True
 
     def result(self) -> Combined:
@@ -232,9 +265,9 @@ class Product:
         density = np.exp(ln_like[0] + ln_prior - (ln_like[0] + ln_prior).max())
         density /= density @ cell_widths(grid)
         sigma = float(asymmetry_sigma(*self._sums))
-        wildest = (self._wildest[0], self._wildest[1])
+        strongest = (self._strongest[0], self._strongest[1])
         count = self.kept + self.culled
-        controls = Controls(forward, forward - backward, sigma, max(-sigma, 0.0), wildest, count)
+        controls = Controls(forward, forward - backward, sigma, max(-sigma, 0.0), strongest, count)
         at_edge = bool(density[[0, -1]].max() > 0.6 * density.max())
         scale = Estimate(*10 ** np.array(estimate(grid, density)))
         found, _ = judge_bin(controls, FittedScale(scale.map, scale.lo, at_edge))

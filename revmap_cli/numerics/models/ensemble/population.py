@@ -1,7 +1,11 @@
 """The hierarchical model: log10(lag / expected) ~ N(log scale + slope x, scatter^2).
 
-The priors of the objects' other parameters are moved by a shift that the sample decides. Each
-object is wild with a small probability, and may then have any lag, of either sign, or no line.
+That holds for the share q of objects whose line echoes, so an object's likelihood is
+
+    Z+ = q E[L(lag)] + (1 - q) L(no echo)
+
+The priors of the objects' other parameters are moved by a shift that the sample decides. We allow
+1% of objects to be outliers, which may have any lag, of either sign, or no echo.
 
 An object's likelihood Z+ splits into Z+ / (Z+ + Z-), the chance that time runs the way it does,
 and Z+ + Z-, where Z- is the likelihood of its time reverse. Errors in the noise model cancel in the
@@ -17,7 +21,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from revmap_cli.numerics.gp.laplace import Peak, Prior, Slope, marginalise
+from revmap_cli.numerics.gp.laplace import Parameter, Peak, Prior, Slope, marginalise
 from revmap_cli.numerics.lags.posterior import ln_sum
 from revmap_cli.numerics.models.lagfit import moments
 from revmap_cli.numerics.models.lagfit.lagscan import resample
@@ -26,23 +30,38 @@ from revmap_cli.numerics.models.lagfit.lagscan import resample
 STEP = 0.1
 GRID = STEP * np.arange(-14, 15)
 _FINE = np.linspace(GRID[0] - STEP, GRID[-1] + STEP, 301)
-WILD = 0.01
+OUTLIERS = 0.01
 # Less scatter than this would fall between the grid's nodes.
 LEAST_SCATTER = 0.05
 # The slope of an object's ln(Z+ + Z-), per dex of lag, that a slightly wrong continuum model makes.
 # Measured by fitting a power law to damped walks with no line, on Stripe 82 epochs.
 MODEL_ERROR = 0.04
 
-# ln scatter, slope, ln mean response, then the shifts of shared, trail, blur, fast, slow and white
-# in units of each one's prior width.
-HYPER = ("scatter", "slope", "response", "shared", "trail", "blur", "fast", "slow", "white")
-_MEAN = np.array([math.log(0.22), 0, 0, 0, 0, 0, 0, 0, 0])
-# Either the two bands' continua agree in time, but for a margin that covers the model's own
-# errors, or the disc delays and smooths one of them. The evidence weighs the two.
-_SIGMA = np.array([[0.6, 0.5, 0.3, 1, 0.05, 0.15, 1, 1, 1], [0.6, 0.5, 0.3, 1, 2.0, 2.0, 1, 1, 1]])
+# The parameters of the population. Those from `response` on are shifts of the objects' own priors:
+# the ln of a factor on the line's strength, and then in units of each prior's width.
+_PRIORS = {
+    # Its ln, in dex.
+    "scatter": Parameter(mean=math.log(0.22), sigma=0.6, reach=0.5),
+    "slope": Parameter(mean=0.0, sigma=0.5, reach=0.3),
+    # ln(q / (1 - q)). Most lines are expected to echo, but a third would be no great surprise.
+    "echo_share": Parameter(mean=2.0, sigma=1.5, reach=1.0),
+    "response": Parameter(mean=0.0, sigma=0.3, reach=0.5),
+    "shared": Parameter(mean=0.0, sigma=1.0, reach=1.5),
+    # These two widths cover only the model's own errors.
+    "trail": Parameter(mean=0.0, sigma=0.05, reach=1.5),
+    "blur": Parameter(mean=0.0, sigma=0.15, reach=1.5),
+    "fast": Parameter(mean=0.0, sigma=1.0, reach=1.0),
+    "slow": Parameter(mean=0.0, sigma=1.0, reach=1.0),
+    "white": Parameter(mean=0.0, sigma=1.0, reach=1.0),
+}
+HYPER = tuple(_PRIORS)
+HYPERPRIOR = Prior.of(_PRIORS.values())
+_SCATTER, _SLOPE, _SHARE, _SHIFTS = map(HYPER.index, ("scatter", "slope", "echo_share", "response"))
+# Either the two bands' continua agree in time, or the disc delays and smooths one of them, and
+# trail and blur have this wider prior. The evidence weighs the two.
+_WITH_DISC = np.where(np.isin(HYPER, ("trail", "blur")), 2.0, HYPERPRIOR.sigma)
 LN_DISC_ODDS = np.log([0.8, 0.2])
-_REACH = np.array([0.5, 0.3, 0.5, 1.5, 1.5, 1.5, 1, 1, 1])
-_REVERSAL = np.array([-1 if name == "trail" else 1 for name in HYPER])
+_REVERSAL = np.where(np.equal(HYPER, "trail"), -1, 1)
 
 
 class Members(NamedTuple):
@@ -50,11 +69,12 @@ class Members(NamedTuple):
 
     `nodes` (2, GRID, moments.WIDTH) and `null` (moments.WIDTH) are packed as in `moments`, but with
     the response in units of the claimed fraction. `x` is the variable of the slope.
+    `ln_outlier` is the object's ln L as an outlier.
     """
 
     nodes: np.ndarray
     null: np.ndarray
-    ln_wild: np.ndarray
+    ln_outlier: np.ndarray
     x: np.ndarray
 
 
@@ -64,11 +84,11 @@ Sample = Callable[[], Iterable[Members]]
 def regrid(
     offset: np.ndarray, ln_like: np.ndarray, packed: np.ndarray | None, spread: float
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """One object's `nodes`, `null` and `ln_wild`.
+    """One object's `nodes`, `null` and `ln_outlier`.
 
-    `offset` is log10(lag / expected) at its profile's nodes. `packed` holds the no-line node, then
-    the profile's for each sign. `spread` is the relative width of its fraction's prior. Beyond its
-    own range a profile keeps its end values.
+    `offset` is log10(lag / expected) at its profile's nodes. `packed` holds the node with no echo,
+    then the profile's for each sign. `spread` is the relative width of its fraction's prior. Beyond
+    its own range a profile keeps its end values.
     """
     if packed is None:
         packed = np.zeros((1 + ln_like.size, moments.WIDTH))
@@ -95,21 +115,20 @@ def ln_terms(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each object's ln L (m, objects), and its gradient by HYPER, at m points.
 
-    `sign` is 0 for the lags as they are, 1 for their negatives, and None for no line.
+    `sign` is 0 for the lags as they are, 1 for their negatives, and None for no echo.
     """
-    shift = hyper[:, 2:].copy()
+    shift = hyper[:, _SHIFTS:].copy()
     shift[:, 0] = np.expm1(shift[:, 0])
     terms, slopes = moments.shift_terms(shift)
     slopes[:, 0] *= 1 + shift[:, :1]
     gradient = np.zeros((len(hyper), len(members.x), len(HYPER)))
-    if sign is None:
-        value = terms @ members.null.T
-        gradient[..., 2:] = members.null @ slopes.transpose(0, 2, 1)
-    else:
+    value = terms @ members.null.T
+    gradient[..., _SHIFTS:] = members.null @ slopes.transpose(0, 2, 1)
+    if sign is not None:
         nodes = members.nodes[:, sign].astype(float)
-        variance = np.exp(2 * hyper[:, :1]) + LEAST_SCATTER**2
+        variance = np.exp(2 * hyper[:, [_SCATTER]]) + LEAST_SCATTER**2
         x = members.x if members.x.any() else members.x[:1]
-        miss = GRID - (log_scale + x[:, None] * hyper[:, 1])[..., None]  # (objects, m, GRID)
+        miss = GRID - (log_scale + x[:, None] * hyper[:, _SLOPE])[..., None]  # (objects, m, GRID)
         ln_weight = -0.5 * miss**2 / variance
         ln_weight -= ln_sum(ln_weight)[..., None]
         joint = terms @ nodes.transpose(0, 2, 1) + ln_weight
@@ -117,14 +136,21 @@ def ln_terms(
         share = np.exp(joint - top, out=joint)
         total = share.sum(2, keepdims=True)
         share /= total
-        value = (top + np.log(total))[..., 0].T
         excess = (share - np.exp(ln_weight)) * (miss / variance)
-        gradient[..., 0] = (excess * miss).sum(2).T * (1 - LEAST_SCATTER**2 / variance)
-        gradient[..., 1] = excess.sum(2).T * members.x
-        gradient[..., 2:] = (share @ nodes).transpose(1, 0, 2) @ slopes.transpose(0, 2, 1)
-    tame = value + math.log1p(-WILD)
-    value = np.logaddexp(tame, members.ln_wild + math.log(WILD))
-    return value, gradient * np.exp(tame - value)[..., None]
+        echoing = np.zeros_like(gradient)
+        echoing[..., _SCATTER] = (excess * miss).sum(2).T * (1 - LEAST_SCATTER**2 / variance)
+        echoing[..., _SLOPE] = excess.sum(2).T * members.x
+        echoing[..., _SHIFTS:] = (share @ nodes).transpose(1, 0, 2) @ slopes.transpose(0, 2, 1)
+        logit = hyper[:, [_SHARE]]
+        ln_echoes, ln_silent = -np.logaddexp(0, -logit), -np.logaddexp(0, logit)
+        echo = (top + np.log(total))[..., 0].T + ln_echoes
+        value = np.logaddexp(echo, value + ln_silent)
+        chance = np.exp(echo - value)  # that this object echoes
+        gradient += chance[..., None] * (echoing - gradient)
+        gradient[..., _SHARE] = chance - np.exp(ln_echoes)
+    usual = value + math.log1p(-OUTLIERS)
+    value = np.logaddexp(usual, members.ln_outlier + math.log(OUTLIERS))
+    return value, gradient * np.exp(usual - value)[..., None]
 
 
 def tempered_terms(
@@ -151,10 +177,11 @@ def fit_nodes(
     log_scale: np.ndarray,
     start: np.ndarray | None = None,
     weight: float = 1.0,
+    echo_share: np.ndarray | None = None,
 ) -> Peak:
     """Marginalise HYPER at each scale. The result's arrays start with (2 disc models, scales).
 
-    Each object counts `weight` times.
+    Each object counts `weight` times. An `echo_share` for each scale is held fixed.
     """
     count = len(log_scale)
     scales = np.tile(log_scale, 2)
@@ -173,8 +200,12 @@ def fit_nodes(
         outer -= total[:, None] * total[..., None] / (number + 1)
         return Slope(weight * value, weight * gradient, weight * outer)
 
-    prior = Prior(_MEAN, np.repeat(_SIGMA, count, axis=0), _REACH)
-    first = np.tile(_MEAN, (2 * count, 1)) if start is None else np.vstack(list(start))
+    mean = np.tile(HYPERPRIOR.mean, (2 * count, 1))
+    sigma = np.repeat([HYPERPRIOR.sigma, _WITH_DISC], count, axis=0)
+    if echo_share is not None:
+        mean[:, _SHARE], sigma[:, _SHARE] = np.tile(np.log(echo_share / (1 - echo_share)), 2), 1e-3
+    prior = Prior(mean, sigma, HYPERPRIOR.reach)
+    first = mean if start is None else np.vstack(list(start))
     peak = marginalise(slope, first, prior, tolerance=0.01)
     mode, covariance, ln_evidence = (a.reshape(2, count, *a.shape[1:]) for a in peak)
     return Peak(mode, covariance, ln_evidence + LN_DISC_ODDS[:, None])

@@ -17,25 +17,28 @@ _MOST_CONTINUUM = 0.2
 SHAPE_ERROR = 0.1
 # A scale that may be wrong by a factor of 3 measures nothing.
 _MOST_SYSTEMATIC = 0.5
+# A scale is excluded for a sample in which this share of the lines echo.
+MOST_ECHO = 0.9
 
 
 class Controls(NamedTuple):
     """`ln_bayes` is against no line and `ln_asymmetry` against negative lags. `sigma` is the
     model-free asymmetry at the fitted scale, and `reversed_sigma` the strongest the wrong way
-    round at any scale (0 if that way fits worse). `wildest` holds the largest share of one
+    round at any scale (0 if that way fits worse). `strongest` holds the largest share of one
     object in the two evidences."""
 
     ln_bayes: float
     ln_asymmetry: float
     sigma: float
     reversed_sigma: float
-    wildest: tuple[float, float]
+    strongest: tuple[float, float]
     objects: int
 
 
 class FittedScale(NamedTuple):
     """What was fitted: the best `scale`, and the `shortest` that is within its error.
 
+    `response` is the mean echo over that expected, with silent lines counted in.
     `share` is the lines' expected e/s, or NaN for pure lines. `trail` is the share of the line
     band's continuum that lags, and `most_trail` the largest size that the data allow it.
     """
@@ -55,10 +58,33 @@ class FittedScale(NamedTuple):
         return math.hypot(SHAPE_ERROR, math.log10(1 + stray) if self.share > 0 else 0.0)
 
 
+class Excluded(NamedTuple):
+    """The scales that are ruled out, and the 95% upper limit on the echo share at a scale of 1."""
+
+    excluded_scale_min: float = math.nan
+    excluded_scale_max: float = math.nan
+    echo_share_limit: float = math.nan
+
+    @property
+    def words(self) -> str:
+        shortest, longest, limit = self
+        found = []
+        if longest > 0:
+            found.append(
+                f"the data exclude scales of {shortest:.2g} to {longest:.2g} at odds of 20 to 1, "
+                f"if {MOST_ECHO:.0%} of the lines echo"
+            )
+        if limit < MOST_ECHO:
+            found.append(
+                f"at most {limit:.0%} of the lines echo at the relation's lags (95% limit)"
+            )
+        return "; ".join(found) or "the data are too weak to exclude an echo at any scale"
+
+
 def judge_bin(controls: Controls, echo: FittedScale) -> tuple[Verdict, float]:
     """The verdict, and ln odds that the scale describes an echo."""
-    bayes = controls.ln_bayes - max(controls.wildest[0], 0)
-    asymmetry = controls.ln_asymmetry - max(controls.wildest[1], 0)
+    bayes = controls.ln_bayes - max(controls.strongest[0], 0)
+    asymmetry = controls.ln_asymmetry - max(controls.strongest[1], 0)
     # n objects cannot exceed sqrt(n) sigma.
     needed = min(_SIGMAS, 0.7 * math.sqrt(controls.objects))
     if controls.reversed_sigma > _SIGMAS_BACKWARDS:

@@ -29,6 +29,7 @@ from revmap_cli.numerics.models.lagfit.model import (
     PairModel,
     colour_kernels,
     disc_response,
+    unrelated_modes,
 )
 from revmap_cli.numerics.models.lagfit.parameters import PLACE
 
@@ -143,11 +144,11 @@ class DenseModel(PairModel):
         covariances = np.array([2, 1])[:, None, None] * self.shared[PARTS["prompt"]]
         return Nodes(self.means[[MEANS["prompt"]]], covariances[None])
 
-    def unrelated(self, response: Response) -> Nodes:
-        table, size = self._tables[1], len(self.values)
-        own = table(echo_echo(self.kernel, response, response, table.grid)[None])
+    def unrelated(self, width: float) -> Nodes:
+        modes, size = unrelated_modes(self.kernel, width), len(self.values)
+        own = np.exp(-np.abs(self.within)[..., None] * modes.rates) @ modes.variances[0]
         covariances = np.zeros((1, 2, size, size))
-        covariances[0, 1] = self.basis.both(own.reshape(self.within.shape))
+        covariances[0, 1] = self.basis.both(own)
         return Nodes(np.zeros((1, size)), covariances)
 
     def slope(self, point: np.ndarray, nodes: Nodes) -> Slope:

@@ -63,8 +63,8 @@ class Fitted(NamedTuple):
 class LagScan:
     """`strength` is None for a pure line. Without `extra_noise` the model is the paper's.
 
-    `unrelated` is the response of a line that varies by itself, if that is to be a rival. `rival`
-    is the likelier model with no echo, and `best` the best so far, with an echo or without.
+    If a line that varies by itself is to be a rival, `unrelated` is its response's rms width in
+    days. `rival` is the likelier model with no echo, and `best` the best so far, echo or not.
     """
 
     def __init__(
@@ -73,7 +73,7 @@ class LagScan:
         strength: LineStrength | None,
         extra_noise: bool,
         priors: Mapping[str, Parameter] = PRIORS,
-        unrelated: Response | None = None,
+        unrelated: float = 0.0,
     ) -> None:
         self.model, self.strength = model, strength
         chosen = [priors[name] for name in (PRIORS if extra_noise else PAPER_PARAMETERS)]
@@ -84,7 +84,7 @@ class LagScan:
         self.converged = True
         self.null = self._fit_null(_OUTLIER_ROUNDS if extra_noise else 0)
         nodes, fits = [model.no_echo()], [self.null]
-        if unrelated is not None:
+        if unrelated:
             start = self.null.mode.copy()
             start[:, GAIN] *= 1 + start[:, FRACTION]  # so that s stays as it is
             nodes.append(model.unrelated(unrelated))

@@ -26,6 +26,7 @@ from revmap_cli.numerics.gp.exponentials import (
 )
 from revmap_cli.numerics.gp.laplace import Slope
 from revmap_cli.numerics.gp.likelihood import Likelihood
+from revmap_cli.numerics.gp.modes import Modes
 from revmap_cli.numerics.gp.smoother import SmoothCurve, own_covariance
 from revmap_cli.numerics.lags.responses import Response
 from revmap_cli.numerics.models.lagfit.merged import SOURCES, WALKS, Merged, Stream
@@ -38,11 +39,12 @@ from revmap_cli.numerics.models.lagfit.model import (
     Terms,
     colour_kernels,
     disc_response,
+    unrelated_modes,
 )
 from revmap_cli.numerics.models.lagfit.parameters import FRACTION, GAIN, PAPER_PARAMETERS, PLACE
 
 _WALK_RATES = 1 / np.array([*COLOUR_TIMESCALES, SEEING_TIME])
-_PROMPT = Rational(0.0, 1.0)
+_PROMPT, _NOTHING = Rational(0.0, 1.0), Rational(0.0, 0.0)
 _STEP = 1e-3
 # A broad band's response needs many poles if its rms width is under this share of the lag.
 _NARROW = 0.35
@@ -57,7 +59,7 @@ class Node:
     rough: Rational
     fine: Rational
     merged: Merged | None = None
-    unrelated: bool = False
+    unrelated: Modes | None = None
 
 
 class LinearNodes(list[Node]):
@@ -138,13 +140,13 @@ class LinearModel(PairModel):
         )
 
     def no_echo(self) -> LinearNodes:
-        response = Rational(0.0, 0.0) if self.pure_line else _PROMPT
+        response = _NOTHING if self.pure_line else _PROMPT
         mean = response.direct * self._means[MEANS["prompt"]]
         return LinearNodes([Node(mean, response, response)])
 
-    def unrelated(self, response: Response) -> LinearNodes:
-        smoothing = rational(response, 1, delayed=False)
-        return LinearNodes([Node(0 * self.line.time, smoothing, smoothing, unrelated=True)])
+    def unrelated(self, width: float) -> LinearNodes:
+        own = unrelated_modes(self.kernel, width)
+        return LinearNodes([Node(0 * self.line.time, _NOTHING, _NOTHING, unrelated=own)])
 
     def _unpack(
         self, terms: Terms, point: np.ndarray, node: Node
@@ -160,16 +162,20 @@ class LinearModel(PairModel):
         return means, self.line.flux - linear @ means, scales, terms.weights[0, PARTS["white"]]
 
     def _merge(
-        self, models: Sequence[LinearModel], responses: Sequence[Rational], size: int
+        self,
+        models: Sequence[LinearModel],
+        responses: Sequence[Rational],
+        size: int,
+        unrelated: Modes | None = None,
     ) -> Merged:
         lines = [Stream.of(model.line, model._trend) for model in models]
         rates = _WALK_RATES[: len(_walks(size))]
-        return Merged(self._known, lines, responses, self._modes, rates, self.seeing)
+        return Merged(self._known, lines, responses, self._modes, rates, self.seeing, unrelated)
 
     def _merged(self, node: Node, size: int) -> Merged:
         """A lag's series is kept between steps. The no-line one's errors change."""
         if node.merged is None or not len(node.rough.poles):
-            node.merged = self._merge([self], [node.rough], size)
+            node.merged = self._merge([self], [node.rough], size, node.unrelated)
         return node.merged
 
     def correction(self, point: np.ndarray, nodes: LinearNodes) -> np.ndarray:
@@ -207,7 +213,7 @@ class LinearModel(PairModel):
         terms, merged = self.terms(point[None]), self._merged(node, len(point))
         means, residual, scales, white = self._unpack(terms, point, node)
         values, rows, time = merged.place([residual]), merged.rows[0], self.line.time
-        fit = Likelihood(merged.solver(scales[None], white, node.unrelated), merged.trend, values)
+        fit = Likelihood(merged.solver(scales[None], white), merged.trend, values)
         by_diagonal, pull, size = fit.by.diagonal[rows], fit.pull[rows], len(point)
         total = by_diagonal.sum()
 
@@ -243,7 +249,7 @@ class LinearModel(PairModel):
         if not self.pure_line and node.rough is not _PROMPT:
             for name in ("prompt", "echo"):
                 scales[SOURCES[name]] += _STEP * slopes[FRACTION, MEANS[name]]
-            moved = merged.solver(scales[None], white, node.unrelated)
+            moved = merged.solver(scales[None], white)
             gradient[FRACTION] = (Likelihood(moved, merged.trend, values).value - fit.value) / _STEP
             change = moved.multiply(fit.pull) - values
             pushed[FRACTION] = (change - merged.trend @ (merged.trend.T @ change)) / _STEP
@@ -260,7 +266,7 @@ class LinearModel(PairModel):
         """The likelihood at one point, its series, and the line band's residual."""
         merged = self._merged(node, point.shape[1])
         _, residual, scales, white = self._unpack(self.terms(point), point[0], node)
-        solver = merged.solver(scales[None], white, node.unrelated)
+        solver = merged.solver(scales[None], white)
         return Likelihood(solver, merged.trend, merged.place([residual])), merged, residual
 
     def pulls(self, point: np.ndarray, node: LinearNodes) -> tuple[np.ndarray, np.ndarray]:

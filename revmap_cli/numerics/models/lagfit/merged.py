@@ -25,7 +25,6 @@ from revmap_cli.numerics.gp.modes import Modes
 # standard deviations of the WALKS, which are each line band's own.
 WALKS = ("fast", "slow", "seeing_own")
 SOURCES = {name: k for k, name in enumerate(("prompt", "echo", "seeing", *WALKS))}
-_IS_ECHO = np.arange(len(SOURCES)) == SOURCES["echo"]
 
 
 class Stream(NamedTuple):
@@ -43,7 +42,8 @@ class Stream(NamedTuple):
 class Merged:
     """`rows[k]` are line k's places in the series.
 
-    A line is moved in time by its response's delay, so only a pure line may have one.
+    A line is moved in time by its response's delay, so only a pure line may have one. With
+    `unrelated` modes, the first line's echo varies by those as well.
     """
 
     def __init__(
@@ -54,6 +54,7 @@ class Merged:
         modes: Modes,
         walk_rates: np.ndarray,
         seeing: float,
+        unrelated: Modes | None = None,
     ) -> None:
         self._continuum = np.zeros(len(SOURCES))
         self._continuum[[SOURCES["prompt"], SOURCES["seeing"]]] = 1, seeing
@@ -70,6 +71,11 @@ class Merged:
         for own, end, stream in zip(rows, ends, streams, strict=True):
             self.trend[own, end - stream.trend.shape[1] : end] = stream.trend
         self._load(responses, modes, walk_rates, walk_rates[-1:] if seeing else np.empty(0))
+        if unrelated is not None:
+            own = np.zeros((*self._sides.shape[:-1], len(unrelated.rates)))
+            own[:, 0, SOURCES["echo"]] = unrelated.left[0], unrelated.right[0]
+            self._sides = np.concatenate([self._sides, own], -1)
+            self.rates = np.append(self.rates, unrelated.rates)
 
     def _load(
         self,
@@ -114,23 +120,14 @@ class Merged:
             for j, name in enumerate(WALKS[: len(walk_rates)]):
                 self._sides[:, k, SOURCES[name], walk + k * len(walk_rates) + j] = 1
 
-    def solver(
-        self, scales: np.ndarray, white: np.ndarray | float, unrelated: bool = False
-    ) -> Semiseparable:
-        """For each line's scales of the SOURCES, and its extra white variance.
-
-        An `unrelated` echo has a driver of its own, and so a second copy of the columns.
-        """
-        scales, rates = np.vstack([scales, self._continuum]), self.rates
-        drivers = [scales * ~_IS_ECHO, scales * _IS_ECHO] if unrelated else [scales]
-        vectors = np.einsum("cks,dksj->dkcj", drivers, self._sides)
-        variance = vectors.prod(0).sum((1, 2)) + np.append(white, 0.0)
-        sides = vectors.take(self.stream, 1)
+    def solver(self, scales: np.ndarray, white: np.ndarray | float) -> Semiseparable:
+        """For each line's scales of the SOURCES, and its extra white variance."""
+        vectors = np.einsum("ks,dksj->dkj", np.vstack([scales, self._continuum]), self._sides)
+        variance = vectors.prod(0).sum(1) + np.append(white, 0.0)
+        left, right = sides = vectors.take(self.stream, 1)
         if self._turn.size:
-            sides[..., self._first_pole :].view(complex)[:] *= self._turn[:, None]
-        left, right = sides.reshape(2, len(self.time), -1)
-        diagonal = self.noise + variance[self.stream]
-        return Semiseparable(self.time, np.tile(rates, len(drivers)), diagonal, left, right)
+            sides[..., self._first_pole :].view(complex)[:] *= self._turn
+        return Semiseparable(self.time, self.rates, self.noise + variance[self.stream], left, right)
 
     def place(self, values: Sequence[np.ndarray]) -> np.ndarray:
         """Each line's values at its rows, and zero at the continuum's."""

@@ -8,7 +8,7 @@ Given the continuum band f_k, the mean is s m_0 + e m_1 and the covariance is
 s^2 S_00 + s e (S_01 + S_10) + e^2 S_11 + colour + noise.
 
 An echo has two rivals. In one there is no line. In the other the line varies just as much, but
-follows c', a driver like c that was not seen: f_l = s c + e (Psi * c') + ...
+follows c', a driver that was not seen: f_l = s c + e (Psi * c') + ...
 """
 
 from __future__ import annotations
@@ -23,6 +23,7 @@ from revmap_cli.numerics.curves.lightcurve import LightCurve
 from revmap_cli.numerics.curves.trends import Trend
 from revmap_cli.numerics.gp.kernels import DampedWalk, Kernel, yearly_rms
 from revmap_cli.numerics.gp.laplace import Slope
+from revmap_cli.numerics.gp.modes import Modes
 from revmap_cli.numerics.lags.responses import Response
 from revmap_cli.numerics.models.lagfit.parameters import FRACTION, GAIN, PAPER_PARAMETERS, PLACE
 
@@ -46,6 +47,18 @@ def colour_kernels(continuum: Kernel) -> list[Kernel]:
     """Damped walks that vary as much in a year as the continuum does."""
     rms = yearly_rms(continuum)
     return [DampedWalk(rms / yearly_rms(DampedWalk(1.0, tau)), tau) for tau in COLOUR_TIMESCALES]
+
+
+def unrelated_modes(continuum: Kernel, width: float) -> Modes:
+    """The covariance of Psi * c', for an exponential response of rms `width` days.
+
+    c' is the slow colour walk, of variance v and time scale T. With r = width / T, that is
+    v [exp(-|dt| / T) - r exp(-|dt| / width)] / (1 - r^2).
+    """
+    walk = colour_kernels(continuum)[1]
+    ratio = min(width / walk.shape, 0.9)
+    variances = walk.amplitude**2 * np.array([1, -ratio]) / (1 - ratio**2)
+    return Modes.of(variances, np.array([1, 1 / ratio]) / walk.shape)
 
 
 def disc_response(lag: np.ndarray | float) -> Response:
@@ -109,8 +122,8 @@ class PairModel(ABC):
         """The one node of the model without a line."""
 
     @abstractmethod
-    def unrelated(self, response: Response) -> Any:
-        """The one node of a line that follows an unseen driver, with this response."""
+    def unrelated(self, width: float) -> Any:
+        """The one node of a line that follows an unseen driver, smoothed over `width` days."""
 
     @abstractmethod
     def slope(self, point: np.ndarray, nodes: Any) -> Slope:

@@ -30,11 +30,11 @@ _SEARCHED, _SEARCHED_LAGS = Transfer("sawtooth", 0.55), 12
 _SCALED_BY = {"prompt": "gain", "seeing": "seeing_gain"}
 
 
-def false_alarm(scan: LagScan, prior: LagPrior) -> float:
+def false_alarm(scan: LagScan, prior: LagPrior, ln_bayes: float | None = None) -> float:
     """The chance that a broad band with no echo would look as convincing, under the likelier rival.
 
     The echo's templates are m_1 at each lag. What the mean's other terms could mimic, within their
-    priors, is taken out of them.
+    priors, is taken out of them. `ln_bayes` is the evidence that this `scan` found, if it was run.
     """
     if not prior.hi > 0:
         return 1.0
@@ -52,7 +52,7 @@ def false_alarm(scan: LagScan, prior: LagPrior) -> float:
     unit = max(abs(point[0, GAIN]), 1e-3) / (1 + mean)
     strength = unit * mean, unit * spread
     return faint_line_false_alarm(
-        products[0, echoes], information, ln_prior - ln_sum(ln_prior), strength
+        products[0, echoes], information, ln_prior - ln_sum(ln_prior), strength, ln_bayes
     )
 
 

@@ -131,6 +131,27 @@ def test_gradient_matches_differences(pure, size):
     assert pytest.approx(np.array(expected), abs=0.03) == slope(point).gradient.T
 
 
+def test_an_unrelated_line_has_the_likelihood_of_a_smoothed_walk():
+    kernel, width = KERNELS[0], 25.0
+    dense, linear = both(kernel, False)
+    point, walk = POINT * [1, 1, 0, 0, 0, 1, 1, 1], colour_kernels(kernel)[1]
+    (s, e), gaps = point[0] * np.array([1, point[1]]) / (1 + point[1]), dense.within
+    # The difference of two exponential delays has Laplace's distribution.
+    apart = width * np.linspace(-12, 12, 241)
+    own = np.average(walk(gaps[..., None] + apart), -1, np.exp(-np.abs(apart) / width))
+    terms = [*(colour(gaps) for colour in colour_kernels(kernel)), np.eye(len(gaps))]
+    extra = e**2 * own + np.tensordot(np.exp(2 * point[5:]), terms, 1)
+    expected = plain.lines_given_continuum(
+        dense.continuum, [dense.line], kernel, [(s, 0)], [Response("delta", 0.0)], 0, [extra]
+    )
+    slopes = [model.slope(point[None], model.unrelated(width)) for model in (dense, linear)]
+    assert [slope.value[0] for slope in slopes] == pytest.approx([expected] * 2, abs=0.02)
+    assert slopes[1].gradient == pytest.approx(slopes[0].gradient, rel=0.01, abs=0.05)
+    searched = Transfer("sawtooth", 0.55).at(np.array([10.0, 60.0]))
+    products = [m.scores(point[None], m.unrelated(width), searched) for m in (dense, linear)]
+    assert products[1] == pytest.approx(products[0], rel=0.01, abs=0.1)
+
+
 def test_seeing_has_the_likelihood_and_the_gradient_of_plain_algebra():
     kernel, seeing, (continuum, line) = KERNELS[0], 0.04, observe(KERNELS[0], False, 150)
     point = np.append(POINT * [1, 1, 0, 0, 0, 1, 1, 1], np.log([1.3, 0.6]))
@@ -203,7 +224,7 @@ def test_a_scan_gives_the_dense_lag_outliers_and_moments(pure):
         LagScan(kind(continuum, line, kernel, 0, pure, 50.0), None if pure else STRENGTH, True)
         for kind in (DenseModel, LinearModel)
     ]
-    assert scans[0].outliers == scans[1].outliers >= 1
+    assert scans[0].outliers[70] and (scans[0].outliers == scans[1].outliers).all()
     profiles = [scan.scan(prior, Transfer("sawtooth", 0.55)) for scan in scans]
     dense, linear = (LagPosterior(p.lag, p.ln_like, prior) for p in profiles)
     sigma = (dense.estimate.hi - dense.estimate.lo) / 2
