@@ -167,7 +167,8 @@ def _place(
     except ObjectError as error:
         notes[f"left out: {error}"] += 1
         return
-    for fitted in lines:
+    # A line's velocity bins are not lines of their own.
+    for fitted in (one for one in lines if not math.isfinite(one.row.get("velocity", math.nan))):
         try:
             both = Source(source.meta | fitted.row)
             predicted, origin = _predicted(both, fitted, settings)

@@ -82,8 +82,8 @@ def test_one_wild_object_decides_nothing():
 def test_objects_that_do_not_echo_are_counted_and_move_neither_scale_nor_scatter():
     rng = np.random.default_rng(7)
     echoes = [toy(value, 0.1) for value in rng.normal(0.2, np.hypot(0.2, 0.1), 130)]
-    # By chance, each of the others fits at some lag, though hardly better than with no echo.
-    others = [toy(value, 0.1, height=0.5) for value in rng.uniform(-0.8, 0.8, 70)]
+    # By chance, each of the others fits at some lag, though worse than with no echo.
+    others = [toy(value, 0.1, height=-1.0) for value in rng.uniform(-0.8, 0.8, 70)]
     alone, row = combine(echoes), combine(echoes + others)
     assert alone["echo_share"] > 0.95 and row["echo_share"] == pytest.approx(0.65, abs=0.08)
     assert row["scale"] == pytest.approx(alone["scale"], rel=0.03)
@@ -99,8 +99,12 @@ def test_with_no_echo_the_scales_and_the_share_that_are_excluded_are_given():
     row = combine(sources)
     assert row["verdict"] == "unconstrained" and "the data exclude scales" in row["verdict_reason"]
     assert row["excluded_scale_min"] == pytest.approx(0.1) and 2.5 < row["excluded_scale_max"] < 8
+    for source in sources:
+        source.tables["profiles"]["ln_like"][:] = source.tables["profiles"]["ln_like_negative"][
+            :
+        ] = -20 - int(source.id) / 1e3
     # The rule of three: none among n allows a share of 3 / n.
-    assert row["echo_share_limit"] == pytest.approx(3 / 60, rel=0.35)
+    assert combine(sources)["echo_share_limit"] == pytest.approx(3 / 60, rel=0.25)
 
 
 def test_an_object_counts_once_even_under_another_name():

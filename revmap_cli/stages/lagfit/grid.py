@@ -176,7 +176,7 @@ def summarise(fit: ScannedLine, settings: LagSettings) -> LineResult:
     times = model.continuum.time, model.line.time
     verdict = judge(posterior, *times, response, false_alarm=fit.false_alarm)
     left = rivals.residuals(scan)
-    if verdict.detected and not left.misfit < _WORST_MISFIT:
+    if verdict.detected and not (scan.ill_conditioned or left.misfit < _WORST_MISFIT):
         verdict = verdict.flagged("misfit", Grade.SUSPECT)
     values = dict(zip(PARAMETERS, point, strict=False))
     row: dict[str, Any] = {

@@ -155,7 +155,8 @@ def _excluded(sample: Sample, trust: float, null: float) -> Excluded:
     # The unbroken run of excluded scales about the one that fits worst.
     run = np.cumsum(ln_odds >= -_EXCLUDED)
     ruled_out = 10 ** fine[(ln_odds < -_EXCLUDED) & (run == run[ln_odds.argmin()])]
-    return Excluded(*(ruled_out[[0, -1]] if len(ruled_out) else (math.nan, math.nan)), most)
+    shortest, longest = ruled_out[[0, -1]] if len(ruled_out) else (math.nan, math.nan)
+    return Excluded(shortest, longest, most)
 
 
 def hierarchical(sample: Sample, share: float = math.nan) -> Combined:

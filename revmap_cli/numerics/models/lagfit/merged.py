@@ -72,10 +72,7 @@ class Merged:
             self.trend[own, end - stream.trend.shape[1] : end] = stream.trend
         self._load(responses, modes, walk_rates, walk_rates[-1:] if seeing else np.empty(0))
         if unrelated is not None:
-            own = np.zeros((*self._sides.shape[:-1], len(unrelated.rates)))
-            own[:, 0, SOURCES["echo"]] = unrelated.left[0], unrelated.right[0]
-            self._sides = np.concatenate([self._sides, own], -1)
-            self.rates = np.append(self.rates, unrelated.rates)
+            self._load_unrelated(unrelated)
 
     def _load(
         self,
@@ -103,7 +100,7 @@ class Merged:
         decaying = np.repeat(decays.real, 2)
         self.rates = np.concatenate([rates, *[walk_rates] * count, seeing, decaying])
         self._turn = np.exp(-1j * np.outer(self.time, decays.imag))
-        self._sides = np.zeros((2, count + 1, len(SOURCES), len(self.rates)))
+        self._sides: np.ndarray = np.zeros((2, count + 1, len(SOURCES), len(self.rates)))
         places = np.concatenate([-rates, rates, poles])
 
         def load(sides: np.ndarray, filtered: np.ndarray, sent: np.ndarray | float) -> None:
@@ -119,6 +116,12 @@ class Merged:
             load(self._sides[:, k, SOURCES["echo"]], response(places), (owner == k) * strength)
             for j, name in enumerate(WALKS[: len(walk_rates)]):
                 self._sides[:, k, SOURCES[name], walk + k * len(walk_rates) + j] = 1
+
+    def _load_unrelated(self, modes: Modes) -> None:
+        own = np.zeros((*self._sides.shape[:-1], len(modes.rates)))
+        own[:, 0, SOURCES["echo"]] = modes.left[0], modes.right[0]
+        self._sides = np.concatenate([self._sides, own], -1)
+        self.rates = np.append(self.rates, modes.rates)
 
     def solver(self, scales: np.ndarray, white: np.ndarray | float) -> Semiseparable:
         """For each line's scales of the SOURCES, and its extra white variance."""
