@@ -19,7 +19,7 @@ REASONS = {
     "missing": "no time, value, error or band",
     "sentinel": "a placeholder such as -99.99, or an impossible value",
     "bad_error": "an error that is zero or negative",
-    "other_band": "not the band named with --band",
+    "other_band": "not the band named with --band, or no brightness",
     "flagged": "the survey's quality flags",
     "no_reference": "a difference flux whose reference flux is unknown",
     "caution": "the survey's advisory flags",
@@ -30,6 +30,16 @@ REASONS = {
 }
 CODES = {reason: code for code, reason in enumerate(REASONS, 1)}
 REASON_NAMES = np.array(["", *REASONS])
+_ARRAYS = ("channel", "row", "mjd", "value", "error", "flux", "flux_err", "reject")
+
+
+class Clock(NamedTuple):
+    """What a column's times count, as far as its file shows."""
+
+    axis: str = ""  # "MJD"; "reduced HJD" or the like; "days"; or "" if they only could be MJDs
+    dated: bool = True  # they are of the size of an MJD
+    shifted: bool = False  # half a day was taken off them to make them MJDs
+    column: str = ""
 
 
 class Channel(NamedTuple):
@@ -43,10 +53,11 @@ class Channel(NamedTuple):
     magnitudes: bool = False
     named: bool = False  # by the user, who thereby also set its place in the order
     telescope: str = ""
-    file: str = ""  # its path, where that may be all that tells two telescopes apart
+    file: Any = None  # its FileName, where that may be all that tells two telescopes apart
     system: str = ""  # of its magnitudes or zero points; "?" if nothing states one
     factor: float = 1.0  # what its fluxes were multiplied by to make them uJy
-    time_axis: str = ""  # what its times are, unless they are MJD
+    clock: Clock = Clock()
+    column: str = ""  # of its values
     forced: bool = False  # measured at any flux without bias, so that no error cut applies
     repeats: bool = False  # one epoch may be given several times, as in successive alerts
 
@@ -64,18 +75,53 @@ class Epochs:
     flux: np.ndarray
     flux_err: np.ndarray
     reject: np.ndarray
-    assumed: list[str] = field(default_factory=list)
-    value_column: str = ""
+    value_column: str = ""  # of its first series
+    assumed: dict[str, list[str]] = field(default_factory=dict)  # by topic, such as "unit"
     doubts: list[str] = field(default_factory=list)  # to be noted on each of its objects
-    on_time: str = ""  # how its times became MJD
-    in_magnitudes: bool = False
     # For --explain: each test that was applied, as its reason, its columns and the epochs it hit.
     tests: list[tuple[str, tuple[str, ...], int]] = field(default_factory=list)
     _asked: list[str] = field(default_factory=list)
 
+    @classmethod
+    def of(cls, channels: list[Channel], index: np.ndarray, *measured: Any) -> Epochs:
+        """One epoch a row, from its times, values and errors, and the name of the values."""
+        mjd, value, error, column = measured
+        channels = [channel._replace(column=column) for channel in channels]
+        rows, sound = np.arange(len(mjd)), np.zeros(len(mjd), np.int8)
+        return cls(
+            channels, index, rows, mjd, value, error, value.copy(), error.copy(), sound, column
+        )
+
+    @classmethod
+    def joined(cls, parts: list[Epochs]) -> Epochs:
+        whole, *others = parts
+        for part in others:
+            part.channel = part.channel + len(whole.channels)
+            whole.channels += part.channels
+            whole.tests += part.tests
+            whole.doubts += part.doubts
+            for topic, texts in part.assumed.items():
+                whole.assume(topic, *texts)
+        for name in _ARRAYS if others else ():
+            setattr(whole, name, np.concatenate([getattr(part, name) for part in parts]))
+        return whole
+
+    def keep(self, mask: np.ndarray) -> None:
+        for name in _ARRAYS:
+            setattr(self, name, getattr(self, name)[mask])
+
+    def assume(self, topic: str, *texts: str) -> None:
+        self.assumed[topic] = [*filter(None, dict.fromkeys([*self.assumed.get(topic, ()), *texts]))]
+
+    def leave_out(self, channels: list[bool]) -> None:
+        """The rows of these channels go under one that is kept, so that they add no band."""
+        if any(channels):
+            self.drop(rows := np.array(channels)[self.channel], "other_band")
+            self.channel = np.where(rows, np.argmin(channels), self.channel)
+
     def drop(self, mask: np.ndarray, reason: str, *columns: str) -> None:
         """The test is recorded under `columns`, or those that were looked at since the last."""
-        if by := tuple(dict.fromkeys(columns or self._asked)):
+        if by := tuple(dict.fromkeys(filter(None, columns or self._asked))):
             self.tests.append((reason, by, int(np.count_nonzero(mask))))
         code, self._asked = CODES[reason], []
         self.reject[mask & ((self.reject == 0) | (self.reject > code))] = code
@@ -153,9 +199,9 @@ class Epochs:
             )
         kinds = {channel.kind for channel in self.channels}
         if "total" in kinds:
-            self.assumed.append("the reference source's flux is added")
+            self.assume("kind", "the reference source's flux is added")
         if "difference" in kinds:
-            self.assumed.append("difference flux, for want of a reference source")
+            self.assume("kind", "difference flux, for want of a reference source")
 
     def add_reference(self, magnitude: np.ndarray, too_far: np.ndarray) -> None:
         known = (magnitude > 0) & (magnitude < 40) & ~too_far

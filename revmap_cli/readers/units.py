@@ -161,3 +161,11 @@ def check_value_unit(unit: str) -> None:
             f"--unit: {unit!r} is not a unit of brightness; use mag, vegamag, Jy, mJy, uJy, nJy, "
             "nanomaggies or arbitrary"
         )
+
+
+def unit_in_name(name: str) -> str:
+    """The unit of a column named like flux_mJy, or "Flux M Jy" by a program that respaces names."""
+    name = re.sub(r"(?i)(?<=[_\s])([mn])[_\s]jy$", lambda match: f"{match[1].lower()}Jy", name)
+    last = re.split(r"[_\s]+", name)[-1]
+    last = last.lower().replace("jy", "Jy") if re.fullmatch("(?i)[un]jy", last) else last
+    return last if microjanskys(last) else ""

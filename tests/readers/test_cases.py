@@ -67,7 +67,7 @@ def test_calibrated_fluxes(case, name, band, fluxes, kind, removed):
         ("band_first_5.txt", {"u": [5, 5.1, 5.2], "g": [6, 6.1, 6.2]}),
         ("site_second.txt", {"lc": [5, 5.1, 5.2]}),
         ("xy_mask.dat", {"lc": [1.5, 1.52, 1.55]}),
-        ("tess.fits", {"TESS": [1000, 1001, 1003]}),
+        ("tess.fits", {"TESS": [900, 901, 903]}),
     ],
 )
 def test_curves_in_their_own_units(case, name, curves):

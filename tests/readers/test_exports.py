@@ -87,7 +87,8 @@ def test_missions_saved_as_csv(clean, flag, band, start):
     }
     result = clean(files=files)
     assert result.only.curve(band).time[0] == start and result.reasons == ["caution", "flagged"]
-    assert clean("t", "--column", "flux=sap_flux").only.curve(band).flux[0] == 80
+    assert result.only.curve(band).flux[0] == 80
+    assert clean("t", "--column", "flux=pdcsap_flux").only.curve(band).flux[0] == 90
 
 
 def test_sectors_are_telescopes(clean):

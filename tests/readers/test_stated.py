@@ -213,7 +213,7 @@ def test_a_suspicious_column_is_noted(clean, column, values):
     [
         (rows("5900{i} 0.1{i} 17.{i}"), "columns swapped"),
         ("mjd,W1mag,e_W1mag\n" + rows("5900{i},12.{i},.1"), "taken as Vega"),
-        ("mjd,UVW1mag,e_UVW1mag\n" + rows("5900{i},12.{i},.1"), "often Vega"),
+        ("mjd,UVW1mag,e_UVW1mag\n" + rows("5900{i},12.{i},.1"), "AB or Vega"),
         ("mjd,V(STmag),e_V\n" + rows("5900{i},12.{i},.1"), "ST zero point of band V"),
     ],
 )

@@ -87,7 +87,7 @@ def test_the_systems_of_the_cases(case):
     for options in ([], ["--survey", "johnson"]):
         source = case("johnson.csv", *options).only
         assert [source.curve(band).flux[1] for band in "UI"] == approx([1790, 2416], rel=1e-3)
-    assert "often Vega" in case("johnson.csv", "--survey", "swift").only.meta["notes"]
+    assert "AB or Vega" in case("johnson.csv", "--survey", "swift").only.meta["notes"]
 
 
 def offsets(result):
@@ -200,7 +200,7 @@ def test_explain_shows_each_guess_and_writes_nothing(capfd, tmp_path):
     text = capfd.readouterr().out
     assert list(tmp_path.iterdir()) == [kept] and kept.read_text() == "an earlier result"
     for line in (
-        r"object +column id +--column object_id=NAME",
+        r"object +Q1, Q2, from column id +--column object_id=NAME",
         r"error +column magerr +--column mag_err=NAME",
         r"bad epochs, by catflags: 0 found +--keep-flagged",
         r"limits, by .*tag: \d found",

@@ -118,11 +118,13 @@ def test_two_levels_are_found_and_a_walk_is_left_alone(clean):
     assert "jumps between two levels" in source.meta["notes"]
 
 
-@pytest.mark.parametrize("scale", [1, 1.05])
-def test_curves_that_follow_one_another_are_noted(clean, scale):
+@pytest.mark.parametrize(("scale", "named"), [(1, ["g"]), (1.05, ["g_1", "g_2"])])
+def test_curves_that_follow_one_another_are_kept_apart(clean, scale, named):
     time, flux, error, _ = walk(3)
     both = text(time[::2], flux[::2], error) + text(time[1::2], scale * flux[1::2], error)
-    assert ("start again" in clean(files={"t": both}).stderr) == (scale != 1)
+    assert clean(files={"t": both}).only.bands == ["lc1", "lc2"]
+    assert clean(files={"q1_g": both}).only.bands == named
+    assert set(telescopes(clean("--band", "V=t").only)) == {"lc1", "lc2"}
 
 
 def test_fits_go_with_the_epochs_that_they_were_made_from():

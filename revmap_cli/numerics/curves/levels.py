@@ -155,12 +155,3 @@ def on_two_levels(
     parts = map(slice, starts[likely], np.append(starts[1:], len(curve))[likely])
     with np.errstate(all="ignore"):
         return [int(curve[p.start]) for p in parts if has_two_levels(time[p], flux[p], error[p])]
-
-
-def are_stacked(time: np.ndarray, flux: np.ndarray, error: np.ndarray) -> bool:
-    """Whether rows, in their file's order, are a few runs through time that disagree."""
-    run = np.cumsum(np.diff(time, prepend=-np.inf) < 0)
-    if not len(run) or not 0 < run[-1] < min(30, len(run) / 4):
-        return False
-    order = np.argsort(time, kind="stable")
-    return telescopes_disagree(time[order], flux[order], error[order], run[order])

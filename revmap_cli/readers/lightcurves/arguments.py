@@ -45,7 +45,7 @@ def band_files(items: Sequence[str]) -> list[tuple[str, str]]:
 
 
 def column_choices(items: Sequence[str]) -> dict[str, str]:
-    columns = {}
+    columns: dict[str, str] = {}
     for role, name in _pairs("--column", items, "ROLE=NAME, such as mjd=obsTime"):
         role = SYNONYMS.get(role.lower(), role.lower())
         if role not in (*ROLES, "error") and not describe(role):
@@ -53,7 +53,7 @@ def column_choices(items: Sequence[str]) -> dict[str, str]:
                 f"--column {role}=: choose from {', '.join(ROLES)}, "
                 "or name a property of objects such as redshift"
             )
-        columns[role] = name
+        columns[role] = f"{columns[role]},{name}" if role == "ignore" and role in columns else name
     return columns
 
 
@@ -61,7 +61,8 @@ def unit_choices(items: Sequence[str]) -> dict[str, str]:
     units = {}
     for item in items:
         name, _, unit = item.rpartition("=")
-        role = SYNONYMS.get(name.lower(), name.lower())
+        # JD names a column, since other files of the same object may well have MJDs.
+        role = "mjd" if name.lower() == "time" else name.lower()
         if role == "mjd":
             check_time_unit(unit)
         elif role in ("", "flux", "mag"):

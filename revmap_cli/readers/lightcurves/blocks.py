@@ -1,7 +1,7 @@
 """Files that divide their rows into curves, by comments or blank lines between them.
 
-PyCALI heads each telescope with "# NAME COUNT". MICA2 opens with "# SETS" and, for each set, its
-curves' lengths as "# 5:4". Other files head a block with its band or telescope, or with nothing.
+CALI and PyCALI head each telescope with "# NAME COUNT". MICA2 opens with "# SETS" and, for each
+set, its curves' lengths as "# 5:4". Other files head a block with its band, telescope or object.
 """
 
 from __future__ import annotations
@@ -14,7 +14,6 @@ from typing import NamedTuple
 import numpy as np
 
 from revmap_cli.errors import RevmapError
-from revmap_cli.numerics.curves.levels import are_stacked
 from revmap_cli.readers.epochs import Epochs
 from revmap_cli.readers.lightcurves.file_names import could_be_band, could_be_object
 from revmap_cli.readers.tables import RawTable
@@ -54,7 +53,9 @@ def _mica(table: RawTable) -> Division | None:
     names, counts = [], []
     for number, text in enumerate(sets, 1):
         for curve, count in enumerate(text.split(":")):
-            names.append((f"line{curve}" if curve else "cont") + f"_{number}" * (number > 1))
+            names.append(
+                (f"line{curve}" if curve else "cont") + (f"_{number}" if number > 1 else "")
+            )
             counts.append(int(count))
     said = f"its curves are named {', '.join(names)}"
     return Division("a MICA2 file", said, {"band": _counted(table, names, counts, "MICA2")})
@@ -63,7 +64,7 @@ def _mica(table: RawTable) -> Division | None:
 def _pycali(table: RawTable) -> Division | None:
     found = [(line, m) for line, text in table.headings if (m := _PYCALI.fullmatch(text))]
     lines = table.row_numbers()
-    if not found or len(table.names) != 3 or found[0][0] > lines[0]:
+    if not found or len(table.names) not in (3, 5) or found[0][0] > lines[0]:
         return None
     counts = np.diff(np.searchsorted(lines, [line for line, _ in found]), append=len(table))
     right = [int(match[2]) == count for (_, match), count in zip(found, counts, strict=True)]
@@ -103,33 +104,13 @@ def _headed(table: RawTable) -> Division | None:
     return Division("a table in blocks", said, columns) if columns else None
 
 
-def _restarting(table: RawTable) -> Division | None:
-    """Blocks that are each in order of time, and each go back over the time of the last."""
-    if len(table.names) != 3:
-        return None
-    try:
-        time = table.numbers(table.names[0])
-    except RevmapError:
-        return None
-    starts = np.searchsorted(table.row_numbers(), [line for line, _ in table.headings])
-    restarts = np.flatnonzero(np.diff(time) < 0) + 1 if time.ndim == 1 else np.array([], int)
-    counts = np.diff(restarts, prepend=0, append=len(table))
-    if not len(restarts) or counts.min() < 3 or not np.isin(restarts, starts).all():
-        return None
-    if (time[restarts + counts[1:] - 1] < time[restarts - counts[:-1]]).any():
-        return None  # seasons of one curve, the latest first
-    names = [f"lc{number + 1}" for number in range(len(counts))]
-    said = f"its blocks cover the same times, so they are kept apart as {', '.join(names)}"
-    return Division("a table in blocks", said, {"band": np.repeat(names, counts).tolist()})
-
-
 def divide(
     first: RawTable, others: Iterator[RawTable]
 ) -> tuple[RawTable, Iterator[RawTable], Division | None]:
     """The table with a column for what its blocks stand for, and its other chunks."""
     if not first.headings or not len(first):
         return first, others, None
-    division = _mica(first) or _pycali(first) or _headed(first) or _restarting(first)
+    division = _mica(first) or _pycali(first) or _headed(first)
     if division is None:
         return first, others, None
     if next(others, None) is not None:
@@ -138,16 +119,6 @@ def divide(
             f"files, or add a column {next(iter(division.columns))}"
         )
     return replace(first, columns={**first.columns, **division.columns}), others, division
-
-
-def doubt_stacked(epochs: Epochs) -> None:
-    """Curves may follow one another with nothing between them."""
-    sound = epochs.reject == 0
-    if are_stacked(epochs.mjd[sound], epochs.flux[sound], epochs.flux_err[sound]):
-        epochs.doubts.append(
-            "its times start again within a file, at another level, as if it held several curves; "
-            "part them with blank lines, or add a column band or telescope (for rm-intercal)"
-        )
 
 
 def stated_band(table: RawTable) -> str:

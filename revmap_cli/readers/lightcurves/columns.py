@@ -1,40 +1,29 @@
-"""Which columns of a table hold the times, values, errors, bands, ids and positions."""
+"""The role of each of a table's columns. Every later step, and --explain, works from these."""
 
 from __future__ import annotations
 
 import re
 from dataclasses import dataclass, field
-from itertools import pairwise
 
-from revmap_cli.dataset.columns import describe
 from revmap_cli.errors import RevmapError
-from revmap_cli.readers.lightcurves import flags
-from revmap_cli.readers.lightcurves.column_names import (
-    ERROR_WORDS,
-    error_of,
-    is_brightness,
-    unit_in_name,
-    wide_series,
+from revmap_cli.readers.epochs import Clock
+from revmap_cli.readers.lightcurves import flags, headerless, labels
+from revmap_cli.readers.lightcurves.file_names import could_be_object
+from revmap_cli.readers.lightcurves.meanings import meaning_of
+from revmap_cli.readers.lightcurves.measurements import (
+    pair_errors,
+    preference,
+    series_of,
+    time_columns,
 )
-from revmap_cli.readers.lightcurves.headerless import named_above, split_columns
-from revmap_cli.readers.lightcurves.labels import Ids, choose_ids, names_surveys, telescope_columns
 from revmap_cli.readers.lightcurves.options import ReadOptions
-from revmap_cli.readers.lightcurves.times import choose_time
 from revmap_cli.readers.surveys.record import Export, Series
 from revmap_cli.readers.tables import RawTable
-from revmap_cli.readers.units import is_any_magnitude, microjanskys
+from revmap_cli.readers.tables.table import distinct
+from revmap_cli.readers.units import microjanskys
 
-# Letter case, spaces and underscores do not count. Earlier names win.
-COMMON = {
-    "band": "band filter filtercode passband bandpass filter_name band_name phot_filter filt flt "
-    "filterid fid",
-    "mjd": "mjd mjd_obs obsmjd mjd_utc mjd_tai hmjd bmjd mhjd jd hjd bjd bjd_tdb obsjd jd_utc "
-    "julian_date modified_julian_date time obstime date_obs obs_date datetime timestamp date "
-    "ut_date utc t days day epoch year mjds times",
-    "mag": "mag magnitude psfmag magpsf mag_ab abmag mag_auto mag_aper apmag modelmag mags m",
-    "flux": "flux fnu psfflux flux_density flux_ujy flux_mjy flux_jy flux_njy fnu_microjy ujy mjy "
-    "flam flambda diffflux flux_diff difference_flux fluxcal counts rate fluxes f",
-    "error": "err error sigma sig unc uncertainty errors e dy yerr stddev",
+# Roles that go by name alone. Letter case, spaces and underscores do not count; earlier names win.
+_NAMED = {
     "ra": "ra raj2000 ra_deg ra_icrs radeg ra_j2000 right_ascension objra ramean coord_ra alpha "
     "ra_01",
     "dec": "dec dej2000 decj2000 dec_deg de_icrs dedeg dec_j2000 declination decl de objdec "
@@ -44,61 +33,39 @@ COMMON = {
     "flux_unit": "flux_unit",
     "flux_kind": "flux_kind",
 }
-ROLES: tuple[str, ...] = (
-    "object_id",
-    *(role for role in COMMON if role != "error"),
-    "mag_err",
-    "flux_err",
-    "flag",
-    "telescope",
-)
-ROLES += ("good", "limit", "sign", "system", "epochs")
 _MEASURED = ("mjd", "mag", "flux", "error", "mag_err", "flux_err")
+ROLES = (
+    *("object_id", "band", "telescope", "mjd", "mag", "mag_err", "flux", "flux_err", *_NAMED),
+    *("flag", "good", "limit", "sign", "system", "epochs", "ignore"),
+)
 SYNONYMS = {"id": "object_id", "name": "object_id", "time": "mjd", "jd": "mjd", "filter": "band"}
 SYNONYMS |= {"magerr": "mag_err", "fluxerr": "flux_err", "err": "error"}
+MOST_WAVELENGTHS = 200  # in a table of light curves; a spectrum has more
 
 
 @dataclass
 class Roles:
-    columns: dict[str, str]  # our name -> the table's
-    series: list[Series]
-    assumed: list[str] = field(default_factory=list)
+    columns: dict[str, str]  # our name -> the table's, for all but the measurements
+    series: list[Series] = field(default_factory=list)
     telescopes: list[str] = field(default_factory=list)  # the columns that together name one
+    flags: dict[str, dict[str, str]] = field(default_factory=dict)  # by value, then by role
+    left_out: dict[str, str] = field(default_factory=dict)  # columns, and why that is harmless
+    spoken: set[str] = field(default_factory=set)  # the roles that the user has given or denied
+    id_kind: str = "own"  # see `labels.Ids`
     by_position: bool = False
-    beside: dict[str, dict[str, str]] = field(default_factory=dict)  # by value, then by role
-    disowned: set[str] = field(default_factory=set)  # roles that the user says no column has
-    doubts: list[str] = field(default_factory=list)
-    id_kind: str = "own"  # see `ids.Ids`
+    doubts: list[str] = field(default_factory=list)  # to be noted on each of its objects
+    # What the first rows of a long table showed of a column holds for all of them.
+    clocks: dict[str, Clock] = field(default_factory=dict)
+    differences: dict[str, bool] = field(default_factory=dict)
 
     def used(self) -> set[str]:
-        beside = (name for own in self.beside.values() for name in own.values())
-        return {*self.columns.values(), *beside, *(n for one in self.series for n in one[:3])}
+        marks = (name for own in self.flags.values() for name in own.values())
+        measured = (name for one in self.series for name in one.columns)
+        return {*self.columns.values(), *self.telescopes, *marks, *measured}
 
-
-def _given(table: RawTable, options: ReadOptions) -> dict[str, str]:
-    """The user's choices. An empty name means that no column has the role."""
-    given = {}
-    for role, wanted in options.columns.items():
-        if role == "epochs":  # the choice among nested curves, which is already made
-            continue
-        name = table.find(wanted) if wanted else ""
-        if name is None and wanted.isdigit() and 0 < int(wanted) <= len(table.names):
-            name = table.names[int(wanted) - 1]
-        if name is None:
-            name = table.find(re.sub(r"\s*[(\[].*[)\]]$", "", wanted))
-        if name is None and not table.has_header:
-            name = named_above(table, wanted)
-        if name is None:
-            raise RevmapError(f"{table.label}: --column {role}={wanted}: {_lists(table)}")
-        given[role] = name
-    return given
-
-
-def _lists(table: RawTable) -> str:
-    if not table.has_header:
-        return f"it has {len(table.names)} columns and no header, so give their numbers, from 1"
-    shown = ", ".join(name[:30] for name in table.names[:12])
-    return f"its columns are {shown}{', ...' if len(table.names) > 12 else ''}"
+    def free(self, table: RawTable) -> list[str]:
+        taken = {*self.used(), *self.left_out}
+        return [name for name in table.names if name not in taken]
 
 
 class NoRoles(RevmapError):
@@ -109,167 +76,247 @@ class NotALightCurve(NoRoles):
     """A table with neither times nor brightnesses, such as a list of lags."""
 
 
+class Spectra(RevmapError):
+    """A file whose rows are wavelengths. `sign` is what shows it."""
+
+    def __init__(self, table: RawTable, sign: str, remedy: str) -> None:
+        super().__init__(
+            f"{table.label}: {sign}, so it is taken for spectra; rm-spectra makes light curves of "
+            f"those (else give --column {remedy})"
+        )
+
+
+def _listed(table: RawTable) -> str:
+    if not table.has_header:
+        return f"it has {len(table.names)} columns and no header, so give their numbers, from 1"
+    shown = ", ".join(name[:30] for name in table.names[:12])
+    return f"its columns are {shown}{', ...' if len(table.names) > 12 else ''}"
+
+
+def _find(table: RawTable, wanted: str) -> str | None:
+    name = table.find(wanted, re.sub(r"\s*[(\[].*[)\]]$", "", wanted))
+    if name is None and wanted.isdigit() and 0 < int(wanted) <= len(table.names):
+        return table.names[int(wanted) - 1]
+    return name or (None if table.has_header else headerless.named_above(table, wanted))
+
+
+def _given(table: RawTable, options: ReadOptions) -> dict[str, str]:
+    """The user's choices. An empty name means that no column has the role."""
+    # The comments between its blocks may have given a table with no header some named columns.
+    given = {name: name for name in table.names if name in ROLES and not table.has_header}
+    for role, wanted in options.columns.items():
+        if role not in ("epochs", "ignore"):
+            if (name := wanted and _find(table, wanted)) is None:
+                raise RevmapError(f"{table.label}: --column {role}={wanted}: {_listed(table)}")
+            given[role] = name
+    return given
+
+
 def find_roles(table: RawTable, export: Export, options: ReadOptions) -> Roles:
     given = _given(table, options)
-    if not table.has_header:  # but its blocks may have given it columns
-        given = {name: name for name in table.names if name in ROLES} | given
-    for key, unit in options.units.items():
-        if key not in ("", "mjd", "mag", "flux", "ra") and not table.find(key):
-            raise RevmapError(f"{table.label}: --unit {key}={unit}: {_lists(table)}")
-    columns, ignored = dict(given), [table.find(name) for name in export.ignored.split()]
-    ids = Ids()
-    if "object_id" not in given and table.has_header:
-        ids = choose_ids(table, export, set(given.values()))
-        columns["object_id"] = ids.column
-    for role in (*COMMON, "mag_err", "flux_err"):
-        common = COMMON.get(role, "") if table.has_header else ""
-        names = f"{export.columns.get(role, '')} {common}".split()
-        found = [n for n in map(table.find, names) if n and n not in (*columns.values(), *ignored)]
-        if role in _MEASURED:
-            found = [name for name in found if name not in table.constant]
-        if role == "survey" and (name := table.find("source")) and name != ids.column:
-            found += [name] * names_surveys(table, name)
-        if role == "mjd" and role not in columns and table.has_header and not export.survey:
-            columns[role] = choose_time(table, list(dict.fromkeys(found)))
-        elif role not in columns and found:
-            columns[role] = found[0]
-    roles = Roles({role: name for role, name in columns.items() if name}, [])
-    roles.id_kind = ids.kind or "own"
-    roles.disowned = {role for role, name in given.items() if not name}
-    chosen = [kind for kind in ("mag", "flux") if given.get(kind)]
-    if export.series and not chosen:
-        time = given.get("mjd")
-        roles.series = [one._replace(time=time or one.time) for one in export.series(table)]
-    roles.series = (
-        roles.series
-        or _long(table, roles, chosen, export, options)
-        or ([] if chosen else wide_series(table, roles.columns))
-    )
-    if not roles.series and not chosen and "mjd" in roles.columns and table.has_header:
-        roles.series = _by_likeness(table, roles)
-    if not any(series.time for series in roles.series):
-        if visit := table.find("visit", "ccdVisitId", "visitId"):
-            raise NoRoles(
-                f"{table.label}: it has no times, only the numbers in column {visit}; join the "
-                "Visit table on that column, for its expMidptMJD (or see --column mjd=NAME)"
+    if table.stated("COEFF0", "DC-FLAG") and "mjd" not in given:
+        raise Spectra(table, "its header gives a scale of wavelengths", "mjd=NAME")
+    named = {role: name for role, name in given.items() if name and role not in _MEASURED}
+    roles = Roles(named, spoken=set(given))
+    for wanted in filter(None, options.columns.get("ignore", "").split(",")):
+        roles.left_out[_find(table, wanted.strip()) or ""] = "as asked"
+    for name in filter(None, map(table.find, export.ignored.split())):
+        if name not in given.values():
+            roles.left_out[name] = "not what its name suggests"
+    if name := roles.columns.pop("telescope", ""):
+        roles.telescopes = [name]
+    _find_labels(table, export, roles, set(given.values()))
+    if export.series and not (given.get("mag") or given.get("flux")):
+        series = export.series(table)
+        roles.series = [one._replace(time=given.get("mjd") or one.time) for one in series]
+    if not roles.series and table.has_header:
+        _by_meaning(table, export, roles, given, options)
+    if not any(one.time for one in roles.series):
+        _by_position(table, export, roles, given)
+    if not roles.series or not all(one.time for one in roles.series):
+        raise _refusal(table, roles)
+    if table.has_header and not export.survey:
+        if "telescope" not in given:
+            roles.telescopes = labels.telescope_columns(table, roles.free(table))
+        free = roles.free(table)
+        roles.flags = {
+            s.value: flags.find_flags(table, s, free, roles.spoken) for s in roles.series
+        }
+    return roles
+
+
+def _find_labels(table: RawTable, export: Export, roles: Roles, taken: set[str]) -> None:
+    """The columns that say whose epochs they are, in which band, and where on the sky."""
+
+    def free() -> list[str]:
+        return [name for name in roles.free(table) if name not in taken]
+
+    if table.has_header:
+        ids = labels.choose_ids(table, export, [] if "object_id" in roles.spoken else free())
+        if ids.column:
+            roles.columns["object_id"], roles.id_kind = ids
+        if name := labels.choose_band(table, export, [] if "band" in roles.spoken else free()):
+            roles.columns["band"] = name
+            spectral = meaning_of(table, name).kind == "wavelength"
+            if spectral and (count := len(distinct(table, name)[0])) > MOST_WAVELENGTHS:
+                raise Spectra(table, f"column {name} has {count} wavelengths", f"band={name}")
+    for role, common in _NAMED.items():
+        names = f"{export.columns.get(role, '')} {common if table.has_header else ''}".split()
+        found = [name for name in map(table.find, names) if name and name in free()]
+        if role == "survey" and (name := table.find("source") or "") in free():
+            found += [name] if labels.names_surveys(table, name) else []
+        if found and role not in roles.spoken:
+            roles.columns[role] = found[0]
+
+
+def _by_meaning(
+    table: RawTable, export: Export, roles: Roles, given: dict[str, str], options: ReadOptions
+) -> None:
+    """Every brightness that has an error is read, unless it repeats another."""
+    meanings = {n: meaning_of(table, n) for n in roles.free(table) if n not in table.constant}
+    usual = {role: table.find(*export.columns.get(role, "").split()) or "" for role in _MEASURED}
+    wanted = given if given.get("mag") or given.get("flux") else usual | given
+    time = given.get("mjd") or usual["mjd"]
+    times = [time] if time else time_columns(table, meanings)
+    pairs = pair_errors({name: one for name, one in meanings.items() if name not in times})
+    if kind := next((kind for kind in ("mag", "flux") if wanted.get(kind)), ""):
+        value, error = wanted[kind], wanted.get(f"{kind}_err") or wanted.get("error")
+        plain = [name for name, one in meanings.items() if one.kind == "error" and not one.key]
+        if errors := [error] if error else pairs.get(value) or plain[:1]:
+            (one,) = series_of(table, {value: errors}, times, meanings)
+            own = meaning_of(table, value)
+            band = one.band if own.kind and own.names_band and "band" not in roles.columns else ""
+            roles.series = [one._replace(unit="mag" if kind == "mag" else "", band=band)]
+        return
+    for kind in ("mag", "flux"):  # an error that is named goes with the plain value of its kind
+        values = [name for name, one in meanings.items() if one.kind == kind and not one.stem]
+        if (error := given.get(f"{kind}_err") or given.get("error")) and values:
+            pairs = {values[0]: [error]}
+            break
+    units = (options.units.get("flux", ""), options.units.get("", ""))
+    fluxes_first = bool(export.flux_unit or any(map(microjanskys, units)))
+    values = _brightnesses(table, roles, list(pairs), bool(export.survey))
+    found = series_of(table, {value: pairs[value] for value in values}, times, meanings)
+    best: dict[tuple[str, str], Series] = {}
+    for one in sorted(found, key=lambda one: preference(table, one.value, fluxes_first)):
+        first = best.setdefault((one.band, one.time), one)
+        if first is not one:
+            option = f"--column {'mag' if one.unit == 'mag' else 'flux'}=NAME reads it instead"
+            roles.left_out[one.value] = f"another measure of {first.value} ({option})"
+    for one in (one for one in found if one in best.values()):
+        taken = any(other.band == one.band for other in roles.series)
+        roles.series.append(one._replace(band=one.value) if taken else one)
+    if "band" in roles.columns and len(roles.series) == 1:
+        roles.series = [roles.series[0]._replace(band="")]
+    elif roles.series and all(one.band for one in roles.series) and "band" not in roles.spoken:
+        roles.columns.pop("band", "")
+    if len([one for one in roles.series if could_be_object(one.band)]) > 1:
+        raise RevmapError(
+            f"{table.label}: columns {roles.series[0].value} and {roles.series[1].value} are named "
+            "for different objects; read each with --name ID --column flux=NAME (or mag=NAME)"
+        )
+
+
+def _brightnesses(table: RawTable, roles: Roles, values: list[str], survey: bool) -> list[str]:
+    """Those of the columns with errors that are the object's brightness."""
+    meanings = {name: meaning_of(table, name) for name in values}
+    stated = [name for name, one in meanings.items() if one.kind in ("mag", "flux")]
+    plain = [name for name in stated if not meanings[name].stem]
+    if survey:  # whose other measurements are no light curves
+        return plain or [name for name in stated if meanings[name].names_band]
+    chosen, many = [], len(values) > 12 and not any(one.is_bright for one in meanings.values())
+    for name, one in meanings.items():
+        pixels = name.lower() in ("x", "y") and table.find("x") and table.find("y")
+        if one.kind not in ("mag", "flux", "") or (pixels and stated) or many:
+            roles.left_out[name] = "no brightness"
+        elif stated and not one.is_bright:
+            roles.left_out[name] = "not known to be a brightness"
+            roles.doubts.append(
+                f"column {name} has an error of its own, but nothing shows it to be a brightness "
+                f"(--column flux={name} reads it)"
             )
-        roles.series = _by_position(table, roles, given) or roles.series
+        elif plain and "band" in roles.columns and one.stem and not one.names_band:
+            roles.left_out[name] = f"another measure of {plain[0]}, in the same band"
+        else:
+            chosen.append(name)
+    return chosen
+
+
+def _by_position(table: RawTable, export: Export, roles: Roles, given: dict[str, str]) -> None:
+    """Where the names say too little, the columns' places and values decide."""
+    if table.has_header:
+        others = {
+            *labels.telescope_columns(table, table.names[3:]),
+            *filter(flags.is_flag, table.names[3:]),
+        }
+        numbers = [name for name in table.names if name not in {*others, *roles.columns.values()}]
+        if len(numbers) not in (3, 4) or not _could_be_unnamed(table, *numbers[:3]):
+            return
+        series = [Series(*numbers[:3])]
+    else:
+        free = [name for name in roles.free(table) if name not in ROLES]
+        numbers, guessed, telescopes = headerless.split_columns(table, free)
+        roles.columns |= {role: name for role, name in guessed.items() if role not in given}
+        roles.telescopes = roles.telescopes if "telescope" in given else telescopes
+        if value := given.get("mag") or given.get("flux"):
+            following = table.names[table.names.index(value) + 1 :][:1]
+            series = [Series("".join(numbers[:1]), value, name) for name in following or [""]]
+        else:
+            series = headerless.series_by_place(table, numbers)
+        if "telescope" in table.columns and len(series) == 2:  # CALI's continuum and line
+            series = [series[0]._replace(band="cont"), series[1]._replace(band="line")]
+    error = next(filter(None, map(given.get, ("mag_err", "flux_err", "error"))), "")
+    for one in series:
+        value = given.get("mag") or given.get("flux") or one.value
+        in_mags = given.get("mag") or meaning_of(table, value).kind == "mag"
+        one = one._replace(time=given.get("mjd") or one.time, value=value, error=error or one.error)
+        if len({*one[:3]} - {""}) < 3 or (len(series) > 1 and "band" in roles.columns):
+            return
+        timed = "mjd" in given or meaning_of(table, one.time).kind == "time"
+        if not timed and headerless.is_spectrum(table, one.time):
+            sign = f"column {table.spelled(one.time)} is an even grid of wavelengths"
+            raise Spectra(table, sign, f"mjd={table.spelled(one.time)}")
+        roles.series = [
+            *(s for s in roles.series if s.time),
+            one._replace(unit="mag" if in_mags else ""),
+        ]
+    roles.by_position = not (error and given.get("mjd"))
     if roles.by_position and table.comments and not (table.has_header or export.assumed):
         roles.doubts.append(
             "its columns were taken by position, as the text above them is no header (check them "
             "with --explain)"
         )
-    if not roles.series or not all(series.time for series in roles.series):
-        other = table.has_header and not (roles.series or {"mjd", "mag", "flux"} & {*roles.columns})
-        raise (NotALightCurve if other else NoRoles)(
-            f"{table.label}: not a light curve: {_lacks(roles)}; {_lists(table)}"
+
+
+def _could_be_unnamed(table: RawTable, time: str, value: str, error: str) -> bool:
+    """Whether three names allow this reading. A comment of three words passes for a header."""
+    kinds = [meaning_of(table, name).kind for name in (time, value, error)]
+    named = kinds[2] == "error" or (not kinds[2] and (table.comments or error[0] in "ed"))
+    return bool(kinds[0] in ("", "time") and kinds[1] in ("", "mag", "flux") and named)
+
+
+def _refusal(table: RawTable, roles: Roles) -> RevmapError:
+    kinds = {meaning_of(table, name).kind: name for name in reversed(table.names)}
+    bright = next((kind for kind in ("mag", "flux") if kind in kinds), "")
+    if not table.has_header:
+        lacks = (
+            "no times, values and errors in that order (name them with --column mjd=1 and so on)"
         )
-    if name := roles.columns.get("telescope"):
-        roles.telescopes = [name]
-    elif "telescope" not in given and not export.survey:
-        roles.telescopes = telescope_columns(table, roles.used())
-        roles.assumed += [f"{name} names the telescope" for name in roles.telescopes]
-    if table.has_header and not export.survey:
-        _look_beside(table, roles, options)
-    return roles
-
-
-def _look_beside(table: RawTable, roles: Roles, options: ReadOptions) -> None:
-    taken = {*roles.used(), *roles.telescopes}
-    free = [name for name in table.names if name not in taken]
-    spoken = {*options.columns, *(["flag"] if "good" in options.columns else [])}
-    if "flag" in spoken:
-        spoken.add("good")
-    for series in roles.series:
-        roles.beside[series.value] = flags.find_beside(table, series, free, spoken)
-    first = roles.series[0]
-    unit = table.units.get(first.value) or unit_in_name(first.value) or options.units.get("", "")
-    calibrated = bool(first.unit or microjanskys(unit) or "zp" in roles.columns)
-    unused = [name for name in free if name not in roles.used() and not describe(name.lower())]
-    if len(roles.series) == 1 and not {"mag", "flux"} & options.columns.keys():
-        kind = "mag" if first.unit == "mag" else "flux"
-        if rivals := [name for name in unused if is_brightness(name, kind, table.constant)]:
-            others = " or ".join(rivals[:3])
-            roles.assumed.append(f"{others} could be read instead, with --column {kind}=NAME")
-    roles.doubts += flags.doubts(table, unused, calibrated, spoken)
-
-
-def _lacks(roles: Roles) -> str:
-    if "mjd" not in roles.columns:
-        return "no time column (name one with --column mjd=NAME)"
-    for kind in ("mag", "flux"):
-        if kind in roles.columns:
-            return f"no error column for {roles.columns[kind]} (--column {kind}_err=NAME)"
-    return "no magnitude or flux column (--column mag=NAME or --column flux=NAME)"
-
-
-def _long(
-    table: RawTable, roles: Roles, chosen: list[str], export: Export, options: ReadOptions
-) -> list[Series]:
-    columns = roles.columns
-    flux = columns.get("flux", "")
-    units = (options.units.get("flux"), options.units.get(""), table.units.get(flux))
-    calibrated = any(microjanskys(unit or "") for unit in (*units, unit_in_name(flux)))
-    flux_first = calibrated or export.flux_unit
-    for kind in chosen or (("flux", "mag") if flux_first else ("mag", "flux")):
-        if value := columns.get(kind):
-            stem, _, suffix = value.rpartition("_")
-            error = (
-                columns.get(f"{kind}_err")
-                or ("error" in options.columns and columns.get("error"))
-                or error_of(table, value)
-                or table.find(*(f"{stem}_{word}_{suffix}" for word in ERROR_WORDS if stem))
-                or error_of(table, kind, kind[0])
-                or columns.get("error")
-            )
-            if error:
-                return [Series(columns.get("mjd", ""), value, error, "mag" * (kind == "mag"))]
-    return []
-
-
-def _by_likeness(table: RawTable, roles: Roles) -> list[Series]:
-    """The one column named like a magnitude or a flux, if one named like an error follows it."""
-    found = [
-        Series(roles.columns["mjd"], value, error, "mag" * (kind == "mag"))
-        for kind in ("mag", "flux")
-        for value, error in pairwise(table.names)
-        if is_brightness(value, kind, table.constant) and re.search("(?i)err|unc|sig", error)
-    ]
-    return found if len(found) == 1 else []
-
-
-def _by_position(table: RawTable, roles: Roles, given: dict[str, str]) -> list[Series]:
-    """Time, value and error are the first three of three or four columns, unless names disagree."""
-    guessed: dict[str, str] = {}
-    if table.has_header:
-        labels = {roles.columns.get(role) for role in ("band", "telescope", "object_id")}
-        labels |= {*telescope_columns(table, set()), *filter(flags.is_beside, table.names[3:])}
-        numbers = (
-            table.names if len(table.names) == 3 else [n for n in table.names if n not in labels]
+    elif "time" in kinds and bright:
+        lacks = f"no error column for {kinds[bright]} (--column {bright}_err=NAME)"
+    elif "time" in kinds:
+        lacks = "no column is a brightness (--column mag=NAME or --column flux=NAME names one)"
+    elif bright and "wavelength" in kinds:
+        sign = f"it has wavelengths, in column {kinds['wavelength']}, and no times"
+        return Spectra(table, sign, "mjd=NAME")
+    elif visit := table.find("visit", "ccdVisitId", "visitId"):
+        return NoRoles(
+            f"{table.label}: it has no times, only the numbers in column {visit}; join the Visit "
+            "table on that column, for its expMidptMJD (or see --column mjd=NAME)"
         )
     else:
-        numbers, guessed = split_columns(table, set(given.values()))
-    # PyROA's merged curves have three more numbers after the telescope.
-    if len(numbers) not in (3, 4) and not (
-        len(numbers) == 6 and guessed.get("telescope") == "col4"
-    ):
-        return []
-    time, value, error = numbers[:3]
-    expected = {"mjd": time, "mag": value, "flux": value}
-    expected |= dict.fromkeys(("error", "mag_err", "flux_err"), error)
-    for role, name in roles.columns.items():
-        if (role in expected or name in numbers[:3]) and expected.get(role) != name:
-            return []
-    # A comment of three words passes for a header, but a real header must name an error.
-    if table.has_header and not table.comments and not re.search(r"(?i)err|sig|unc|^[ed]", error):
-        return []
-    magnitudes = "mag" in roles.columns or is_any_magnitude(table.units.get(value, ""))
-    roles.by_position = True
-    places = [table.names.index(name) + 1 for name in numbers[:3]]
-    which = "1 to 3" if places == [1, 2, 3] else "{}, {} and {}".format(*places)
-    roles.assumed.append(f"columns {which} are time, value and error")
-    for role, name in guessed.items():
-        if role not in given:
-            roles.columns[role] = name
-            roles.assumed.append(f"column {table.names.index(name) + 1} is the {role}")
-    return [Series(time, value, error, "mag" if magnitudes or "mag" in value.lower() else "")]
+        lacks = "no time column (name one with --column mjd=NAME)"
+    timed = "time" in kinds and (bright or "aside" not in kinds)
+    other = table.has_header and not (timed or table.find("mag", "flux"))
+    refusal = NotALightCurve if other else NoRoles
+    return refusal(f"{table.label}: not a light curve: {lacks}; {_listed(table)}")

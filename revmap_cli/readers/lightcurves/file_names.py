@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections import defaultdict
 from collections.abc import Iterable
@@ -9,11 +10,12 @@ from pathlib import PurePosixPath
 from typing import NamedTuple
 
 from revmap_cli.astro.band_names import identify
+from revmap_cli.readers.tables.qdp import CLIENT_NAME
 
 # From blue to red. Bands that are all in this list are put in this order.
 BAND_ORDER = ("u", "U", "B", "g", "BP", "c", "V", "G", "r", "R", "o", "w", "i", "RP", "I", "z", "y")
 _WORDS = re.compile(
-    r"con|cont|continuum|[cf]?(1350|3000|5100)|line\d?|h(a|b|g|alpha|beta|gamma)"
+    r"con(t(i(nuum)?)?)?|[cf]?(1350|3000|5100)|line\d?|h(a|b|g|alpha|beta|gamma)"
     r"|he(i|ii|1|2)|mg(ii|2)|c(iv|4|iii|3)|lya|uv(w1|w2|m2)|[fn]uv|x-?rays?|xrt|irac[1-4]",
     re.IGNORECASE,
 )
@@ -30,6 +32,7 @@ _PLACES |= {"up": 3540, "gp": 4770, "rp": 6215, "ip": 7545, "KEPLER": 6300, "TES
 _PLACES |= {"IRAC1": 35500, "IRAC2": 44930, "IRAC3": 57310, "IRAC4": 78720}
 _OPTICAL = (3500, 3600, 4390, 4770, 5100, 5300, 5440, 6100, 6200, 6400, 6800, 7000, 7600, 7800)
 _PLACES |= dict(zip(BAND_ORDER, (*_OPTICAL, 8000, 9000, 9700), strict=True))
+_MISSIONS = ("kepler", "tess")  # which name a band only after an object
 _CUSTOMARY = ("1350", "1367", "1450", "3000", "5100")
 _OBJECT = re.compile(
     r"(ngc|mrk|mkn|pg|[34]c|ic|ugc|mcg|eso|arp|ark|akn|fairall|iras|pks|he|rbs|ton|rm|j|sdssj?"
@@ -49,7 +52,7 @@ _SUFFIXES = re.compile(
     re.IGNORECASE,
 )
 _CLUTTER = re.compile(
-    r"(.*/)?(\.[^./].*|__MACOSX/.*|(readme|licen[cs]e|makefile|md5sums?|checksums?)\b[^/]*"
+    r"(.*/)?(\.[^./].*|__MACOSX/.*|(readme|cream(names|inpar)|licen[cs]e|makefile|md5sums?|checksums?)\b[^/]*"
     r"|thumbs\.db|desktop\.ini|_(common_)?metadata|[^/]*(~|\.(md|png|jpe?g|pdf|py|sh|ipynb|log)))",
     re.IGNORECASE,
 )
@@ -61,11 +64,13 @@ class FileName(NamedTuple):
     object: str  # the stem without its band
     band: str
     telescope: str = ""  # what follows the band, in PyROA's OBJECT_BAND_TELESCOPE
+    path: str = ""
 
     @property
     def source(self) -> str:
         """The object without its telescope."""
-        return self.object[: -len(self.telescope) - 1] if self.telescope else self.object
+        ending = self.telescope and self.object.endswith(self.telescope)
+        return self.object[: -len(self.telescope) - 1] or self.object if ending else self.object
 
 
 def is_clutter(path: str) -> bool:
@@ -76,7 +81,8 @@ def is_clutter(path: str) -> bool:
 def band_of_word(word: str) -> str:
     if re.fullmatch(r"z[gri]", word):
         return word[1]
-    word = re.sub(r"(?<=.)-?band$", "", word)
+    if said := re.fullmatch(r"(.{1,4}?)-?(?i:band)", word):
+        return said[1] if could_be_band(said[1]) else ""
     return word if word in BAND_ORDER or (_WORDS.fullmatch(word) and not word.isdigit()) else ""
 
 
@@ -115,12 +121,12 @@ def _band_at(words: list[str]) -> tuple[int, str]:
     for index in range(len(words) - 1, -1, -2):
         word, before = words[index], "".join(words[: max(index - 1, 0)])
         # NGC5548_1157 is a wavelength, but NGC_5548 and NGC5548_2014 are not.
-        numbered = bool(re.search(r"\d", before)) and "_" in words[index - 1]
+        numbered = bool(re.search(r"\d", before)) and words[index - 1][:1] in ("", "_")
         wavelength = re.fullmatch(r"(?!19[6-9]|20[0-4])[1-9]\d{3}", word) and numbered
         named = word in _CUSTOMARY or (could_be_object(before) and not _GENERAL.match(before))
         # Sco_X_1 and SDSS_J_0811 are names.
         loose = _LOOSE.fullmatch(word) and (numbered or index == len(words) - 1)
-        mission = numbered and word.lower() in ("kepler", "tess")
+        mission = numbered and word.lower() in _MISSIONS
         if loose or mission or (wavelength and named):
             return index, word
     return -1, ""
@@ -128,9 +134,31 @@ def _band_at(words: list[str]) -> tuple[int, str]:
 
 def parse_file_name(label: str) -> FileName:
     """Understands mrk335_g.txt, g_mrk335.txt, mrk335/g.txt, g/mrk335.txt and mrk335_g_lco.txt."""
-    path = PurePosixPath(label)
+    return _parse(PurePosixPath(label))._replace(path=label)
+
+
+def _words(stem: str, glued: bool = False) -> list[str]:
+    """A name's words, which alternate with the separators between them.
+
+    The band in Mrk335Hbeta is a word too. With `glued`, so is one as short as Mrk335g's.
+    """
+    words = re.split(r"([_.\s-]+)", re.sub(r" ?\((\w+)\)$", r"_\1", stem))
+    for joint in re.finditer(r"(?<=\d)(?=[^\W\d])|(?<=[a-z]{2})(?=[A-Z])", words[-1]):
+        head, tail = words[-1][: joint.start()], words[-1][joint.start() :]
+        long = len(tail) > 2 or (len(tail) == 2 and tail.istitle())
+        ends = (long or glued) and (could_be_band(tail) or tail.lower() in _MISSIONS)
+        if (ends or (band_of_word(head) and could_be_object(tail))) and not could_be_band(
+            words[-1]
+        ):
+            return [*words[:-1], head, "", tail]
+    return words
+
+
+def _parse(path: PurePosixPath) -> FileName:
     stem = _SUFFIXES.sub("", path.name) or path.name
-    words = re.split(r"([_.\s-]+)", stem)
+    if (client := CLIENT_NAME.fullmatch(stem)) and (not client[1] or path.suffix == ".qdp"):
+        return FileName(str(path.parent), stem, client[1] or path.parent.name or stem, "")
+    words = _words(stem)
     index, band = _band_at(words) if len(words) > 1 or not stem.isdigit() else (-1, "")
     if band:
         before = "".join(words[: max(index - 1, 0)])
@@ -171,8 +199,8 @@ def names_among(labels: Iterable[str]) -> dict[str, FileName]:
     unknown: dict[tuple[str, str, str], list[tuple[str, str, FileName]]] = defaultdict(list)
     for label in labels:
         name = parse_file_name(label)
-        words = re.split(r"([_.\s-]+)", name.stem)
-        for at in range(0, len(words) * (not is_clutter(label)), 2):
+        words = [] if is_clutter(label) else _words(name.stem, glued=True)
+        for at in range(0, len(words), 2):
             key = (str(PurePosixPath(label).parent), "".join(words[:at]), "".join(words[at + 1 :]))
             if name.band and name.band in words[at]:
                 known[key].append(name)
@@ -187,5 +215,18 @@ def names_among(labels: Iterable[str]) -> dict[str, FileName]:
         if (beside or not after) and _are_bands(rest, [f[1] for f in files], len(beside)):
             like = beside[0] if beside else FileName(folder, "", rest, "")
             for label, word, name in files:
-                found[label] = like._replace(stem=name.stem, band=word)
+                found[label] = like._replace(stem=name.stem, band=word, path=label)
     return found
+
+
+def listed_by_cream(listing: str, label: str) -> FileName | None:
+    """CREAM's creamnames.dat lists one object's files, each with its wavelength; -1 is a line."""
+    path = PurePosixPath(label)
+    for name, wavelength in re.findall(
+        r"""(?m)^\s*['"]?([^'"\s]+)['"]?\s+(-?\d+\.?\d*)""", listing
+    ):
+        if name == path.name:
+            band = f"{float(wavelength):g}" if float(wavelength) > 0 else path.stem
+            folder = PurePosixPath(os.path.abspath(path.parent))
+            return FileName(str(folder), path.stem, folder.name, band, path.stem, label)
+    return None

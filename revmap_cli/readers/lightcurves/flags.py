@@ -11,7 +11,9 @@ from collections import Counter
 
 import numpy as np
 
+from revmap_cli.dataset.columns import describe
 from revmap_cli.errors import RevmapError
+from revmap_cli.readers.epochs import Epochs
 from revmap_cli.readers.surveys.record import Series
 from revmap_cli.readers.tables import RawTable
 from revmap_cli.readers.tables.table import distinct, squash
@@ -29,7 +31,7 @@ _NAMES = {
     "bad": r"(is)?(bad|reject(ed)?|outlier|exclude?d?|masked|flagged|clipped|saturated)(flag)?",
     "good": r"(is)?(good|valid|used?|keep|ok)(flag)?",
     "mask": r"mask",
-    "quality": r"(q|qual|quality|dq|phot)?flags?|qual(ity)?|dq",
+    "quality": r"(q|qual|quality|dq|phot)?flags?|qual(ity)?|dq|minuitreturncode",
 }
 _RESEMBLES = {
     "zp": ("zero point", r"zp|zerop"),
@@ -56,6 +58,8 @@ OPTIONS = {
     "mask": "flag",
     "quality": "flag",
 }
+_REMOVES = dict.fromkeys(("limit", "limit_words", "detected"), "upper_limit")
+_REMOVES |= dict.fromkeys(("bad", "good", "mask"), "flagged") | {"quality": "caution"}
 
 
 def _counts(table: RawTable, name: str) -> Counter[str]:
@@ -80,7 +84,22 @@ def _truth(role: str, text: str) -> bool | None:
     return True if bits else None
 
 
-def marked(table: RawTable, role: str, name: str) -> np.ndarray:
+def apply_flags(table: RawTable, epochs: Epochs, columns: dict[str, str]) -> None:
+    """`columns` are by role."""
+    for role, name in columns.items():
+        if role in ("sign", "negative"):
+            negative = _marked(table, role, name)
+            epochs.flux[negative] = -np.abs(epochs.flux[negative])
+            epochs.assume("kind", f"{name} gives the sign of a difference")
+        elif role == "depth":
+            epochs.drop(epochs.value == table.numbers(name), "upper_limit", name)
+        elif role in _REMOVES:
+            epochs.drop(rows := _marked(table, role, name), _REMOVES[role], name)
+            what = "limits" if _REMOVES[role] == "upper_limit" else "bad (see --keep-flagged)"
+            epochs.assume("flags", f"{name} marks epochs as {what}" if rows.any() else "")
+
+
+def _marked(table: RawTable, role: str, name: str) -> np.ndarray:
     """The rows that a column marks as limits, as negative, or as bad."""
     texts, index = distinct(table, name)
     if role == "limit_words":
@@ -111,7 +130,7 @@ def _role(name: str, series: Series) -> tuple[str, bool]:
     return "", False
 
 
-def is_beside(name: str) -> bool:
+def is_flag(name: str) -> bool:
     return bool(_role(name, Series("", "", ""))[0])
 
 
@@ -150,11 +169,12 @@ def _settle(table: RawTable, role: str, name: str) -> str:
     return role if 2 * flagged <= len(table) and harmful else ""
 
 
-def find_beside(
+def find_flags(
     table: RawTable, series: Series, free: list[str], spoken: set[str]
 ) -> dict[str, str]:
     """By role, the columns that bear on one series. `spoken` are the user's to fill."""
     found: dict[str, str] = {}
+    spoken = spoken | {"flag", "good"} if spoken & {"flag", "good"} else spoken
     for name in free:
         role, tied = _role(name, series)
         alone = not name.startswith(("l_", "f_"))  # else it belongs to another column
@@ -172,14 +192,19 @@ def find_beside(
     return found
 
 
-def doubts(table: RawTable, free: list[str], calibrated: bool, spoken: set[str]) -> list[str]:
+def doubts(table: RawTable, free: list[str], epochs: Epochs, spoken: set[str]) -> list[str]:
     """Notes on unused columns that vary, and resemble those that would change the result."""
-    notes = []
+    notes, calibrated = [], all(c.magnitudes or c.unit == "uJy" for c in epochs.channels)
     for name in free:
         word = squash(name)
         role = next((r for r, (_, like) in _RESEMBLES.items() if re.search(like, word)), "")
         role = role or ("flag" if name.startswith("f_") else "")
-        if not role or role in spoken or re.search(r"err|rms|unc|sig(?!n)|^e_", name.lower()):
+        if (
+            not role
+            or role in spoken
+            or describe(name.lower())
+            or re.search(r"err|rms|unc|sig(?!n)|^e_", name.lower())
+        ):
             continue
         values = len(_counts(table, name))
         # A limit of many values is the depth of the image.

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from revmap_cli.astro.magnitudes import ab_to_flux, mag_to_flux
 from revmap_cli.errors import RevmapError
 from revmap_cli.readers.epochs import Epochs
-from revmap_cli.readers.lightcurves.column_names import error_power, unit_in_name
-from revmap_cli.readers.lightcurves.file_names import BAND_ORDER
 from revmap_cli.readers.lightcurves.options import ReadOptions
 from revmap_cli.readers.surveys.record import Export, Series
 from revmap_cli.readers.tables import RawTable
+from revmap_cli.readers.tables.values import is_missing, is_placeholder
 from revmap_cli.readers.units import (
     check_value_unit,
     factor_between,
@@ -22,6 +23,7 @@ from revmap_cli.readers.units import (
     is_counts,
     is_logarithm,
     microjanskys,
+    unit_in_name,
     unit_in_words,
 )
 
@@ -29,7 +31,63 @@ _ZERO_POINTS = ("ZP", "ZPT", "ZEROPT", "ZEROPOINT", "MAGZP", "MAGZPT", "MAGZERO"
 _SUBTRACTED = r"(?i)\bdifference[- ](flux|imag|photom)|(template|reference|mean)[- ]subtracted"
 
 
-def given_unit(table: RawTable, series: Series, options: ReadOptions) -> str:
+_POWERS = {"ivar": -0.5, "invvar": -0.5, "var": 0.5, "variance": 0.5}
+
+
+class Values(NamedTuple):
+    value: np.ndarray
+    error: np.ndarray  # one standard deviation, in the unit of the values
+    limit: np.ndarray  # where a value is written as a limit
+    unit: str
+    assumed: list[tuple[str, str]]  # each with its topic
+
+
+def _numbers(table: RawTable, name: str) -> tuple[np.ndarray, np.ndarray]:
+    """Numbers, and which of them are written as limits."""
+    cells = [] if name in table.parsed else table.cells(name)
+    limit = np.zeros(len(table), bool)
+    if isinstance(cells, list) and re.search("[<>≤≥]", "".join(cells)):
+        bare = [cell if is_missing(cell) else cell.lstrip("<>=≤≥ ") for cell in cells]
+        limit = np.array([a.lstrip() != b.lstrip() for a, b in zip(cells, bare, strict=True)])
+        table = replace(table, columns={name: bare})
+    numbers = table.numbers(name)
+    if numbers.ndim > 1:
+        raise RevmapError(f"{table.label}: column {name} holds a vector in each row")
+    return numbers, limit
+
+
+def _error_power(name: str) -> float:
+    """The power of a column that is the error: -1/2 for an inverse variance."""
+    word = re.search(r"(?i)(?<![a-z])(variance|var)(?![a-z])|inv_?var|ivar", name)
+    return _POWERS[word[0].lower().replace("_", "")] if word else 1.0
+
+
+def read_values(table: RawTable, export: Export, series: Series, options: ReadOptions) -> Values:
+    (value, limit), (error, _) = _numbers(table, series.value), _numbers(table, series.error)
+    unit, guess = _value_unit(table, export, series, value, options)
+    assumed = [("unit", guess)]
+    if table.units.get(series.value, "").lower() == "mmag":
+        value = value / 1000
+    if (power := _error_power(series.error)) != 1:
+        error = np.power(error, power, out=error.copy(), where=error > 0)
+        assumed.append(
+            ("error", f"{series.error} holds {'inverse ' if power < 0 else ''}variances")
+        )
+    if series.other_error:
+        error = (np.abs(error) + np.abs(_numbers(table, series.other_error)[0])) / 2
+        sides = " and ".join(map(table.spelled, (series.error, series.other_error)))
+        assumed.append(("error", f"the errors are the means of columns {sides}"))
+    if not (export.survey or is_any_magnitude(unit)) and _is_log_flux(table, series.value):
+        with np.errstate(over="ignore", invalid="ignore"):
+            value = np.where(is_placeholder(value), value, 10**value)
+            error = error * value * np.log(10)
+        assumed.append(("unit", f"{series.value} and its error are logarithms"))
+    else:
+        error = error * _error_scale(table, series, value)
+    return Values(value, error, limit, unit, assumed)
+
+
+def _given_unit(table: RawTable, series: Series, options: ReadOptions) -> str:
     own = {table.find(key): unit for key, unit in options.units.items() if key}
     role = "mag" if series.unit == "mag" else "flux"
     return own.get(series.value) or options.units.get(role) or options.units.get("", "")
@@ -56,62 +114,72 @@ def _unit_in_comments(table: RawTable, typical: float) -> str:
     return min(units, default="mag" if in_mags and not other and 5 < typical < 30 else "")
 
 
-def value_unit(
+def _value_unit(
     table: RawTable, export: Export, series: Series, values: np.ndarray, options: ReadOptions
 ) -> tuple[str, str]:
     """The values' unit, and a remark if it is a guess. The user's word beats the file's."""
-    if unit := given_unit(table, series, options):
+    if unit := _given_unit(table, series, options):
         check_value_unit(unit)
         return unit, ""
     own, about = table.units.get(series.value, ""), table.descriptions.get(series.value, "")
     stated = ("" if is_blank(own) else own) or unit_in_name(series.value) or unit_in_words(about)
-    stated = stated or table.units.get(series.error, "") * (error_power(series.error) == 1)
+    if not stated and _error_power(series.error) == 1:
+        stated = table.units.get(series.error, "")
     if own.lower() == "mmag":
         return "mag", "millimagnitudes to magnitudes"
     if series.unit == "mag" and not microjanskys(stated):
         return stated if is_any_magnitude(stated) else "mag", ""
     if unit := ("" if is_blank(stated) or stated == "%" else stated) or export.flux_unit:
         return unit, ""
-    if export.survey or not (table.comments or series.band):
+    if export.survey or not (table.comments or series.unit):
         return "", ""
     typical = np.median(values[np.isfinite(values)]) if np.isfinite(values).any() else 0
     unit = _unit_in_comments(table, typical)
     if unit and not (is_any_magnitude(unit) and "flux" in series.value.lower()):
         return unit, f"its comments give the unit {unit}"
-    if series.unit == "mag?" and series.band in BAND_ORDER and 8 < typical < 30:
+    if series.unit == "mag?":
         return "mag", "columns named after bands hold magnitudes (else give --unit flux)"
     return "", ""
 
 
-def is_log_flux(table: RawTable, name: str) -> bool:
+def _is_log_flux(table: RawTable, name: str) -> bool:
     unit = table.units.get(name, "")
-    bracketed = table.format == "VizieR" and unit.startswith("[") and not is_any_magnitude(unit)
-    return is_logarithm(unit) or bracketed or bool(re.match(r"(?i)(log(10)?|lg)[\s_(]*f", name))
+    bracketed = (
+        table.format in ("VizieR", "CDS") and unit.startswith("[") and not is_any_magnitude(unit)
+    )
+    return is_logarithm(unit) or bracketed or bool(re.match(r"(?i)(log(10)?|lg)[\s_(]*[fl]", name))
 
 
-def is_difference(table: RawTable, name: str) -> bool:
+def is_subtracted(table: RawTable, name: str) -> bool:
+    """Whether the file says that a reference was taken from these fluxes."""
     stated = [table.descriptions.get(name, ""), *table.prose]
     return any(re.search(_SUBTRACTED, t) for t in stated) and "added" not in " ".join(stated)
 
 
-def error_scale(table: RawTable, series: Series, value: np.ndarray) -> np.ndarray | float:
+def are_differences(epochs: Epochs) -> bool:
+    """Whether a column of fluxes is below zero too often, or too far, to hold totals."""
+    flux = ~np.array([channel.magnitudes for channel in epochs.channels])[epochs.channel]
+    sound = flux & (epochs.error > 0) & np.isfinite(epochs.value) & ~is_placeholder(epochs.value)
+    value, channel = epochs.value[sound], epochs.channel[sound]
+    far = np.bincount(channel, value < -4 * epochs.error[sound])
+    often = np.count_nonzero(value < 0) > max(len(value) / 3, 2)
+    return bool(often or (far > np.maximum(0.1 * np.bincount(channel), 1)).any())
+
+
+def _error_scale(table: RawTable, series: Series, value: np.ndarray) -> np.ndarray | float:
     """What turns errors into the unit of their values, where the file gives them another."""
     ours, theirs = (table.units.get(name) or unit_in_name(name) for name in series[1:3])
     if ours.lower() == "mmag":
         return 1.0 if is_any_magnitude(theirs) else 1e-3
-    if ours == theirs or is_blank(theirs) or error_power(series.error) != 1:
+    if ours == theirs or is_blank(theirs) or _error_power(series.error) != 1:
         return 1.0
     in_mags = series.unit == "mag" or is_any_magnitude(ours)
     if theirs.lower() == "mmag" and (in_mags or not ours):
         return 1e-3
     if theirs in ("%", "percent"):
         return 0.025 / np.log(10) if in_mags else np.abs(value) / 100
-    if (
-        is_blank(ours)
-        or (in_mags and is_any_magnitude(theirs))
-        or is_counts(ours)
-        and is_counts(theirs)
-    ):
+    counts = is_counts(ours) and is_counts(theirs)
+    if is_blank(ours) or counts or (in_mags and is_any_magnitude(theirs)):
         return 1.0
     one, other = microjanskys(ours), microjanskys(theirs)
     if factor := other / one if one and other else factor_between(theirs, ours):
@@ -142,13 +210,15 @@ def _are_relative(mag: np.ndarray) -> bool:
     return bool(ordinary.sum() < small.sum() / 9)
 
 
-def calibrate(table: RawTable, epochs: Epochs, zp: str | None, use_zp: bool, survey: bool) -> None:
+def calibrate(
+    table: RawTable, epochs: Epochs, zp: str | None, use_zp: bool, export: Export
+) -> None:
     """Fill the fluxes, as if magnitudes were AB. `zp` is the column of zero points, if any."""
     value, error = epochs.value, epochs.error
     instrumental = re.search("(?i)inst|raw", epochs.value_column)
     for code, channel in enumerate(epochs.channels):
         rows = epochs.channel == code if len(epochs.channels) > 1 else slice(None)
-        relative = channel.magnitudes and not survey and _are_relative(value)
+        relative = channel.magnitudes and not export.survey and _are_relative(value)
         wanted = (relative or instrumental) if channel.magnitudes else is_counts(channel.unit)
         zero, source = _zero_points(table, zp, len(value)) if use_zp and wanted else (None, "")
         factor: float | None = 1.0
@@ -179,4 +249,4 @@ def calibrate(table: RawTable, epochs: Epochs, zp: str | None, use_zp: bool, sur
         epochs.channels[code] = channel._replace(
             unit="uJy" if factor else "arbitrary", factor=factor or 1.0, system=system
         )
-        epochs.assumed.append(said)
+        epochs.assume("unit", said)

@@ -1,10 +1,15 @@
-"""Tables whose names say too little: time, value and error are their first columns of numbers."""
+"""Tables whose names say too little: the roles of their columns, by place and by values."""
 
 from __future__ import annotations
 
 import re
+from itertools import permutations
+
+import numpy as np
 
 from revmap_cli.readers.lightcurves.file_names import could_be_band, could_be_object
+from revmap_cli.readers.lightcurves.times import holds_dates
+from revmap_cli.readers.surveys.record import Series
 from revmap_cli.readers.tables import RawTable
 from revmap_cli.readers.tables.dates import is_date
 from revmap_cli.readers.tables.dialect import is_value
@@ -14,10 +19,10 @@ from revmap_cli.readers.tables.values import is_missing
 _SAMPLE = 200
 
 
-def _words(table: RawTable, name: str) -> list[str] | None:
+def words_in(table: RawTable, name: str) -> list[str] | None:
     """A column's different words; None if it holds numbers or dates."""
-    cells = [] if name in table.parsed else table.cells(name)
-    if not isinstance(cells, list) or name in table.parsed:
+    cells = None if name in table.parsed else table.cells(name)
+    if not isinstance(cells, list):
         return None
     given = [cell.strip() for cell in cells[:_SAMPLE] if not is_missing(cell)]
     # LCO's telescopes, such as 1m003, would pass for angles.
@@ -27,32 +32,120 @@ def _words(table: RawTable, name: str) -> list[str] | None:
     return list(dict.fromkeys(cell.strip() for cell in cells))
 
 
-def split_columns(table: RawTable, taken: set[str]) -> tuple[list[str], dict[str, str]]:
-    """The columns of numbers in a table with no header, and the roles of those with words."""
-    numbers, unknown = [], []
+def role_of_words(words: list[str]) -> str:
+    if {word.lower() for word in words} <= {"true", "false"}:
+        return "mask"
+    if set(words) <= set("<>=≤≥"):
+        return "limit"
+    if 3 * sum(map(could_be_band, words)) > 2 * len(words):
+        return "band"
+    return "object_id" if all(map(could_be_object, words)) else ""
+
+
+def split_columns(table: RawTable, free: list[str]) -> tuple[list[str], dict[str, str], list[str]]:
+    """The columns of numbers; the roles of those with words; and those that name the telescope."""
+    numbers: list[str] = []
     roles: dict[str, str] = {}
-    for name in table.names:
-        if (cells := _words(table, name)) is None:
-            numbers.append(name)
-            continue
-        words = [cell for cell in cells if not is_missing(cell)]
-        if name in taken or not words:
-            continue
-        if {word.lower() for word in words} <= {"true", "false"}:
-            roles.setdefault("mask", name)
-        elif set(words) <= set("<>=≤≥"):
-            roles.setdefault("limit", name)
-        elif 3 * sum(map(could_be_band, words)) > 2 * len(words):
-            roles.setdefault("band", name)
-        elif all(map(could_be_object, words)):
-            roles.setdefault("object_id", name)
-        elif words == cells and not any(" " in word for word in words):  # else they are remarks
-            unknown.append(name)
+    unknown: list[list[str]] = []  # runs of columns, since a blank may part the words of one name
+    for name in free:
+        if (cells := words_in(table, name)) is None:
+            # PyROA's merged curves have more numbers after the telescope.
+            if not (unknown and len(numbers) == 3 and unknown[-1] == ["col4"]):
+                numbers.append(name)
+        elif words := [cell for cell in cells if not is_missing(cell)]:
+            before = table.names[table.names.index(name) - 1]
+            if role := role_of_words(words):
+                roles.setdefault(role, name)
+            elif unknown and unknown[-1][-1] == before and len(numbers) > 2:
+                unknown[-1].append(name)
+            elif words == cells and (len(words) * 3 <= len(table) or " " not in "".join(words)):
+                unknown.append([name])  # else they are remarks
     if len(unknown) > 1:
-        roles.setdefault("band", unknown[0])
-    if unknown:
-        roles["telescope"] = unknown[-1]
-    return numbers, roles
+        roles.setdefault("band", unknown[0][0])
+    return numbers, roles, unknown[-1] if unknown else []
+
+
+def _is_label(values: np.ndarray) -> bool:
+    """Whether a column is constant, or has a few whole numbers."""
+    count = len(np.unique(values))
+    return count == 1 or (3 * count <= len(values) and not np.any(values % 1))
+
+
+def _is_pair(value: np.ndarray, error: np.ndarray) -> bool:
+    if not (len(value) and len(error)) or np.ptp(value) == 0:
+        return False
+    return bool(0 < np.median(error) < max(0.5 * np.median(np.abs(value)), 3 * np.std(value)))
+
+
+def _is_time(values: np.ndarray, time: np.ndarray) -> bool:
+    """Whether a column runs over the same days as the first column of times."""
+    if min(len(values), len(time)) < 3 or not 0.2 * np.ptp(time) < np.ptp(values) < 5 * np.ptp(
+        time
+    ):
+        return False
+    apart = abs(np.median(values) - np.median(time)) % 2_400_000
+    # Small numbers that rise and fall are more likely a flux.
+    ordered = np.median(time) > 5000 or np.mean(np.diff(values) >= 0) > 0.8
+    return bool(min(apart, 2_400_000 - apart) < 2 * np.ptp(time) and ordered)
+
+
+def _is_magnitude_of(mag: np.ndarray, flux: np.ndarray) -> bool:
+    if len(mag) != len(flux) or flux.min() <= 0:
+        return False
+    return bool(np.std(mag + 2.5 * np.log10(flux)) < 0.1 * np.std(mag))
+
+
+def series_by_place(table: RawTable, numbers: list[str]) -> list[Series]:
+    """Times, then values that are each followed by their error. Nothing if they are not that."""
+    if len(numbers) < 4:
+        return [Series(*numbers)] if len(numbers) == 3 else []
+    columns = [table.sample(name) for name in numbers]
+    dated = [holds_dates(table, name) for name in numbers[:2]]
+    if dated == [False, True] or (
+        _is_label(columns[0]) and not 15_000 < columns[0].max(initial=0) < 3e6
+    ):
+        return series_by_place(table, numbers[1:])  # the first counts the rows, or is an id
+    series: list[Series] = []
+    time, end, at = numbers[0], "", 1
+    while at < len(numbers) - 1:
+        own, following, *others = columns[at:]
+        if others and _is_time(own, columns[0]):
+            if numbers[at - 1] != time:
+                time, end = numbers[at], ""
+            elif 0 < np.median(own) - np.median(columns[at - 1]) <= 2 * np.median(np.diff(own)):
+                end = numbers[at]
+        elif _is_label(own) and (series or (others and _is_pair(following, others[0]))):
+            pass
+        elif _is_pair(own, following):
+            lower = bool(
+                others
+                and len(others[0])
+                and -3 < np.median(others[0]) / np.median(following) < -0.3
+            )
+            other = numbers[at + 2] if lower else ""
+            series.append(Series(time, numbers[at], numbers[at + 1], other_error=other, end=end))
+            at += 1 + lower
+        else:
+            return []
+        at += 1
+    for mag, flux in permutations(series[:2], 2):
+        if _is_magnitude_of(table.sample(mag.value), table.sample(flux.value)):
+            series.remove(mag)
+            break
+    if len(series) > 1:
+        return [one._replace(band=f"lc{number}") for number, one in enumerate(series, 1)]
+    return series
+
+
+def is_spectrum(table: RawTable, name: str) -> bool:
+    """Whether a first column is a grid of wavelengths: long, even, unbroken and far from 0."""
+    axis = table.sample(name, len(table))
+    if len(axis) < 200 or not 300 < axis.min() < axis.max() / 1.1 < 30_000:
+        return False
+    steps = np.abs(np.diff(axis))
+    even = np.abs(np.diff(steps)) < 0.1 * steps[1:]
+    unbroken = steps[1:][even].sum() > 0.8 * np.ptp(axis)
+    return bool(np.median(steps) >= 0.05 and even.mean() > 0.95 and unbroken)
 
 
 def named_above(table: RawTable, wanted: str) -> str | None:

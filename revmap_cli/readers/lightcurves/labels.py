@@ -1,4 +1,4 @@
-"""Which column says whose epochs they are. The user's own ids come before a survey's."""
+"""Which columns name the object, the band and the telescope of each row."""
 
 from __future__ import annotations
 
@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from revmap_cli.dataset.columns import describe
+from revmap_cli.readers.lightcurves.meanings import meaning_of
 from revmap_cli.readers.surveys.record import Export
 from revmap_cli.readers.surveys.registry import survey_name
 from revmap_cli.readers.tables import RawTable
@@ -34,6 +36,10 @@ class Ids(NamedTuple):
     kind: str = ""
 
 
+_BANDS = "band filter filtercode passband bandpass filter_name band_name phot_filter filt flt "
+_BANDS += "filterid fid"
+
+
 def _candidates(table: RawTable, export: Export) -> list[Ids]:
     def found(names: str) -> list[str]:
         return [name for name in map(table.find, names.split()) if name]
@@ -52,7 +58,7 @@ def _candidates(table: RawTable, export: Export) -> list[Ids]:
 
     own = [n for n in table.names if n.lower() == "object_id"] + found(_OWN)
     own += [*filter(is_own, table.names), *found("id")]
-    numbers = found(_ROW_NUMBERS) + ["_q"] * ("_q" in table.columns)  # the last is VizieR's
+    numbers = found(_ROW_NUMBERS) + [name for name in table.names if name == "_q"]  # VizieR's
     groups = {
         "own": [name for name in own if name not in theirs],
         "row": numbers,
@@ -61,13 +67,10 @@ def _candidates(table: RawTable, export: Export) -> list[Ids]:
     }
     listed = [Ids(name, kind) for kind, names in groups.items() for name in names]
     listed += [Ids(name, "survey") for name in found(f"object_id {_SURVEYS}")]
-    ignored = found(export.ignored)
+    if not export.survey:  # whose tables have many ids of other things
+        listed += [Ids(n, "own") for n in table.names if meaning_of(table, n).kind == "object_id"]
     first = {ids.column: ids for ids in reversed(listed)}
-    return [
-        ids
-        for ids in dict.fromkeys(listed)
-        if first[ids.column] == ids and ids.column not in ignored
-    ]
+    return [ids for ids in dict.fromkeys(listed) if first[ids.column] == ids]
 
 
 def names_surveys(table: RawTable, name: str) -> bool:
@@ -76,27 +79,41 @@ def names_surveys(table: RawTable, name: str) -> bool:
     return 0 < len(texts) < 30 and all(map(survey_name, texts))
 
 
-def choose_ids(table: RawTable, export: Export, taken: set[str]) -> Ids:
-    """The first candidate that does not merely count the rows, or name surveys."""
-    candidates = [ids for ids in _candidates(table, export) if ids.column not in taken]
+def choose_ids(table: RawTable, export: Export, free: list[str]) -> Ids:
+    """The first candidate that neither counts the rows nor names surveys. The user's come first."""
+    candidates = [ids for ids in _candidates(table, export) if ids.column in free]
     for place, ids in enumerate(candidates):
         name, (texts, index) = ids.column, distinct(table, ids.column)
         if not len(table):
             return ids
-        if names_surveys(table, name):
+        if names_surveys(table, name) or meaning_of(table, name).kind in ("telescope", "band"):
             continue
         # A file of thousands of rows, with no other ids, may be a survey sorted by time.
-        lone = name.lower() == "id" and 2 < len(texts) == len(table) < 20_000
+        lone = name.lower().endswith("id") and 2 < len(texts) == len(table) < 20_000
         counts = ids.kind == "own" and name not in table.constant and len(texts) > 0.9 * len(table)
         coarser = (len(distinct(table, one.column)[0]) for one in candidates[place + 1 :])
         blank = np.array([*map(is_missing, texts)])[index]
         if not any(texts) or (blank.mean() > 0.5 and candidates[place + 1 :]):
-            table.note(f"column {name} is {'mostly ' * any(texts)}empty, so it names no object")
+            table.note(
+                f"column {name} is {'mostly ' if any(texts) else ''}empty, so it names no object"
+            )
         elif counts and (lone or any(2 * count <= len(texts) for count in coarser)):
             table.note(f"column {name} differs on every row, so it names no object")
         else:
             return ids
     return Ids()
+
+
+def choose_band(table: RawTable, export: Export, free: list[str]) -> str:
+    """Of several columns, one that names the bands is preferred to one that numbers them."""
+    usual = map(table.find, f"{export.columns.get('band', '')} {_BANDS}".split())
+    names = [name for name in dict.fromkeys(usual) if name and name in free]
+    if export.survey:
+        return "".join(names[:1])
+    # line_band and the like are properties of an object.
+    names += [n for n in free if meaning_of(table, n).kind == "band" and not describe(n.lower())]
+    names += [name for name in free if meaning_of(table, name).kind == "wavelength"]
+    return min(names, key=lambda name: 0 < table.sample(name, 50).max(initial=0) < 100, default="")
 
 
 def number_rows(table: RawTable) -> Ids:
@@ -113,14 +130,14 @@ _NAMES += "instrument_name inst instr instrume camera cam photometry.telescope"
 _DOUBTFUL = "field fieldid obs obscode code dataset set observer origin"
 
 
-def telescope_columns(table: RawTable, taken: set[str]) -> list[str]:
+def telescope_columns(table: RawTable, free: list[str]) -> list[str]:
     """The first column that names telescopes, and any other that tells more of them apart."""
 
     def codes(name: str) -> np.ndarray:
-        return np.unique(table.text(name), return_inverse=True)[1]
+        return distinct(table, name)[1]
 
     def present(names: str) -> list[str]:
-        return [name for name in map(table.find, names.split()) if name and name not in taken]
+        return [name for name in map(table.find, names.split()) if name and name in free]
 
     chosen: list[str] = []
     groups = np.zeros(len(table), np.int64)
@@ -130,4 +147,7 @@ def telescope_columns(table: RawTable, taken: set[str]) -> list[str]:
             chosen, groups = [*chosen, name], finer
     if chosen:
         return chosen
-    return [n for n in present(_DOUBTFUL) if 3 * (codes(n).max(initial=0) + 1) <= len(table)][:1]
+    described = [n for n in free if "telescope" in table.descriptions.get(n, "").lower()[:30]]
+    return [
+        n for n in described + present(_DOUBTFUL) if 3 * (codes(n).max(initial=0) + 1) <= len(table)
+    ][:1]

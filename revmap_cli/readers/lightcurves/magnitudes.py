@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from pathlib import PurePosixPath
 from typing import NamedTuple
 
 from revmap_cli.astro.band_names import Identity, identify, words_of
@@ -108,7 +107,7 @@ def apply_comments(table: RawTable, epochs: Epochs) -> None:
         if channel in unsure and systems:
             epochs.channels[code] = channel._replace(system=min(systems))
             name = {"ab": "AB", "vega": "Vega", "st": "ST"}[min(systems)]
-            epochs.assumed.append(f"its comments say that the magnitudes are {name}")
+            epochs.assume("system", f"its comments say that the magnitudes are {name}")
 
 
 class Settled(NamedTuple):
@@ -119,7 +118,7 @@ class Settled(NamedTuple):
 
 
 def _identity(channel: Channel, channels: Sequence[Channel]) -> Identity:
-    names = [PurePosixPath(channel.file).name, channel.telescope, channel.survey]
+    names = [channel.file.stem if channel.file else "", channel.telescope, channel.survey]
     owner = " ".join(names)
     # Beside Swift's bands, a V that another telescope took is still Johnson's.
     if channel.telescope and channel.band in "UBV" and not re.search("(?i)swift|uvot", owner):
@@ -140,7 +139,7 @@ def _survey_and_band(channel: Channel) -> tuple[Survey, str]:
 
 
 def _by_band(channel: Channel, identity: Identity, bands: set[str]) -> tuple[str, str]:
-    """The system of magnitudes that nothing states, and what to say of it."""
+    """The system of magnitudes that nothing states, or "?" if both are in use; and a note."""
     survey, band = _survey_and_band(channel)
     known = identity.family or re.fullmatch(r"[ugrizy]", band)
     own = band.lower() in survey.filters.lower().split() or not known
@@ -159,8 +158,9 @@ def _by_band(channel: Channel, identity: Identity, bands: set[str]) -> tuple[str
             "vega",
             f"band {channel.band} is taken as Vega, as is usual for it (else give --unit abmag)",
         )
-    often = vega or identity.family == "uvot" or (band in "GYZ" and not identity.family)
-    return "ab", f"band {channel.band} is taken as AB, though often Vega ({_SETTLE})" * bool(often)
+    # Beside Sloan's bands, a Y or a Z is in their system.
+    either = band in ("G", "Y", "Z") and not (identity.family or bands & {*"griz"})
+    return "?" if vega or either or identity.family in ("uvot", "irac") else "ab", ""
 
 
 def settle(channel: Channel, channels: Sequence[Channel]) -> Settled:
@@ -168,18 +168,21 @@ def settle(channel: Channel, channels: Sequence[Channel]) -> Settled:
     identity = _identity(channel, channels)
     survey, short = _survey_and_band(channel)
     surveyed = short.lower() in survey.filters.lower().split()
-    notes = [identity.note] * bool(identity.note and not surveyed)
-    system, doubt = channel.system, ""
+    notes = (identity.note,) if identity.note and not surveyed else ()
+    system, guess = channel.system, ""
     if system == "?":
-        system, doubt = _by_band(channel, identity, {other.band for other in channels})
+        system, guess = _by_band(channel, identity, {other.band for other in channels})
     if system in ("", "ab") or channel.survey == "gaia":
-        return Settled(0.0, (*notes, *[doubt] * bool(doubt and identity[:2] != ("bessell", "V"))))
+        return Settled(0.0, notes)
     name = identity.name if identity.family != "twomass" else words_of(channel.band)[-1]
     offset = vega_offset(name or short, identity.family == "uvot")
-    if system != "vega" or offset is None:
+    if channel.system == "?" and offset is not None and abs(offset) < 0.02:
+        return Settled(0.0, notes)  # in V the two systems agree, so there is nothing to guess
+    if system == "vega" and offset is not None:
+        return Settled(offset, (*notes, guess) if guess else notes)
+    if system == "?":
+        why = f"nothing says whether band {channel.band} is AB or Vega ({_SETTLE})"
+    else:
         title = "Vega" if system == "vega" else "ST"
-        unknown = f"the {title} zero point of band {channel.band} is not known"
-        return Settled(None, (*notes, f"{unknown}, so its flux is in arbitrary units"))
-    if doubt and abs(offset) < 0.005:  # in V the two systems agree, so there is nothing to guess
-        return Settled(0.0, tuple(notes))
-    return Settled(offset, (*notes, *[doubt] * bool(doubt)))
+        why = f"the {title} zero point of band {channel.band} is not known"
+    return Settled(None, (*notes, f"{why}, so its flux is in arbitrary units"))

@@ -20,9 +20,9 @@ import numpy as np
 from revmap_cli.astro.band_names import words_of
 from revmap_cli.errors import RevmapError
 from revmap_cli.readers.lightcurves.file_names import could_be_band
-from revmap_cli.readers.lightcurves.times import is_two_part_jd
 from revmap_cli.readers.surveys.registry import recognise, survey_name
 from revmap_cli.readers.tables import RawTable
+from revmap_cli.readers.tables.dates import is_two_part_jd
 from revmap_cli.readers.tables.table import Cells, Ragged, as_cells
 from revmap_cli.readers.tables.values import is_missing
 

@@ -174,12 +174,25 @@ class RowAssigner:
             else:
                 sky.add(place.real, place.imag, count)
                 groups[i], count = count, count + 1
-        return np.where(groups < 0, count * (count > 1), groups)[index]
+        return np.where(groups < 0, count if count > 1 else 0, groups)[index]
+
+    def groups(self, table: RawTable) -> np.ndarray:
+        """Number the sources of one table, by their ids or else by their positions."""
+        if column := self.roles.columns.get("object_id"):
+            return distinct(table, column)[1]
+        ra, dec = self._positions(table)
+        # Stripe 82 files are named by their ids.
+        named = self.options.name or (self.export.survey and not table.has_header)
+        return (
+            np.zeros(len(table), np.int64)
+            if named or np.isnan(ra).all()
+            else self._cluster(ra, dec)
+        )
 
     def assign(self, table: RawTable) -> np.ndarray:
         """Each row's object."""
         column, aliased = self.roles.columns.get("object_id"), self.roles.id_kind == "alias"
-        ids, group = distinct(table, column) if column else ([], np.zeros(len(table), np.int64))
+        ids, group = distinct(table, column) if column else ([], self.groups(table))
         if self._started and all(name in self._met for name in ids) and ids:
             # A long file sorted by time meets every object again in each chunk.
             return np.array([self._met[name] for name in ids], np.int64)[group]
@@ -191,10 +204,7 @@ class RowAssigner:
             table.notes.append(warning)
             self._warned = True
         ra, dec = self._positions(table)
-        # Stripe 82 files are named by their ids.
         by_name = not table.has_header and not column and bool(self.export.survey)
-        if not (column or by_name or self.options.name or np.isnan(ra).all()):
-            group = self._cluster(ra, dec)
         size = int(group.max()) + 1
         ras, decs = (group_medians(angle, group, size).tolist() for angle in (ra, dec))
         groups = list(zip(ids or [""] * size, ras, decs, strict=True))

@@ -4,20 +4,31 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
+from collections.abc import Iterator
 
 import numpy as np
 
 from revmap_cli.dataset import Table
 from revmap_cli.dataset.columns import describe
+from revmap_cli.readers.lightcurves.columns import ROLES, Roles
+from revmap_cli.readers.positions import split_columns
+from revmap_cli.readers.surveys.record import Export
 from revmap_cli.readers.tables import RawTable
-from revmap_cli.readers.tables.table import distinct
+from revmap_cli.readers.tables.table import distinct, squash
 from revmap_cli.readers.tables.values import is_missing, parse_number
+from revmap_cli.readers.units import factor_between, is_blank
 
+# Columns that the reader fills itself.
+_RESERVED = {
+    *("object_id", "status", "reason", "notes", "band", "mjd", "flux", "flux_err"),
+    *("survey", "flux_unit", "flux_kind", "ra", "dec", "n_epochs", "n_rejected"),
+    *("telescope", "time_axis", "difference_bands"),
+}
 # Leading zeros, or more digits than a float holds, mark a number as an id.
 _ID_LIKE = re.compile(r"0\d+.*|\d{16,}")
 
 
-class Carried:
+class Properties:
     def __init__(self) -> None:
         self.varying: list[str] = []
         self._values: dict[str, dict[int, str]] = defaultdict(dict)
@@ -82,3 +93,30 @@ def _type_of(name: str, texts: set[str]) -> type:
     except ValueError:
         return str
     return float
+
+
+def own_columns(table: RawTable, export: Export, roles: Roles) -> Iterator[tuple[str, str]]:
+    """Our name and the table's, for each column that may be constant per object."""
+    renamed = {
+        role: c
+        for role, c in roles.columns.items()
+        if role not in (*ROLES, "error", "mask", "limit")
+    }
+    yield from ((role, column) for role, column in renamed.items() if role not in _RESERVED)
+    if not table.has_header:
+        return
+    used = {*roles.columns.values(), *(name for one in roles.series for name in one.columns)}
+    used |= {*split_columns(table), table.find(*export.aliases.split()) or ""}
+    native = set(map(squash, (export.native or "").split()))
+    for column in table.names:
+        ours = column.lower().replace(" ", "_")
+        if column in used or ours in _RESERVED or ours in renamed or squash(column) in native:
+            continue
+        if known := describe(ours):
+            unit = table.units.get(column, "")
+            if is_blank(unit) or not known.unit or factor_between(unit, known.unit) == 1:
+                yield ours, column
+            else:
+                table.note(f"{column} is not used, as it is not in {known.unit}")
+        elif export.native is not None:
+            yield column, column

@@ -7,37 +7,30 @@ import os
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
-from functools import cache, partial
 from itertools import chain, groupby
 
 import numpy as np
 
 from revmap_cli.dataset import Dataset
-from revmap_cli.dataset.columns import describe
 from revmap_cli.errors import RevmapError, UsageError
 from revmap_cli.formats import stream
-from revmap_cli.readers.lightcurves.bands import name_as_asked
-from revmap_cli.readers.lightcurves.blocks import Parts, divide, doubt_stacked, with_object
-from revmap_cli.readers.lightcurves.columns import ROLES, NoRoles, NotALightCurve, Roles, find_roles
+from revmap_cli.readers.lightcurves.blocks import Parts, divide, with_object
+from revmap_cli.readers.lightcurves.columns import NoRoles, NotALightCurve, Spectra, find_roles
 from revmap_cli.readers.lightcurves.convert import to_epochs
-from revmap_cli.readers.lightcurves.explain import FileKind, understood
-from revmap_cli.readers.lightcurves.file_names import FileName, names_among, parse_file_name
+from revmap_cli.readers.lightcurves.explain import FileKind, some
+from revmap_cli.readers.lightcurves.file_names import FileName, listed_by_cream, parse_file_name
 from revmap_cli.readers.lightcurves.labels import number_rows
-from revmap_cli.readers.lightcurves.magnitudes import apply_comments
 from revmap_cli.readers.lightcurves.nested import unfold
-from revmap_cli.readers.lightcurves.objects import RowAssigner
 from revmap_cli.readers.lightcurves.options import ReadOptions
+from revmap_cli.readers.lightcurves.reading import Reading
 from revmap_cli.readers.lightcurves.store import Store
 from revmap_cli.readers.lightcurves.walk import File, Neighbours, walk
-from revmap_cli.readers.positions import split_columns
-from revmap_cli.readers.surveys import javelin, registry, sdss
+from revmap_cli.readers.surveys import registry
 from revmap_cli.readers.surveys.record import Export
 from revmap_cli.readers.surveys.sdss import STRIPE82
 from revmap_cli.readers.tables import RawTable, read_in_chunks
 from revmap_cli.readers.tables.files import LimitError, peek
-from revmap_cli.readers.tables.table import squash
 from revmap_cli.readers.tables.values import parse_dec, parse_ra
-from revmap_cli.readers.units import factor_between, is_blank
 
 
 def read_light_curves(
@@ -60,7 +53,7 @@ def read_light_curves(
     collector = collector or Collector(options)
     inputs = [*bands, *((None, path) for path in paths)]
     named = [path for _, path in inputs if isinstance(path, str)]
-    neighbours = cache(partial(names_among, [path for path in paths if isinstance(path, str)]))
+    neighbours = Neighbours([path for path in paths if isinstance(path, str)])
     for name in named:
         if name != "-" and not os.path.exists(name):
             raise RevmapError(f"{name}: no such file")
@@ -99,23 +92,13 @@ def _datasets(file: File, collector: Collector, say: Callable[[str], None]) -> I
     ignored = options.name or options.survey or options.columns or options.units
     for part, stored in enumerate(stream.open_datasets(file.stream, name=file.label)):
         if not part:
-            say(
-                f"{file.label}: read as a revmap dataset"
-                + "; --name, --survey, --column and --unit do not apply to it" * bool(ignored)
-            )
+            unused = "; --name, --survey, --column and --unit do not apply to it" if ignored else ""
+            say(f"{file.label}: read as a revmap dataset{unused}")
         for note in stored.notes:
             say(note)
         for number, batch in enumerate(stored.blocks()):
             batch.history = [] if number else stored.history
             yield batch
-
-
-# Columns that the reader fills itself.
-_RESERVED = {
-    *("object_id", "status", "reason", "notes", "band", "mjd", "flux", "flux_err"),
-    *("survey", "flux_unit", "flux_kind", "ra", "dec", "n_epochs", "n_rejected"),
-    *("telescope", "time_axis", "difference_bands"),
-}
 
 
 class Collector:
@@ -125,7 +108,7 @@ class Collector:
     """
 
     def __init__(self, options: ReadOptions | None = None, explain: bool = False) -> None:
-        self.kinds: dict[tuple[str, ...], FileKind] = {}
+        self.kinds: dict[str, FileKind] = {}
         self.cut_short = False
         self._explain = explain
         self.options = options or ReadOptions()
@@ -135,7 +118,9 @@ class Collector:
         self._problems: list[str] = []
         self._applied: set[str] = set()  # columns that are carried too, if they are constant
         self.unused: Counter[str] = Counter()  # epochs in nested curves that were not read
-        self._other_tables: list[tuple[str, str]] = []
+        self._other_tables: list[tuple[str, RevmapError]] = []
+        # The columns that --unit names, until some table is found to have them.
+        self._unmet = {*self.options.units} - {"", "mjd", "mag", "flux", "ra"}
 
     def batches(self, provenance: bool = False) -> Iterator[Dataset]:
         self._pool.flush()
@@ -150,6 +135,8 @@ class Collector:
     def report(self) -> list[str]:
         """One line for each thing assumed, however many files it was assumed of."""
         self._settle_other_tables()
+        for name in sorted(self._unmet) if self._store.labels else ():
+            raise RevmapError(f"--unit {name}={self.options.units[name]}: no input has that column")
         lines = []
         for text, labels in self._remarks.items():
             more = f" and {len(labels) - 1} more" if len(labels) > 1 else ""
@@ -162,9 +149,10 @@ class Collector:
         lines += [f"warning: {problem}" for problem in self._problems[:5]]
         if len(self._problems) > 5:
             lines.append(f"warning: {len(self._problems) - 5} more files are unreadable")
-        if varying := [name for name in self._store.carried.varying if name not in self._applied]:
-            names = ", ".join(varying[:8]) + ", ..." * (len(varying) > 8)
-            lines.append(f"columns not used, as they vary from epoch to epoch: {names}")
+        if varying := [
+            name for name in self._store.properties.varying if name not in self._applied
+        ]:
+            lines.append(f"columns not used, as they vary from epoch to epoch: {some(varying)}")
         return lines
 
     def add(self, file: File, band: str | None = None) -> None:
@@ -177,8 +165,8 @@ class Collector:
                 partly_read = len(self._store.labels) > before
                 if not file.inside or partly_read or isinstance(error, LimitError | UsageError):
                     raise
-                if isinstance(error, NotALightCurve):
-                    self._other_tables.append((file.label, str(error)))
+                if isinstance(error, NotALightCurve | Spectra):
+                    self._other_tables.append((file.label, error))
                     return
                 problem = str(error)
         elif not problem:
@@ -188,7 +176,7 @@ class Collector:
 
     def add_table(self, table: RawTable, band: str | None = None) -> None:
         """A table that is already in memory. Its label stands in for a file's name."""
-        self._read(table, iter(()), None, band, Parts())
+        self._read(iter([table]), File(table.label, None, False), band, Parts())
 
     def _fail(self, label: str, problem: str) -> None:
         name, objects = parse_file_name(label), self._store.objects
@@ -200,26 +188,26 @@ class Collector:
         """A few tables of other things are usual in a folder; many are misunderstood curves."""
         few = len(self._other_tables) <= min(len(self._store.labels), 5)
         for label, problem in self._other_tables:
+            if isinstance(problem, Spectra) and not self._store.labels:
+                raise problem
             if few:
-                self._remark(label, "skipped, as no column holds times or fluxes (see --column)")
+                self._remark(label, "skipped, as not a light curve (name it alone to see why)")
             else:
-                self._fail(label, problem)
+                self._fail(label, str(problem))
         self._other_tables = []
 
     def _read_file(self, file: File, band: str | None) -> None:
         """Of a file's several tables, those that are no light curves are passed over."""
         assert file.stream is not None
-        text, parts = self.options.text, Parts()
-        if javelin.is_javelin(file.stream, text.encoding):
-            table = javelin.read_javelin(file.stream, file.label, text.encoding)
-            self._read(table, iter(()), javelin.JAVELIN, band, parts)
-            return
-        tables = read_in_chunks(file.stream, file.label, text, nested=True, every=True)
+        readme, parts = file.neighbours.listing(file.label, "ReadMe"), Parts()
+        tables = read_in_chunks(
+            file.stream, file.label, self.options.text, nested=True, every=True, readme=readme
+        )
         passed = []
         for number, chunks in groupby(tables, key=lambda table: table.part):
             first = next(chunks)
             try:
-                self._read(first, chunks, None, band, parts, file.neighbours)  # noqa: B031
+                self._read(chain([first], chunks), file, band, parts)  # noqa: B031
             except NoRoles as error:
                 passed.append((first.title or number + 1, error))
         if not parts.count:
@@ -234,152 +222,90 @@ class Collector:
             self._remark(table.label, f"--survey is ignored, as this is {export.title}")
         return export
 
-    def _read(
-        self,
-        first: RawTable,
-        others: Iterator[RawTable],
-        export: Export | None,
-        band: str | None,
-        parts: Parts,
-        neighbours: Neighbours = dict,
-    ) -> None:
-        asked = [self.options.columns.get(role, "") for role in ("mjd", "epochs")]
-        several_rows = len(first) > 1
-        if (nested := unfold(first, *asked)) is not first:
-            others = (unfold(table, *asked) for table in others)
-        first, unfolded = nested, nested is not first
-        export, division = export or self._recognise(first), None
+    def _read(self, chunks: Iterator[RawTable], file: File, band: str | None, parts: Parts) -> None:
+        options, label, folded = self.options, file.label, next(chunks)
+        asked = [options.columns.get(role, "") for role in ("mjd", "epochs")]
+        if (first := unfold(folded, *asked)) is not folded:
+            chunks = (unfold(table, *asked) for table in chunks)
+        each_row = first is not folded and len(folded) > 1
+        export, division = self._recognise(first), None
         if export is registry.ANY_TABLE:
-            first, others, division = divide(first, others)
+            first, chunks, division = divide(first, chunks)
         if division:
             export = replace(export, title=division.title, assumed=division.assumed)
-        options, label, store = self.options, first.label, self._store
+        if self._explain:
+            self.cut_short |= next(chunks, None) is not None
+            chunks = iter(())
+        self._unmet -= {name for name in self._unmet if first.find(name)}
         name = parse_file_name("stdin" if label == "standard input" else label)
         together = bool(options.name or band)
-        plain = not (together or options.columns or options.units)
-        key = (export.title, first.format, *first.names)
-        if self._explain:
-            self.cut_short |= next(others, None) is not None
-            others, plain = iter(()), plain and key in self.kinds
-        if key in self.kinds:
-            self.kinds[key].labels[label] = None
-        if export is sdss.STRIPE82 and len(first.names) == 17 and len(first) and plain:
-            for table in chain([first], others):
-                self._pool.add(table, name)
-            parts.count += 1
-            self._describe(first, export.title, ["SDSS asinh magnitudes to uJy"])
-            return
-        first, others = with_object(first), map(with_object, others)
+        if export is STRIPE82 and not (together or options.columns or options.units):
+            kind = self.kinds.get(export.title)
+            if len(first.names) == 17 and len(first) and (kind or not self._explain):
+                for table in chain([first], chunks):
+                    self._pool.add(table, name)
+                parts.count += 1
+                return self._report(
+                    label, first, f"read as {export.title}, in asinh magnitudes", kind
+                )
+        first, chunks = with_object(first), map(with_object, chunks)
         roles = find_roles(first, export, options)
-        unnamed = not {"object_id", "ra"} & {*roles.columns, *roles.disowned}
-        if unnamed and unfolded and several_rows and not together:
+        unnamed = not {"object_id", "ra"} & {*roles.columns, *roles.spoken}
+        if listed := listed_by_cream(file.neighbours.listing(label, "creamnames.dat"), label):
+            name = listed
+        elif unnamed and each_row and not together:
             if roles.columns.get("band") not in first.constant:
                 roles.columns["object_id"], roles.id_kind = number_rows(first)
-                others = (table for table in others if number_rows(table))
+                chunks = (table for table in chunks if number_rows(table))
         elif unnamed and not (name.band or band or export.survey or "band" in roles.columns):
-            name = self._by_neighbours(label, name, neighbours)
-        self._applied |= {*roles.used(), *roles.telescopes}
+            name = self._by_neighbours(file) or name
         parts.count += 1
         if band and parts.count > 1:
             raise UsageError(
                 f"{label} holds several tables, which --band {band}= would merge; "
                 "give it without --band"
             )
-        divided = export is javelin.JAVELIN or (division and "band" in division.columns)
-        if divided or len(roles.series) > 1:
+        divided = first.format == "JAVELIN" or (division and "band" in division.columns)
+        if divided or (len(roles.series) > 1 and all(one.band for one in roles.series)):
             name = name._replace(object=name.stem, telescope="")
-        assigner = RowAssigner(store.objects, export, roles, name, options, together)
-        assumed: dict[str, None] = dict.fromkeys(roles.assumed)
-        rows = 0
-        for table in chain([first], others):
-            self.unused.update(table.unused)
-            if not len(table):
-                continue
-            epochs = to_epochs(table, export, roles, options)
-            name_as_asked(epochs, table, name, band, bool(options.name))
-            objects = assigner.assign(table)
-            if (together or name.telescope) and not (export.survey or "object_id" in roles.columns):
-                epochs.channels = [channel._replace(file=label) for channel in epochs.channels]
-            if not export.survey:
-                apply_comments(table, epochs)
-            if "object_id" not in roles.columns:
-                parts.keep_apart(table, epochs)
-            if not export.survey and len(epochs.channels) == 1 and not np.ptp(objects):
-                doubt_stacked(epochs)
-            for doubt in (*roles.doubts, *epochs.doubts):
-                for index in np.unique(objects).tolist():
-                    store.objects.note(index, doubt)
-            for ours, theirs in _own_columns(table, export, roles):
-                store.carried.add(ours, table, theirs, objects)
-            if self._explain and key not in self.kinds:
-                kind = understood(table, export, roles, epochs, name, options)
-                self.kinds[key], kind.labels = kind, {label: None}
-            if not rows:
-                store.labels.append(label)
-            rows += len(table)
-            files = np.full(len(table), len(store.labels) - 1)
-            store.add(epochs, objects, files, table.row_numbers())
-            assumed |= dict.fromkeys(epochs.assumed)
-        if not rows:
-            self._remark(label, "has a header but no rows")
-            return
-        title = export.title
-        if export is registry.ANY_TABLE and first.has_header and not roles.by_position:
-            wide = len(roles.series) > 1
-            title = f"a {'wide ' * wide}table of {', '.join(roles.series[0][:3])}{', ...' * wide}"
-        if not first.has_header and roles.by_position:
-            for number, column in enumerate(first.names, 1):
-                if column not in (*roles.columns.values(), *roles.series[0][:3]):
-                    assumed[f"column {number} is not used"] = None
-        self._describe(first, title, [*assumed, export.assumed])
+        reading = Reading(first, export, roles, name, band, options)
+        reading.add_to(self._store, map(self._count_unused, chain([first], chunks)), parts)
+        self._applied |= roles.used()
+        if reading.first is None:
+            return self._remark(label, "has a header but no rows")
+        summary, kind = reading.summary(), None
+        if self._explain:
+            key = export.title if export is STRIPE82 else f"{summary} {first.names}"
+            kind = self.kinds.setdefault(key, FileKind(reading, {}))
+        self._report(label, first, summary, kind)
 
-    def _by_neighbours(self, label: str, name: FileName, neighbours: Neighbours) -> FileName:
-        if found := neighbours().get(label):
+    def _count_unused(self, table: RawTable) -> RawTable:
+        self.unused.update(table.unused)
+        return table
+
+    def _by_neighbours(self, file: File) -> FileName | None:
+        if found := file.neighbours.names.get(file.label):
             self._remark(
-                label,
+                file.label,
                 "the word in which its name differs from its neighbours' is taken as its band "
                 "(else give it a folder of its own)",
             )
-        return found or name
+        return found
 
-    def _describe(self, table: RawTable, title: str, assumed: list[str]) -> None:
-        details = "; ".join(filter(None, assumed))
-        self._remark(table.label, f"read as {title} ({table.format}): {details}")
-        for note in table.notes:
-            self._remark(table.label, note)
-
-
-def _own_columns(table: RawTable, export: Export, roles: Roles) -> Iterator[tuple[str, str]]:
-    """Our name and the table's, for each column that may be constant per object."""
-    renamed = {
-        role: c
-        for role, c in roles.columns.items()
-        if role not in (*ROLES, "error", "mask", "limit")
-    }
-    yield from ((role, column) for role, column in renamed.items() if role not in _RESERVED)
-    if not table.has_header:
-        return
-    used = {*roles.columns.values(), *chain(*(series[:3] for series in roles.series))}
-    used |= {*split_columns(table), table.find(*export.aliases.split()) or ""}
-    native = set(map(squash, (export.native or "").split()))
-    for column in table.names:
-        ours = column.lower().replace(" ", "_")
-        if column in used or ours in _RESERVED or ours in renamed or squash(column) in native:
-            continue
-        if known := describe(ours):
-            unit = table.units.get(column, "")
-            if is_blank(unit) or not known.unit or factor_between(unit, known.unit) == 1:
-                yield ours, column
-            else:
-                table.note(f"{column} is not used, as it is not in {known.unit}")
-        elif export.native is not None:
-            yield column, column
+    def _report(self, label: str, table: RawTable, summary: str, kind: FileKind | None) -> None:
+        """--explain says at length how a table was read, in place of the summary."""
+        if kind:
+            kind.labels[label] = None
+        for text in table.notes if kind else (summary, *table.notes):
+            self._remark(label, text)
 
 
 _ROWS = 20_000
 
 
 class Pool:
+    """Converts many small Stripe 82 files as one table, as each alone costs mostly overhead."""
+
     def __init__(self, store: Store, options: ReadOptions) -> None:
         self._store, self._options = store, options
         self._parts: list[np.ndarray] = []

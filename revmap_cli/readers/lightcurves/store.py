@@ -17,7 +17,7 @@ from revmap_cli.readers.epochs import CODES, Channel, Epochs
 from revmap_cli.readers.lightcurves.bands import Bands, name_bands
 from revmap_cli.readers.lightcurves.objects import Objects
 from revmap_cli.readers.lightcurves.options import ReadOptions
-from revmap_cli.readers.lightcurves.properties import Carried
+from revmap_cli.readers.lightcurves.properties import Properties
 from revmap_cli.readers.surveys import registry
 
 # `value` and `error` are as in the file. They serve the error cut and the list of rejects.
@@ -94,7 +94,7 @@ class Store:
     def __init__(self, options: ReadOptions) -> None:
         widest = max(export.radius for export in registry.EXPORTS)
         self.objects = Objects(widest * options.group_radius)
-        self.carried = Carried()
+        self.properties = Properties()
         self.labels: list[str] = []  # of the files that gave rows
         self._prefix = options.prefix_bands
         self._spool = EpochSpool(BATCH)
@@ -118,7 +118,7 @@ class Store:
     def batches(self, provenance: bool = False) -> Iterator[Dataset]:
         """Photometry has every row, and the extra columns that `stages.clean` describes."""
         self.objects.settle_names()
-        for name, unsure in self.carried.conflicts().items():
+        for name, unsure in self.properties.conflicts().items():
             for index in unsure:
                 self.objects.note(index, f"{name} differs between its rows, so it is left empty")
         self._spool.finish()
@@ -140,6 +140,8 @@ class Store:
         if len(objects.aliases.get(index, ())) > 1:
             source.meta["survey_ids"] = "+".join(sorted(objects.aliases[index]))
             source.note("the survey's ids at one position are joined, as listed in survey_ids")
+        if bands.problem:
+            source.fail("two_clocks", bands.problem)
         if index in objects.failures:
             source.fail(*objects.failures[index])
         return source
@@ -171,7 +173,7 @@ class Store:
             factors[own] = bands.factors
             sources.append(self._source(index, bands))
         dataset = Dataset.from_sources(sources)
-        dataset.rows.update(self.carried.columns(indices))
+        dataset.rows.update(self.properties.columns(indices))
 
         order = np.lexsort((np.array(ranks, np.int64)[pair_of], local))
         records = records.take(order)

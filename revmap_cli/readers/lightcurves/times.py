@@ -6,14 +6,17 @@ Time scales (UTC, TAI, barycentric) differ by minutes and are left as they are.
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from revmap_cli.errors import RevmapError, UsageError
+from revmap_cli.readers.epochs import Clock
+from revmap_cli.readers.lightcurves.meanings import meaning_of
 from revmap_cli.readers.tables import RawTable
-from revmap_cli.readers.tables.dates import is_date, parse_dates
-from revmap_cli.readers.tables.values import CellError, is_missing
+from revmap_cli.readers.tables.dates import is_date, is_two_part_jd, parse_dates
+from revmap_cli.readers.tables.values import CellError, is_missing, is_placeholder
 from revmap_cli.readers.units import factor_between, is_blank
 
 JD_OF_MJD_ZERO = 2400000.5
@@ -64,8 +67,8 @@ def origin_in(text: str) -> Origin | None:
             if number > 2e6 or (julian and not re.search(r"(?i)m[hb]?jd|modified", said)):
                 # The leading digits of a Julian date are often left out.
                 implied = 2450000 if number < 1e4 else 2400000 if number < 1e5 else 2000000
-                number += implied * (number < 1e6) - JD_OF_MJD_ZERO
-            return Origin(number, said + ")" * (said.count("(") > said.count(")")))
+                number += (implied if number < 1e6 else 0) - JD_OF_MJD_ZERO
+            return Origin(number, f"{said})" if said.count("(") > said.count(")") else said)
     if match := _SINCE.search(text):
         try:
             return Origin(float(parse_dates([match[1]])[0]), match[0])
@@ -114,6 +117,9 @@ def stated_origin(table: RawTable, name: str, whole_file: bool) -> Origin | None
     for text in (name, table.units.get(name, ""), table.descriptions.get(name, "")):
         if text and (origin := origin_in(text)):
             return origin
+    # In a column's own description, such a number can be nothing else.
+    if match := re.search(r"(?<!\d)2,?4\d\d,?\d{3}(\.\d+)?", table.descriptions.get(name, "")):
+        return origin_in(f"JD-{match[0]}")
     if not whole_file or not table.comments:
         return None
     if origin := _keyword_origin(table):
@@ -128,7 +134,6 @@ def stated_origin(table: RawTable, name: str, whole_file: bool) -> Origin | None
     return next((origin._replace(own=False) for origin in found.values()), None)
 
 
-KEPT = "times are days, kept as given (--unit mjd=jd-2450000 shifts them)"
 # Dates that light curves can have: from the first plates to the end of the next survey's mocks.
 EARLIEST, LATEST = 5_000, 100_000
 
@@ -139,12 +144,23 @@ _ABSOLUTE = {
     "unix": (1 / 86400, 40587.0),
     "excel": (1.0, 15018.0),
 }
+_KEPT = "times are days, kept as given (--unit mjd=jd-2450000 shifts them)"
 _YEAR_ZERO = 51544.5 - 2000 * 365.25
 _CLOCK = re.compile(r"\d{1,2}:\d\d[\d:.,]*( ?[ap]m)?", re.IGNORECASE)
 _PACKED = re.compile(r"^(19\d\d|20\d\d)([01]\d)([0-3]\d(\.\d+)?)$")
-# HJD_mid, jdobs, obs_mjd and the like; but not mjd_g, mjd_err or spectrum_mjd.
-_PART = r"[\s_.-]*(obs(erved)?|mid(dle|point|exp)?|mean|avg|start|beg|exp|utc?|tdb|tai|time|day)"
-_JULIAN = re.compile(rf"({_PART})*[\s_.-]*([hbmtr]{{0,2}}jd|bkjd|met)({_PART})*", re.IGNORECASE)
+_UNIT_NAMES = ("year", "years", "yr", "seconds", "hours")
+# Of several columns of times, those with the earlier of these names are preferred.
+_USUAL = ("mjd", "hmjd", "bmjd", "jd", "hjd", "bjd", "julian", "time", "date", "utc", "t", "day")
+_START = re.compile(r"(?i)start|beg(in)?|min(?!u)|from|(?<![a-z])lo(w(er)?)?$")
+_END = re.compile(r"(?i)stop|end|max|(?<![a-z])(to|hi(gh)?|up(per)?)$")
+
+
+class Times(NamedTuple):
+    mjd: np.ndarray
+    how: str  # what was assumed
+    clock: Clock
+    strays: np.ndarray  # placeholders, and times near 0 among real dates
+    doubts: list[str]
 
 
 def check_time_unit(unit: str) -> None:
@@ -169,28 +185,46 @@ def _fineness(table: RawTable, name: str) -> int:
     try:
         time = table.numbers(name)
     except RevmapError:  # a bad cell in a column of JDs is to be reported, not passed over
-        return 2 if _JULIAN.fullmatch(name) else 0
+        return 2 if "jd" in name.lower() else 0
     time = time[np.isfinite(time)]
     if not len(time) or time.min() == time.max():
         return 0
     return 2 if np.ptp(time % 1) or days_in(table.units.get(name, "")) not in (None, 1) else 1
 
 
-def choose_time(table: RawTable, usual: list[str]) -> str:
-    """The finest column of times. Of equals, one that states its origin, then `usual` in order."""
-    stating = [
-        name for name in table.names if re.search(r"\d{3}|e\+?0?6", name) and origin_in(name)
-    ]
-    julian = sorted(filter(_JULIAN.fullmatch, table.names), key=lambda n: "mid" not in n.lower())
-    # The start of an exposure may also be that of a campaign, so it comes last.
-    sure = [name for name in julian if not re.search(r"(?i)start|beg|mean|avg", name)]
-    names = [*stating, *(name for name in usual[:1] if name in julian), *sure, *usual, *julian]
-    names = [name for name in dict.fromkeys(names) if name not in table.constant]
-    if len(names) < 2 or (level := _fineness(table, names[0])) == 2:
-        return "".join(names[:1])
-    # Only a date refines a date: other fractions may be hours or phases.
-    dated = [n for n in names if not level or n in (*stating, *julian) or is_date(_first(table, n))]
-    return max([names[0], *dated], key=lambda name: _fineness(table, name))
+def holds_dates(table: RawTable, name: str) -> bool:
+    """Whether a column's values alone show it to be times: dates, or JDs or MJDs in order."""
+    if is_date(_first(table, name)):
+        return True
+    if len(values := table.sample(name, 200)) < 3 or not np.any(values % 1):
+        return False
+    low, high = np.quantile(values % 2_400_000, [0.1, 0.9])
+    rising = np.mean(np.diff(values) >= 0) > 0.8
+    return bool(40_000 < low < high < 70_000 and (rising or 2.4e6 < values[0] < 2.5e6))
+
+
+def choose_time(table: RawTable, names: Sequence[str]) -> tuple[str, str]:
+    """The best of several columns of times; or, if it is the edge of a bin, its start and end."""
+
+    def rank(name: str) -> tuple[bool | int, ...]:
+        word, stem = name.lower(), meaning_of(table, name).stem
+        usual = next((at for at, one in enumerate(_USUAL) if word.startswith(one)), len(_USUAL))
+        stating = re.search(r"\d{3}|e\+?0?6", name) and origin_in(name)
+        # The start of an exposure may also be that of a campaign, so it comes late.
+        vague = _START.search(name) or _END.search(name) or re.search("mean|avg", word)
+        julian = "jd" in word or "julian" in word
+        return not stating, bool(vague), not julian, bool(stem) and "mid" not in word, usual
+
+    if len(names) < 2:
+        return "".join(names), ""
+    best, *others = sorted(names, key=rank)
+    if (level := _fineness(table, best)) < 2:
+        # Only a date refines a date: other fractions may be hours or phases.
+        dated = [n for n in others if not level or "jd" in n.lower() or holds_dates(table, n)]
+        best = max([best, *dated], key=lambda name: _fineness(table, name))
+    stem = _END.sub("", _START.sub("", best))
+    starts, ends = ([n for n in names if n != edge.sub("", n) == stem] for edge in (_START, _END))
+    return (starts[0], ends[0]) if best != stem and starts and ends else (best, "")
 
 
 def _dates(table: RawTable, name: str) -> list[str] | None:
@@ -220,16 +254,51 @@ def _typical(time: np.ndarray) -> float:
 def read_times(
     table: RawTable,
     name: str,
+    given: str | None = None,
+    origin: float = 0.0,
+    date_order: str | None = None,
+    usual_unit: str = "",
+) -> Times:
+    """`given` is the user's unit. `origin`, an MJD, and `usual_unit` are the survey's."""
+    if given:
+        check_time_unit(given)
+    mjd, how, axis = _convert(table, name, given, origin, date_order, usual_unit)
+    strays, doubts = np.isinf(mjd) | is_placeholder(mjd), []
+    sound = mjd[np.isfinite(mjd) & ~strays]
+    early, late = sound[sound < 10_000], sound[sound >= 10_000]
+    dated = len(late) > len(early) and 15_000 < np.median(late) < LATEST and axis != "days"
+    if dated and len(early):
+        # Day 0 is a fair time in a simulation, and a placeholder only if far from all the others.
+        dated = axis == "MJD" or late.min() - early.max() > max(10_000, np.ptp(late))
+        strays |= dated & (mjd < 10_000)
+    if not dated and axis in ("", "MJD") and len(sound):
+        axis = "reduced MJD" if axis and np.median(sound) < 15_000 else axis or "days"
+        how = how or _KEPT
+        if axis == "days" and np.ptp(sound) > 10_000:
+            doubts.append("its times are no dates, and are kept as days (else give --unit mjd=s)")
+    if (step := _rounding(table, name)) > 0.02 and (dated or "JD" in axis):
+        doubts.append(
+            f"its times are rounded to {step:g} d, as they are stored in single precision; save "
+            "them as float64, or as MJD"
+        )
+    halved = axis == "MJD" and abs(_typical(table.sample(name, 9)) - _typical(mjd[:9]) - 0.5) < 1e-6
+    return Times(mjd, how, Clock(axis, bool(dated), bool(halved), name), strays, doubts)
+
+
+def _convert(
+    table: RawTable,
+    name: str,
     given: str | None,
     origin: float,
     date_order: str | None,
-    usual_unit: str = "",
-) -> tuple[np.ndarray, str]:
-    """MJDs, and what was assumed. `given` is the user's unit; `origin` is the survey's."""
+    usual_unit: str,
+) -> tuple[np.ndarray, str, str]:
+    """The times in days, what was assumed, and the axis of their `Clock`."""
     if name.lower() in ("day", "year") and table.find("month"):
         raise RevmapError(f"{table.label}: the dates are split over columns; give them as one")
     if (dates := _dates(table, name)) is not None:
-        return table.parse(name, lambda _: parse_dates(dates, date_order)), "UTC dates to MJD"
+        mjd = table.parse(name, lambda _: parse_dates(dates, date_order))
+        return mjd, "UTC dates to MJD", "MJD"
     time = table.numbers(name)
     if is_two_part_jd(time):
         time = time.sum(axis=1)
@@ -255,35 +324,32 @@ def read_times(
                 f"{table.label}: column {name} is near {typical:.7g}, which is no full {unit}; "
                 "give what was subtracted, as in --unit mjd=jd-2450000"
             )
-        return shifted(*absolute), f"times from {unit} to MJD"
+        return shifted(*absolute), f"times from {unit} to MJD", "MJD"
     if not unit and not named:
         unit = table.stated("TIMEUNIT") or usual_unit or name
     scale = days_in(unit if unit != name or name.lower() in _UNIT_NAMES else "") or 1.0
     if scale == 365.25 and 1850 < typical < 2200:
-        return shifted(scale, _YEAR_ZERO), f"times from {unit} to MJD"
+        return shifted(scale, _YEAR_ZERO), f"times from {unit} to MJD", "MJD"
     if scale != 1 or not 2e6 < typical < 3e6:
         is_mjd = bool(re.search(r"(?i)m[hb]?jd", f"{name} {unit}")) and 15000 < typical < LATEST
         start = (given and origin_in(given)) or stated_origin(table, name, whole_file=not is_mjd)
         if not start and origin and (scale != 1 or typical < 40000):
             start = Origin(origin, "the survey's origin", own=False)
-        if start and not (mjd := typical * scale + start.mjd) < EARLIEST and not mjd > LATEST:
-            return shifted(scale, start.mjd), f"times to MJD by {start.source}"
+        if start and not (day := typical * scale + start.mjd) < EARLIEST and not day > LATEST:
+            return shifted(scale, start.mjd), f"times to MJD by {start.source}", "MJD"
         if start and start.mjd and (start.own or scale != 1 or not 15000 < typical < LATEST):
             raise RevmapError(
-                f"{table.label}: by {start.source}, column {name} would be near MJD {mjd:.0f}; "
+                f"{table.label}: by {start.source}, column {name} would be near MJD {day:.0f}; "
                 "say what it holds, as in --unit mjd=jd-2450000 or --unit mjd=mjd"
             )
     if scale != 1:
-        return shifted(scale, 0.0), f"times from {unit} to days, since no stated date"
+        return shifted(scale, 0.0), f"times from {unit} to days, since no stated date", "days"
     return _by_value(table, name, time, typical, bool(given))
-
-
-_UNIT_NAMES = ("year", "years", "yr", "seconds", "hours")
 
 
 def _by_value(
     table: RawTable, name: str, time: np.ndarray, typical: float, given: bool
-) -> tuple[np.ndarray, str]:
+) -> tuple[np.ndarray, str, str]:
     # Spreadsheets count days from 1900, so their recent dates look like MJDs of 1940 to 1995.
     serial = np.flatnonzero((time > 30000) & (time < 50000) & (not given))
     if len(serial) and re.fullmatch(r"(obs|ut)?.?date.?(time|obs)?|timestamp", name, re.IGNORECASE):
@@ -295,36 +361,19 @@ def _by_value(
         raise table.error(name, row, f"{time[row]:.12g} {problem}")
     time = np.where(time > 3e6, np.inf, time)
     if ((time > 2e6) & (time < np.inf)).any():
-        return np.where(time > 2e6, time - JD_OF_MJD_ZERO, time), "JD to MJD"
-    reduced = re.fullmatch(r"[hbt]?jd.*", name, re.IGNORECASE)
-    return time, KEPT if reduced or typical < 15000 or typical > LATEST else ""
+        return np.where(time > 2e6, time - JD_OF_MJD_ZERO, time), "JD to MJD", "MJD"
+    # Both JD - 2400000 and MJD have five digits, and they differ by half a day.
+    stated = f"{name} {table.units.get(name, '')} {table.descriptions.get(name, '')}"
+    if re.search(r"(?i)m[hb]?jd|modified", stated):
+        return time, "", "MJD"
+    if julian := re.search(r"(?i)[hbt]?jd|julian", stated):
+        return time, _KEPT, f"reduced {julian[0].upper().replace('JULIAN', 'JD')}"
+    return time, "", ""
 
 
-def rounding(table: RawTable, name: str) -> float:
+def _rounding(table: RawTable, name: str) -> float:
     """The step, in the column's unit, to which single precision rounded its times; else 0."""
     cells = [] if name in table.parsed else table.cells(name)
     if isinstance(cells, list) or cells.dtype.kind != "f" or cells.dtype.itemsize > 4:
         return 0.0
     return float(np.spacing(np.float32(abs(np.nan_to_num(_typical(table.numbers(name)))))))
-
-
-def time_axis(name: str, assumed: str) -> str:
-    """What to call times that `read_times` could not make MJDs; "" for those it could."""
-    if assumed == KEPT and (match := re.match(r"[hbt]?jd", name, re.IGNORECASE)):
-        return f"reduced {match[0].upper()}"
-    return "days" if assumed == KEPT or assumed.endswith("no stated date") else ""
-
-
-def is_two_part_jd(time: np.ndarray) -> bool:
-    """Whole days and a fraction, as astropy writes a Time to FITS."""
-    return time.shape[1:] == (2,) and bool(np.all((time[:, 0] > 2e6) & (np.abs(time[:, 1]) <= 1)))
-
-
-def is_placeholder(values: np.ndarray) -> np.ndarray:
-    """-99, -99.99, -999 and the like, also after a trip through single precision."""
-    mask = np.zeros(values.shape, bool)
-    low = np.flatnonzero(values <= -98.9)
-    if len(low):
-        nines = -np.array([99, 99.9, 99.99, 99.999, 999, 999.9, 999.99, 9999, 99999, 999999])
-        mask[low] = np.isclose(values[low, None], nines, rtol=1e-7, atol=0).any(axis=1)
-    return mask

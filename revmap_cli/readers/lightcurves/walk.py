@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
-from functools import cache, partial
+from functools import cached_property, partial
 from typing import IO, NamedTuple
 
 from revmap_cli.errors import RevmapError
 from revmap_cli.readers.lightcurves.file_names import FileName, is_clutter, names_among
 from revmap_cli.readers.tables import limits
+from revmap_cli.readers.tables.decode import is_dat, text_beside, whole_text
 from revmap_cli.readers.tables.files import (
     LimitError,
     Opener,
@@ -20,8 +21,49 @@ from revmap_cli.readers.tables.files import (
     open_input,
 )
 
-# What the files of one folder, archive or command line tell of each other's names, once asked.
-Neighbours = Callable[[], Mapping[str, FileName]]
+_LISTINGS = ("ReadMe", "creamnames.dat")
+
+
+class Neighbours:
+    """What the other files of a folder or of the command line tell of each file, once asked."""
+
+    def __init__(self, labels: Sequence[str] = ()) -> None:
+        self._labels = labels
+
+    @cached_property
+    def names(self) -> dict[str, FileName]:
+        return names_among(self._labels)
+
+    def listing(self, label: str, name: str) -> str:
+        """The text of one of `_LISTINGS`, if it may describe this file."""
+        return text_beside(label, name)
+
+
+class _Members(Neighbours):
+    """The same for an archive, which is gone through once more if it is asked."""
+
+    def __init__(self, stream: IO[bytes], label: str) -> None:
+        self._stream, self._label = stream, label
+
+    @cached_property
+    def _texts(self) -> dict[str, str]:
+        texts, place = {}, self._stream.tell()
+        with suppress(RevmapError):  # the walk itself will come to the damage, and report it
+            for name, member in members(self._stream, self._label):
+                texts[where := _inside(self._label, name)] = ""
+                if member and name.endswith(_LISTINGS):
+                    with member() as stream:
+                        texts[where] = whole_text(stream, where)
+        self._stream.seek(place)
+        return texts
+
+    @cached_property
+    def names(self) -> dict[str, FileName]:
+        return names_among(self._texts)
+
+    def listing(self, label: str, name: str) -> str:
+        folders = [label.rsplit("/", up)[0] for up in (1, 2)] if is_dat(label) else []
+        return next(filter(None, (self._texts.get(f"{one}/{name}") for one in folders)), "")
 
 
 class File(NamedTuple):
@@ -32,10 +74,10 @@ class File(NamedTuple):
     # Found in a folder or an archive, where one bad file must not stop the rest.
     inside: bool
     problem: str = ""
-    neighbours: Neighbours = dict
+    neighbours: Neighbours = Neighbours()
 
 
-def walk(path: str, neighbours: Neighbours = dict, skip: Collection[str] = ()) -> Iterator[File]:
+def walk(path: str, neighbours: Neighbours, skip: Collection[str] = ()) -> Iterator[File]:
     """Files that are plainly not data, and links in archives, have no stream and no problem."""
     if path == "-" or not os.path.isdir(path):
         yield from _open(partial(open_input, path, label_of(path)), label_of(path), 0, neighbours)
@@ -49,7 +91,7 @@ def walk(path: str, neighbours: Neighbours = dict, skip: Collection[str] = ()) -
         if skip:
             names = [n for n in names if os.path.realpath(os.path.join(folder, n)) not in skip]
         links = [name for name in folders if os.path.islink(os.path.join(folder, name))]
-        neighbours = cache(partial(names_among, [os.path.join(folder, name) for name in names]))
+        neighbours = Neighbours([os.path.join(folder, name) for name in names])
         for name in sorted(names) + links:
             label = os.path.join(folder, name)
             if is_clutter(name) or (os.path.exists(label) and not os.path.isfile(label)):
@@ -72,7 +114,7 @@ def _open(opener: Opener, label: str, depth: int, neighbours: Neighbours) -> Ite
             return
         if depth >= limits.MAX_NESTING:
             raise LimitError(f"{label}: archives nested beyond the limit of {limits.MAX_NESTING}")
-        neighbours = cache(partial(_among_members, stream, label))
+        neighbours = _Members(stream, label)
         try:
             for name, member in members(stream, label):
                 where = _inside(label, name)
@@ -88,13 +130,3 @@ def _open(opener: Opener, label: str, depth: int, neighbours: Neighbours) -> Ite
 
 def _inside(label: str, name: str) -> str:
     return f"{label}/{name.removeprefix('./')}"
-
-
-def _among_members(stream: IO[bytes], label: str) -> Mapping[str, FileName]:
-    labels, place = [], stream.tell()
-    with suppress(RevmapError):  # the walk itself will come to the damage, and report it
-        stream.seek(0)
-        for name, _ in members(stream, label):
-            labels.append(_inside(label, name))
-    stream.seek(place)
-    return names_among(labels)

@@ -44,7 +44,7 @@ def _finish(table: RawTable, epochs: Epochs) -> None:
         if band in GAIA_AB_ZERO and not channel.magnitudes:
             epochs.apply_zero_points(GAIA_AB_ZERO[band], rows)
             epochs.channels[code] = channel._replace(unit="uJy")
-            epochs.assumed = ["electrons/s to uJy by the DR3 AB zero points"]
+            epochs.assumed["unit"] = ["electrons/s to uJy by the DR3 AB zero points"]
 
 
 def _export(*signatures: str, wide: bool = False) -> Export:

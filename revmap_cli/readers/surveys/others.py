@@ -31,8 +31,8 @@ def _finish_atlas(table: RawTable, epochs: Epochs) -> None:
     template = 1 * (epochs.mjd > _ATLAS_TEMPLATES[0]) + (epochs.mjd > _ATLAS_TEMPLATES[1])
     epochs.label("telescope", ["atlas_1", "atlas_2", "atlas_3"], template)
     if template.min() < template.max():
-        epochs.assumed.append(
-            "it spans a change of template (MJD 58417 or 58882), where the flux can step"
+        epochs.assume(
+            "kind", "it spans a change of template (MJD 58417 or 58882), where the flux can step"
         )
 
 

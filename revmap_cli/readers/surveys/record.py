@@ -23,6 +23,12 @@ class Series(NamedTuple):
     error: str
     unit: str = ""  # "mag", a flux unit, or "" for whatever the file says
     band: str = ""
+    other_error: str = ""  # where errors are given on both sides
+    end: str = ""  # where `time` is the start of a bin
+
+    @property
+    def columns(self) -> list[str]:
+        return [name for name in (*self[:3], self.other_error, self.end) if name]
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from revmap_cli.readers.surveys.record import Export, Series, Survey
@@ -36,6 +37,7 @@ def _is_difference(table: RawTable, flux: str) -> bool:
         "totFlux",
         "reliability",
         "isDipole",
+        "measurement_id",
     )
     if table.repeats or table.find(*marks):
         return True
@@ -57,14 +59,13 @@ def _finish(table: RawTable, epochs: Epochs) -> None:
     difference = _is_difference(table, word)
     # DP0.2 calls the fluxes totFlux and psFlux, but their flags as later releases do.
     failed = "forced_PsfFlux" if word in ("scienceflux", "totflux") else word
-    epochs.drop(
-        epochs.flagged(table, f"{failed}_flag", *["psfFlux_flag"] * (word == "psflux")), "flagged"
-    )
+    renamed = ["psfFlux_flag"] if word == "psflux" else []
+    epochs.drop(epochs.flagged(table, f"{failed}_flag", *renamed), "flagged")
     advisory = [name for name in table.names if _ADVISORY.fullmatch(_word(name))]
     epochs.drop(epochs.flagged(table, *advisory), "caution")
     if difference:
         epochs.change(kind="difference")
-    epochs.assumed.append(f"{flux} is taken as {'difference' if difference else 'total'} flux")
+    epochs.assume("kind", f"{flux} is taken as {'difference' if difference else 'total'} flux")
 
 
 # Column definitions: dp1.yaml and dp02_dc2.yaml in https://github.com/lsst/sdm_schemas
@@ -75,9 +76,9 @@ RUBIN = Export(
     signatures=(
         *_TIMES,
         *("diaObjectId psfFlux", "diaObjectId psfDiffFlux", "psfFlux psfDiffFlux band"),
-        "forcedSourceId psfFlux",
+        *("forcedSourceId psfFlux", "psfFlux scienceFlux"),
     ),
-    columns={"object_id": "diaObjectId objectId", "band": "band filterName"},
+    columns={"object_id": "diaObjectId objectId", "band": "band_name band filterName"},
     series=_series,
     flux_unit="nJy",
     finish=_finish,
@@ -86,4 +87,12 @@ RUBIN = Export(
     ignored="target_name",  # an alert's field on the sky
     forced=True,
 )
-LSST = Survey("lsst", "Rubin", "u g r i z y", math.inf, (RUBIN,), "rubin")
+# ALeRCE numbers the bands: lib_multisurvey in https://github.com/alercebroker/usecases
+ALERCE = replace(
+    RUBIN,
+    title="Rubin photometry from ALeRCE",
+    signatures=("oid measurement_id psfFlux", "oid measurement_id scienceFlux"),
+    columns={**RUBIN.columns, "object_id": "oid"},
+    bands=dict(zip("612345", "ugrizy", strict=True)),
+)
+LSST = Survey("lsst", "Rubin (also from ALeRCE)", "u g r i z y", math.inf, (ALERCE, RUBIN), "rubin")

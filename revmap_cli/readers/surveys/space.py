@@ -57,7 +57,7 @@ _XRT = Export(
     "swift",
     "a Swift XRT light curve",
     "swift",
-    signatures=("Rate mode band upper_limit",),
+    signatures=("Rate mode band upper_limit", "bin_err_pos mode band upper_limit"),
     finish=_finish_xrt,
     assumed="limits are dropped",
     native=None,
@@ -84,17 +84,15 @@ def _mission(name: str, title: str, band: str, jd: int, useless: int, flag: str)
         if run := table.stated("SECTOR", "QUARTER", "CAMPAIGN"):
             epochs.change(telescope=f"{name}_{run}")
         if epochs.value_column.upper().startswith("PDC"):
-            epochs.assumed.append(
-                "PDCSAP_FLUX is used, whose detrending can remove a quasar's slow variation "
-                "(else give --column flux=SAP_FLUX)"
-            )
+            epochs.doubts.append("its flux is PDCSAP_FLUX, which lacks an AGN's slow variation")
 
     return Export(
         name,
         f"a {title} light curve",
         name,
         signatures=(f"TIME PDCSAP_FLUX {flag}", f"TIME SAP_FLUX SAP_FLUX_ERR {flag}"),
-        columns={"mjd": "TIME", "flux": "PDCSAP_FLUX SAP_FLUX"},
+        # PDCSAP_FLUX is detrended for transits, which takes an AGN's variation out with the drifts.
+        columns={"mjd": "TIME", "flux": "SAP_FLUX PDCSAP_FLUX"},
         flux_unit="electron/s",
         time_origin=jd - 2400000.5,
         only_band=band,

@@ -30,7 +30,7 @@ def _finish_irsa(table: RawTable, epochs: Epochs) -> None:
     unnamed = oid and not any(channel.band for channel in epochs.channels)
     if oid and unnamed and epochs.where(table, oid, lambda t: _digits(t)[-12:-11] in BANDS).all():
         epochs.label_by(table, oid, lambda text: BANDS[_digits(text)[-12]], "band")
-        epochs.assumed.append("bands are taken from the oids")
+        epochs.assume("band", "bands are taken from the oids")
     if field := table.find("field", "fieldid"):
         epochs.label_by(table, field, "ztf_{}".format)
     elif oid:
@@ -59,7 +59,7 @@ IRSA = Export(
 def _finish_forced(table: RawTable, epochs: Epochs) -> None:
 
     epochs.apply_zero_points(epochs.column(table, "zpdiff", "magzpsci"), True)
-    epochs.assumed = ["JD to MJD", f"counts to uJy by {table.find('zpdiff', 'magzpsci')}"]
+    epochs.assumed["unit"] = [f"counts to uJy by {table.find('zpdiff', 'magzpsci')}"]
     epochs.drop(
         (epochs.column(table, "infobitssci") >= _CLOUDY)
         | (epochs.column(table, "scisigpix") > 25)
@@ -131,7 +131,8 @@ def _finish_lasair(table: RawTable, epochs: Epochs) -> None:
     epochs.flux[forced], epochs.flux_err[forced] = flux[forced], error[forced]
     epochs.reject[forced] = 0
     epochs.change(forced=bool(forced.any()))
-    epochs.assumed += ["forced fluxes are used where there are any"] * bool(forced.any())
+    if forced.any():
+        epochs.assume("kind", "forced fluxes are used where there are any")
 
 
 def _finish_marshal(table: RawTable, epochs: Epochs) -> None:

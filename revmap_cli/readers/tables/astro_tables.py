@@ -11,16 +11,17 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from itertools import takewhile
+from pathlib import PurePosixPath
 from typing import IO, Any
 
 import numpy as np
 
 from revmap_cli.errors import RevmapError
-from revmap_cli.readers.tables.decode import encoding_of, head_text, text_blocks
+from revmap_cli.readers.tables.decode import encoding_of, head_text, whole_text
 from revmap_cli.readers.tables.files import size_of
 from revmap_cli.readers.tables.table import Cells, RawTable
 
-ASCII_FORMATS = {"ECSV": "ecsv", "IPAC": "ipac", "AAS MRT": "cds"}
+ASCII_FORMATS = {"ECSV": "ecsv", "IPAC": "ipac", "AAS MRT": "cds", "CDS": "cds"}
 
 
 @contextmanager
@@ -51,7 +52,9 @@ def read_fits(
     with reading(label, "FITS"), fits.open(stream, character_as_bytes=True) as hdus:
         tables = [hdu for hdu in hdus if isinstance(hdu, fits.BinTableHDU | fits.TableHDU)]
         if not tables:
-            raise RevmapError(f"{label}: a FITS file with no table in it, or one cut short")
+            raise RevmapError(
+                f"{label}: a FITS file with no table, or one cut short (rm-spectra reads spectra)"
+            )
         full = [hdu for hdu in tables if hdu.header["NAXIS2"]] or tables[:1]
         parts: list[tuple[RawTable, Any, dict[str, Any]]] = []
         for hdu in full if every else full[:1]:
@@ -151,16 +154,30 @@ def _inline_only(stream: IO[bytes], label: str) -> bytes:
     return content
 
 
-def read_ascii(stream: IO[bytes], label: str, kind: str, encoding: str | None) -> RawTable:
+def cds_description(readme: str, label: str) -> str:
+    """The part of a CDS ReadMe that describes this file's columns; "" if none does."""
+    path = PurePosixPath(label.removesuffix(".gz"))
+    for part in re.split(r"(?m)^(?=Byte-by-byte Description)", readme)[1:]:
+        title, _, rest = part.partition("\n")
+        if any(map(path.match, re.findall(r"[^\s,]+", title.partition(":")[2]))):
+            # Three rules enclose the columns, and a fourth ends any notes on them.
+            pieces = re.split(r"(?m)^(?:-{9,}|={9,}) *$\n?", rest)
+            notes = [piece for piece in pieces[3:4] if piece.lstrip().startswith("Note")]
+            return f"{title}\n" + f"{'-' * 80}\n".join([*pieces[:3], *notes, ""])
+    return ""
+
+
+def read_ascii(
+    stream: IO[bytes], label: str, kind: str, encoding: str | None, header: str = ""
+) -> RawTable:
     from astropy.io import ascii
 
-    text = "".join(block for _, block in text_blocks(stream, label, encoding))
-    lines = text.rstrip().split("\n")
+    lines = (header + whole_text(stream, label, encoding)).rstrip().split("\n")
     with reading(label, f"{kind} table"):
         table = from_astropy(
             ascii.read(lines, format=ASCII_FORMATS[kind], guess=False), label, kind
         )
-    if kind == "AAS MRT":  # the notes under the list of columns, which astropy skips
+    if ASCII_FORMATS[kind] == "cds":  # the notes under the list of columns, which astropy skips
         table.comments += [line.strip() for line in _mrt_notes(lines)]
     return table
 

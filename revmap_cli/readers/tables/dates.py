@@ -69,3 +69,8 @@ def _mjd(match: re.Match[str], order: str) -> float:
     zone = (int(match[10] or 0) + int(match[11] or 0) / 60) * (-1 if match[9] == "-" else 1)
     days = (datetime(century + int(year), number, int(day), tzinfo=UTC) - _MJD_ZERO) / timedelta(1)
     return days + float(match[4] or 0) + (hour - zone + minute / 60 + second / 3600) / 24
+
+
+def is_two_part_jd(time: np.ndarray) -> bool:
+    """Whole days and a fraction, as astropy writes a Time to FITS."""
+    return time.shape[1:] == (2,) and bool(np.all((time[:, 0] > 2e6) & (np.abs(time[:, 1]) <= 1)))

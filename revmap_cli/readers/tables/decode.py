@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import io
+import os
 import re
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 from typing import IO
 
 from revmap_cli.errors import RevmapError, UsageError
@@ -41,9 +43,9 @@ def encoding_of(stream: IO[bytes], given: str | None) -> str:
     return chardet.detect(sample, include_encodings=_ENCODINGS)["encoding"] or "utf-8"
 
 
-def head_text(stream: IO[bytes], encoding: str | None = None, size: int = 2**16) -> str:
+def head_text(stream: IO[bytes], encoding: str | None = None) -> str:
     """The start of a file, to tell its format by."""
-    head = peek(stream, size)
+    head = peek(stream, 2**16)
     text = head.decode(encoding_of(io.BytesIO(head), encoding), "replace")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
@@ -87,3 +89,21 @@ def _check_lines(text: str, first: int, label: str) -> None:
                 f"{label}, line {line}: longer than the limit of {limits.MAX_LINE:,} characters"
             )
         start = end + 1
+
+
+def text_beside(path: str, name: str) -> str:
+    """A file that describes its folder's .dat files, or those one folder down; "" if none does."""
+    folders = (Path(path).parent, Path(path).parent.parent) if is_dat(path) else ()
+    for file in (folder / name for folder in folders):
+        if os.path.isfile(file) and os.access(file, os.R_OK):
+            with file.open("rb") as stream:
+                return whole_text(stream, str(file))
+    return ""
+
+
+def is_dat(path: str) -> bool:
+    return path.endswith((".dat", ".dat.gz"))
+
+
+def whole_text(stream: IO[bytes], label: str, encoding: str | None = None) -> str:
+    return "".join(block for _, block in text_blocks(stream, label, encoding))

@@ -6,6 +6,7 @@ import csv
 import re
 from collections import Counter
 from dataclasses import dataclass, field
+from itertools import groupby
 
 from revmap_cli.errors import RevmapError
 from revmap_cli.readers.tables.names import is_unit, names_and_units, split_words
@@ -20,7 +21,8 @@ _SAMPLE = 100
 # A number, a limit, a vector, a date or an angle: anything that cannot be a column's name.
 _VALUE = re.compile(
     r"[\[{][\d.+-].*,.*[\]}]|\[ *[\d.+-][\d.e+-]* [\d\s.e+na-]+\]"
-    r"|[<>]?[+\-−]?(\d|[.,]\d)[\d.,:/\s'’\"°hdmsTZ+\-]*(?<![,;])([eED][+-]?\d+)?|[+-]?(nan|inf)",
+    r"|[<>]?[+\-−]?(\d|[.,]\d)[\d.,:/\s'’\"°hdmsTZ+\-]*(?<![,;])([eED][+-]?\d+)?|[+-]?(nan|inf)"
+    r"|[+\-−]?[\d.,]+([eE][+-]?\d+)?±[\d.,]+([eE][+-]?\d+)?",
 )
 _RULE = re.compile(r'[\s|,;+:"]*[-=_]{2}[-=_\s|,;+:"]*')
 _TIME_NAME = re.compile(r"(?i)(obs_?)?([hbmt]{0,2}jd|time|date|epoch|days?|t)([\W_].*)?")
@@ -43,6 +45,7 @@ class Dialect:
     width: int
     start: int  # index of the first line of data
     header: list[str] = field(default_factory=list)  # as written; empty if there is none
+    grouped: list[str] = field(default_factory=list)  # the same, with the labels above them
     units: list[str] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)  # titles above the table
     decimal: str = "."
@@ -53,7 +56,7 @@ class Dialect:
     counted: bool = False  # the first column numbers the rows
 
     def names_and_units(self) -> tuple[list[str], dict[str, str]]:
-        names, units = names_and_units(self.header or [""] * self.width)
+        names, units = names_and_units(self.grouped or self.header or [""] * self.width)
         for name, unit in zip(names, self.units, strict=False):
             if unit:
                 units[name] = unit[1:-1] if re.fullmatch(r"\([^()]*\)", unit) else unit
@@ -153,6 +156,8 @@ def _try(
         exact = _header_in_comments(dialect, lines[: dialect.start])
     else:
         exact = len(rows[at]) == width
+    if at:
+        dialect.grouped = _with_groups(dialect.header, split_line(lines[at - 1], delimiter))
     if dialect.header and dialect.width != width:
         dialect.text_last = dialect.width - 1 not in numeric
     dialect.skipped = [sample[i] for i in above if i < (dialect.start if at is None else at)]
@@ -162,6 +167,23 @@ def _try(
     # "1,5 2,5" splits into numbers at commas too, but some of them then hold blanks.
     unbroken = not any(" " in cell and is_value(cell) for cell in cells)
     return dialect, len(body), (exact and width > 1, width > 1, sum(counts) / width, unbroken)
+
+
+def _with_groups(header: list[str], above: list[str]) -> list[str]:
+    """Names that repeat, as in mag err mag err, with their groups' labels in the row above."""
+    labels, counts = (
+        [cell for cell, _ in groupby(above) if cell.strip("#% ")],
+        Counter(filter(None, header)),
+    )
+    repeats = max(counts.values(), default=0)
+    if (
+        repeats < 2
+        or len(labels) not in (repeats, repeats + 1)
+        or any(map(_PROSE.fullmatch, labels))
+    ):
+        return header
+    queues = {name: iter(labels[-repeats:]) for name in counts if counts[name] == repeats}
+    return [f"{next(queues[n]).lstrip('#% ')} {n}" if n in queues else n for n in header]
 
 
 def _as_names(line: str, dialect: Dialect) -> list[str]:

@@ -20,9 +20,11 @@ from revmap_cli.readers.tables.table import RawTable
 SWIFT_MJD_ZERO = 51910.00074287037  # MJDREFI + MJDREFF of the mission's files
 
 _READ = re.compile(r"(?im)^\s*READ\s+([ST])(?:ERR?)?((?:\s+\d+)+)\s*$")
-_XRT_HEADER = re.compile(r"(?im)^!\s*\w+\s+T_\+ve\s")
-_MODE = re.compile(r"(?i)(?<![a-z])(?:xrt)?(wt|pc)(?:slew)?(?![a-z])")
+_XRT_HEADER = re.compile(r"(?im)^(!\s*\w+\s+T_\+ve|!?Time[\s,]+TimePos)[\s,]")
+_MODE = re.compile(r"(?i)(?<![a-z])(?:xrt)?(wt|pc)(?:slew|st)?(?![a-z])")
 _LIMIT = re.compile(r"(?i)upper.?limits?|(?<![a-z])UL\b")
+# The files of Swift's Python client say what they hold only in their names, such as PCHard.qdp.
+CLIENT_NAME = re.compile(r"(.*?)_?(PC|WT)(Hard|Soft|HR|UL|)(?:_(?i:incbad|nosys))*(?:\.\w+)?")
 _BANDS = {"hard": "HX", "soft": "SX", "": "XRT"}
 
 
@@ -48,13 +50,15 @@ def _lines(stream: IO[bytes], label: str, encoding: str | None) -> Iterator[tupl
 
 
 def _names(errors: dict[int, str], header: list[str]) -> list[str]:
-    """Of the time, the value and their errors, as they stand in a row."""
+    """Of the time, the values and their errors, as they stand in a row."""
     endings = {"": [""], "S": ["", "_err"], "T": ["", "_err_pos", "_err_neg"]}
-    time = header[0] if header else "Time"
-    names = [time, *(f"bin{end}" for end in endings[errors.get(1, "")][1:])]
-    value = header[len(names)] if len(header) > len(names) else ""
-    value = value if re.fullmatch(r"(?i)flux|mag", value) else "Rate"
-    return names + [value + end for end in endings[errors.get(2, "")]]
+    names = [header[0] if header else "Time"]
+    names += [f"bin{end}" for end in endings[errors.get(1, "")][1:]]
+    for vector in [2, *range(3, min(max(errors), 100) + 1)]:
+        value = header[len(names)] if len(header) > len(names) else "Rate"
+        value += str(vector - 1) if value in names else ""
+        names += [value + end for end in endings[errors.get(vector, "")]]
+    return names
 
 
 def read_qdp(stream: IO[bytes], label: str, encoding: str | None) -> RawTable:
@@ -65,8 +69,8 @@ def read_qdp(stream: IO[bytes], label: str, encoding: str | None) -> RawTable:
     title, left_out = "", 0
     for number, line in _lines(stream, label, encoding):
         words = re.split(r"[\s,]+", line.partition("!")[0].strip())
-        if line.startswith("!"):
-            said = line.lstrip("! \t").split()
+        if line.startswith("!") or words[1:2] == ["TimePos"]:
+            said = re.split(r"\s+|,(?! )", line.lstrip("! \t")) if line.strip("! \t") else []
             if len(said) > 2 and all(map(is_value, said[:3])):
                 left_out += 1
             elif len(said) > 2 and re.fullmatch(r"(?i)time|t|[hbm]?jd|met", said[0]):
@@ -80,7 +84,7 @@ def read_qdp(stream: IO[bytes], label: str, encoding: str | None) -> RawTable:
             title = ""
         elif is_value(words[0]):
             rows.append(_Row(number, title, ["" if w.upper() == "NO" else w for w in words]))
-    names = _names(errors or {1: "T", 2: "T"}, header)
+    names = _names(errors or {1: "T", 2: "" if "UpperLimit" in header else "T"}, header)
     for row in rows:
         if len(row.cells) < len(names):
             raise RevmapError(
@@ -91,8 +95,15 @@ def read_qdp(stream: IO[bytes], label: str, encoding: str | None) -> RawTable:
     table.columns = {name: [row.cells[i] for row in rows] for i, name in enumerate(names)}
     table.aliases = dict(zip(header, names, strict=False))
     table.lines = np.array([row.line for row in rows], np.int64)
-    table.notes += ["skipped rows that are commented out"] * bool(left_out)
-    _describe_blocks(table, [row.title for row in rows], "T_+ve" in header)
+    if left_out:
+        table.note("skipped rows that are commented out")
+    client = CLIENT_NAME.fullmatch(label.rpartition("/")[2])
+    default = f"{client[2]} {client[3]}" if client else ""
+    xrt = bool({"T_+ve", "TimePos"} & {*header})
+    if "UpperLimit" in names:  # in place of a rate, and with no errors
+        table.columns["Rate"] = table.columns.pop("UpperLimit")
+        table.columns |= dict.fromkeys(("Rate_err_pos", "Rate_err_neg"), np.zeros(len(rows)))
+    _describe_blocks(table, [row.title or default for row in rows], xrt)
     return table
 
 
@@ -107,8 +118,8 @@ def _describe_blocks(table: RawTable, titles: list[str], xrt: bool) -> None:
             limit |= (table.numbers(table.names[-1]) == 0) & (table.numbers(table.names[-2]) == 0)
         _date_seconds(table)
         table.columns["mode"] = modes
-        one = len(set(what)) == 1 and what[0] not in _BANDS
-        table.columns["band"] = ["XRT" if one else _BANDS.get(text, text) for text in what]
+        one = len(set(what)) == 1 and not re.search("(?i)hard|soft|ratio|^hr$", what[0])
+        table.columns["band"] = ["XRT" if one else _BANDS.get(text.lower(), text) for text in what]
     elif len(set(what)) > 1:
         table.columns["band"] = [text or "lc" for text in what]
     table.columns["upper_limit"] = limit

@@ -11,9 +11,10 @@ import numpy as np
 
 from revmap_cli.errors import RevmapError
 from revmap_cli.readers.tables import astro_tables
-from revmap_cli.readers.tables.decode import head_text
+from revmap_cli.readers.tables.decode import head_text, text_beside
 from revmap_cli.readers.tables.dialect import TextOptions
 from revmap_cli.readers.tables.files import Input, is_archive, label_of, members, open_input, peek
+from revmap_cli.readers.tables.javelin import is_javelin, read_javelin
 from revmap_cli.readers.tables.parquet import from_arrow, parquet_tables
 from revmap_cli.readers.tables.qdp import is_qdp, read_qdp
 from revmap_cli.readers.tables.table import RawTable
@@ -40,10 +41,12 @@ def read_in_chunks(
     rows: int | None = 100_000,
     nested: bool = False,
     every: bool = False,
+    readme: str = "",
 ) -> Iterator[RawTable]:
     """An open file as one or more tables with the same columns, to keep memory bounded.
 
-    With `every`, a file's other tables follow its first, and `part` tells them apart.
+    With `every`, a file's other tables follow its first, and `part` tells them apart. `readme`
+    is the text of a CDS ReadMe that may describe the file.
     """
     options = options or TextOptions()
     magic = peek(stream, 32)
@@ -66,6 +69,10 @@ def read_in_chunks(
         )
     if re.match(r'\[?\s*\{\s*"', opening):
         raise RevmapError(f"{label}: JSON, which is not read; export the table as CSV")
+    if description := readme and astro_tables.cds_description(readme, label):
+        return iter([astro_tables.read_ascii(stream, label, "CDS", options.encoding, description)])
+    if is_javelin(head):
+        return iter([read_javelin(stream, label, options.encoding)])
     if is_qdp(head):
         return iter([read_qdp(stream, label, options.encoding)])
     if is_vizier(head):
@@ -112,7 +119,8 @@ def read_table(
     label = name or label_of(source)
     with open_input(source, label) as stream:
         if not is_archive(stream):
-            return _whole(read_in_chunks(stream, label, options, rows=None))
+            readme = text_beside(label, "ReadMe")
+            return _whole(read_in_chunks(stream, label, options, rows=None, readme=readme))
         files = [entry for entry, _ in members(stream, label) if "__MACOSX" not in entry]
         for entry, opener in members(stream, label):
             if files == [entry] and opener:

@@ -12,7 +12,7 @@ import numpy as np
 
 from revmap_cli.errors import RevmapError
 from revmap_cli.readers.tables import limits
-from revmap_cli.readers.tables.values import CellError, is_missing, parse_numbers
+from revmap_cli.readers.tables.values import CellError, is_missing, is_placeholder, parse_numbers
 
 # Text cells as a list, or any array (masked or not), or a function that gives either.
 Cells = list[str] | np.ndarray | Callable[[], Any]
@@ -116,6 +116,13 @@ class RawTable:
                 return name
         return None
 
+    def spelled(self, name: str) -> str:
+        """A column as its file names it, or its number if there is no header."""
+        if not self.has_header:
+            return name.removeprefix("col")
+        olds = (old for old, new in self.aliases.items() if new == name and "." not in old)
+        return next(olds, name)
+
     def row_numbers(self) -> np.ndarray:
         return self.start + 1 + np.arange(len(self)) if self.lines is None else self.lines
 
@@ -163,6 +170,18 @@ class RawTable:
             if vectors is None:
                 raise self.error(name, error.row, str(error)) from None
             return vectors
+
+    def sample(self, name: str, size: int = 2000) -> np.ndarray:
+        """The real numbers among a column's first rows; none if it holds anything else."""
+        cells = self.parsed[name] if name in self.parsed else self.cells(name)
+        try:
+            if isinstance(cells, list):
+                numbers = parse_numbers([c.lstrip("<> ") for c in cells[:size]], self.decimal)
+            else:
+                numbers = np.ma.filled(cells[:size].astype(float), np.nan).ravel()
+        except CellError:
+            return np.array([])
+        return numbers[np.isfinite(numbers) & ~is_placeholder(numbers)]
 
     def parse(self, name: str, parser: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """Apply `parse_ra` or the like to a column, naming the line of a cell that it refuses."""

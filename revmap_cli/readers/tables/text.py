@@ -27,6 +27,8 @@ from revmap_cli.readers.tables.dialect import (
 from revmap_cli.readers.tables.table import RawTable, check_width
 from revmap_cli.readers.tables.values import is_missing
 
+_PLUS_MINUS = re.compile(r"(?<=[\d.]) *(?:±|\+/-|\+or-|\+-|\$?\\pm\$?) *(?=[\d.])")
+_BRACKETED_ERROR = re.compile(r"(?<=\d) *\((\d*\.\d+(?:[eE][+-]?\d+)?)\)")
 _TOTALS = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
 
 
@@ -38,10 +40,16 @@ def read_text(stream: IO[bytes], label: str, options: TextOptions) -> Iterator[R
 def read_blocks(
     blocks: Iterator[tuple[int, str]], label: str, options: TextOptions
 ) -> Iterator[RawTable]:
-    dialect = None
+    dialect, joint = None, "±"
+    pairs: set[str] = set()
     notes: list[str] = []
     blocks = chain(blocks, [(0, "")])
     for (first, text), (_, following) in pairwise(blocks):
+        text = _BRACKETED_ERROR.sub(r"±\1", text) if "(0." in text else text
+        if paired := any(mark in text for mark in ("±", "+/-", "+or-", "+-", "\\pm")):
+            if dialect is None:
+                joint = _joint(text, label, options)
+            text = _PLUS_MINUS.sub(joint, text)
         lines = text.removesuffix("\n").split("\n")
         headings: list[tuple[int, str]] = []
         if dialect is None:
@@ -67,6 +75,10 @@ def read_blocks(
             cells, numbers = _irregular(lines, first, dialect, label, notes, cut)
             headings += _headings(lines, first)
         columns = {name: cells[i :: dialect.width] for i, name in enumerate(names)}
+        if paired and not pairs:
+            pairs = {n for n in names if any("±" in c and is_value(c.strip()) for c in columns[n])}
+        if pairs:
+            columns = _split_pairs(columns, pairs, bool(dialect.header))
         yield RawTable(
             label,
             DELIMITERS.get(dialect.delimiter, "text"),
@@ -82,6 +94,25 @@ def read_blocks(
         )
     if dialect is None:
         raise RevmapError(f"{label}: holds no table, only blank lines")
+
+
+def _joint(text: str, label: str, options: TextOptions) -> str:
+    """What to put for the sign in "5.1 +/- 0.2": a blank, if the header names value and error."""
+    lines = _PLUS_MINUS.sub("±", text[: 2**16]).split("\n")
+    dialect = sniff(lines, label, options)
+    return " " if dialect.delimiter == BLANKS and dialect.widths != {len(dialect.header)} else "±"
+
+
+def _split_pairs(
+    columns: dict[str, list[str]], pairs: set[str], named: bool
+) -> dict[str, list[str]]:
+    """The table with each column of "value±error" as two."""
+    split = {}
+    for name, cells in columns.items():
+        split[name] = [cell.partition("±")[0] for cell in cells] if name in pairs else cells
+        if name in pairs:
+            split[f"{name}_err"] = [cell.partition("±")[2] for cell in cells]
+    return split if named else {f"col{n}": cells for n, cells in enumerate(split.values(), 1)}
 
 
 def _headings(lines: list[str], first: int) -> list[tuple[int, str]]:
@@ -246,8 +277,8 @@ def _irregular(
             elif blanks and not extra and not ends and (full := placed(lines[number - first], row)):
                 note("some rows have blank cells, which were taken as missing")
                 row = full
-            elif blanks and len(row) == width - 1 and dialect.text_last:
-                row = [*row, ""]
+            elif blanks and dialect.text_last and min(dialect.filled, width - 1) <= len(row):
+                row = row + [""] * (width - len(row))
             elif blanks or extra or ends:
                 cause = "is a delimiter inside a value" if extra else "is it cut short"
                 raise RevmapError(

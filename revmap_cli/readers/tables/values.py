@@ -156,3 +156,13 @@ def warn_mangled_ids(ids: Iterable[str]) -> str | None:
         f"ids such as {mangled[0]} look mangled by a spreadsheet: digits are lost, so different "
         "objects may share one; export the column again as text"
     )
+
+
+def is_placeholder(values: np.ndarray) -> np.ndarray:
+    """-99, -99.99, -999 and the like, also after a trip through single precision."""
+    mask = np.zeros(values.shape, bool)
+    low = np.flatnonzero(values <= -98.9)
+    if len(low):
+        nines = -np.array([99, 99.9, 99.99, 99.999, 999, 999.9, 999.99, 9999, 99999, 999999])
+        mask[low] = np.isclose(values[low, None], nines, rtol=1e-7, atol=0).any(axis=1)
+    return mask

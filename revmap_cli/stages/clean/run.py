@@ -11,6 +11,7 @@ from revmap_cli.dataset import Dataset, Table
 from revmap_cli.errors import UsageError, flag
 from revmap_cli.formats.output import atomic_output, printable
 from revmap_cli.readers.lightcurves import arguments
+from revmap_cli.readers.lightcurves.explain import as_text, complete, some
 from revmap_cli.readers.lightcurves.options import ReadOptions
 from revmap_cli.readers.lightcurves.read import Collector, read_light_curves
 from revmap_cli.readers.lightcurves.rejects import write_header, write_rejects
@@ -77,8 +78,6 @@ def run_clean(run: Run, settings: CleanSettings) -> None:
 def _explained(
     batches: Iterable[Dataset], collector: Collector, settings: CleanSettings, remarks: list[str]
 ) -> str:
-    from revmap_cli.readers.lightcurves.explain import as_text, complete
-
     def clean(batch: Dataset) -> tuple[Dataset, Table]:
         result = clean_and_list(batch, settings)
         return result.dataset, result.rejects
@@ -87,12 +86,9 @@ def _explained(
     for batch in batches:
         complete(list(collector.kinds.values()), batch, clean)
         names += batch.rows["object_id"].tolist()
-    # How each table was read has been said at length.
-    lines = [line for line in remarks if ": read as " not in line or "revmap dataset" in line]
     scope = "In the first part of each long file" if collector.cut_short else "In all"
-    listed = ", ".join(names[:8]) + (", ..." if len(names) > 8 else "")
-    lines.append(f"{scope}, {counted(len(names), 'object')}: {listed}")
-    return "\n".join([*map(as_text, collector.kinds.values()), *lines]) + "\n"
+    remarks.append(f"{scope}, {counted(len(names), 'object')}: {some(names)}")
+    return "\n".join([*map(as_text, collector.kinds.values()), *remarks]) + "\n"
 
 
 def _cleaned(

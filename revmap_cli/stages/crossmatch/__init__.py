@@ -3,6 +3,7 @@
 import functools
 import math
 import os
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -22,9 +23,11 @@ _REDSHIFT_CLASH = 0.05
 
 
 def _id_key(name: str) -> str:
-    """SDSS J000840.63+011419.1 is written with and without its prefixes."""
+    """A name without what people vary in it: Mrk 0335 is mrk335, and SDSS J may be left out."""
     bare = name.removeprefix("SDSS").lstrip(" _").removeprefix("J")
-    return bare if len(bare) > 10 and bare[:6].isdigit() and not bare.isdigit() else name
+    if len(bare) > 10 and bare[:6].isdigit() and not bare.isdigit():
+        return bare
+    return re.sub(r"(?<=[^\W\d_])[\s_-]*0*(?=\d)|[\s_]+(?=[^\W\d_])", "", name).casefold()
 
 
 class Matcher:
@@ -42,17 +45,21 @@ class Matcher:
 
     @functools.cached_property
     def _rows_by_id(self) -> list[dict[str, list[int]]]:
+        """For each column of ids, the rows by the id as written and by its key."""
         indexes: list[dict[str, list[int]]] = []
-        for ids in self.catalogue.ids:
-            indexes.append({})
-            for row, name in enumerate(ids.tolist()):
-                if name:
-                    indexes[-1].setdefault(_id_key(name), []).append(row)
+        for spell in (str, _id_key):
+            for ids in self.catalogue.ids:
+                indexes.append({})
+                for row, name in enumerate(ids.tolist()):
+                    if name:
+                        indexes[-1].setdefault(spell(name), []).append(row)
         return indexes
 
     def _by_id(self, name: str) -> list[int]:
-        key = _id_key(name)
-        return next((index[key] for index in self._rows_by_id if key in index), [])
+        keys = (key for key in (name, _id_key(name)) for _ in self.catalogue.ids)
+        return next(
+            (rows[k] for k, rows in zip(keys, self._rows_by_id, strict=True) if k in rows), []
+        )
 
     def _placed(self, row: int) -> bool:
         ra, dec = self.catalogue.ra, self.catalogue.dec
@@ -129,9 +136,7 @@ def crossmatch(
             source.fail("ok", "")
         elif matchers and not (found or known):
             source.fail("unmatched", _why_unmatched(source, matchers))
-    result = Dataset.from_sources(sources)
-    result.history = dataset.history
-    return result
+    return dataset.with_sources(sources)
 
 
 def _why_unmatched(source: Source, matchers: Sequence[Matcher]) -> str:

@@ -8,17 +8,14 @@ from typing import IO
 import numpy as np
 
 from revmap_cli.errors import RevmapError
-from revmap_cli.readers.surveys.record import Export
-from revmap_cli.readers.tables import RawTable
-from revmap_cli.readers.tables.decode import head_text, text_blocks
-
-JAVELIN = Export("", "a JAVELIN file", assumed="its curves are named cont, line1, line2, ...")
+from revmap_cli.readers.tables.decode import text_blocks
+from revmap_cli.readers.tables.table import RawTable
 
 _START = re.compile(r"(\s*#.*\n)*\s*\d{1,3}[ \t]*\n(\s*#.*\n)*\s*\d+[ \t]*\n\s*\S+[ \t]+\S")
 
 
-def is_javelin(stream: IO[bytes], encoding: str | None) -> bool:
-    return bool(_START.match(head_text(stream, encoding, 2048)))
+def is_javelin(head: str) -> bool:
+    return bool(_START.match(head[:2048]))
 
 
 def read_javelin(stream: IO[bytes], label: str, encoding: str | None) -> RawTable:
@@ -48,6 +45,7 @@ def read_javelin(stream: IO[bytes], label: str, encoding: str | None) -> RawTabl
     if extra := next(rows, None):
         raise RevmapError(f"{label}, line {extra[0]}: more rows than the JAVELIN counts announce")
     names = ("band", "time", "flux", "flux_err")
-    table = RawTable(label, "text", {}, len(numbers), lines=np.array(numbers, int))
+    table = RawTable(label, "JAVELIN", {}, len(numbers), lines=np.array(numbers, int))
+    table.note("its curves are named cont, line1, line2, ...")
     table.columns = {name: cells[i::4] for i, name in enumerate(names)}
     return table

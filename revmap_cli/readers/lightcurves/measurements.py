@@ -1,0 +1,127 @@
+"""The measurements of a table with a header: each brightness, its error and its times."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+
+import numpy as np
+
+from revmap_cli.readers.lightcurves.file_names import BAND_ORDER
+from revmap_cli.readers.lightcurves.meanings import Meaning, meaning_of
+from revmap_cli.readers.lightcurves.times import choose_time, holds_dates
+from revmap_cli.readers.surveys.record import Series
+from revmap_cli.readers.tables import RawTable
+from revmap_cli.readers.tables.table import squash
+from revmap_cli.readers.units import microjanskys, unit_in_name
+
+Meanings = dict[str, Meaning]  # of the columns that have no role yet, in the table's order
+_FILTERS = (*BAND_ORDER, "Y", "J", "H", "K", "Ks")
+
+
+def _affinity(value: Meaning, error: Meaning, adjacent: bool) -> int:
+    """How surely an error that is not named after any value is this one's; 0 if it is not."""
+    if {"mag", "flux"} <= {value.kind, *error.key} or value.kind in ("time", "error"):
+        return 0
+    if value.stem and value.stem == error.stem:
+        return 4
+    if adjacent and value.is_bright:
+        return 3
+    return 2 if value.is_bright and not (value.stem or error.stem) else int(adjacent)
+
+
+def pair_errors(meanings: Meanings) -> dict[str, list[str]]:
+    """Each column's error, or its lower and upper errors: by their names, or else by place."""
+    places = {name: place for place, name in enumerate(meanings)}
+    groups: dict[frozenset[str], list[str]] = defaultdict(list)
+    for name in sorted(meanings, key=lambda name: not re.search("(?i)err|unc|^e_", name)):
+        if meanings[name].kind == "error":
+            groups[meanings[name].key].append(name)
+    for key, names in groups.items():
+        even = [name for name in names if not meanings[name].sided]
+        groups[key] = names if len(names) == 2 > len(even) else even[:1] or names[:2]
+    found = {
+        name: groups.pop(one.key)
+        for name, one in meanings.items()
+        if one.kind != "error" and one.key in groups
+    }
+    # dmag and eV are errors only if there is a mag or a V that has none.
+    values = {squash(name): name for name in meanings if name not in found}
+    for name in meanings:
+        value = values.get(squash(name)[1:], "") if name[0] in "deDEs" else ""
+        if value and name not in found and meanings[name].kind != "error":
+            found.setdefault(value, [name])
+    free = [name for name in values.values() if name not in found]
+    offers = []
+    for names in list(groups.values())[:200]:
+        for value in free:
+            gap = places[names[0]] - places[value]
+            if score := _affinity(meanings[value], meanings[names[0]], gap == 1):
+                offers.append((-score, gap < 0, abs(gap), value, names))
+    for *_, value, names in sorted(offers):
+        if value not in found and names not in found.values():
+            found[value] = names
+    return {name: found[name] for name in meanings if name in found}
+
+
+def time_columns(table: RawTable, meanings: Meanings) -> list[str]:
+    """Those that are called times, and those of no other meaning that hold dates."""
+    named = [name for name, one in meanings.items() if one.kind == "time"]
+    unknown = (name for name, one in meanings.items() if not (one.kind or one.names_band))
+    dated = [name for name in unknown if len(meanings) < 100 and holds_dates(table, name)]
+    return [name for name in meanings if name in named or name in dated]
+
+
+def _own_times(table: RawTable, value: str, values: list[str], times: list[str]) -> list[str]:
+    """The times that are named for a value, or else the nearest run of them on its left."""
+    stem = meaning_of(table, value).stem
+    if named := [name for name in times if stem and meaning_of(table, name).stem == stem]:
+        return named
+    runs: list[list[str]] = [[]]
+    for name in table.names:
+        if name in times:
+            runs[-1].append(name)
+        elif name in values:
+            runs.append([])
+    at = [name for name in table.names if name in values].index(value)
+    if not runs[0]:  # the times follow their values
+        return next(filter(None, runs[at + 1 :]), times)
+    if not any(runs[1:-1]):
+        return times
+    return next(filter(None, runs[at::-1]))
+
+
+def series_of(
+    table: RawTable, pairs: dict[str, list[str]], times: list[str], meanings: Meanings
+) -> list[Series]:
+    """`pairs` has the errors of each value that is to be read."""
+    series = []
+    chosen: dict[tuple[str, ...], tuple[str, str]] = {}
+    for value, (error, *other) in pairs.items():
+        own = tuple(_own_times(table, value, list(pairs), times))
+        time, end = chosen[own] = chosen.get(own) or choose_time(table, own)
+        meaning = meanings.get(value) or meaning_of(table, value)
+        unit = "mag" if meaning.kind == "mag" else ""
+        series.append(Series(time, value, error, unit, meaning.stem, "".join(other), end))
+    # Columns that are named after filters and no more are judged together, by their size.
+    bare = [one for one in series if not meaning_of(table, one.value).kind and one.band in _FILTERS]
+    samples = [table.sample(one.value) for one in bare]
+    if all(8 < np.median(values) < 30 for values in samples if len(values)):
+        return [one._replace(unit="mag?") if one in bare else one for one in series]
+    return series
+
+
+def preference(table: RawTable, value: str, fluxes_first: bool) -> tuple[bool, ...]:
+    """A key that puts first the best of several measures of one brightness."""
+    one = meaning_of(table, value)
+    methods = " ".join(one.methods)
+    unit = table.units.get(value) or unit_in_name(value)
+    calibrated = one.kind == "flux" and (fluxes_first or microjanskys(unit))
+    return (
+        bool(re.search(r"\b(diff|raw|inst|d\b|delta)", methods)),
+        not calibrated,
+        one.kind != "mag",
+        bool(re.search("(?i)count|cts", value)),
+        bool(methods) and not one.stem,
+        not re.search(r"\b(ab|cal|corr|psf)", methods),
+    )
