@@ -34,7 +34,6 @@ def _mass(*names: str) -> Quantity:
 
 IDS: Names = ("object_id", "dbID", "id", "name", "SDSS_NAME", "SDSS", "headobjid", "objid", "oid")
 IDS += ("source_id", "object", "objname", "target", "targetid", "source", "designation")
-IDS += ("obj", "obj_id", "src", "galaxy", "agn", "quasar", "qso", "source_name", "target_name")
 RA: Names = (
     "ra",
     "RAJ2000",

@@ -14,8 +14,11 @@ from revmap_cli.errors import RevmapError, UsageError, flag
 from revmap_cli.formats.csv_cells import unguard
 from revmap_cli.readers import catalogue_names as known
 from revmap_cli.readers import catalogue_units as units
+from revmap_cli.readers import column_flag
+from revmap_cli.readers.lightcurves.meanings import meaning_of
 from revmap_cli.readers.positions import read_position, read_split_position, split_columns
 from revmap_cli.readers.tables import RawTable, TextOptions, read_table
+from revmap_cli.readers.tables.table import distinct
 from revmap_cli.readers.tables.values import is_missing, warn_mangled_ids
 from revmap_cli.readers.units import factor_between
 
@@ -115,7 +118,11 @@ class _Reader:
         return text
 
     def read_ids(self) -> None:
-        aliases = ("",) if "object_id" in self.chosen else known.IDS
+        table = self.table
+        # A column called AGN or galaxy may be a class, in which case its values repeat.
+        others = (name for name in table.names if meaning_of(table, name).kind == "object_id")
+        names = [name for name in others if 2 * len(distinct(table, name)[0]) > len(table)]
+        aliases = ("",) if "object_id" in self.chosen else (*known.IDS, *names)
         for name in dict.fromkeys(self.find("object_id", alias) for alias in aliases):
             if name is None:
                 continue
@@ -142,7 +149,7 @@ class _Reader:
             self.result.ra, self.result.dec = read_split_position(table, parts)
         elif ra or dec:
             absent = "dec" if ra else "ra"
-            self.result.notes.append(f"no column for {absent}; name it with --column {absent}=NAME")
+            self.result.notes.append(f"no column for {absent}; name it with {column_flag(absent)}")
 
     def _is_redshift(self, name: str) -> bool:
         """Whether a column called z is neither a magnitude nor a Cartesian coordinate."""
@@ -164,7 +171,9 @@ class _Reader:
     def read_redshift(self) -> None:
         """Each row takes the first of the redshift columns that has a value."""
         table, redshift = self.table, np.full(len(self.table), np.nan)
-        names = [table.find(alias) for alias in known.REDSHIFTS] + ["Z"] * ("Z" in table.names)
+        names = [table.find(alias) for alias in known.REDSHIFTS] + [
+            n for n in table.names if n == "Z"
+        ]
         if "redshift" in self.chosen:
             names = [self.chosen["redshift"]]
         elif names[0]:
@@ -190,7 +199,7 @@ class _Reader:
         if refused and "redshift" not in self.result.values:
             self.result.notes.append(
                 f"column {refused} does not hold redshifts; name the one that does with"
-                " --column redshift=NAME"
+                f" {column_flag('redshift')}"
             )
 
     def read_quantity(self, ours: str, quantity: known.Quantity) -> None:
@@ -284,7 +293,9 @@ class _Reader:
         # A separator at the end of each line leaves a column with no name and no values.
         spare = [n for n in spare if not re.fullmatch(r"col\d+", n) or (table.text(n) != "").any()]
         if len(spare) > MAX_CARRIED:
-            self.result.notes.append(f"{len(spare)} other columns not carried along (see --keep)")
+            self.result.notes.append(
+                f"{len(spare)} other columns not carried along (see {flag('keep')})"
+            )
             spare = []
         self.result.named |= {name for name in keep if table.find(name)}
         magnitudes = table.find("z") not in self.used and all(map(table.find, "griz"))

@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import Any
 
 from revmap_cli.astro.magnitudes import ab_to_flux
-from revmap_cli.errors import UsageError
+from revmap_cli.errors import UsageError, flag
 
 _NO_UNIT = re.compile(r"[\s\[\]()-]*(dex|log|none|dimensionless|unitless|1|)[\s\[\]()-]*", re.I)
 _LOGARITHM = re.compile(r"(?:dex|log(?:10)?|lg)\s*(?:\((.*)\)|\[(.*)\]|\s(.*))", re.IGNORECASE)
@@ -158,8 +158,8 @@ def check_value_unit(unit: str) -> None:
     known = is_magnitude(unit) or microjanskys(unit) or unit.lower() in ARBITRARY
     if not known and "erg" not in unit.lower():
         raise UsageError(
-            f"--unit: {unit!r} is not a unit of brightness; use mag, vegamag, Jy, mJy, uJy, nJy, "
-            "nanomaggies or arbitrary"
+            f"{flag('unit')}: {unit!r} is not a unit of brightness; use mag, vegamag, Jy, mJy, "
+            "uJy, nJy, nanomaggies or arbitrary"
         )
 
 

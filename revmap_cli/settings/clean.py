@@ -49,15 +49,15 @@ class CleanSettings(Settings):
         "Which column, by name or number, holds object_id, band, telescope, mjd, mag, mag_err, "
         "flux, flux_err, ra, dec, zp, system, sign, limit, flag (not 0: removed), good (0: "
         "removed) or a property such as redshift. ROLE= says that none does, and ignore=NAME "
-        "leaves a column out. Where a row holds several nested light curves, epochs=NAME picks one.",
+        "leaves a column out. Of a row's several nested light curves, epochs=NAME picks one.",
     )
     unit: tuple[str, ...] = option(
         (),
         "[ROLE=]UNIT",
         "Unit of the values: mag (AB or Vega, whichever is usual for the band), abmag, vegamag, "
         "Jy, mJy, uJy, nJy, nanomaggies or arbitrary. Also mjd=jd-2450000 (or yr, s, unix, excel) "
-        "and ra=hour. A column's name in place of the role, as in HJD=jd-2400000, limits it to the "
-        "files that have that column.",
+        "and ra=hour. A column's name in place of the role, as in HJD=jd-2400000, limits it to "
+        "the files that have that column.",
     )
     survey: str | None = option(
         None,

@@ -128,7 +128,7 @@ def test_bare_numbers_keep_their_text():
         (b"a b c\n1 2 3\n4 5\n6 7 8\n", "line 3: 2 values"),
         (b"a,b,c\n1,2,3\n4,5,6\n7,8", "line 4.*cut short"),
         (b'a,b\n1,2\n3,"4\n5,6\n', "line 3: a quote"),
-        (b"a\tb\n1\t1,234\n2\t2,345\n", "line 2.*ambiguous.*--decimal"),
+        (b"a\tb\n1\t1,234\n2\t2,345\n", "line 2.*ambiguous.*decimal"),
         (b"a,b\n1," + b"2" * 1_000_001, "line 2: longer than the limit"),
         (b"1," * 10_001, "limit of 10000"),
         (b'<VOTABLE><STREAM href="other.bin"/></VOTABLE>', "only links"),

@@ -10,6 +10,7 @@ import numpy as np
 
 from revmap_cli.errors import RevmapError
 from revmap_cli.numerics.curves.levels import telescopes_disagree
+from revmap_cli.readers import column_flag
 from revmap_cli.readers.epochs import Epochs
 from revmap_cli.readers.lightcurves import flags
 from revmap_cli.readers.lightcurves.columns import MOST_WAVELENGTHS, Roles, Spectra
@@ -88,7 +89,7 @@ def _check_times(table: RawTable, roles: Roles, epochs: Epochs, name: str) -> st
         return "not times of this campaign"
     raise RevmapError(
         f"{table.label}: column {name} holds other times than {', '.join(used)}, and no value is "
-        f"plainly theirs; choose with --column mjd=NAME, or give --column ignore={name}"
+        f"plainly theirs; choose with {column_flag('mjd')}, or give {column_flag('ignore', name)}"
     )
 
 
@@ -138,7 +139,7 @@ def account_for_columns(table: RawTable, roles: Roles, epochs: Epochs, owner: np
             roles.telescopes.append(name)
             return True
         elif role == "band" and len(texts) > MOST_WAVELENGTHS:
-            raise Spectra(table, f"its times each have {len(texts)} rows", "band=NAME")
+            raise Spectra(table, f"its times each have {len(texts)} rows", "band")
         elif role and role not in roles.columns and not (role == "band" and roles.series[0].band):
             roles.columns[role] = name
             return True
@@ -147,7 +148,7 @@ def account_for_columns(table: RawTable, roles: Roles, epochs: Epochs, owner: np
     for name in unplaced:
         raise RevmapError(
             f"{table.label}: column {name} parts its rows into several curves; say what they are, "
-            f"with --column object_id={name}, band={name} or telescope={name} (or ignore={name})"
+            f"with {column_flag('object_id', name)} (or band, telescope or ignore for object_id)"
         )
     roles.left_out |= harmless
     return False
@@ -163,7 +164,7 @@ def refuse_repeats(table: RawTable, epochs: Epochs, owner: np.ndarray) -> None:
     if 3 * again.sum() < len(rows) or again.sum() < _LEAST_EPOCHS:
         return
     if len(rows) > MOST_WAVELENGTHS * (np.count_nonzero(~again) + 1) and not table.has_header:
-        raise Spectra(table, "hundreds of its rows share each time", "band=NAME")
+        raise Spectra(table, "hundreds of its rows share each time", "band")
     flux, error = epochs.flux[rows], epochs.flux_err[rows]
     step = np.abs(np.diff(flux))[again]
     # Exposures of one night may share a rounded time, but they differ less than the nights do.

@@ -6,7 +6,8 @@ import os
 from collections.abc import Mapping, Sequence
 
 from revmap_cli.dataset.columns import describe
-from revmap_cli.errors import UsageError
+from revmap_cli.errors import UsageError, flag
+from revmap_cli.readers import column_flag
 from revmap_cli.readers.lightcurves.columns import ROLES, SYNONYMS
 from revmap_cli.readers.lightcurves.times import check_time_unit
 from revmap_cli.readers.surveys.registry import SURVEYS, survey_name
@@ -36,21 +37,21 @@ def choice(option: str, word: str | None, choices: Mapping[str, str]) -> str | N
 
 
 def band_files(items: Sequence[str]) -> list[tuple[str, str]]:
-    bands = _pairs("--band", items, "NAME=FILE, such as cont=c5100.txt")
+    bands = _pairs(flag("band"), items, "NAME=FILE, such as cont=c5100.txt")
     for name, path in bands:
         if not path:
-            raise UsageError(f"--band {name}=: no file is named")
+            raise UsageError(f"{flag('band', {name: ''})}: no file is named")
     # Shells leave the ~ of NAME=~/FILE alone.
     return [(name, os.path.expanduser(path)) for name, path in bands]
 
 
 def column_choices(items: Sequence[str]) -> dict[str, str]:
     columns: dict[str, str] = {}
-    for role, name in _pairs("--column", items, "ROLE=NAME, such as mjd=obsTime"):
+    for role, name in _pairs(flag("column"), items, "ROLE=NAME, such as mjd=obsTime"):
         role = SYNONYMS.get(role.lower(), role.lower())
         if role not in (*ROLES, "error") and not describe(role):
             raise UsageError(
-                f"--column {role}=: choose from {', '.join(ROLES)}, "
+                f"{column_flag(role, '')}: choose from {', '.join(ROLES)}, "
                 "or name a property of objects such as redshift"
             )
         columns[role] = f"{columns[role]},{name}" if role == "ignore" and role in columns else name
@@ -68,7 +69,7 @@ def unit_choices(items: Sequence[str]) -> dict[str, str]:
         elif role in ("", "flux", "mag"):
             check_value_unit(unit)
         elif role == "ra" and unit not in ("deg", "hour", "rad"):
-            raise UsageError(f"--unit {item}: choose from deg, hour, rad")
+            raise UsageError(f"{flag('unit', item)}: choose from deg, hour, rad")
         units[role if role in ("mjd", "flux", "mag", "ra") else name] = unit
     return units
 
@@ -78,5 +79,5 @@ def survey_choice(word: str | None) -> str | None:
     if word is None or word.lower() == "none":
         return word and ""
     if not (name := survey_name(word)):
-        raise UsageError(f"--survey {word}: choose from {', '.join(SURVEYS)}, or none")
+        raise UsageError(f"{flag('survey', word)}: choose from {', '.join(SURVEYS)}, or none")
     return name

@@ -9,7 +9,8 @@ from itertools import permutations
 from pathlib import PurePosixPath
 from typing import NamedTuple
 
-from revmap_cli.errors import UsageError
+from revmap_cli.astro.band_names import identify
+from revmap_cli.errors import UsageError, flag
 from revmap_cli.readers.epochs import Channel, Epochs
 from revmap_cli.readers.lightcurves.blocks import stated_band
 from revmap_cli.readers.lightcurves.columns import Roles
@@ -25,10 +26,11 @@ from revmap_cli.readers.tables import RawTable
 # What a file may say of a band, and the name that then tells later stages so.
 _STATED = re.compile(
     r"(?i)(?P<xray>x-?ray|kev\b)|(?P<uvot>uvot|ultraviolet)|(?P<wise>\b(neo)?wise\b)"
+    r"|(?P<twomass>infrared|2mass|(?-i:\b(N?IR|J|Ks?)\b))"
 )
 _RENAMED = {
     "xray": {"H": "HX", "S": "SX", "hard": "HX", "soft": "SX", "Hard": "HX", "Soft": "SX"},
-    "uvot": {"W1": "UVW1", "W2": "UVW2", "M2": "UVM2"},
+    "uvot": {"W1": "UVW1", "W2": "UVW2", "U": "uvot_U", "B": "uvot_B", "V": "uvot_V"},
     "wise": {"W1": "wise_W1", "W2": "wise_W2"},
 }
 
@@ -150,7 +152,7 @@ def name_as_asked(
             epochs.change(band=stated or default or "lc")
             said = "comes from the file's name" if file.band else "is not given"
             said = "comes from its header" if stated else said
-            epochs.assume("band", f"the band {said} (--band NAME=FILE names it)")
+            epochs.assume("band", f"the band {said} ({flag('band')} names it)")
         return
     wanted = next((b for b in (band, band_of_word(band.rpartition("_")[2])) if b in bands), "")
     if wanted:
@@ -158,26 +160,29 @@ def name_as_asked(
     elif len(bands) > 1:
         if len({c.column for c in epochs.channels}) > 1 or all(map(band_of_word, bands)):
             raise UsageError(
-                f"{table.label} holds bands {', '.join(bands)}, which --band {band}= would merge; "
-                "name one of them, or give the file without --band"
+                f"{table.label} holds bands {', '.join(bands)}, which {flag('band')} would merge; "
+                "name one of them, or give the file without it"
             )
-        _merge(epochs, band, len(bands), "--band asks")
+        _merge(epochs, band, len(bands), f"{flag('band')} asks")
     epochs.change(band=band, named=True)
 
 
 def name_as_stated(epochs: Epochs, table: RawTable, roles: Roles) -> None:
     """Rename the bands that the file says are other than we would guess, such as an X-ray H."""
     about = table.descriptions.get(roles.columns.get("band", ""), "")
-    clauses = re.split(r"[;.](?:\s|$)|,\s(?=\w+\s*[=:])|Note", " ".join([about, ";", *table.prose]))
+    clauses = re.split(r"[;.](?:\s|$)|,\s(?=\w+\s*[=:])", "; ".join([about, *table.prose]))
     if not any(map(_STATED.search, (*clauses, *table.descriptions.values()))):
         return
+    guesses = identify(list(dict.fromkeys(channel.band for channel in epochs.channels)))
     for code, channel in enumerate(epochs.channels):
-        named = rf"(?<![\w-]){re.escape(channel.band)}(?=\s*(=|:|\(|is\b|are\b|and\b|,|-?band))"
-        own = [text for text in clauses if re.search(named, text)]
-        own += [table.descriptions.get(channel.column, "")] if len(roles.series) > 1 else []
-        owners = {match.lastgroup for text in own for match in _STATED.finditer(text)}
-        name = _RENAMED.get(str(owners.pop()), {}).get(channel.band) if len(owners) == 1 else None
-        if name and not channel.named and name not in (c.band for c in epochs.channels):
+        named = rf"(?<![\w-]){re.escape(channel.band)}(?=\s*([=:(,]|(is|are|and)\b|-?band))"
+        texts = [text for text in clauses if re.search(named, text)]
+        texts += [] if about else [table.descriptions.get(channel.column, "")]
+        owners = {str(match.lastgroup) for text in texts for match in _STATED.finditer(text)}
+        owner = owners.pop() if len(owners) == 1 else ""
+        name = _RENAMED.get(owner, {}).get(channel.band, channel.band)
+        differs = owner == "xray" or owner != guesses[channel.band].family
+        if differs and name not in guesses and not channel.named:
             epochs.channels[code] = channel._replace(band=name)
             epochs.assume("band", f"band {channel.band} is called {name}, by what the file says")
 

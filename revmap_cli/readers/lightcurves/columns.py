@@ -5,7 +5,8 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass, field
 
-from revmap_cli.errors import RevmapError
+from revmap_cli.errors import RevmapError, flag
+from revmap_cli.readers import column_flag
 from revmap_cli.readers.epochs import Clock
 from revmap_cli.readers.lightcurves import flags, headerless, labels
 from revmap_cli.readers.lightcurves.file_names import could_be_object
@@ -79,10 +80,10 @@ class NotALightCurve(NoRoles):
 class Spectra(RevmapError):
     """A file whose rows are wavelengths. `sign` is what shows it."""
 
-    def __init__(self, table: RawTable, sign: str, remedy: str) -> None:
+    def __init__(self, table: RawTable, sign: str, role: str, name: str = "NAME") -> None:
         super().__init__(
             f"{table.label}: {sign}, so it is taken for spectra; rm-spectra makes light curves of "
-            f"those (else give --column {remedy})"
+            f"those (else give {column_flag(role, name)})"
         )
 
 
@@ -107,7 +108,7 @@ def _given(table: RawTable, options: ReadOptions) -> dict[str, str]:
     for role, wanted in options.columns.items():
         if role not in ("epochs", "ignore"):
             if (name := wanted and _find(table, wanted)) is None:
-                raise RevmapError(f"{table.label}: --column {role}={wanted}: {_listed(table)}")
+                raise RevmapError(f"{table.label}: {column_flag(role, wanted)}: {_listed(table)}")
             given[role] = name
     return given
 
@@ -115,7 +116,7 @@ def _given(table: RawTable, options: ReadOptions) -> dict[str, str]:
 def find_roles(table: RawTable, export: Export, options: ReadOptions) -> Roles:
     given = _given(table, options)
     if table.stated("COEFF0", "DC-FLAG") and "mjd" not in given:
-        raise Spectra(table, "its header gives a scale of wavelengths", "mjd=NAME")
+        raise Spectra(table, "its header gives a scale of wavelengths", "mjd")
     named = {role: name for role, name in given.items() if name and role not in _MEASURED}
     roles = Roles(named, spoken=set(given))
     for wanted in filter(None, options.columns.get("ignore", "").split(",")):
@@ -159,7 +160,7 @@ def _find_labels(table: RawTable, export: Export, roles: Roles, taken: set[str])
             roles.columns["band"] = name
             spectral = meaning_of(table, name).kind == "wavelength"
             if spectral and (count := len(distinct(table, name)[0])) > MOST_WAVELENGTHS:
-                raise Spectra(table, f"column {name} has {count} wavelengths", f"band={name}")
+                raise Spectra(table, f"column {name} has {count} wavelengths", "band", name)
     for role, common in _NAMED.items():
         names = f"{export.columns.get(role, '')} {common if table.has_header else ''}".split()
         found = [name for name in map(table.find, names) if name and name in free()]
@@ -213,7 +214,7 @@ def _by_meaning(
     if len([one for one in roles.series if could_be_object(one.band)]) > 1:
         raise RevmapError(
             f"{table.label}: columns {roles.series[0].value} and {roles.series[1].value} are named "
-            "for different objects; read each with --name ID --column flux=NAME (or mag=NAME)"
+            f"for different objects; read each with {flag('name', 'ID')} and {column_flag('flux')}"
         )
 
 
@@ -275,7 +276,7 @@ def _by_position(table: RawTable, export: Export, roles: Roles, given: dict[str,
         timed = "mjd" in given or meaning_of(table, one.time).kind == "time"
         if not timed and headerless.is_spectrum(table, one.time):
             sign = f"column {table.spelled(one.time)} is an even grid of wavelengths"
-            raise Spectra(table, sign, f"mjd={table.spelled(one.time)}")
+            raise Spectra(table, sign, "mjd", table.spelled(one.time))
         roles.series = [
             *(s for s in roles.series if s.time),
             one._replace(unit="mag" if in_mags else ""),
@@ -299,23 +300,21 @@ def _refusal(table: RawTable, roles: Roles) -> RevmapError:
     kinds = {meaning_of(table, name).kind: name for name in reversed(table.names)}
     bright = next((kind for kind in ("mag", "flux") if kind in kinds), "")
     if not table.has_header:
-        lacks = (
-            "no times, values and errors in that order (name them with --column mjd=1 and so on)"
-        )
+        lacks = f"no times, values and errors in that order (see {column_flag('mjd', '1')})"
     elif "time" in kinds and bright:
-        lacks = f"no error column for {kinds[bright]} (--column {bright}_err=NAME)"
+        lacks = f"no error column for {kinds[bright]} ({column_flag(bright + '_err')})"
     elif "time" in kinds:
-        lacks = "no column is a brightness (--column mag=NAME or --column flux=NAME names one)"
+        lacks = f"no column is a brightness ({column_flag('mag')} or {column_flag('flux')})"
     elif bright and "wavelength" in kinds:
         sign = f"it has wavelengths, in column {kinds['wavelength']}, and no times"
-        return Spectra(table, sign, "mjd=NAME")
+        return Spectra(table, sign, "mjd")
     elif visit := table.find("visit", "ccdVisitId", "visitId"):
         return NoRoles(
             f"{table.label}: it has no times, only the numbers in column {visit}; join the Visit "
-            "table on that column, for its expMidptMJD (or see --column mjd=NAME)"
+            f"table on that column, for its expMidptMJD (or see {column_flag('mjd')})"
         )
     else:
-        lacks = "no time column (name one with --column mjd=NAME)"
+        lacks = f"no time column (name one with {column_flag('mjd')})"
     timed = "time" in kinds and (bright or "aside" not in kinds)
     other = table.has_header and not (timed or table.find("mag", "flux"))
     refusal = NotALightCurve if other else NoRoles

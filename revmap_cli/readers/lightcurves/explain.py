@@ -76,7 +76,12 @@ def _rows(kind: FileKind) -> Iterator[tuple[str, str, str]]:
     bands = found("band", columns([roles.columns.get("band")]))
     yield "band", assumed("band", bands), "--column band=NAME, --band NAME=FILE"
     yield "telescope", found("telescope", columns(roles.telescopes)), "--column telescope=NAME"
-    yield "time", columns(one.time for one in series), "--column mjd=NAME"
+    times = {
+        one.time: some(table.spelled(s.value) for s in series if s.time == one.time)
+        for one in series
+    }
+    each = "; ".join(f"{columns([time])} for {values}" for time, values in times.items())
+    yield "time", each if len(times) > 1 else columns(times), "--column mjd=NAME"
     yield "time's origin", assumed("time") or "MJD", "--unit mjd=jd-2450000"
     role = "mag" if all(channel.magnitudes for channel in epochs.channels) else "flux"
     yield role, columns(one.value for one in series), "--column mag=NAME, flux=NAME"

@@ -8,11 +8,13 @@ from __future__ import annotations
 
 import re
 from collections import Counter
+from functools import lru_cache
 
 import numpy as np
 
 from revmap_cli.dataset.columns import describe
-from revmap_cli.errors import RevmapError
+from revmap_cli.errors import RevmapError, flag
+from revmap_cli.readers import column_flag
 from revmap_cli.readers.epochs import Epochs
 from revmap_cli.readers.surveys.record import Series
 from revmap_cli.readers.tables import RawTable
@@ -95,7 +97,9 @@ def apply_flags(table: RawTable, epochs: Epochs, columns: dict[str, str]) -> Non
             epochs.drop(epochs.value == table.numbers(name), "upper_limit", name)
         elif role in _REMOVES:
             epochs.drop(rows := _marked(table, role, name), _REMOVES[role], name)
-            what = "limits" if _REMOVES[role] == "upper_limit" else "bad (see --keep-flagged)"
+            what = (
+                "limits" if _REMOVES[role] == "upper_limit" else f"bad (see {flag('keep_flagged')})"
+            )
             epochs.assume("flags", f"{name} marks epochs as {what}" if rows.any() else "")
 
 
@@ -111,11 +115,12 @@ def _marked(table: RawTable, role: str, name: str) -> np.ndarray:
             name,
             int(np.argmax(index == code)),
             f"{texts[code][:30]!r} does not plainly give a {option}; write true or false, or "
-            f"ignore the column with --column {option}=",
+            f"ignore the column with {column_flag(option, '')}",
         )
     return np.array(truths, bool)[index] ^ (role in ("sign", "detected", "good"))
 
 
+@lru_cache(maxsize=4096)
 def _role(name: str, series: Series) -> tuple[str, bool]:
     """A column's role by its name, and whether that name ties it to this series."""
     if name in (f"l_{series.value}", f"f_{series.value}", f"q_{series.value}"):  # as at the CDS
@@ -161,7 +166,7 @@ def _settle(table: RawTable, role: str, name: str) -> str:
     if role == "mask" and len(counts) > 1 and 2 * flagged > len(table):
         raise RevmapError(
             f"{table.label}: column {name} is true in most rows, so it may mark the good ones; say "
-            f"--column good={name} or --column flag={name}"
+            f"{column_flag('good', name)} or {column_flag('flag', name)}"
         )
     # A table may flag where a measurement came from, as well as how good it is.
     about = table.descriptions.get(name, "bad")

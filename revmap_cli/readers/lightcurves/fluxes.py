@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from revmap_cli.astro.magnitudes import ab_to_flux, mag_to_flux
-from revmap_cli.errors import RevmapError
+from revmap_cli.errors import RevmapError, flag
+from revmap_cli.readers import column_flag
 from revmap_cli.readers.epochs import Epochs
 from revmap_cli.readers.lightcurves.options import ReadOptions
 from revmap_cli.readers.surveys.record import Export, Series
@@ -106,7 +107,7 @@ def _unit_in_comments(table: RawTable, typical: float) -> str:
     if len({microjanskys(unit) for unit in units}) > 1 and any(map(microjanskys, units)):
         raise RevmapError(
             f"{table.label}: its comments name the units {' and '.join(sorted(units))}; say which "
-            "the flux has, with --unit"
+            f"the flux has, with {flag('unit')}"
         )
     prose = " ".join(table.prose)
     in_mags = re.search(r"(?i)\b(ab|vega)?mag(s|nitudes?)?\b", prose)
@@ -138,7 +139,10 @@ def _value_unit(
     if unit and not (is_any_magnitude(unit) and "flux" in series.value.lower()):
         return unit, f"its comments give the unit {unit}"
     if series.unit == "mag?":
-        return "mag", "columns named after bands hold magnitudes (else give --unit flux)"
+        return (
+            "mag",
+            f"columns named after bands hold magnitudes (else give {flag('unit', 'flux')})",
+        )
     return "", ""
 
 
@@ -186,7 +190,7 @@ def _error_scale(table: RawTable, series: Series, value: np.ndarray) -> np.ndarr
         return factor
     raise RevmapError(
         f"{table.label}: column {series.value} is in {ours}, but its errors {series.error} are in "
-        f"{theirs}; name other errors with --column error=NAME"
+        f"{theirs}; name other errors with {column_flag('error')}"
     )
 
 
@@ -196,10 +200,12 @@ def _zero_points(table: RawTable, column: str | None, size: int) -> tuple[np.nda
         return (np.full(size, table.stated_number(key)), key) if key else (None, "")
     zero = table.numbers(column)
     known = zero[np.isfinite(zero) & (zero > -90)]
-    if len(known) and not 5 < np.median(known) < 50:
+    if not len(known):
+        return None, ""
+    if not 5 < np.median(known) < 50:
         raise RevmapError(
             f"{table.label}: column {column} is near {np.median(known):.4g}, which is no zero "
-            "point in magnitudes; ignore it with --column zp="
+            f"point in magnitudes; ignore it with {column_flag('zp', '')}"
         )
     return np.where((zero > 0) & (zero < 50), zero, np.nan), column
 
@@ -241,7 +247,7 @@ def calibrate(
             flux, flux_err = (array[rows] * (factor or 1) for array in (value, error))
             said = f"flux from {channel.unit} to uJy" if factor != 1 else "flux in uJy"
             if factor is None and is_counts(channel.unit):
-                said = "flux in arbitrary units (else give --unit, such as mJy or mag)"
+                said = f"flux in arbitrary units (else give {flag('unit')}, such as mJy or mag)"
             elif factor is None:
                 said = f"flux left in {channel.unit}"
         epochs.flux[rows], epochs.flux_err[rows] = flux, flux_err

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from revmap_cli.dataset.columns import describe
+from revmap_cli.readers import column_flag
 from revmap_cli.readers.lightcurves.meanings import meaning_of
 from revmap_cli.readers.surveys.record import Export
 from revmap_cli.readers.surveys.registry import survey_name
@@ -120,7 +121,7 @@ def number_rows(table: RawTable) -> Ids:
     """For light curves that lie one in each row, with nothing to say whose they are."""
     if _PANDAS_INDEX not in table.columns:
         table.columns[_PANDAS_INDEX] = [f"row{number}" for number in table.row_numbers().tolist()]
-    table.note("no column names its objects, so each row is one (see --column object_id=NAME)")
+    table.note(f"no column names its objects, so each row is one (see {column_flag('object_id')})")
     return Ids(_PANDAS_INDEX, "row")
 
 

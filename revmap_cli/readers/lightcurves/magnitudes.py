@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from revmap_cli.astro.band_names import Identity, identify, words_of
 from revmap_cli.astro.magnitudes import vega_offset
-from revmap_cli.errors import RevmapError
+from revmap_cli.errors import RevmapError, flag
 from revmap_cli.readers.epochs import Channel, Epochs
 from revmap_cli.readers.surveys.record import Export, Series, Survey
 from revmap_cli.readers.surveys.registry import survey_name, survey_of
@@ -74,7 +74,7 @@ def _in_comments(table: RawTable) -> dict[str, set[str]]:
 def _unclear(table: RawTable, column: str) -> RevmapError:
     return RevmapError(
         f"{table.label}: it mentions both AB and Vega magnitudes; say which column {column} "
-        "holds, with --unit abmag or --unit vegamag"
+        f"holds, with {flag('unit', 'abmag')} or {flag('unit', 'vegamag')}"
     )
 
 

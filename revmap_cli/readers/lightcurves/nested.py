@@ -19,6 +19,7 @@ import numpy as np
 
 from revmap_cli.astro.band_names import words_of
 from revmap_cli.errors import RevmapError
+from revmap_cli.readers import column_flag
 from revmap_cli.readers.lightcurves.file_names import could_be_band
 from revmap_cli.readers.surveys.registry import recognise, survey_name
 from revmap_cli.readers.tables import RawTable
@@ -151,7 +152,9 @@ def _choose(table: RawTable, curves: list[_Curve], wanted: str) -> list[_Curve]:
         if named := [curve for curve in curves if curve.title.lower() == wanted.lower()]:
             return named
         titles = ", ".join(curve.title for curve in curves if curve.title) or "none with a name"
-        raise RevmapError(f"{table.label}: --column epochs={wanted}: its curves are {titles}")
+        raise RevmapError(
+            f"{table.label}: {column_flag('epochs', wanted)}: its curves are {titles}"
+        )
     lists = [curve for curve in curves if not curve.single]
     for own in (curve for curve in curves if curve.single):
         history = [c for c in lists if own.time in c.fields and own.bright & c.bright]

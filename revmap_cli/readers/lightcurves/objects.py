@@ -12,8 +12,9 @@ from pathlib import PurePosixPath
 import numpy as np
 
 from revmap_cli.astro.sky import Sky, separation
-from revmap_cli.errors import UsageError
+from revmap_cli.errors import UsageError, flag
 from revmap_cli.formats.csv_cells import unguard
+from revmap_cli.readers import column_flag
 from revmap_cli.readers.lightcurves.columns import Roles
 from revmap_cli.readers.lightcurves.file_names import FileName
 from revmap_cli.readers.lightcurves.options import ReadOptions
@@ -198,7 +199,7 @@ class RowAssigner:
             return np.array([self._met[name] for name in ids], np.int64)[group]
         written = ids
         ids = [_plain_id(name) for name in ids]
-        if self.roles.id_kind == "row":
+        if all(re.fullmatch(r"(\d+\.0)?", name) for name in ids):  # whole numbers saved as floats
             ids = [name.removesuffix(".0") for name in ids]
         if (warning := warn_mangled_ids(ids)) and not self._warned:
             table.notes.append(warning)
@@ -254,7 +255,8 @@ class RowAssigner:
         if not one and (self.options.name or self._started):
             raise UsageError(
                 f"{table.label} holds several objects, so they cannot have one name; "
-                "drop --name and pick one with --id, or ignore the ids with --column object_id="
+                f"drop {flag('name')} and pick one with {flag('id')}, or ignore the ids with "
+                f"{column_flag('object_id', '')}"
             )
         self.only = groups[0][0] if one else None
         return one

@@ -116,7 +116,7 @@ def own_columns(table: RawTable, export: Export, roles: Roles) -> Iterator[tuple
             unit = table.units.get(column, "")
             if is_blank(unit) or not known.unit or factor_between(unit, known.unit) == 1:
                 yield ours, column
-            else:
+            elif 3 * len(distinct(table, column)[0]) <= len(table):
                 table.note(f"{column} is not used, as it is not in {known.unit}")
         elif export.native is not None:
             yield column, column

@@ -12,8 +12,9 @@ from itertools import chain, groupby
 import numpy as np
 
 from revmap_cli.dataset import Dataset
-from revmap_cli.errors import RevmapError, UsageError
+from revmap_cli.errors import RevmapError, UsageError, flag
 from revmap_cli.formats import stream
+from revmap_cli.readers import column_flag
 from revmap_cli.readers.lightcurves.blocks import Parts, divide, with_object
 from revmap_cli.readers.lightcurves.columns import NoRoles, NotALightCurve, Spectra, find_roles
 from revmap_cli.readers.lightcurves.convert import to_epochs
@@ -92,7 +93,7 @@ def _datasets(file: File, collector: Collector, say: Callable[[str], None]) -> I
     ignored = options.name or options.survey or options.columns or options.units
     for part, stored in enumerate(stream.open_datasets(file.stream, name=file.label)):
         if not part:
-            unused = "; --name, --survey, --column and --unit do not apply to it" if ignored else ""
+            unused = "; the options for reading other files do not apply to it" if ignored else ""
             say(f"{file.label}: read as a revmap dataset{unused}")
         for note in stored.notes:
             say(note)
@@ -136,15 +137,16 @@ class Collector:
         """One line for each thing assumed, however many files it was assumed of."""
         self._settle_other_tables()
         for name in sorted(self._unmet) if self._store.labels else ():
-            raise RevmapError(f"--unit {name}={self.options.units[name]}: no input has that column")
+            option = flag("unit", {name: self.options.units[name]})
+            raise RevmapError(f"{option}: no input has that column")
         lines = []
         for text, labels in self._remarks.items():
             more = f" and {len(labels) - 1} more" if len(labels) > 1 else ""
             lines.append(f"{labels[0]}{more}: {text}")
         for title, count in (+self.unused).items():
             lines.append(
-                f"the {count} epochs of {title} are not used; --column epochs={title} reads them "
-                "instead"
+                f"the {count} epochs of {title} are not used; {column_flag('epochs', title)} reads "
+                "them instead"
             )
         lines += [f"warning: {problem}" for problem in self._problems[:5]]
         if len(self._problems) > 5:
@@ -219,7 +221,7 @@ class Collector:
         survey = self.options.survey
         export = registry.ANY_TABLE if survey == "" else registry.recognise(table, survey)
         if export.survey and survey not in (None, export.survey):
-            self._remark(table.label, f"--survey is ignored, as this is {export.title}")
+            self._remark(table.label, f"{flag('survey')} is ignored, as this is {export.title}")
         return export
 
     def _read(self, chunks: Iterator[RawTable], file: File, band: str | None, parts: Parts) -> None:
@@ -262,8 +264,7 @@ class Collector:
         parts.count += 1
         if band and parts.count > 1:
             raise UsageError(
-                f"{label} holds several tables, which --band {band}= would merge; "
-                "give it without --band"
+                f"{label} holds several tables, which {flag('band')} would merge; give it without"
             )
         divided = first.format == "JAVELIN" or (division and "band" in division.columns)
         if divided or (len(roles.series) > 1 and all(one.band for one in roles.series)):

@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from revmap_cli.errors import RevmapError, UsageError
+from revmap_cli.errors import RevmapError, UsageError, flag
+from revmap_cli.readers import column_flag, time_flag
 from revmap_cli.readers.epochs import Clock
 from revmap_cli.readers.lightcurves.meanings import meaning_of
 from revmap_cli.readers.tables import RawTable
@@ -129,7 +130,7 @@ def stated_origin(table: RawTable, name: str, whole_file: bool) -> Origin | None
         both = " and ".join(origin.source for origin in list(found.values())[:2])
         raise RevmapError(
             f"{table.label}: its comments give two origins of time, {both}; say which holds for "
-            f"column {name}, as in --unit mjd=jd-2450000"
+            f"column {name}, as in {time_flag()}"
         )
     return next((origin._replace(own=False) for origin in found.values()), None)
 
@@ -144,7 +145,6 @@ _ABSOLUTE = {
     "unix": (1 / 86400, 40587.0),
     "excel": (1.0, 15018.0),
 }
-_KEPT = "times are days, kept as given (--unit mjd=jd-2450000 shifts them)"
 _YEAR_ZERO = 51544.5 - 2000 * 365.25
 _CLOCK = re.compile(r"\d{1,2}:\d\d[\d:.,]*( ?[ap]m)?", re.IGNORECASE)
 _PACKED = re.compile(r"^(19\d\d|20\d\d)([01]\d)([0-3]\d(\.\d+)?)$")
@@ -163,10 +163,15 @@ class Times(NamedTuple):
     doubts: list[str]
 
 
+def _kept() -> str:
+    return f"times are days, kept as given ({time_flag()} shifts them)"
+
+
 def check_time_unit(unit: str) -> None:
     if not (unit.lower() in _ABSOLUTE or origin_in(unit) or days_in(unit)):
         raise UsageError(
-            f"--unit: {unit!r} is not a unit of time; use mjd, jd, jd-2450000, yr, s, unix or excel"
+            f"{flag('unit')}: {unit!r} is not a unit of time; use mjd, jd, jd-2450000, yr, s, unix "
+            "or excel"
         )
 
 
@@ -196,7 +201,11 @@ def holds_dates(table: RawTable, name: str) -> bool:
     """Whether a column's values alone show it to be times: dates, or JDs or MJDs in order."""
     if is_date(_first(table, name)):
         return True
-    if len(values := table.sample(name, 200)) < 3 or not np.any(values % 1):
+    if (
+        len(values := table.sample(name, 200)) < 3
+        or values.max() < 40_000
+        or not np.any(values % 1)
+    ):
         return False
     low, high = np.quantile(values % 2_400_000, [0.1, 0.9])
     rising = np.mean(np.diff(values) >= 0) > 0.8
@@ -273,7 +282,7 @@ def read_times(
         strays |= dated & (mjd < 10_000)
     if not dated and axis in ("", "MJD") and len(sound):
         axis = "reduced MJD" if axis and np.median(sound) < 15_000 else axis or "days"
-        how = how or _KEPT
+        how = how or _kept()
         if axis == "days" and np.ptp(sound) > 10_000:
             doubts.append("its times are no dates, and are kept as days (else give --unit mjd=s)")
     if (step := _rounding(table, name)) > 0.02 and (dated or "JD" in axis):
@@ -314,7 +323,7 @@ def _convert(
     if date and len(time) and time.max() <= 24 and is_date(_first(table, date)):
         raise RevmapError(
             f"{table.label}: column {name} may be the time of day for column {date}; join them, or "
-            f"choose with --column mjd={date} or --unit mjd=d"
+            f"choose with {column_flag('mjd', date)} or {time_flag('d')}"
         )
     # A name such as "JD" is often put on reduced dates, so only the values can show a full JD.
     absolute = _ABSOLUTE.get(unit.lower()) if given or unit.lower() in ("unix", "excel") else None
@@ -322,7 +331,7 @@ def _convert(
         if typical * absolute[0] + absolute[1] < 0 and absolute[1] < 0:
             raise RevmapError(
                 f"{table.label}: column {name} is near {typical:.7g}, which is no full {unit}; "
-                "give what was subtracted, as in --unit mjd=jd-2450000"
+                f"give what was subtracted, as in {time_flag()}"
             )
         return shifted(*absolute), f"times from {unit} to MJD", "MJD"
     if not unit and not named:
@@ -340,7 +349,7 @@ def _convert(
         if start and start.mjd and (start.own or scale != 1 or not 15000 < typical < LATEST):
             raise RevmapError(
                 f"{table.label}: by {start.source}, column {name} would be near MJD {day:.0f}; "
-                "say what it holds, as in --unit mjd=jd-2450000 or --unit mjd=mjd"
+                f"say what it holds, as in {time_flag()} or {time_flag('mjd')}"
             )
     if scale != 1:
         return shifted(scale, 0.0), f"times from {unit} to days, since no stated date", "days"
@@ -353,11 +362,11 @@ def _by_value(
     # Spreadsheets count days from 1900, so their recent dates look like MJDs of 1940 to 1995.
     serial = np.flatnonzero((time > 30000) & (time < 50000) & (not given))
     if len(serial) and re.fullmatch(r"(obs|ut)?.?date.?(time|obs)?|timestamp", name, re.IGNORECASE):
-        problem = "may be a spreadsheet's date or an MJD; give --unit mjd=excel or --unit mjd=mjd"
+        problem = f"may be an MJD or a spreadsheet's date; give {time_flag('excel')} (or mjd)"
         raise table.error(name, serial[0], f"{time[serial[0]]:.12g} {problem}")
     if typical > 3e6 or typical < -LATEST:
         row = int(np.argmax((time > 3e6) | (time < -LATEST)))
-        problem = "is neither a JD nor an MJD; give --unit mjd=s or --unit mjd=unix"
+        problem = f"is neither a JD nor an MJD; give {time_flag('s')} or {time_flag('unix')}"
         raise table.error(name, row, f"{time[row]:.12g} {problem}")
     time = np.where(time > 3e6, np.inf, time)
     if ((time > 2e6) & (time < np.inf)).any():
@@ -367,7 +376,7 @@ def _by_value(
     if re.search(r"(?i)m[hb]?jd|modified", stated):
         return time, "", "MJD"
     if julian := re.search(r"(?i)[hbt]?jd|julian", stated):
-        return time, _KEPT, f"reduced {julian[0].upper().replace('JULIAN', 'JD')}"
+        return time, _kept(), f"reduced {julian[0].upper().replace('JULIAN', 'JD')}"
     return time, "", ""
 
 

@@ -71,8 +71,8 @@ class Export:
         def has(lists: tuple[str, ...]) -> bool:
             return any(all(map(table.find, names.split())) for names in lists)
 
-        if has(self.signatures) or not has(self.likely):
-            return has(self.signatures)
+        if (sure := has(self.signatures)) or not has(self.likely):
+            return sure
         column = table.find(*self.telltale[0].split())
         values = set(table.text(column).tolist()) if column else ()
         return named or any(re.fullmatch(self.telltale[1], value) for value in values)

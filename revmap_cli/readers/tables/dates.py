@@ -7,6 +7,7 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
+from revmap_cli.errors import flag
 from revmap_cli.readers.tables.values import CellError, is_missing
 
 _MJD_ZERO = datetime(1858, 11, 17, tzinfo=UTC)
@@ -36,7 +37,8 @@ def parse_dates(cells: list[str], order: str | None = None) -> np.ndarray:
         short_year = len(matches[unsure[0][0]][3]) < 4  # type: ignore[index]
         if day_first == month_first or short_year:
             row = unsure[0][0]
-            raise CellError(row, f"{cells[row]!r} is ambiguous; give --date-order dmy, mdy or ymd")
+            remedy = f"give {flag('date_order', 'dmy')}, mdy or ymd"
+            raise CellError(row, f"{cells[row]!r} is ambiguous; {remedy}")
         order = "dmy" if day_first else "mdy"
     mjd = np.full(len(cells), np.nan)
     for row, (cell, match) in enumerate(zip(cells, matches, strict=True)):

@@ -98,7 +98,9 @@ def sniff(lines: list[str], label: str, options: TextOptions) -> Dialect:
             if len(sample) == _SAMPLE:
                 break
     text = "\n".join(sample.values())
-    candidates = [delimiter] if delimiter else [*(d for d in DELIMITERS if d in text), BLANKS]
+    present = [mark for mark in DELIMITERS if mark in text]
+    spaced = [BLANKS] if " " in text or "\t" in text or not present else []
+    candidates = [delimiter] if delimiter else present + spaced
     trials = [trial for d in candidates if (trial := _try(lines, sample, d, label))]
     if trials:
         most = max(rows for _, rows, _ in trials)
@@ -171,16 +173,12 @@ def _try(
 
 def _with_groups(header: list[str], above: list[str]) -> list[str]:
     """Names that repeat, as in mag err mag err, with their groups' labels in the row above."""
-    labels, counts = (
-        [cell for cell, _ in groupby(above) if cell.strip("#% ")],
-        Counter(filter(None, header)),
-    )
-    repeats = max(counts.values(), default=0)
-    if (
-        repeats < 2
-        or len(labels) not in (repeats, repeats + 1)
-        or any(map(_PROSE.fullmatch, labels))
-    ):
+    counts = Counter(filter(None, header))
+    if (repeats := max(counts.values(), default=0)) < 2:
+        return header
+    end = max(at for at, name in enumerate(header) if counts[name] == repeats) + 1
+    labels = [cell for cell, _ in groupby(above[:end]) if cell.strip("#% ")]
+    if len(labels) not in (repeats, repeats + 1) or any(map(_PROSE.fullmatch, labels)):
         return header
     queues = {name: iter(labels[-repeats:]) for name in counts if counts[name] == repeats}
     return [f"{next(queues[n]).lstrip('#% ')} {n}" if n in queues else n for n in header]

@@ -35,7 +35,8 @@ class _Row(NamedTuple):
 
 
 def is_qdp(head: str) -> bool:
-    return bool(_READ.search(head[:4096]) or _XRT_HEADER.search(head[:4096]))
+    head = head[:4096]
+    return "r" in head.lower() and bool(_READ.search(head) or _XRT_HEADER.search(head))
 
 
 def _lines(stream: IO[bytes], label: str, encoding: str | None) -> Iterator[tuple[int, str]]:

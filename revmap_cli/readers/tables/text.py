@@ -28,6 +28,7 @@ from revmap_cli.readers.tables.table import RawTable, check_width
 from revmap_cli.readers.tables.values import is_missing
 
 _PLUS_MINUS = re.compile(r"(?<=[\d.]) *(?:±|\+/-|\+or-|\+-|\$?\\pm\$?) *(?=[\d.])")
+_SIGNS = ("±", "+/-", "+or-", "+-", "\\pm")
 _BRACKETED_ERROR = re.compile(r"(?<=\d) *\((\d*\.\d+(?:[eE][+-]?\d+)?)\)")
 _TOTALS = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
 
@@ -45,8 +46,8 @@ def read_blocks(
     notes: list[str] = []
     blocks = chain(blocks, [(0, "")])
     for (first, text), (_, following) in pairwise(blocks):
-        text = _BRACKETED_ERROR.sub(r"±\1", text) if "(0." in text else text
-        if paired := any(mark in text for mark in ("±", "+/-", "+or-", "+-", "\\pm")):
+        text = _BRACKETED_ERROR.sub(r"±\1", text) if "(" in text else text
+        if paired := any(sign[0] in text and sign in text for sign in _SIGNS):
             if dialect is None:
                 joint = _joint(text, label, options)
             text = _PLUS_MINUS.sub(joint, text)

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from revmap_cli.errors import RevmapError
+from revmap_cli.errors import RevmapError, flag
 
 MISSING = frozenset(
     {"", "nan", "-nan", "null", "none", "na", "n/a", "n.a.", "masked", "indef", "\\n", "<na>"}
@@ -63,7 +63,7 @@ def parse_number(cell: str, decimal: str = ".") -> float:
                 raise ValueError(
                     f"{cell!r} is ambiguous: {other!r} may mark decimals or thousands; "
                     "save the numbers without thousands separators"
-                    + ("" if decimal else ", or give rm-clean --decimal comma")
+                    + ("" if decimal else f", or give {flag('decimal', 'comma')} when cleaning")
                 )
             text = text.replace(other, "")
         text = text.replace(",", ".")

@@ -11,6 +11,7 @@ import numpy as np
 from revmap_cli.astro.sky import SkyIndex
 from revmap_cli.dataset import Dataset, Source
 from revmap_cli.errors import ObjectError, RevmapError, UsageError, flag
+from revmap_cli.readers import column_flag
 from revmap_cli.readers.catalogues import Catalogue, read_catalogues
 from revmap_cli.readers.tables import TextOptions
 from revmap_cli.runner.run import Run
@@ -27,7 +28,9 @@ def _id_key(name: str) -> str:
     bare = name.removeprefix("SDSS").lstrip(" _").removeprefix("J")
     if len(bare) > 10 and bare[:6].isdigit() and not bare.isdigit():
         return bare
-    return re.sub(r"(?<=[^\W\d_])[\s_-]*0*(?=\d)|[\s_]+(?=[^\W\d_])", "", name).casefold()
+    return re.sub(
+        r"(?<=[^\W\d_])[\s_-]*0*(?=\d)|[\s_]+(?=[^\W\d_])", "", name.removesuffix(".0")
+    ).casefold()
 
 
 class Matcher:
@@ -39,9 +42,11 @@ class Matcher:
         ra, dec = catalogue.ra, catalogue.dec
         self.sky = None if ra is None or dec is None else SkyIndex(ra, dec)
         if self.by == "position" and self.sky is None:
-            raise RevmapError(f"{catalogue.label}: no positions; see --column ra=NAME, dec=NAME")
+            raise RevmapError(f"{catalogue.label}: no positions; see {column_flag('ra')}")
         if self.by == "id" and not catalogue.ids:
-            raise RevmapError(f"{catalogue.label}: no ids; name them with --column object_id=NAME")
+            raise RevmapError(
+                f"{catalogue.label}: no ids; name them with {column_flag('object_id')}"
+            )
 
     @functools.cached_property
     def _rows_by_id(self) -> list[dict[str, list[int]]]:
