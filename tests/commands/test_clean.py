@@ -32,7 +32,7 @@ LONG = "object_id,band,mjd,mag,mag_err\n" + rows(
         "id,date,filter,mag,dmag\n" + rows("007,2017-09-0{i}T00:00:00Z,g,19.X,0.1", 4, 4),
         "id,mjd,g,g_err,r,r_err\n" + rows("007,5800{i},19.{i},0.1,,"),
         "id,mjd,gmag,e_gmag,rmag,e_rmag\n" + rows("007,5800{i},19.{i},0.1,18.{i},0.1"),
-        "id,mjd_g,mag_g,magerr_g,mjd_r,mag_r,magerr_r\n" + rows("007,5800{i},19.{i},.1,5900{i},18,.1"),
+        "id,mjd_g,mag_g,magerr_g,mjd_r,mag_r,magerr_r\n" + rows("007,5800{i},19.{i},.1,6e4,18,.1"),
         "id,mjd,g,err,r,err\n" + rows("007,5800{i},19.{i},0.1,18.{i},0.3"),
     ],
 )

@@ -148,7 +148,9 @@ def telescope_columns(table: RawTable, free: list[str]) -> list[str]:
             chosen, groups = [*chosen, name], finer
     if chosen:
         return chosen
-    described = [n for n in free if "telescope" in table.descriptions.get(n, "").lower()[:30]]
+    described = [
+        n for n in free if n in table.descriptions and meaning_of(table, n).kind == "telescope"
+    ]
     return [
         n for n in described + present(_DOUBTFUL) if 3 * (codes(n).max(initial=0) + 1) <= len(table)
     ][:1]

@@ -19,8 +19,8 @@ _GLUED = re.compile(
 _BETWEEN = re.compile(r"([\s_.:,/+()\[\]\0-]+)")
 # Each word has the first of these classes that it fits.
 _CLASSES = {
-    "time": r"\w*jd\w*|(obs)?(time|date)(s|time|stamp|obs)?\d?|epoch|days?|t|year|utc?|met|julian"
-    r"|t(start|stop|beg|end|min|max|mid)",
+    "time": r"\w*jd\w*|(obs)?(time|date)(s|time|stamp|obs)?\d?|epoch|days?|t[12]?|year|utc?|met"
+    r"|julian|t(start|stop|beg|end|min|max|mid)",
     "error": r"err(ors?|[lu])?|unc(ert(ainty)?)?|sig(ma)?|e|dy|i?var|invvar|variance|std(dev)?|sd"
     r"|rms|pos|neg|plus|minus",
     "mag": r"m|mags?|magnitudes?",
@@ -52,11 +52,13 @@ _DESCRIPTIONS = {
     "error": r"^(\S+ ){0,3}(uncertaint|error)",
     "time": r"^(\S+ ){0,3}(julian|[hbm]?jd\b|date\b)|^(time|epoch) of",
     "aside": r"^(\S+ ){0,3}(velocity|ratio|width|index|seeing|colou?r|background|airmass)\b",
-    "object_id": rf"^{_OBJECT}('s)?( (name|id|designation|number)|$)|^(name|id\w*) of .*{_OBJECT}",
+    "object_id": rf"^{_OBJECT}('s)?( (name|id|designation|number)|$)"
+    rf"|^(\S+ ){{0,2}}(name|id\w*|number) of (the )?{_OBJECT}\b",
     "mag": r"^(\S+ ){0,4}magnitude",
     "flux": r"^(\S+ ){0,4}(flux|count rate|brightness|luminosity)",
-    "telescope": r"^(\S+ ){0,2}(telescope|observatory|instrument|site)\b",
-    "band": r"^(\S+ )?(filter|passband|band)\b",
+    "telescope": r"^(\S+ ){0,2}(telescope|observatory|instrument|site)\b"
+    r"|^(source|origin) of|^data source",
+    "band": r"^(\S+ )?(filter|passband|band)\b|^light.?curve (type|name|id)",
 }
 _LABELS = {
     "object_id": rf"(.* )?{_OBJECT} ?(id|name)|{_OBJECT}( ?(no|num(ber)?))?",
@@ -125,7 +127,7 @@ def _kind(words: list[str], classes: list[str], unit: str, about: str) -> str:
 def _meaning(name: str, unit: str, about: str) -> Meaning:
     energies = energy_range(f"{name} {unit}")
     text = re.sub(r"(?i)[\[(]?[\d.]+\W+[\d.]+\W*[kmg]ev[\])]?", "", name) if energies else name
-    text = re.sub(r"^(±|\+/?-)", "err", text)
+    text = re.sub(r"^(±|\+/?-)", "err", text).removesuffix("/s")
     # A program that respaces names turns flux_mJy into "Flux M Jy".
     text = re.sub(r"(?i)(?<=[_\s][mn])[_\s](?=jy$)", "", text)
     parts = _BETWEEN.split(_GLUED.sub("\0\\g<0>\0", _CAMEL.sub("\0", text)))

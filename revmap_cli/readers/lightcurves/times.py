@@ -115,11 +115,14 @@ def _keyword_origin(table: RawTable) -> Origin | None:
 
 def stated_origin(table: RawTable, name: str, whole_file: bool) -> Origin | None:
     """By the column's name, unit or description; else, if `whole_file`, by keywords or comments."""
-    for text in (name, table.units.get(name, ""), table.descriptions.get(name, "")):
-        if text and (origin := origin_in(text)):
-            return origin
-    # In a column's own description, such a number can be nothing else.
-    if match := re.search(r"(?<!\d)2,?4\d\d,?\d{3}(\.\d+)?", table.descriptions.get(name, "")):
+    unit, about = table.units.get(name, ""), table.descriptions.get(name, "")
+    if note := re.search(r"\(\d\)$", about):
+        about += "".join(line for line in table.prose if line.startswith(f"Note {note[0]}"))
+    # A name such as THJD is given to several origins, so it comes last.
+    if origin := next(filter(None, map(origin_in, (unit, about, name))), None):
+        return origin
+    # In what is said of this very column, such a number can be nothing else.
+    if match := re.search(r"(?<!\d)2,?4\d\d,?\d{3}(\.\d+)?", f"{name} {unit} {about}"):
         return origin_in(f"JD-{match[0]}")
     if not whole_file or not table.comments:
         return None
@@ -148,7 +151,7 @@ _ABSOLUTE = {
 _YEAR_ZERO = 51544.5 - 2000 * 365.25
 _CLOCK = re.compile(r"\d{1,2}:\d\d[\d:.,]*( ?[ap]m)?", re.IGNORECASE)
 _PACKED = re.compile(r"^(19\d\d|20\d\d)([01]\d)([0-3]\d(\.\d+)?)$")
-_UNIT_NAMES = ("year", "years", "yr", "seconds", "hours")
+_UNIT_NAME = re.compile(r"(?:^|_)(years?|yr|seconds|sec|k?s|hours)$")
 # Of several columns of times, those with the earlier of these names are preferred.
 _USUAL = ("mjd", "hmjd", "bmjd", "jd", "hjd", "bjd", "julian", "time", "date", "utc", "t", "day")
 _START = re.compile(r"(?i)start|beg(in)?|min(?!u)|from|(?<![a-z])lo(w(er)?)?$")
@@ -201,15 +204,16 @@ def holds_dates(table: RawTable, name: str) -> bool:
     """Whether a column's values alone show it to be times: dates, or JDs or MJDs in order."""
     if is_date(_first(table, name)):
         return True
-    if (
-        len(values := table.sample(name, 200)) < 3
-        or values.max() < 40_000
-        or not np.any(values % 1)
-    ):
+    if len(values := table.sample(name, 200)) < 3 or values.max() < 40_000:
         return False
     low, high = np.quantile(values % 2_400_000, [0.1, 0.9])
     rising = np.mean(np.diff(values) >= 0) > 0.8
     return bool(40_000 < low < high < 70_000 and (rising or 2.4e6 < values[0] < 2.5e6))
+
+
+def _are_edges(start: np.ndarray, end: np.ndarray) -> bool:
+    """Whether each bin starts where the last one ended."""
+    return bool((end > start).all() and np.mean(start[1:] == end[:-1]) > 0.5)
 
 
 def choose_time(table: RawTable, names: Sequence[str]) -> tuple[str, str]:
@@ -231,6 +235,9 @@ def choose_time(table: RawTable, names: Sequence[str]) -> tuple[str, str]:
         # Only a date refines a date: other fractions may be hours or phases.
         dated = [n for n in others if not level or "jd" in n.lower() or holds_dates(table, n)]
         best = max([best, *dated], key=lambda name: _fineness(table, name))
+    first, second = (table.sample(name, 200) for name in names[:2])
+    if len(first) == len(second) > 2 and not others[1:] and _are_edges(first, second):
+        return names[0], names[1]
     stem = _END.sub("", _START.sub("", best))
     starts, ends = ([n for n in names if n != edge.sub("", n) == stem] for edge in (_START, _END))
     return (starts[0], ends[0]) if best != stem and starts and ends else (best, "")
@@ -335,8 +342,8 @@ def _convert(
             )
         return shifted(*absolute), f"times from {unit} to MJD", "MJD"
     if not unit and not named:
-        unit = table.stated("TIMEUNIT") or usual_unit or name
-    scale = days_in(unit if unit != name or name.lower() in _UNIT_NAMES else "") or 1.0
+        unit = table.stated("TIMEUNIT") or usual_unit or "".join(_UNIT_NAME.findall(name.lower()))
+    scale = days_in(unit) or 1.0
     if scale == 365.25 and 1850 < typical < 2200:
         return shifted(scale, _YEAR_ZERO), f"times from {unit} to MJD", "MJD"
     if scale != 1 or not 2e6 < typical < 3e6:

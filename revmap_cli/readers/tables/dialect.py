@@ -25,6 +25,7 @@ _VALUE = re.compile(
     r"|[+\-−]?[\d.,]+([eE][+-]?\d+)?±[\d.,]+([eE][+-]?\d+)?",
 )
 _RULE = re.compile(r'[\s|,;+:"]*[-=_]{2}[-=_\s|,;+:"]*')
+_COLUMN_NUMBERS = re.compile(r"\(1\)([\s,;]+\(\d+\))+[\s,;]*")  # under a journal's header
 _TIME_NAME = re.compile(r"(?i)(obs_?)?([hbmt]{0,2}jd|time|date|epoch|days?|t)([\W_].*)?")
 _VALUE_NAME = re.compile(r"(?i)flux|mag|rate|count|err|sig|unc|jy")
 _PROSE = re.compile(r"and|in|of|the|are|is|for|with|from|to|as|by|on|vs\.?|=")
@@ -88,11 +89,14 @@ def split_line(line: str, delimiter: str) -> list[str]:
 
 
 def sniff(lines: list[str], label: str, options: TextOptions) -> Dialect:
+    """A row that only numbers the columns is blanked in `lines`."""
     sample: dict[int, str] = {}
     delimiter = options.delimiter
     for index, line in enumerate(lines):
         if match := re.fullmatch(r'"?sep=(.)"?[,;]*', line):
             delimiter = delimiter or match[1]
+        elif _COLUMN_NUMBERS.fullmatch(line):
+            lines[index] = ""
         elif line.strip(" \t,;\xa0") and not line.lstrip().startswith(COMMENT_MARKS):
             sample[index] = line
             if len(sample) == _SAMPLE:

@@ -30,7 +30,7 @@ from revmap_cli.readers.tables.values import is_missing
 _PLUS_MINUS = re.compile(r"(?<=[\d.]) *(?:±|\+/-|\+or-|\+-|\$?\\pm\$?) *(?=[\d.])")
 _SIGNS = ("±", "+/-", "+or-", "+-", "\\pm")
 _BRACKETED_ERROR = re.compile(r"(?<=\d) *\((\d*\.\d+(?:[eE][+-]?\d+)?)\)")
-_TOTALS = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
+_TOTALS = re.compile(r"(grand )?(totals?|sum|mean|average):?|notes?[.:].*", re.IGNORECASE)
 
 
 def read_text(stream: IO[bytes], label: str, options: TextOptions) -> Iterator[RawTable]:

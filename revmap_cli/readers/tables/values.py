@@ -14,7 +14,7 @@ from revmap_cli.errors import RevmapError, flag
 MISSING = frozenset(
     {"", "nan", "-nan", "null", "none", "na", "n/a", "n.a.", "masked", "indef", "\\n", "<na>"}
     | {"-" * count for count in range(1, 30)}
-    | {"–", "—", "...", "…", ".", "?", "\\nodata"}
+    | {"–", "—", "...", "…", ".", "?", "\\nodata", "cdots", "ldots"}
     | {"#n/a", "#value!", "#div/0!", "#ref!", "#num!", "#name?", "#null!"}
 )
 
