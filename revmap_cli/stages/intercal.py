@@ -128,10 +128,6 @@ def _note(source: Source, rows: list[dict[str, Any]], settings: IntercalSettings
         source.note(f"bands that {settings.reference} did not observe are on another's scale")
 
 
-def run_intercal(run: Run, settings: IntercalSettings) -> None:
-    run.apply(partial(intercal, settings=settings), batch_size=64, long=True)
-
-
 def _merge(
     source: Source, band: np.ndarray, telescope: np.ndarray, names: dict[str, str]
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -180,3 +176,7 @@ def _relabelled(source: Source, settings: IntercalSettings) -> Table:
         band, telescope = _merge(source, band, telescope, settings.new_bands())
     telescope = _split(source, photometry["mjd"], telescope, settings.splits())
     return photometry | {"band": band, "telescope": telescope}
+
+
+def run_intercal(run: Run, settings: IntercalSettings) -> None:
+    run.apply(partial(intercal, settings=settings), batch_size=64, long=True)

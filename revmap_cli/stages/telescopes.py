@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,8 +18,9 @@ from revmap_cli.numerics.models.intercal import scales as ties
 from revmap_cli.settings.intercal import IntercalSettings
 
 REFERENCE, NONE, UNNAMED = "reference", "none", "unnamed"
-# A needless tie costs a fit little, so it needs only this share of the usual significance.
-_HINT = 0.6
+# At this share of the significance that proves telescopes to disagree, a fit tries a calibration.
+# It then keeps one that moves a telescope by so many times the calibration's own error.
+_HINT, _MOVED = 0.6, 2.5
 _CORRECTED = ("flux", "flux_err", "calibration_err")
 
 _ASSUMED = {ties.SCALE: "offset is 0", ties.OFFSET: "scale is 1"}
@@ -66,6 +68,11 @@ def _own_errors(photometry: Table, index: np.ndarray) -> LightCurve:
     return LightCurve(time, flux, np.sqrt(error**2 - np.where(earlier < error, earlier, 0) ** 2))
 
 
+def _are_templates(names: Iterable[str]) -> bool:
+    """A new ATLAS template shifts the flux, even once a reference flux has been added."""
+    return all(name.startswith("atlas_") for name in names)
+
+
 def _rules(
     curve: LightCurve,
     owner: np.ndarray,
@@ -77,11 +84,9 @@ def _rules(
     """`stated` marks the telescopes whose epochs rm-clean took for difference fluxes."""
     own = [owner == k for k in range(len(names))]
     total = np.array([is_total(curve.flux[mine], curve.error[mine]) for mine in own])
-    # A new ATLAS template shifts the flux, even once a reference flux has been added.
-    shifted = all(name.startswith("atlas_") for name in names)
     if settings.only == ties.SCALE:
         total = np.array([np.median(curve.flux[mine]) > 0 for mine in own])
-    elif shifted or (stated.all() and total.all()):
+    elif _are_templates(names) or (stated.all() and total.all()):
         total[:] = False
     elif not stated.all():
         total &= ~stated
@@ -91,6 +96,14 @@ def _rules(
     if settings.reference in names:
         rank = np.where(np.array(names) == settings.reference, np.inf, np.minimum(rank, 0))
     return ties.Rules(total, rank, settings.only, settings.bridge)
+
+
+def _may_have_totals(source: Source) -> bool:
+    """Whether a telescope that is far above zero has total fluxes, even in a band of differences.
+
+    `difference_bands` is empty where every flux is known to be a difference.
+    """
+    return source.text("flux_kind") != "difference" or bool(source.text("difference_bands"))
 
 
 def _apply(photometry: Table, index: np.ndarray, owner: np.ndarray, group: ties.Group) -> None:
@@ -197,8 +210,7 @@ def calibrate_band(
             f"it does not follow the others: {why}; it may have measured another source, so it is "
             "left as it was, and out of fits; --tie-all ties it all the same"
         )
-    # If only values below zero told of differences, a telescope that is far above zero has totals.
-    lacking = stated & ~rules.total if source.text("flux_kind_source") == "values" else stated
+    lacking = stated & ~rules.total if _may_have_totals(source) else stated
     tied = (row for row in rows if row["tie"] != NONE)
     difference = any(lacking[names.index(row["reference_telescope"])] for row in tied)
     return Calibrated(rows, difference)
@@ -237,7 +249,8 @@ def _signed(curve: LightCurve, names: np.ndarray) -> list[str]:
     """The telescopes whose fluxes scatter about zero, if others have total fluxes."""
     own = {name: curve.take(names == name) for name in by_epochs(names)}
     signed = [name for name, its in own.items() if np.mean(its.flux < 0) > 0.1]
-    return signed if signed and any(is_total(*its[1:]) for its in own.values()) else []
+    totals = not _are_templates(own) and any(is_total(c.flux, c.error) for c in own.values())
+    return signed if totals else []
 
 
 def _list(source: Source, column: str, item: str) -> None:
@@ -261,7 +274,7 @@ def on_one_scale(source: Source, band: str) -> LightCurve:
         kept, why = _fit_together(rows), "rm-intercal did not tie it to the others"
     elif len(present) == 1:
         return curve
-    elif signed := _signed(curve, names):
+    elif _may_have_totals(source) and (signed := _signed(curve, names)):
         kept = list(present.difference(signed))
         why = "it has difference fluxes, which rm-intercal can tie to the others' total ones"
     elif telescopes_disagree(*curve, codes, _HINT):
@@ -270,7 +283,10 @@ def on_one_scale(source: Source, band: str) -> LightCurve:
         unstated = np.zeros(len(names), bool)
         done = calibrate_band(source, table, band, liking, unstated, IntercalSettings())
         kept = _fit_together([Source(row) for row in done.rows])
-        if len(kept) < len(present) and not telescopes_disagree(*curve, codes):
+        moved = np.abs(table["flux"] - curve.flux) > _MOVED * table["calibration_err"]
+        shifted = len(kept) == len(present) and (np.bincount(codes, moved - 0.5) > 0).any()
+        stray = not all(row["follows"] for row in done.rows)
+        if not (shifted or stray or telescopes_disagree(*curve, codes)):
             return curve
         curve = LightCurve(curve.time, table["flux"], table["flux_err"])
         why = "it could not be tied to the others, and rm-intercal says why"

@@ -100,6 +100,26 @@ def test_difference_fluxes_join_total_ones_only_once_they_are_tied():
     assert len(checked_curve(only(intercal(dataset(table))), "g").time) == 180
 
 
+def test_a_file_of_differences_and_one_of_totals_become_total_by_rm_intercal(tmp_path):
+    table = with_stray(np.random.default_rng(3), "", (100, 80))
+    table["flux"][:100] -= np.mean(table["flux"][:100])
+    rows = np.column_stack([table["mjd"] + 59000, table["flux"], table["flux_err"]])
+    np.savetxt(tmp_path / "q1_g_imager.dat", rows[:100])
+    np.savetxt(tmp_path / "q1_g_spec.dat", rows[100:])
+    data = rm.clean(tmp_path, quiet=True)
+    assert len(checked_curve(only(data), "g").time) == 80
+    tied = only(intercal(data))
+    assert tied.text("flux_kind") == "total" and checked_curve(tied, "g").flux.min() > 30
+
+
+def test_atlas_templates_are_all_differences_however_far_above_zero():
+    table = campaign(0, True, 0)[0]
+    table["flux"] -= 100 * (table["telescope"] == "A")
+    table["telescope"] = np.char.add("atlas_", table["telescope"])
+    curve = checked_curve(only(dataset(table)), "g")
+    assert len(curve.time) == 130 and np.abs(np.diff(curve.flux)).max() < 12
+
+
 def test_repeated_rows_count_once():
     table = campaign(4, False, 0.2)[0]
     once, thrice = dataset(table), dataset(concat_tables([table] * 3))

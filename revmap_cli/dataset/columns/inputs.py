@@ -23,7 +23,9 @@ COLUMNS: dict[str, Column] = {
     "survey": text("survey whose filter curves the bands refer to"),
     "flux_unit": text("uJy, or arbitrary where the input is not calibrated"),
     "flux_kind": text("total, or difference where a reference flux is missing"),
-    "difference_bands": text("the bands that hold difference flux, where only some do"),
+    "difference_bands": text(
+        "the bands that hold difference flux, where some fluxes may be totals"
+    ),
     "time_axis": text("what the column mjd counts, where it is not an MJD"),
     "n_epochs": Column("", "epochs kept"),
     "n_rejected": Column("", "epochs removed"),

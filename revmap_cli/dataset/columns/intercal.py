@@ -22,7 +22,6 @@ COLUMNS: dict[str, Column] = {
     "follows": Column("", "0 if the telescope did not see the variations that the others saw"),
     "reference_telescope": text("the telescope whose scale this one is now on"),
     "calibration_err": Column("uJy", "the part of flux_err that is the calibration's own error"),
-    "flux_kind_source": text("values, if only fluxes below zero showed them to be differences"),
     "tied_bands": text("the bands whose telescopes a fit had to tie, as rm-intercal had not"),
     "telescopes_left_out": text("the telescopes that fits left out, each with its band"),
     "n_telescopes": Column("", "telescopes that observed the object"),

@@ -138,7 +138,8 @@ def judge(source: Source, bands: list[BandTally], least: int) -> None:
     negative = [band.name for band in bands if band.negative > 0.1 * band.kept]
     # Asinh magnitudes of a faint source give negative totals.
     if negative and source.text("flux_kind") == "total" and source.text("survey") != "sdss":
-        source.meta.update(flux_kind="difference", flux_kind_source="values")
+        listed = ",".join(sorted(band.name for band in bands))
+        source.meta.update(flux_kind="difference", difference_bands=listed)
         source.note(BELOW_ZERO)
     ordered = sorted(usable, key=lambda band: band.start)
     if len(usable) > 1 and all(one.end < other.start for one, other in pairwise(ordered)):
