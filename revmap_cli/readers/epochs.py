@@ -58,6 +58,7 @@ class Channel(NamedTuple):
     factor: float = 1.0  # what its fluxes were multiplied by to make them uJy
     clock: Clock = Clock()
     column: str = ""  # of its values
+    guessed: bool = False  # its `kind`, from values that may be only some telescopes'
     forced: bool = False  # measured at any flux without bias, so that no error cut applies
     repeats: bool = False  # one epoch may be given several times, as in successive alerts
 

@@ -86,7 +86,7 @@ def name_bands(channels: list[Channel], prefix: bool) -> Bands:
         "flux_unit": "uJy" if all(channel.unit == "uJy" for channel in channels) else "arbitrary",
         "flux_kind": "difference" if differences else "total",
     }
-    if differences and any(channel.kind == "total" for channel in channels):
+    if differences and any(channel.kind == "total" or channel.guessed for channel in channels):
         meta["difference_bands"] = ",".join(sorted(differences))
         if len(differences) < len(order):
             notes.append(f"difference flux in {', '.join(sorted(differences))} only")

@@ -108,7 +108,7 @@ def _read_series(
             if series.value not in roles.differences:
                 roles.differences[series.value] = fluxes.are_differences(epochs)
             if roles.differences[series.value] and base.kind == "total":
-                epochs.change(kind="difference")
+                epochs.change(kind="difference", guessed=True)
                 epochs.assume("kind", "difference flux, as many epochs are below zero")
         apply_flags(table, epochs, columns)
         _mark_unusable(epochs, times.strays)
