@@ -175,7 +175,7 @@ def line(row: Source) -> str:
     if rest := value(row, "lag_rest", " d"):
         words += f", or {rest} in the rest frame"
     if median := value(row, "lag_median", " d"):
-        words += f". Its median lag is {median}, in the observed frame"
+        words += f". Its median lag is {median} in the observed frame, and sets its size"
     if (mass := value(row, "log_mbh")) and not mass_doubt(row.meta):
         words += f". The mass is log(M/M☉) = {mass}{systematic(row, 'log_mbh_sys')}"
     return f"{words}."
@@ -200,8 +200,8 @@ def evidence(row: Source) -> str:
 def band_status(band: Source) -> str:
     """One word for a row of `bands`, which no lag that is printed beside it contradicts.
 
-    The verdict judges only the median lag. So a lag is called detected here only if its mean and
-    centroid are 2 sigma from zero too, on the same side.
+    The verdict judges the model's lags, and not the centroid. So a lag is called detected here only
+    if all three are 2 sigma from zero, on the same side.
     """
     verdict = band.text("verdict")
     if band.number("lag_lo") == band.number("lag_hi") == 0:

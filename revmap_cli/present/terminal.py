@@ -220,10 +220,9 @@ def _with_each_line(block: Dataset) -> Table:
 
 def _bands_to_explain(block: Dataset) -> Table:
     """The bands, with no reason beside a lag that needs none."""
-    table = block.table("bands")
-    if {"verdict_reason", "lag_lo"} <= table.keys():
-        reference = (table["lag_lo"] == 0) & (table["measured"] == 1)
-        plain = reference | (table["verdict"] == "detected")
+    table = findings.as_quoted(block.table("bands"))
+    if {"verdict_reason", "lag_status"} <= table.keys():
+        plain = np.isin(table["lag_status"], ("reference", "detected")) & (table["measured"] == 1)
         table["verdict_reason"] = np.where(plain, "", table["verdict_reason"])
     return table
 

@@ -39,11 +39,6 @@ installcheck:
 	  done; \
 	done
 
-.PHONY: bench-plots
-bench: bench-plots
-bench-plots: $(INSTALLED)
-	"$(PYTHON)" -m tests.benchmarks.plots
-
 .PHONY: latex campaign-paper
 campaign-paper: $(INSTALLED)
 	"$(PYTHON)" -m tests.benchmarks.campaign_paper "$(DATA)" build/campaign-paper

@@ -131,6 +131,10 @@ def cases(inputs):
     def fitted_bands(count):
         return inputs.result(f"bandfit bands {count}")
 
+    def fitted_lines(count):
+        return inputs.result(f"lagfit lines {count}")
+
+    epochs = {"table": "photometry", "output": "out.mrt"}
     stack = {"stack": "stack-objects-2000.h5", "include_unconstrained": True}
     return [
         Case("mock", "objects", 50, lambda n: None, lambda n: {"count": n}),
@@ -166,10 +170,13 @@ def cases(inputs):
         Case("cat", "objects", 500, lags, lambda n: {"sort": "lag"}),
         Case("cat", "epochs", 20_000, lambda n: campaign(epochs=n), text=True),
         Case("plot", "objects", 200, lags, to("png")),
-        Case("plot", "epochs", 50_000, lambda n: campaign(epochs=n), to("png")),
+        Case("plot", "epochs", 500_000, lambda n: campaign(epochs=n // 2), to("png")),
+        Case("plot", "lines", 1, fitted_lines, to("png")),
         Case("plot", "bands", 4, fitted_bands, to("png")),
         Case("plot", "spectra", 70, lambda n: inputs.result(f"spectra spectra {n}"), to("png")),
         Case("table", "objects", 200, lags, to("tex")),
+        Case("table", "epochs", 20_000, lambda n: campaign(epochs=n // 2), lambda n: epochs),
+        Case("table", "lines", 1, fitted_lines, to("tex")),
         Case("table", "bands", 4, fitted_bands, to("tex")),
     ]
 

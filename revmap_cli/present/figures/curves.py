@@ -129,7 +129,6 @@ MOST_BANDS = 8
 PANEL_HEIGHT = 1.45
 # The most columns of pixels across a light curve.
 _PIXELS = 2000
-_ECHO = "fitted echo"
 
 
 def shown_bands(source: Source, options: Options, lines: list[DrawnLine]) -> list[str]:
@@ -200,9 +199,15 @@ def draw_process(ax: Axes, fit: Process, colour: str, label: str) -> None:
     ax.plot(time, mean, color=colour, lw=0.8, label=label, gid="process")
 
 
-def echo_model(continuum: Process, line: DrawnLine) -> tuple[np.ndarray, np.ndarray] | None:
-    """s c + e (Psi * c) in the line band's flux, for the continuum's mean curve c."""
-    values, lag = line.values, line.lag[0]
+def echo_model(
+    source: Source, line: DrawnLine, options: Options
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """The stored echo, or else s c + e (Psi * c) for the continuum's mean curve c."""
+    if stored := line.rows("line_models"):
+        return stored["mjd"], stored["flux"]
+    continuum = process(source, source.text("continuum_band"), options)
+    values = line.values
+    lag = values.number("lag_median" if values.text("lag_median") else "lag")
     fraction, shape = values.number("fraction_fit"), values.text("transfer")
     share = 1.0 if values.number("pure_line") == 1 else fraction / (1 + fraction)
     gain, width = values.number("gain"), values.number("transfer_width")
@@ -249,12 +254,7 @@ def draw_bands(
 def _draw_models(
     ax: Axes, source: Source, band: str, colour: str, options: Options, line: DrawnLine | None
 ) -> str:
-    """A detected line's stored echo, or else the band's own process. Returns what was drawn."""
-    if line and line.detected and (model := line.rows("line_models")):
-        bounds = model["flux_lo"], model["flux_hi"]
-        ax.fill_between(model["mjd"], *bounds, color="k", alpha=0.15, lw=0)
-        ax.plot(model["mjd"], model["flux"], "k--", lw=0.8, label=_ECHO, gid="echo")
-        return "dashed: the fitted echo model ±1σ"
+    """The band's own process, and a detected line's echo. Returns what was drawn, in words."""
     try:
         fit = process(source, band, options)
     except ObjectError as error:
@@ -262,11 +262,9 @@ def _draw_models(
     draw_process(ax, fit, colour, "Gaussian process ±1σ")
     remark = f"Gaussian process ±1σ: {fit.describe() if fit.stored else 'this band alone'}"
     with suppress(ObjectError):
-        if line and line.detected and not options.band:
-            continuum = process(source, source.text("continuum_band"), options)
-            if echo := echo_model(continuum, line):
-                ax.plot(*echo, "k--", lw=0.8, label=_ECHO, gid="echo")
-                remark += "; dashed: the fitted echo model"
+        if line and line.detected and (echo := echo_model(source, line, options)):
+            ax.plot(*echo, "k--", lw=0.8, label="fitted echo", gid="echo")
+            remark += "; dashed: the fitted echo model"
     return remark
 
 

@@ -14,6 +14,7 @@ from revmap_cli.dataset import Source, Table
 from revmap_cli.errors import ObjectError
 from revmap_cli.numerics.lags import correlation
 from revmap_cli.numerics.lags.line_verdict import LagPosterior
+from revmap_cli.numerics.lags.posterior import LEVELS
 from revmap_cli.present.figures import bandfit, curves, style, target
 from revmap_cli.present.figures.curves import band_pair
 from revmap_cli.present.figures.lines import (
@@ -114,12 +115,22 @@ ROW_HEIGHT = 2.9
 _FAINT, _NARROW = 0.005, 0.3
 
 
+def _averaged(line: DrawnLine) -> dict[str, list[float]]:
+    """A detected line's lags and their bounds, where they allow for a tail beyond its core."""
+    if not (line.detected and line.values.text("lag_median")):
+        return {}
+    names = {"median lag": "lag_median", "mean lag": "lag"}
+    ends = ("", "_lo", "_hi")
+    return {words: [line.values.number(name + e) for e in ends] for words, name in names.items()}
+
+
 def _zoomed(line: DrawnLine, fit: FittedLine, posterior: LagPosterior) -> tuple[float, float]:
-    """The prior's range or, if the posterior is narrow, the part that holds it and any truth."""
+    """The prior's range or, if the posterior is narrow, the part that holds it and its marks."""
     axis, density = posterior.axis, posterior.density
     held = axis[density > _FAINT * density.max()]
-    if fit.prior.lo < (true := line.values.number("true_lag")) < fit.prior.hi:
-        held = np.append(held, fit.prior.to_axis(np.array([true])))
+    marked = np.append(list(_averaged(line).values()), line.values.number("true_lag"))
+    marked = marked[(fit.prior.lo < marked) & (marked < fit.prior.hi)]
+    held = np.append(held, fit.prior.to_axis(marked))
     if not len(held) or (width := np.ptp(held)) > _NARROW * np.ptp(axis):
         return fit.prior.lo, fit.prior.hi
     width = max(width, axis[1] - axis[0])
@@ -136,9 +147,13 @@ def draw_posterior(ax: Axes, line: DrawnLine, fit: FittedLine) -> None:
     ax.fill_between(
         lag, posterior.prior_density, color=style.PALE, lw=0, label="prior", gid="prior"
     )
-    ax.plot(lag, density, color=colour, label="posterior", gid="posterior")
+    label = "posterior of the core's lag" if line.values.text("lag_median") else "posterior"
+    ax.plot(lag, density, color=colour, label=label, gid="posterior")
+    for k, (name, (middle, lo, hi)) in enumerate(_averaged(line).items()):
+        bars, height = [[middle - lo], [hi - middle]], (1.06 + 0.06 * k) * density.max()
+        ax.errorbar(middle, height, xerr=bars, fmt="os"[k], c="k", ms=3.5, lw=0.9, label=name)
     if line.detected:
-        middle, lo, hi = line.lag
+        lo, middle, hi = posterior.quantiles(LEVELS)
         inside = np.linspace(lo, hi, 200)
         height = np.interp(inside, lag, density)
         ax.fill_between(inside, height, color=colour, alpha=0.3, lw=0, label="68%", gid="interval")
@@ -154,7 +169,7 @@ def draw_posterior(ax: Axes, line: DrawnLine, fit: FittedLine) -> None:
         whole = f"zoomed; the prior spans {fit.prior.lo:.3g} to {fit.prior.hi:.3g} d"
         ax.set_title(whole.replace("-", "−"), fontsize=7, color=style.GREY, pad=3)
     mark_known_lags(ax, line.values)
-    ax.set_ylim(0, 1.25 * ax.get_ylim()[1])
+    ax.set_ylim(0, 1.15 * ax.get_ylim()[1])
     ax.set_xlabel(style.label("lag"))
     ax.set_ylabel(f"Probability density [per {'dex' if logarithmic else 'day'}]")
     style.legend(ax, handlelength=1.4)

@@ -42,7 +42,7 @@ FIELDS = {
     "r_relation": Field(r"$R_{\rm rel}/c$", "Rest-frame lag from the {} relation", "d", 1),
     "lag": days(r"$\tau$", "Lag in the observed frame", 1),
     "lag_median": days(r"$\tau_{\rm med}$", "Median lag in the observed frame", 1),
-    "r_blr": days(r"$R_{\rm BLR}/c$", "The BLR size in light days: a lag in the rest frame", 1),
+    "r_blr": days(r"$R_{\rm BLR}/c$", "The BLR size in light days", 1),
     "virial_product": Field("VP", "Virial product: the mass for f = 1", "solMass", 1, True, 6),
     "log_mbh": Field(r"$\log M_{\rm BH}$", "log of black-hole mass in solar masses", "", 2, True),
     "false_alarm": Field("FAP", "False-alarm probability", "", CHANCE),
@@ -115,6 +115,9 @@ def results(
         if facts := " and ".join(_OF_OBJECT[name].format(table[name][0]) for name in once):
             notes.insert(0, f"The object has {facts}.")
         shown = [name for name in shown if name not in ("object_id", *once)]
+    if "r_blr" in shown:
+        which = "median lag, where there is one," if "lag_median" in shown else "lag"
+        notes.append(f"The size is the {which} in the rest frame.")
     if "velocity_min" in shown:
         notes.append("A row with no velocities is for the whole line.")
     notes += [*telescope_notes(untied), INTERVALS, ONLY_DETECTED]

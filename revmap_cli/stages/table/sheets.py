@@ -238,7 +238,7 @@ SHEETS = {
             "dust_lag_rest": days(r"$\tau_{\rm dust}^{\rm rest}$", "Rest-frame dust lag", 1),
             "lag_status": Field("Status", "Status of the lag"),
             "measured": Field("", "Whether the lag is well bounded"),
-            "verdict": Field("", "Verdict on whether the median lag differs from zero"),
+            "verdict": Field("", "Verdict on the model's mean and median lags"),
             **_FRAME,
             "band_kind": Field("", "What the band's light is: disc, xray, dust or apart"),
             "in_disc_law": Field("", "1 if the band is in the disc's law", "", 0),
