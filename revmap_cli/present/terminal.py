@@ -121,12 +121,12 @@ def _choose(
     if "verdict" not in names:  # as for a mass from a relation, whose only warning is its flags
         vital.append("flags")
     chosen: list[str] = []
-    for name in dict.fromkeys(n for n in (*vital, *wanted) if n in wanted):
-        if not chosen or survey.room_for([*chosen, name]) <= room:
-            chosen.append(name)
-    for name in others if len(chosen) == len(wanted) else ():
-        if not chosen or survey.room_for([*chosen, name]) <= room:
-            chosen.append(name)
+    for group in ([name for name in vital if name in wanted], wanted, others):
+        for name in group:
+            if name not in chosen and (not chosen or survey.room_for([*chosen, name]) <= room):
+                chosen.append(name)
+        if not set(group) <= set(chosen):  # No lesser column takes the place of one left out.
+            break
     return [name for name in wanted + others if name in chosen]
 
 

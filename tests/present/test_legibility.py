@@ -51,7 +51,7 @@ def test_the_plane_has_only_points_that_test_a_relation(fitted):
         [ax] = [ax for ax in drawn.axes if "BLR size" in ax.get_ylabel()]
         [points] = [line for line in ax.lines if line.get_linestyle() == "None"]
         np.testing.assert_allclose(points.get_ydata(), lags["r_blr"][found[1:]])
-    assert "1 recovered width; --include-unconstrained" in said[0]
+    assert "1 recovered width; include_unconstrained" in said[0]
 
     drawn = figure(data, "rl", EVERYTHING)
     np.testing.assert_allclose(xy(drawn, "recovered")[1], lags["r_blr"][found[:1]])
@@ -67,6 +67,7 @@ def test_only_a_narrow_posterior_is_zoomed(detected):
     middle = detected.number("lag_expected")
     profile["ln_like"] = -0.5 * (np.log(profile["lag"] / middle) / 0.04) ** 2
     detected.meta["true_lag"] = 1.1 * middle
+    del detected.meta["lag_median"], detected.tables["lags"]["lag_median"]
     drawn = object_figure(detected, "lag")
     lo, hi = drawn.axes[0].get_xlim()
     lag, density = xy(drawn, "posterior")

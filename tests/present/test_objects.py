@@ -5,6 +5,8 @@ import pytest
 
 from revmap_cli.dataset import Dataset, Source
 from revmap_cli.errors import ObjectError
+from revmap_cli.numerics.lags.line_verdict import LagPosterior
+from revmap_cli.numerics.lags.posterior import LEVELS
 from revmap_cli.present.figures import forecast as gaps
 from revmap_cli.present.figures.curves import refit
 from revmap_cli.present.figures.draw import object_figure
@@ -13,6 +15,7 @@ from revmap_cli.present.figures.lines import lines_of
 from revmap_cli.present.figures.options import Options
 from revmap_cli.present.figures.sffit import joint_density
 from revmap_cli.stages.lagfit import LagSettings, lagfit
+from revmap_cli.stages.lagfit.fitted import fitted_lines
 from revmap_cli.stages.sffit import SfSettings, sffit
 from tests.present.looking import artists, extent, one, words, xy
 
@@ -51,12 +54,21 @@ def test_the_band_of_a_random_walk_is_a_brownian_bridge():
     assert "Flux [µJy]" in words(figure)
 
 
+def core_lags(source):
+    """The 16th, 50th and 84th percentiles of the stored profile under its prior."""
+    [fit] = fitted_lines(source)
+    return LagPosterior(fit.lag, fit.ln_like, fit.prior).quantiles(LEVELS)
+
+
 def test_the_posterior_drawn_is_the_one_behind_the_table(detected):
     figure = object_figure(detected)
     lag, density = xy(figure, "posterior")
     steps = np.diff(np.log10(lag)) * (density[1:] + density[:-1]) / 2
     total = np.append(0, np.cumsum(steps))
-    stored = [detected.number(name) for name in ("lag_lo", "lag", "lag_hi")]
+    stored = core_lags(detected)
+    for bars, name in zip(figure.axes[2].containers, ("lag_median", "lag"), strict=True):
+        ends = [detected.number(name + end) for end in ("_lo", "_hi")]
+        np.testing.assert_allclose(bars[2][0].get_segments()[0][:, 0], ends)
     assert total[-1] == pytest.approx(1, abs=1e-3)
     np.testing.assert_allclose(np.interp([0.1587, 0.5, 0.8413], total, lag), stored, rtol=0.01)
     np.testing.assert_allclose(extent(one(figure, "interval")), stored[::2])
@@ -172,7 +184,7 @@ def test_empirical_structure_function_of_a_ramp():
 
 def test_triangle_from_the_grid_has_its_percentiles(detected):
     drawn, _ = samples(lines_of(detected, Options())[0], Options())
-    stored = [detected.number(name) for name in ("lag_lo", "lag", "lag_hi")]
+    stored = core_lags(detected)
     np.testing.assert_allclose(np.percentile(drawn["lag"], [15.87, 50, 84.13]), stored, rtol=0.02)
     assert drawn["fraction"].min() >= 0
     assert np.median(drawn["fraction"]) == pytest.approx(detected.number("fraction_fit"), rel=0.1)

@@ -147,7 +147,7 @@ def draw_posterior(ax: Axes, line: DrawnLine, fit: FittedLine) -> None:
     ax.fill_between(
         lag, posterior.prior_density, color=style.PALE, lw=0, label="prior", gid="prior"
     )
-    label = "posterior of the core's lag" if line.values.text("lag_median") else "posterior"
+    label = "posterior (core)" if line.values.text("lag_median") else "posterior"
     ax.plot(lag, density, color=colour, label=label, gid="posterior")
     for k, (name, (middle, lo, hi)) in enumerate(_averaged(line).items()):
         bars, height = [[middle - lo], [hi - middle]], (1.06 + 0.06 * k) * density.max()
@@ -172,7 +172,7 @@ def draw_posterior(ax: Axes, line: DrawnLine, fit: FittedLine) -> None:
     ax.set_ylim(0, 1.15 * ax.get_ylim()[1])
     ax.set_xlabel(style.label("lag"))
     ax.set_ylabel(f"Probability density [per {'dex' if logarithmic else 'day'}]")
-    style.legend(ax, handlelength=1.4)
+    style.legend(ax, handlelength=1.4, ncols=2, columnspacing=1, fontsize=7)
 
 
 def draw_control(
@@ -329,7 +329,9 @@ def triangle(source: Source, options: Options) -> Figure:
     lines = required_lines(source, options)
     line = lines[0]
     drawn, best = samples(line, options)
-    names = list(drawn)
+    names, labels = list(drawn), _LABELS
+    if line.values.text("lag_median") and not line.rows("chains"):
+        labels = labels | {"lag": "Core's lag, observed [d]"}
     truth = {"lag": line.values.number("true_lag")}
     truth["fraction"] = line.values.number("true_line_fraction")
     size = 1.6 + 1.6 * len(names)
@@ -376,7 +378,7 @@ def triangle(source: Source, options: Options) -> Figure:
                 ax.axhline(truth[y], color=style.GREEN, ls="-.", lw=1)
             ax.plot(best[x], best[y], "k+", ms=10, mew=1.3, label="maximum", gid="maximum")
             ax.set_ylabel(_LABELS[y] if j == 0 else "")
-        ax.set_xlabel(_LABELS[x] if i == len(names) - 1 else "")
+        ax.set_xlabel(labels[x] if i == len(names) - 1 else "")
     origin = "emcee's chain\n" if "chains" in source.tables else "Drawn from the grid\n"
     more = f"\nOne of {len(lines)} lines; see --line" if len(lines) > 1 else ""
     axes[0, -1].legend(

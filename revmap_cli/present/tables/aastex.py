@@ -95,6 +95,8 @@ _UNITS = {"Angstrom": r"(\AA)", "km/s": "(km s$^{-1}$)", "d": "(days)", "dex": "
 _UNITS |= {"uJy": r"($\mu$Jy)", "solMass": r"($10^{%d}\,M_\odot$)"}
 # A longer table is let break across pages. A shorter one floats, and so stays with its notes.
 _LONG = 40
+# More columns than this are set closer, to fit the page.
+_WIDE = 11
 
 
 def _cell(table: Table, name: str, field: Field, row: int) -> str:
@@ -142,6 +144,7 @@ def as_aastex(found: Results) -> str:
         r"\startlongtable" if count > _LONG else "",
         rf"\begin{{deluxetable*}}{{{alignment}}}",
         r"\tabletypesize{\scriptsize}",
+        r"\setlength{\tabcolsep}{2pt}" if len(fields) > _WIDE else "",
         rf"\tablecaption{{{prose_tex(found.caption)}}}",
         r"\tablehead{" + " \\\\\n".join(heads) + "}",
         r"\colnumbers",

@@ -16,6 +16,7 @@ from revmap_cli.dataset.findings import is_bin, line_lag, line_name, telescopes,
 from revmap_cli.dataset.source import rows_of, take_rows
 from revmap_cli.dataset.views import filled
 from revmap_cli.errors import RevmapError, UsageError
+from revmap_cli.numerics.lags.line_verdict import MOST_FALSE_ALARM
 from revmap_cli.stages.table.fields import (
     CHANCE,
     ERRORS,
@@ -115,6 +116,9 @@ def results(
         if facts := " and ".join(_OF_OBJECT[name].format(table[name][0]) for name in once):
             notes.insert(0, f"The object has {facts}.")
         shown = [name for name in shown if name not in ("object_id", *once)]
+    if "false_alarm" in shown:
+        limit = f"a false-alarm probability of at most {MOST_FALSE_ALARM:g}"
+        notes.append(f"A detection needs {limit}, and has to beat every rival to an echo too.")
     if "r_blr" in shown:
         which = "median lag, where there is one," if "lag_median" in shown else "lag"
         notes.append(f"The size is the {which} in the rest frame.")
