@@ -13,9 +13,9 @@ from revmap_cli.readers.lightcurves.file_names import could_be_object
 from revmap_cli.readers.lightcurves.meanings import meaning_of
 from revmap_cli.readers.lightcurves.measurements import (
     pair_errors,
-    preference,
     series_of,
     time_columns,
+    without_repeats,
 )
 from revmap_cli.readers.lightcurves.options import ReadOptions
 from revmap_cli.readers.surveys.record import Export, Series
@@ -120,7 +120,8 @@ def find_roles(table: RawTable, export: Export, options: ReadOptions) -> Roles:
     named = {role: name for role, name in given.items() if name and role not in _MEASURED}
     roles = Roles(named, spoken=set(given))
     for wanted in filter(None, options.columns.get("ignore", "").split(",")):
-        roles.left_out[_find(table, wanted.strip()) or ""] = "as asked"
+        if name := _find(table, wanted.strip()):  # which other files may lack
+            roles.left_out[name] = "as asked"
     for name in filter(None, map(table.find, export.ignored.split())):
         if name not in given.values():
             roles.left_out[name] = "not what its name suggests"
@@ -131,18 +132,23 @@ def find_roles(table: RawTable, export: Export, options: ReadOptions) -> Roles:
         series = export.series(table)
         roles.series = [one._replace(time=given.get("mjd") or one.time) for one in series]
     if not roles.series and table.has_header:
-        _by_meaning(table, export, roles, given, options)
+        roles.series = _by_meaning(table, export, roles, given, options)
     if not any(one.time for one in roles.series):
-        _by_position(table, export, roles, given)
+        roles.series.clear()  # which frees their columns
+        roles.series = _by_position(table, roles, given)
+    if roles.by_position and table.comments and not (table.has_header or export.assumed):
+        roles.doubts.append(
+            "its columns were taken by position, as the text above them is no header (check them "
+            "with --explain)"
+        )
     if not roles.series or not all(one.time for one in roles.series):
         raise _refusal(table, roles)
     if table.has_header and not export.survey:
         if "telescope" not in given:
             roles.telescopes = labels.telescope_columns(table, roles.free(table))
         free = roles.free(table)
-        roles.flags = {
-            s.value: flags.find_flags(table, s, free, roles.spoken) for s in roles.series
-        }
+        for one in roles.series:
+            roles.flags[one.value] = flags.find_flags(table, one, free, roles.spoken)
     return roles
 
 
@@ -172,50 +178,42 @@ def _find_labels(table: RawTable, export: Export, roles: Roles, taken: set[str])
 
 def _by_meaning(
     table: RawTable, export: Export, roles: Roles, given: dict[str, str], options: ReadOptions
-) -> None:
-    """Every brightness that has an error is read, unless it repeats another."""
+) -> list[Series]:
+    """The brightness that the user or the survey names; or else each one that has an error."""
     meanings = {n: meaning_of(table, n) for n in roles.free(table) if n not in table.constant}
     usual = {role: table.find(*export.columns.get(role, "").split()) or "" for role in _MEASURED}
-    wanted = given if given.get("mag") or given.get("flux") else usual | given
+    named = given if given.get("mag") or given.get("flux") else usual | given
     time = given.get("mjd") or usual["mjd"]
     times = [time] if time else time_columns(table, meanings)
     pairs = pair_errors({name: one for name, one in meanings.items() if name not in times})
-    if kind := next((kind for kind in ("mag", "flux") if wanted.get(kind)), ""):
-        value, error = wanted[kind], wanted.get(f"{kind}_err") or wanted.get("error")
-        plain = [name for name, one in meanings.items() if one.kind == "error" and not one.key]
-        if errors := [error] if error else pairs.get(value) or plain[:1]:
-            (one,) = series_of(table, {value: errors}, times, meanings)
-            own = meaning_of(table, value)
-            band = one.band if own.kind and own.names_band and "band" not in roles.columns else ""
-            roles.series = [one._replace(unit="mag" if kind == "mag" else "", band=band)]
-        return
-    for kind in ("mag", "flux"):  # an error that is named goes with the plain value of its kind
-        values = [name for name, one in meanings.items() if one.kind == kind and not one.stem]
-        if (error := given.get(f"{kind}_err") or given.get("error")) and values:
-            pairs = {values[0]: [error]}
-            break
+    for kind in sorted(("mag", "flux"), key=lambda kind: not named.get(kind)):
+        error = named.get(f"{kind}_err") or named.get("error")
+        plain = (name for name, one in meanings.items() if error and one[:2] == (kind, ""))
+        if not (value := named.get(kind) or next(plain, "")):
+            continue
+        spare = [name for name, one in meanings.items() if one.kind == "error" and not one.key]
+        if not (errors := [error] if error else pairs.get(value) or spare[:1]):
+            return []
+        (one,), own = series_of(table, {value: errors}, times), meaning_of(table, value)
+        band = one.band if own.kind and own.names_band and "band" not in roles.columns else ""
+        return [one._replace(unit="mag" if kind == "mag" else "", band=band)]
+
     units = (options.units.get("flux", ""), options.units.get("", ""))
     fluxes_first = bool(export.flux_unit or any(map(microjanskys, units)))
     values = _brightnesses(table, roles, list(pairs), bool(export.survey))
-    found = series_of(table, {value: pairs[value] for value in values}, times, meanings)
-    best: dict[tuple[str, str], Series] = {}
-    for one in sorted(found, key=lambda one: preference(table, one.value, fluxes_first)):
-        first = best.setdefault((one.band, one.time), one)
-        if first is not one:
-            option = f"--column {'mag' if one.unit == 'mag' else 'flux'}=NAME reads it instead"
-            roles.left_out[one.value] = f"another measure of {first.value} ({option})"
-    for one in (one for one in found if one in best.values()):
-        taken = any(other.band == one.band for other in roles.series)
-        roles.series.append(one._replace(band=one.value) if taken else one)
-    if "band" in roles.columns and len(roles.series) == 1:
-        roles.series = [roles.series[0]._replace(band="")]
-    elif roles.series and all(one.band for one in roles.series) and "band" not in roles.spoken:
-        roles.columns.pop("band", "")
-    if len([one for one in roles.series if could_be_object(one.band)]) > 1:
+    series = series_of(table, {value: pairs[value] for value in values}, times)
+    series, repeats = without_repeats(table, series, fluxes_first, "band" in roles.columns)
+    roles.left_out |= {name: f"another measure of {best}" for name, best in repeats.items()}
+    if len([one for one in series if could_be_object(one.band)]) > 1:
         raise RevmapError(
-            f"{table.label}: columns {roles.series[0].value} and {roles.series[1].value} are named "
-            f"for different objects; read each with {flag('name', 'ID')} and {column_flag('flux')}"
+            f"{table.label}: columns {series[0].value} and {series[1].value} are named for "
+            f"different objects; read each with {flag('name', 'ID')} and {column_flag('flux')}"
         )
+    if "band" in roles.columns and len(series) == 1:
+        return [series[0]._replace(band="")]
+    if series and all(one.band for one in series) and "band" not in roles.spoken:
+        roles.columns.pop("band", "")
+    return series
 
 
 def _brightnesses(table: RawTable, roles: Roles, values: list[str], survey: bool) -> list[str]:
@@ -225,10 +223,11 @@ def _brightnesses(table: RawTable, roles: Roles, values: list[str], survey: bool
     plain = [name for name in stated if not meanings[name].stem]
     if survey:  # whose other measurements are no light curves
         return plain or [name for name in stated if meanings[name].names_band]
-    chosen, many = [], len(values) > 12 and not any(one.is_bright for one in meanings.values())
+    chosen = []
+    catalogue = len(values) > 12 and not any(one.is_bright for one in meanings.values())
     for name, one in meanings.items():
         pixels = name.lower() in ("x", "y") and table.find("x") and table.find("y")
-        if one.kind not in ("mag", "flux", "") or (pixels and stated) or many:
+        if one.kind not in ("mag", "flux", "") or (pixels and stated) or catalogue:
             roles.left_out[name] = "no brightness"
         elif stated and not one.is_bright:
             roles.left_out[name] = "not known to be a brightness"
@@ -243,57 +242,55 @@ def _brightnesses(table: RawTable, roles: Roles, values: list[str], survey: bool
     return chosen
 
 
-def _by_position(table: RawTable, export: Export, roles: Roles, given: dict[str, str]) -> None:
+def _by_position(table: RawTable, roles: Roles, given: dict[str, str]) -> list[Series]:
     """Where the names say too little, the columns' places and values decide."""
+    time, value = given.get("mjd", ""), given.get("mag") or given.get("flux")
+    error = given.get("mag_err") or given.get("flux_err") or given.get("error")
     if table.has_header:
-        others = {
-            *labels.telescope_columns(table, table.names[3:]),
-            *filter(flags.is_flag, table.names[3:]),
-        }
-        numbers = [name for name in table.names if name not in {*others, *roles.columns.values()}]
-        if len(numbers) not in (3, 4) or not _could_be_unnamed(table, *numbers[:3]):
-            return
-        series = [Series(*numbers[:3])]
+        series = _first_three(table, roles)
     else:
         free = [name for name in roles.free(table) if name not in ROLES]
         numbers, guessed, telescopes = headerless.split_columns(table, free)
         roles.columns |= {role: name for role, name in guessed.items() if role not in given}
         roles.telescopes = roles.telescopes if "telescope" in given else telescopes
-        if value := given.get("mag") or given.get("flux"):
-            following = table.names[table.names.index(value) + 1 :][:1]
-            series = [Series("".join(numbers[:1]), value, name) for name in following or [""]]
+        if value:
+            following = table.names[table.names.index(value) + 1 :]
+            series = [Series("".join(numbers[:1]), value, "".join(following[:1]))]
         else:
             series = headerless.series_by_place(table, numbers)
-        if "telescope" in table.columns and len(series) == 2:  # CALI's continuum and line
-            series = [series[0]._replace(band="cont"), series[1]._replace(band="line")]
-    error = next(filter(None, map(given.get, ("mag_err", "flux_err", "error"))), "")
-    for one in series:
-        value = given.get("mag") or given.get("flux") or one.value
-        in_mags = given.get("mag") or meaning_of(table, value).kind == "mag"
-        one = one._replace(time=given.get("mjd") or one.time, value=value, error=error or one.error)
-        if len({*one[:3]} - {""}) < 3 or (len(series) > 1 and "band" in roles.columns):
-            return
-        timed = "mjd" in given or meaning_of(table, one.time).kind == "time"
-        if not timed and headerless.is_spectrum(table, one.time):
-            sign = f"column {table.spelled(one.time)} is an even grid of wavelengths"
-            raise Spectra(table, sign, "mjd", table.spelled(one.time))
-        roles.series = [
-            *(s for s in roles.series if s.time),
-            one._replace(unit="mag" if in_mags else ""),
-        ]
-    roles.by_position = not (error and given.get("mjd"))
-    if roles.by_position and table.comments and not (table.has_header or export.assumed):
-        roles.doubts.append(
-            "its columns were taken by position, as the text above them is no header (check them "
-            "with --explain)"
+    if len(series) > 1 and (error or "band" in roles.columns):
+        return []
+    if len(series) == 2 and "telescope" in table.columns:  # CALI's blocks
+        series = [series[0]._replace(band="cont"), series[1]._replace(band="line")]
+    for at, one in enumerate(series):
+        one = one._replace(
+            time=time or one.time, value=value or one.value, error=error or one.error
         )
+        if len({*one[:3]} - {""}) < 3:
+            return []
+        axis = table.spelled(one.time)
+        if not (time or meaning_of(table, one.time).kind) and headerless.is_spectrum(
+            table, one.time
+        ):
+            raise Spectra(table, f"column {axis} is an even grid of wavelengths", "mjd", axis)
+        in_mags = given.get("mag") or meaning_of(table, one.value).kind == "mag"
+        series[at] = one._replace(unit="mag" if in_mags else "")
+    roles.by_position = not (time and error)
+    return series
 
 
-def _could_be_unnamed(table: RawTable, time: str, value: str, error: str) -> bool:
-    """Whether three names allow this reading. A comment of three words passes for a header."""
-    kinds = [meaning_of(table, name).kind for name in (time, value, error)]
-    named = kinds[2] == "error" or (not kinds[2] and (table.comments or error[0] in "ed"))
-    return bool(kinds[0] in ("", "time") and kinds[1] in ("", "mag", "flux") and named)
+def _first_three(table: RawTable, roles: Roles) -> list[Series]:
+    """Time, value and error, of three or four columns whose names do not say otherwise."""
+    later = table.names[3:]
+    taken = {*labels.telescope_columns(table, later), *filter(flags.is_flag, later)}
+    names = [name for name in roles.free(table) if name not in taken]
+    if len(names) not in (3, 4):
+        return []
+    time, value, error = (meaning_of(table, name).kind for name in names[:3])
+    # A comment of three words passes for a header, but a real header must name an error.
+    named = error == "error" or (not error and (table.comments or names[2][0] in "ed"))
+    fits = time in ("", "time") and value in ("", "mag", "flux") and named
+    return [Series(names[0], names[1], names[2])] if fits else []
 
 
 def _refusal(table: RawTable, roles: Roles) -> RevmapError:

@@ -8,6 +8,7 @@ from itertools import permutations
 import numpy as np
 
 from revmap_cli.readers.lightcurves.file_names import could_be_band, could_be_object
+from revmap_cli.readers.lightcurves.measurements import is_magnitude_of
 from revmap_cli.readers.lightcurves.times import holds_dates
 from revmap_cli.readers.surveys.record import Series
 from revmap_cli.readers.tables import RawTable
@@ -79,9 +80,9 @@ def _is_pair(value: np.ndarray, error: np.ndarray) -> bool:
 
 def _is_time(values: np.ndarray, time: np.ndarray) -> bool:
     """Whether a column runs over the same days as the first column of times."""
-    if min(len(values), len(time)) < 3 or not 0.2 * np.ptp(time) < np.ptp(values) < 5 * np.ptp(
-        time
-    ):
+    if min(len(values), len(time)) < 3 or not np.ptp(time):
+        return False
+    if not 0.2 < np.ptp(values) / np.ptp(time) < 5:
         return False
     apart = abs(np.median(values) - np.median(time)) % 2_400_000
     # Small numbers that rise and fall are more likely a flux.
@@ -89,10 +90,8 @@ def _is_time(values: np.ndarray, time: np.ndarray) -> bool:
     return bool(min(apart, 2_400_000 - apart) < 2 * np.ptp(time) and ordered)
 
 
-def _is_magnitude_of(mag: np.ndarray, flux: np.ndarray) -> bool:
-    if len(mag) != len(flux) or flux.min() <= 0:
-        return False
-    return bool(np.std(mag + 2.5 * np.log10(flux)) < 0.1 * np.std(mag))
+def _is_lower_error(error: np.ndarray, other: np.ndarray) -> bool:
+    return bool(len(other) and -3 < np.median(other) / np.median(error) < -0.3)
 
 
 def series_by_place(table: RawTable, numbers: list[str]) -> list[Series]:
@@ -101,9 +100,8 @@ def series_by_place(table: RawTable, numbers: list[str]) -> list[Series]:
         return [Series(*numbers)] if len(numbers) == 3 else []
     columns = [table.sample(name) for name in numbers]
     dated = [holds_dates(table, name) for name in numbers[:2]]
-    if dated == [False, True] or (
-        _is_label(columns[0]) and not 15_000 < columns[0].max(initial=0) < 3e6
-    ):
+    labelled = _is_label(columns[0]) and not 15_000 < columns[0].max(initial=0) < 3e6
+    if labelled or dated == [False, True]:
         return series_by_place(table, numbers[1:])  # the first counts the rows, or is an id
     series: list[Series] = []
     time, end, at = numbers[0], "", 1
@@ -115,13 +113,9 @@ def series_by_place(table: RawTable, numbers: list[str]) -> list[Series]:
             elif 0 < np.median(own) - np.median(columns[at - 1]) <= 2 * np.median(np.diff(own)):
                 end = numbers[at]
         elif _is_label(own) and (series or (others and _is_pair(following, others[0]))):
-            pass
+            pass  # whether it matters is found out with the other columns that are left over
         elif _is_pair(own, following):
-            lower = bool(
-                others
-                and len(others[0])
-                and -3 < np.median(others[0]) / np.median(following) < -0.3
-            )
+            lower = bool(others) and _is_lower_error(following, others[0])
             other = numbers[at + 2] if lower else ""
             series.append(Series(time, numbers[at], numbers[at + 1], other_error=other, end=end))
             at += 1 + lower
@@ -129,7 +123,7 @@ def series_by_place(table: RawTable, numbers: list[str]) -> list[Series]:
             return []
         at += 1
     for mag, flux in permutations(series[:2], 2):
-        if _is_magnitude_of(table.sample(mag.value), table.sample(flux.value)):
+        if is_magnitude_of(table, mag.value, flux.value):
             series.remove(mag)
             break
     if len(series) > 1:

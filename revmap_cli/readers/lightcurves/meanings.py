@@ -37,7 +37,7 @@ _CLASSES = {
     r"|airmass|sky|back(ground)?|bk?g|lim(it(ing)?)?|zpt?|zero(point)?|ref(erence)?|template"
     r"|comp(arison)?|check|host|colou?r|phase|period|dist(ance)?|exp(osure|time)?|duration|chi\w*"
     r"|snr|ts|ra|dec|pol(ari[sz]ation)?|angle|temp(erature)?|extinction|redshift|tolerance|moon"
-    r"|flags?|image|centroid|pix(el)?|visit|lag|tau|mass|abs(olute)?|frac\w*|proc\w*|created|updated|first|last|peak",
+    r"|flags?|image|centroid|pix(el)?|visit|lag|tau|mass|abs(olute)?|fracexp|proc\w*|created|updated|first|last|peak",
 }
 _WORDS = re.compile("|".join(f"(?P<{kind}>{words})" for kind, words in _CLASSES.items()), re.I)
 _SIDE = re.compile(r"(?i)lo(w(er)?)?|hi(gh)?|up(per)?|down|pos|neg|plus|minus|err[lu]")
@@ -114,7 +114,7 @@ def _kind(words: list[str], classes: list[str], unit: str, about: str) -> str:
     # The sky is an aside, but not a flux from which it was subtracted; nor is MJD_midexp.
     aside = "aside" in classes and not re.search(r"\b(sub|corr)|jd.*exp|exp.*jd", spelled)
     colour = re.fullmatch(r"[ubvrigzjhk] [ubvrigzjhk]", spelled)
-    if aside or colour or by_unit == "aside":
+    if aside or colour or (by_unit == "aside" and (not bright or "km" in unit)):
         return "aside"
     # At the end of a long name, t and days may mean anything.
     timed = "time" in classes and not re.search(r"\S+ \S+ (t|days?|year)$", spelled)

@@ -91,16 +91,14 @@ def _own_times(table: RawTable, value: str, values: list[str], times: list[str])
     return next(filter(None, runs[at::-1]))
 
 
-def series_of(
-    table: RawTable, pairs: dict[str, list[str]], times: list[str], meanings: Meanings
-) -> list[Series]:
+def series_of(table: RawTable, pairs: dict[str, list[str]], times: list[str]) -> list[Series]:
     """`pairs` has the errors of each value that is to be read."""
     series = []
     chosen: dict[tuple[str, ...], tuple[str, str]] = {}
     for value, (error, *other) in pairs.items():
         own = tuple(_own_times(table, value, list(pairs), times))
         time, end = chosen[own] = chosen.get(own) or choose_time(table, own)
-        meaning = meanings.get(value) or meaning_of(table, value)
+        meaning = meaning_of(table, value)
         unit = "mag" if meaning.kind == "mag" else ""
         series.append(Series(time, value, error, unit, meaning.stem, "".join(other), end))
     # Columns that are named after filters and no more are judged together, by their size.
@@ -111,7 +109,34 @@ def series_of(
     return series
 
 
-def preference(table: RawTable, value: str, fluxes_first: bool) -> tuple[bool, ...]:
+def without_repeats(
+    table: RawTable, series: list[Series], fluxes_first: bool, has_bands: bool
+) -> tuple[list[Series], dict[str, str]]:
+    """One series for each band and times; and for each value that goes, the one that is kept."""
+    best: dict[tuple[str, str], Series] = {}
+    repeats = {}
+    for one in sorted(series, key=lambda one: _preference(table, one.value, fluxes_first)):
+        kept = best.setdefault((one.band, one.time), one)
+        # A flux in a physical unit follows its own magnitude exactly, unlike a line's beside it.
+        physical = not has_bands and re.search(r"erg|W[/. ]", table.units.get(one.value, ""))
+        apart = physical and kept.unit and not is_magnitude_of(table, kept.value, one.value)
+        if kept is not one and not apart:
+            repeats[one.value] = kept.value
+    bands: dict[str, Series] = {}
+    for one in (one for one in series if one.value not in repeats):
+        band = one.value if one.band in bands else one.band
+        bands[band] = one._replace(band=band)
+    return list(bands.values()), repeats
+
+
+def is_magnitude_of(table: RawTable, mag: str, flux: str) -> bool:
+    mags, fluxes = table.sample(mag), table.sample(flux)
+    if len(mags) != len(fluxes) or not len(mags) or fluxes.min() <= 0:
+        return False
+    return bool(np.std(mags + 2.5 * np.log10(fluxes)) < 0.2 * np.std(mags))
+
+
+def _preference(table: RawTable, value: str, fluxes_first: bool) -> tuple[bool, ...]:
     """A key that puts first the best of several measures of one brightness."""
     one = meaning_of(table, value)
     methods = " ".join(one.methods)

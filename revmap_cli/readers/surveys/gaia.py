@@ -53,6 +53,8 @@ def _export(*signatures: str, wide: bool = False) -> Export:
         "Gaia epoch photometry",
         "gaia",
         signatures=signatures,
+        likely=("TimeG FG e_FG",) if wide else (),
+        telltale=("TimeG", r"[1-5]\d{3}\.\d*"),
         columns={"object_id": "source_id source"},
         series=_series if wide else None,
         flux_unit="electron/s",
@@ -65,6 +67,6 @@ def _export(*signatures: str, wide: bool = False) -> Export:
 
 
 LONG = _export("transit_id band time flux", "rejected_by_variability time flux")
-WIDE = _export("g_transit_time g_transit_flux", "TimeG FG e_FG", wide=True)
+WIDE = _export("g_transit_time g_transit_flux", wide=True)
 
 GAIA = Survey("gaia", "Gaia", "BP G RP", 0.5, (WIDE, LONG))
