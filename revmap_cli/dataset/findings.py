@@ -27,7 +27,7 @@ APART = {
 }
 # The methods of rm-lagfit whose `lag` is no mean delay, and what it is instead.
 _CLASSICAL = {"iccf": "cross-correlation centroid", "ccf-acf": "centroid of CCF − ACF"}
-# What each table's results are. "{}" is the kind of lag, the pivot or the relation.
+# What each table's results are. "{}" is the kind of lag, or the pivot.
 _MEANINGS = {
     "lags": {
         "lag": "the {}, in the observed frame",
@@ -47,9 +47,10 @@ _MEANINGS = {
         "lag_campaign": "the centroid that a spectroscopic campaign would measure, at the line's "
         "own mean_log_l5100",
         "lag_rest": "the mean lag at log L5100 = {}",
+        "scale": "the mean lag over that of {relation}",
     },
     "ensemble": {
-        "scale": "the typical lag over that of {}",
+        "scale": "the typical lag over that of {relation}",
         "echo_share": "the share of objects whose line echoes",
     },
     "masses": {"lag_rest": "the lag that the stack's relation gives, in the rest frame"},
@@ -139,8 +140,6 @@ def relation(row: Source) -> str:
 
 def _subject(table: str, parent: Table) -> str:
     """What fills the "{}" of this table's meanings and frame."""
-    if table == "ensemble":
-        return " or ".join(dict.fromkeys(map(relation, rows_of(parent))))
     name = {"components": "pivot", "lags": "method"}.get(table, "reference_band")
     values = parent[name].tolist() if name in parent else []
     found = {f"{v:g}" if isinstance(v, float) else v for v in values} - {"", "nan"}
@@ -152,7 +151,9 @@ def _subject(table: str, parent: Table) -> str:
 def key(table: str, columns: Collection[str], parent: Table) -> str:
     """What each of these columns is, and in which frame."""
     meanings, what = _MEANINGS.get(table, {}), _subject(table, parent)
-    if not (said := [f"{n} is {meanings[n].format(what)}" for n in columns if n in meanings]):
+    used = dict.fromkeys(map(relation, rows_of(parent))) if "scale" in columns else ()
+    meanings = {n: words.format(what, relation=" or ".join(used)) for n, words in meanings.items()}
+    if not (said := [f"{n} is {meanings[n]}" for n in columns if n in meanings]):
         return ""
     words = f"{_FRAMES.get(table, '').format(what)} {'; '.join(said)}.".strip()
     if table == "components" and "lag_rest" in columns:

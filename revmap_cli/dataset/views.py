@@ -119,6 +119,7 @@ def leading(name: str) -> tuple[str, ...]:
     order = dict.fromkeys((*_LEADING.get(name, ()), *(SHOWN.get(name) or TABLES.get(name, ()))))
     if name == "bands":  # lag_status stands for it
         order.pop("verdict", None)
+    order.pop("lag_map", None)  # It would pass for the lag, but leaves out any tail.
     return tuple(n for n in order if not (n.endswith(("_lo", "_hi")) and n[:-3] in order))
 
 

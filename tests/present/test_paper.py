@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 import revmap_cli as rm
 from revmap_cli.dataset import Dataset
 from revmap_cli.dataset.numbers import interval
-from revmap_cli.present.figures import legends, save, style
+from revmap_cli.present.figures import save, style
 from revmap_cli.present.figures.draw import figure, object_figure
 from revmap_cli.present.figures.finish import finished
 from revmap_cli.present.figures.options import Options
@@ -64,19 +64,23 @@ def test_formulas_are_typeset_and_the_users_text_is_not():
 def test_a_legend_is_given_room_in_a_full_panel(scale):
     x, y = np.random.default_rng(1).uniform(1, 10, (2, 2000))
 
+    def on_screen(ax):
+        ax.get_xlim()  # The limits are found lazily.
+        return ax.transData.transform(np.c_[x, y])
+
     def draw():
         [ax] = style.panels(1, 1)
         ax.plot(x, y, ".", label="points")
         ax.set_yscale(scale)
         style.legend(ax)
-        assert legends.hidden(ax) > 0
+        assert ax.get_legend().get_window_extent().count_contains(on_screen(ax))
         return style.figure_of([ax])
 
     drawn = finished(draw)
     save.image(drawn, "png", 100)
     [ax] = drawn.axes
     box = ax.get_legend().get_window_extent()
-    assert not box.count_contains(ax.transData.transform(np.c_[x, y]))
+    assert not box.count_contains(on_screen(ax))
     assert ax.get_ylim()[0] < y.min() and ax.bbox.contains(box.x0, box.y1)
 
 

@@ -72,8 +72,12 @@ class Panels(NamedTuple):
     lag: Axes
 
 
-def _lag_limits(rows: list[Row], extent: Callable[[Row], list[float]]) -> list[Limits]:
+def _lag_limits(
+    rows: list[Row], extent: Callable[[Row], list[float]], options: Options
+) -> list[Limits]:
     """The disc's measured bands share one axis of lag. A band that would not fit gets its own."""
+    if options.xlim:
+        return [options.xlim] * len(rows)
 
     def holding(part: list[Row]) -> Limits:
         ends = [0.0, *(lag for row in part for lag in extent(row))]
@@ -100,7 +104,7 @@ def _band_panels(
     down, paper = math.ceil(len(rows) / across), style.for_paper()
     residuals = residuals and across == 1
     # A panel has tick labels below it if the next one has other lags.
-    apart = [0.2 * (a != b) for a, b in zip(limits, [*limits[1:], limits[-1]], strict=True)]
+    apart = [0 if a == b else 0.2 for a, b in zip(limits, [*limits[1:], limits[-1]], strict=True)]
     top, bottom = (0.3, 0.62) if paper else (0.6, 0.65 + 0.12 * len(footer.splitlines()))
     margins = top + bottom + max(sum(apart[k : k + down]) for k in range(0, len(rows), down))
     step = min(max(0.8 if residuals else 0.55, 4.5 / down), 1.7)
@@ -197,7 +201,7 @@ def bands(source: Source, options: Options) -> Figure:
     rows = fitted(source, "band_models", "band_posteriors", band=options.band)
     lines = [r for r in rows_of(source.tables.get("lags", {})) if r.text("verdict") == "detected"]
     footer = "\n".join(style.wrapped(findings.line(row), 150) for row in lines)
-    limits = _lag_limits(rows, _posterior_ends)
+    limits = _lag_limits(rows, _posterior_ends, options)
     figure, panels = _band_panels(source, rows, limits, "band_residuals" in source.tables, footer)
     for own, row in zip(panels, rows, strict=True):
         model = of_band(source, "band_models", row["band"])
@@ -267,7 +271,7 @@ def correlogram(source: Source, options: Options) -> Figure:
         row["correlogram"], row["centroids"] = _correlation(source, row), []
         if resampled and row["lag_status"] != "reference":
             row["centroids"] = of_band(source, "band_centroids", row["band"])["lag_centroid"]
-    limits = [options.xlim] * len(rows) if options.xlim else _lag_limits(rows, _peak_ends)
+    limits = _lag_limits(rows, _peak_ends, options)
     figure, panels = _band_panels(source, rows, limits, residuals=False)
     last = max(own.lag.bbox.x1 for own in panels)
     for (_, _, ax), row in zip(panels, rows, strict=True):

@@ -98,13 +98,6 @@ def _under(points: np.ndarray, box: Bbox) -> int:
     return int(((points > box.min) & (points < box.max)).all(1).sum())
 
 
-def hidden(ax: Axes) -> int:
-    """How many points of what is drawn lie under the panel's legend."""
-    key, points = ax.get_legend(), _points(ax)
-    shown = points[((points >= 0) & (points <= 1)).all(1)]
-    return _under(shown, _box(ax, key)) if key else 0
-
-
 def _remade(ax: Axes, key: Legend, **changes: Any) -> Legend:
     """The number of columns cannot be changed afterwards. The labels keep their typesetting."""
     legend(ax, **_OPTIONS[key] | changes)

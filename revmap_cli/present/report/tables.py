@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from revmap_cli.dataset import Source, Table, findings, table_length, take_rows, views
-from revmap_cli.dataset.columns import SHOWN, describe
+from revmap_cli.dataset.columns import describe
 from revmap_cli.dataset.source import rows_of
 from revmap_cli.present.figures.options import Options
 from revmap_cli.present.figures.sample import doubts
@@ -28,30 +28,17 @@ _TITLES = {
     "masses": "Masses from a stack's relation",
     "telescopes": "Telescopes",
 }
+# What a page has room for, after the columns that a terminal shows first.
+_MORE = {
+    "lags": ("doubt", "true_lag", "lag_expected", "redshift", "log_l5100", "ln_asymmetry"),
+    "ensemble": ("slope",),
+    "bands": ("lag_peak", "slow_share", "slow_lag", "f_var", "chi2", "dof"),
+}
 _COLUMNS = {
-    "lags": (
-        *("object_id", "line", "velocity", "verdict", "false_alarm", "lag", "lag_median"),
-        *("lag_rest", "log_mbh", "doubt", "chi2", "dof", "true_lag", "lag_expected", "redshift"),
-        *("log_l5100", "ln_bayes", "ln_asymmetry"),
-    ),
-    "ensemble": (
-        *("bin", "n", "verdict", "scale", "scale_sys", "scatter", "echo_share", "slope"),
-        "ln_bayes",
-    ),
-    "components": (
-        *("bin", "component", "verdict", "n", "mean_log_l5100", "lag_campaign"),
-        *("lag_campaign_sys", "prior_share", "sigma", "response", "slope", "lag_rest", "lag_sys"),
-    ),
-    "bands": (
-        *("object_id", "band", "lag_status", "wavelength", "lag_centroid", "lag_peak", "lag"),
-        *("lag_median", "dust_lag", "slow_share", "slow_lag", "f_var", "chi2", "dof"),
-    ),
-    "timescales": ("object_id", "band", "period", "lag"),
     "published": (
         *("bin", "component", "verdict", "log_l5100", "reference", "line", "lag_published"),
         *("scatter", "scale_campaign"),
     ),
-    "controls": ("bin", *SHOWN["controls"]),
     "objects": views.OF_OBJECTS,
     "failed": ("object_id", "status", "reason"),
 }
@@ -82,7 +69,7 @@ def _heading(found: Gathered, name: str, table: Table) -> Html:
 
 
 def _names(kind: str, table: Table) -> list[str]:
-    wanted = _COLUMNS.get(kind) or views.leading(kind) or ("object_id", *table)
+    wanted = _COLUMNS.get(kind) or ("object_id", "bin", *views.leading(kind), *_MORE.get(kind, ()))
     names = [n for n in dict.fromkeys(wanted) if not n.endswith(("_lo", "_hi", "_err", "_reason"))]
     if kind != "objects":
         names += ["verdict_reason", "tie_reason"]
