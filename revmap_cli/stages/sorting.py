@@ -36,17 +36,17 @@ def sort_batches(batches: Iterable[Dataset], column: str, descending: bool) -> I
             scratch.seek(start)
             return unpack(scratch.read(size))
 
-        places, keys = [], []
+        extents, keys = [], []
         for batch in batches:
-            places.append(put(batch))
+            extents.append(put(batch))
             keys.append({column: batch.rows.get(column, np.full(len(batch), np.nan))})
         if not keys:
             return
         rank = np.argsort(_order(concat_tables(keys)[column], descending))
         bucket_size = max(1, len(rank) * BUCKET_BYTES // scratch.tell())
         buckets = defaultdict(list)
-        for place in places:
-            batch = get(*place)
+        for extent in extents:
+            batch = get(*extent)
             if not len(batch):
                 yield batch  # It may be the only one, and it knows the columns.
             ranks, rank = rank[: len(batch)], rank[len(batch) :]
@@ -54,5 +54,5 @@ def sort_batches(batches: Iterable[Dataset], column: str, descending: bool) -> I
                 inside = ranks // bucket_size == bucket
                 buckets[bucket].append((ranks[inside], put(batch.take(inside))))
         for _, parts in sorted(buckets.items()):
-            merged = Dataset.concat(get(*place) for _, place in parts)
+            merged = Dataset.concat(get(*extent) for _, extent in parts)
             yield merged.take(np.argsort(np.concatenate([ranks for ranks, _ in parts])))

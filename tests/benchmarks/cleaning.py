@@ -52,6 +52,40 @@ def outlier_rows(curves, rng):
         yield f"outliers: damped walks of 20 to 1000 d, with {what}", f"{false:.3%} removed"
 
 
+def flare_rows(rng, count=200):
+    """Flares that triple the flux, in curves of 150 evenly spaced epochs with errors of 1.5%."""
+    time = 3.0 * np.arange(150)
+    steps = np.arange(150) - 70 - rng.uniform(-0.45, 0.45, (count, 1))
+    shapes = {
+        "a Gaussian flare with a σ of one epoch": np.exp(-(steps**2) / 2),
+        "a flare that rises and decays with an e-folding of 0.6 epochs": np.exp(-abs(steps) / 0.6),
+        "a sudden flare that decays over one epoch": np.exp(-abs(steps)) * (steps > -0.5),
+        "a spike on one epoch": abs(steps) < 0.5,
+        "a spike on two epochs": abs(steps - 0.5) < 1,
+    }
+    for what, shape in shapes.items():
+        flux = np.exp([0.1 * damped_walk(time, rng) for _ in steps]) + 2 * shape
+        flux, error = rng.normal(flux, 0.015 * flux).ravel(), 0.015 * flux.ravel()
+        found = find_outliers(np.tile(time, count), flux, error, np.full(count, len(time)))
+        lost = found.reshape(count, -1)[:, 66:76].any(axis=1).mean()
+        yield f"flares: {what}", f"{lost:.0%} lose an epoch"
+
+
+def changeover_rows(rng, count=200):
+    """One telescope takes over from another, halfway through 130 epochs in 200 d."""
+    later = (np.arange(130) >= 65).astype(int)
+    for scale in (1, 1.1, 1.2):
+        noted = []
+        for _ in range(count):
+            time = np.sort(rng.uniform(0, 200, 130))
+            flux = np.exp(0.1 * damped_walk(time, rng)) + rng.normal(0, 0.01, 130)
+            noted.append(telescopes_disagree(time, flux * scale**later, np.full(130, 0.01), later))
+        yield (
+            f"telescopes: one changeover, in the ratio {scale}",
+            f"{np.mean(noted):.1%} of curves noted",
+        )
+
+
 def level_rows(curves, rng):
     kept = [[part[~find_outliers(*curve)] for part in curve] for curve in curves]
     dealt = [rng.integers(0, 2, len(time)) for time, _, _ in kept]
@@ -94,6 +128,7 @@ def main(data):
     publish(PAGE, "long", markdown(header, [long_file(rng)]))
     curves = list(real_curves(data))
     rows = [*outlier_rows(curves, rng), *level_rows(curves, rng)]
+    rows += [*changeover_rows(rng), *flare_rows(rng)]
     publish(PAGE, "tests", markdown(["test", "result"], rows))
 
 

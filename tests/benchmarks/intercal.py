@@ -110,35 +110,39 @@ def main(data):
     for name, path in CURVES.items():
         worst = min(dealt_out(data / path, seed) for seed in range(DEALS))
         case = f"{name}, dealt at random to four telescopes (scales 0.8 to 2); worst of {DEALS}"
-        targets.check(case, "90% of points within 2%", f"{worst:.1%}", worst >= 0.9)
+        targets.check(case, "points within 2%", f"{worst:.1%}", worst >= 0.9)
     shares = [dealt_out(data / SHORT, seed) for seed in range(DEALS)]
     words = f"{np.median(shares):.0%}; worst {min(shares):.0%}"
-    targets.note("Arp 151, Hβ, likewise, with only 11 epochs a telescope; median", "none", words)
+    targets.note(
+        "Arp 151, Hβ, likewise, with only 11 epochs a telescope; median", "points within 2%", words
+    )
     with tempfile.TemporaryDirectory() as scratch:
         found = ngc5548(data, Path(scratch))
         for band, name in (("cont", "continuum"), ("line", "Hβ")):
             before, after = found[band]
             case = f"NGC 5548 in 1989, 11 data sets: {name} against the published merged curve"
             words = f"{after:.1%} (before: {before:.1%})"
-            targets.check(case, "rms under 5% of the mean", words, after < 0.05)
-        targets.check("its rest-frame Hβ lag", "within 2σ", found["lag"], found["sigma"] < 2)
+            targets.check(case, "rms over the mean", words, after < 0.05)
+        targets.check("the same", "rest-frame Hβ lag", found["lag"], found["sigma"] < 2)
         sh(f"rm-clean {shlex.quote(str(data / 'intercal/fairall9_B'))} -o f9.h5", scratch)
         seconds = _cpu_seconds("rm-intercal f9.h5 -o joined.h5", scratch)
         sh(f"rm-plot joined.h5 -o {shlex.quote(str(DOCS / 'figures/intercal.png'))}", scratch)
     case = f"Fairall 9, 8 telescopes: the whole command ({platform.machine()})"
-    targets.check(case, "under 5 CPU seconds", f"{seconds:.1f} s", seconds < 5)
+    targets.check(case, "CPU time", f"{seconds:.1f} s", seconds < 5)
     share = coverage()
-    case = f"{MOCKS} mocks of four telescopes: fluxes within `calibration_err` of the truth"
-    targets.check(case, "63% to 73%", f"{share:.0%}", 0.63 <= share <= 0.73)
+    case = f"{MOCKS} mocks of four telescopes"
+    targets.check(
+        case, "fluxes within `calibration_err` of the truth", f"{share:.0%}", 0.63 <= share <= 0.73
+    )
     seeds = range(1000, 1000 + MOCKS)
     wrongly = max(left_out(kind, seeds).sum() for kind in ("", "noisy", "diluted"))
     case = f"{MOCKS} mocks of 2 to 5 telescopes that follow, one perhaps noisy or diluted by a host"
-    targets.check(case, "under 2% lose one", f"{wrongly:.1%}", wrongly < 0.02)
+    targets.check(case, "mocks that lose one", f"{wrongly:.1%}", wrongly < 0.02)
     for kind, what in (("constant", "a constant star"), ("unrelated", "another quasar")):
         right, wrong = left_out(kind, seeds)
-        words = f"it is left out in {right:.0%}, and a good one in {wrong:.0%}"
-        targets.note(f"the same, but one measured {what}", "none", words)
-    publish(DOCS / "results/intercal.md", "targets", targets.take())
+        words = f"that one in {right:.0%}, and a good one in {wrong:.0%}"
+        targets.note(f"the same, but one measured {what}", "telescopes left out", words)
+    publish(DOCS / "results/intercal.md", "measured", targets.take())
     targets.finish()
 
 

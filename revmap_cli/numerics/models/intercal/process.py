@@ -62,10 +62,12 @@ class SharedProcess:
 
     @property
     def gain(self) -> np.ndarray:
+        """g_k."""
         return np.exp(self.ln_gain)
 
     @property
     def extra_variance(self) -> np.ndarray:
+        """Each telescope's white variance beyond its stated errors."""
         return self.typical_error**2 * np.expm1(self.excess)
 
     @cached_property
@@ -109,6 +111,7 @@ class SharedProcess:
 
     @property
     def levels(self) -> np.ndarray:
+        """The best m_k."""
         return self.like.trend
 
     @cached_property

@@ -47,7 +47,7 @@ class Rules(NamedTuple):
 
 @dataclass(frozen=True)
 class Group:
-    """Telescopes on the scale of the one at place `reference`, as `scale` * flux + `offset`.
+    """Telescopes on the scale of the one at index `reference`, as `scale` * flux + `offset`.
 
     `fitted` says what was fitted for each. `covariance` is that of all the ln scales and then all
     the offsets. `epochs` index the curve; `noise` is their whole white noise and `calibration` the
