@@ -271,6 +271,10 @@ def test_one_lag_is_fitted_across_seasons_that_each_have_a_trend():
     row = rows(fit(curves, detrend=1, detrend_seasons=True, quick=False))["i"]
     assert row["verdict"] == "detected" and row["lag"] == pytest.approx(2, abs=0.3)
     assert row["lag_centroid"] == pytest.approx(1.7, abs=0.5) and row["own_share"] < 0.02
+    sparse = fit(
+        {b: tuple(x[::35] for x in c) for b, c in curves.items()}, detrend=1, detrend_seasons=True
+    )
+    assert "too few epochs in each season" in sparse.rows["reason"][0]
 
 
 def test_a_second_fit_leaves_nothing_stale(echo):

@@ -41,6 +41,12 @@ class Trend(NamedTuple):
             parts[-1][member != k] = 0
         return np.hstack(parts)
 
+    def informative(self, curve: LightCurve) -> LightCurve:
+        """The curve without the seasons whose polynomial would pass through every epoch."""
+        season = np.searchsorted(self.breaks, curve.time, "right")
+        epochs = np.bincount(season, np.diff(curve.time, prepend=-np.inf) > 0)
+        return LightCurve(*(column[epochs[season] > self.degree + 1] for column in curve))
+
     def removed(self, curve: LightCurve) -> LightCurve:
         """The curve less its trend, fitted without weights as campaigns do."""
         basis = self.columns(curve.time)

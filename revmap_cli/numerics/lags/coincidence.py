@@ -20,8 +20,9 @@ _NEAR = 3.0
 _JUMP = 4.5
 # Without the jump, the curves must still be correlated at this many sigma.
 _SUPPORT = 2.5
-# A curve repeats if its autocorrelation falls below zero and then comes back to this height.
-_REPEATS = 0.55
+# A curve repeats if its autocorrelation falls below zero and then comes back to the first height,
+# or twice to the second. Red noise often comes back once to that.
+_REPEATS_ONCE, _REPEATS_TWICE = 0.9, 0.6
 # An alias fits about as well if it has this share of the correlation, and leaves at most this
 # many times the variance unexplained.
 _ALIAS_HEIGHT, _ALIAS_MISFIT = 0.75, 2.5
@@ -128,18 +129,24 @@ def alias_period(driver: LightCurve, echo: LightCurve, lag: float) -> float:
         node = np.rint((time - start) / step).astype(int)
         n, ys, yy = (np.bincount(node, y**power, len(grid)) for power in range(3))
         count, norm = _correlate(known, n), _correlate(x**2, n) * _correlate(known, yy)
-        enough = count > max(_FEWEST_EPOCHS, 0.4 * count.max())
+        enough = count > max(_FEWEST_EPOCHS, 0.25 * count.max())
         return enough * _correlate(x, ys) / np.sqrt(np.where(enough, norm, 1).clip(1e-300))
 
     own = correlation(driver.time, driver.flux)
     fallen = np.cumsum((shift > 0) & (own < 0)) > 0
-    again = fallen & (shift < np.ptp(driver.time) / 2.5) & (own > _REPEATS)
+    again = fallen & (shift < np.ptp(driver.time) / 2.5) & (own > _REPEATS_TWICE)
     if not again.any():
         return 0.0
     # Of the first return to that height, and not of its multiples.
     period = shift[np.argmax(own * (again & (shift < 1.4 * shift[again][0])))]
+
+    def height(r: np.ndarray, periods: int) -> float:
+        return r[np.abs(np.abs(shift) - periods * period) < period / 4].max(initial=0)
+
+    if height(own, 1) < _REPEATS_ONCE and height(own, 2) < _REPEATS_TWICE:
+        return 0.0
     cross = correlation(echo.time - lag, echo.flux)
-    best, alias = (cross[np.abs(np.abs(shift) - at) < period / 4].max() for at in (0, period))
+    best, alias = height(cross, 0), height(cross, 1)
     # Interpolation alone leaves about 1% of the variance unexplained.
     rivals = alias > _ALIAS_HEIGHT * best and 1 - alias**2 < _ALIAS_MISFIT * (1.01 - best**2)
     return float(period) if rivals else 0.0

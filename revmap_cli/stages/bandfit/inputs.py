@@ -15,7 +15,7 @@ from revmap_cli.errors import ObjectError
 from revmap_cli.numerics.curves.lightcurve import LightCurve
 from revmap_cli.numerics.curves.trends import Trend
 from revmap_cli.settings.bandfit import BandSettings
-from revmap_cli.stages.bands import checked_curve
+from revmap_cli.stages.bands import FEWEST_EPOCHS, checked_curve
 
 # Rest wavelengths, in A, of a band that the Balmer continuum's edge delays.
 _BALMER_EDGE = (3000.0, 3800.0)
@@ -68,7 +68,7 @@ def band_inputs(
     redshift = source.number("redshift")
     if not (math.isnan(redshift) or 0 <= redshift <= MAX_REDSHIFT):
         raise ObjectError("bad_value", f"redshift is {redshift:g}; correct it, or give --redshift")
-    curves, left_out = _usable(source, settings, lines)
+    curves, left_out, trend = _usable(source, settings, lines)
     given, survey = settings.given_wavelengths(), settings.filters or source.text("survey")
     options = {
         "wavelength": [*given],
@@ -91,7 +91,6 @@ def band_inputs(
     if any("assumed" in known[name].source for name in names):
         source.note("filter curves were assumed from the bands' names (see --filters)")
     ordered, bands = [curves[name] for name in names], [known[name] for name in names]
-    trend = Trend.of(settings.detrend, settings.detrend_seasons, *(curve.time for curve in ordered))
     rest = np.array([band.wavelength for band in bands]) / (1 + np.nan_to_num(redshift))
     dusty = (rest > DUST_LIMIT) & ~np.isin(names, settings.in_disc)
     if dusty.any():
@@ -112,7 +111,7 @@ def _telescopes(source: Source) -> dict[str, str]:
 
 def _usable(
     source: Source, settings: BandSettings, lines: Collection[str]
-) -> tuple[dict[str, LightCurve], dict[str, str]]:
+) -> tuple[dict[str, LightCurve], dict[str, str], Trend]:
     wanted = dict.fromkeys(filter(None, [*(settings.bands or source.bands), settings.reference]))
     curves, left_out = {}, {}
     for band in (band for band in wanted if band not in lines):
@@ -125,6 +124,15 @@ def _usable(
             ):
                 raise
             left_out[band] = error.reason
+    by_season = settings.detrend_seasons and bool(curves)
+    trend = Trend.of(settings.detrend, by_season, *(curve.time for curve in curves.values()))
+    for band in list(curves):
+        curves[band] = trend.informative(curves[band])
+        if len(curves[band].time) < FEWEST_EPOCHS:
+            left_out[band] = f"{band} has too few epochs in each season for --detrend-seasons"
+            del curves[band]
+    if settings.reference in left_out:
+        raise ObjectError("too_few_epochs", left_out[settings.reference])
     if len(curves) < 2:
         why = "; ".join(left_out.values()) or f"it has only {', '.join(curves) or 'none'}"
         status = "too_few_epochs" if left_out else "no_band"
@@ -145,4 +153,4 @@ def _usable(
             f"{points} epochs in {len(longest)} bands would not fit in memory; "
             "use --by-season, or choose fewer with --band",
         )
-    return curves, left_out
+    return curves, left_out, trend

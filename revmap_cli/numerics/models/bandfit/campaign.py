@@ -75,7 +75,9 @@ class Campaign:
 
     def _despiked(self, curve: LightCurve) -> LightCurve:
         """For first guesses only: the curve less its trend, with outliers pulled in."""
-        time, flux = curve.time - self.origin, despiked(curve.flux, curve.error)
+        # Only gross spikes matter here, and a steep rise beside a gap looks like a small one.
+        least = 0.25 * np.ptp(np.quantile(curve.flux, [0.16, 0.84]))
+        time, flux = curve.time - self.origin, despiked(curve.flux, curve.error.clip(least))
         basis, weight = self.trend.columns(time), 1 / np.hypot(curve.error, np.ptp(flux) / 4)
         trend = basis @ np.linalg.lstsq(basis * weight[:, None], flux * weight)[0]
         return LightCurve(time, flux - trend, curve.error)

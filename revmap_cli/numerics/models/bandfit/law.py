@@ -84,7 +84,7 @@ def fit_law(
     # These combinations of the lags are the ones that no size, zero or excess can change.
     misses = lags @ np.linalg.svd(design[best])[0][:, len(columns) :]
     miss, spread = misses.mean(0), misses - misses.mean(0)
-    chi2 = miss @ np.linalg.solve(spread.T @ spread / len(lags), miss)
+    chi2 = miss @ np.linalg.lstsq(spread.T @ spread / len(lags), miss)[0]
     # A fixed pattern of draws stands for the scatter.
     lags = lags + scatter * np.random.default_rng(0).standard_normal(lags.shape)
     chosen, drawn, _ = _least_squares(design, lags, total)
