@@ -6,7 +6,6 @@ import os
 import resource
 import tempfile
 import time
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -45,10 +44,22 @@ def seconds(data, **options):
     return time.process_time() - begin
 
 
-def growth():
-    """The CPU seconds of two bands of 500 and of 4,000 epochs each."""
-    mock = partial(mocks.two_parts, np.random.default_rng(0), "thin disc", "log-normal")
-    return [seconds(mocks.as_dataset(mock(count=n)[0]), bands=(), detrend=0) for n in (500, 4000)]
+def growth(targets):
+    """CPU seconds at a usual size and at about ten times that, in epochs and in bands."""
+    rng = np.random.default_rng(0)
+    sizes = {"2 bands of {} epochs": (500, 5000), "{} bands of 200 epochs": (5, 10, 20, 50)}
+    makers = (
+        lambda count: mocks.two_parts(rng, "thin disc", "log-normal", count=count)[0],
+        lambda count: mocks.spectral_bands(rng, count),
+    )
+    for (case, counts), make in zip(sizes.items(), makers, strict=True):
+        taken = [seconds(mocks.as_dataset(make(n)), bands=(), detrend=0) for n in counts]
+        for count, time_taken in zip(counts, taken, strict=True):
+            linear = time_taken / count < 2 * taken[0] / counts[0]
+            targets.check(case.format(count), "CPU seconds", f"{time_taken:.1f}", linear)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
+    targets.check("the largest of these", "peak memory, MB", f"{peak:.0f}", peak < 1000)
+    publish(PAGE, "growth", targets.take())
 
 
 def save_for_peers(source, path):
@@ -68,6 +79,8 @@ def main():
     parser.add_argument("--eztaox", required=True, help="the same")
     args, targets = parser.parse_args(), Targets()
     keep_freed_memory()
+    with threadpool_limits(1):
+        growth(targets)
     with tempfile.TemporaryDirectory() as name, threadpool_limits(1):
         folder = Path(name)
         sh(f"rm-clean -q '{args.data.resolve()}/disc/ngc5548_storm' -o storm.h5", folder)
@@ -85,11 +98,8 @@ def main():
             ratios = f"{second / inside:.1f}×; {second / quick:.1f}×"
             rows.append([peer, f"{first:.1f}", f"{second:.1f}", ratios])
             if peer == "pycream2":
-                met = second / inside >= 10 and second / quick > 31
-                targets.check(peer, "10 times as fast; over 31 with --quick", ratios, met)
-        short, long = growth()
-        rows.append(["two bands of 500 epochs; of 4,000", f"{short:.1f}; {long:.1f}", "", ""])
-        targets.check("epochs", "linear time", f"{long / short:.1f}", long / short < 12)
+                met = second / inside >= 50
+                targets.check(peer, "its time over ours", ratios, met)
     header = ["CPU seconds", "first fit", "once compiled", "that over rm-bandfit; over --quick"]
     publish(PAGE, "speed", markdown(header, rows))
     targets.finish()

@@ -133,6 +133,39 @@ def dust(seed, count, targets):
     targets.note(case, "its bias and scatter, dex", f"{ratio.mean():+.2f} and {ratio.std():.2f}")
 
 
+def coincidences(seed, count, targets):
+    """Bands that share nothing but a jump at a time of their own, or a period."""
+    for f, feature in enumerate(("jump", "period")):
+        passed = 0
+        for k in range(count):
+            curves = mocks.coincident(np.random.default_rng([seed, 5, f, k]), feature)
+            table = bandfit(mocks.as_dataset(curves), BandSettings(quick=True)).table("bands")
+            passed += table["verdict"][-1] == "detected"
+        case = f"unrelated bands with one {feature}"
+        targets.check(case, "`detected`", f"{passed} of {count}", passed <= 0.05 * count)
+
+
+def _beside_halpha(seed, bands, **physics):
+    curves, size = mocks.line_in_disc(np.random.default_rng(seed), bands, **physics)
+    settings = BandSettings(redshift=0.18, lines=("Halpha",), quick=True)
+    return bandfit(mocks.as_dataset(curves, survey="sdss"), settings).rows, size
+
+
+def lines(seed, count, targets):
+    """The disc beside a line that echoes, and the chance given to one that does not."""
+    fits = [_beside_halpha([seed, 6, k], "gi") for k in range(count)]
+    off = [_off(row, "disc_size", size) for row, size in fits if row["disc_verdict"] == "detected"]
+    within = np.abs(off) < 2
+    found, quantity = f"{within.sum()} of {len(off)}", "`detected` discs within 2σ"
+    targets.check("g and i, with Hα in i", quantity, found, within.mean() >= 0.9)
+    rows = [_beside_halpha([seed, 7, k], "gri", own=1.0)[0] for k in range(count)]
+    low = sum(row["false_alarm"][0] < 0.05 for row in rows)
+    passed = sum(row["verdict"][0] == "detected" for row in rows)
+    case = "g, r and i, with Hα that varies on its own"
+    targets.check(case, "`false_alarm` under 0.05", f"{low} of {count}", low <= 0.08 * count)
+    targets.check(case, "`detected`", f"{passed} of {count}", passed <= 0.02 * count)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=2028)
@@ -145,6 +178,9 @@ def main():
     one_part(args.seed, args.count, targets)
     dust(args.seed, args.count // 2, targets)
     publish(PAGE, "targets", targets.take())
+    coincidences(args.seed, args.count // 2, targets)
+    lines(args.seed, args.count // 2, targets)
+    publish(PAGE, "controls", targets.take())
     targets.finish()
 
 

@@ -218,3 +218,31 @@ def line_in_disc(rng, bands="gi", share=0.2, own=0.0):
         flux = 1 + (wavelengths[band] / 4702) ** -0.5 * change
         curves[band] = (time, flux + rng.normal(0, 0.012, 280), np.full(280, 0.012))
     return curves, (lags["i"] - lags["g"]) / ((7491 / 4702) ** (4 / 3) - 1)
+
+
+def coincident(rng, feature):
+    """Unrelated g and z over 120 days, each with one "jump", or with the same "period"."""
+    period, sharpness, curves = rng.uniform(6, 45), rng.uniform(0.3, 3), {}
+    size, drift = rng.choice([-1, 1]) * rng.uniform(8, 25), rng.uniform(0, 0.5)
+    for band in "gz":
+        time = np.sort(rng.choice(120, 100, replace=False) + rng.uniform(0, 0.3, 100))
+        since = time - rng.uniform(45, 75)
+        shape = since if feature == "jump" else np.sin(2 * np.pi * since / period)
+        shape = np.tanh(shape / sharpness)
+        own = rng.normal(0, drift, 100).cumsum() + rng.normal(size=100)
+        curves[band] = (time, 100 + size * shape / np.abs(shape).max() + own, np.ones(100))
+    return curves
+
+
+def spectral_bands(rng, count, epochs=200):
+    """So many bands from 1500 to 9000 A, all cut from the same spectra, at 1%."""
+    driver, time, curves = (
+        Driver(rng, 0, 200, 2.3, 60, 0.3),
+        np.sort(rng.uniform(0, 200, epochs)),
+        {},
+    )
+    for wave in np.geomspace(1500, 9000, count):
+        change = driver.seen(time, response("thin disc", 2 * (wave / 5000) ** (4 / 3))[0])
+        flux = 1 + (wave / 3000) ** -0.6 * change + rng.normal(0, 0.01, epochs)
+        curves[f"{wave:.0f}"] = (time, flux, np.full(epochs, 0.01))
+    return curves

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from revmap_cli.numerics.models.bandfit.law import fit_law
 from tests.benchmarks.study import DOCS, Targets, markdown, publish, sh
 
 PAGE = DOCS / "results/bandfit.md"
@@ -50,6 +51,7 @@ def storm(data, targets):
     options = f"{STORM} --no-lines --log-mbh 7.716 --log-lbol 44.816"
     bands, (disc,) = fitted(f"'{folder}'", options, "bands", "objects")
     bands, rows, agree = {row["band"]: row for row in bands}, [], []
+    table = [[1367, 0, 0, 0]]
     for line in csv.DictReader((folder / "published_lags.csv").read_text().splitlines()):
         if line["method"].startswith("ICCF"):
             row, theirs = bands[line["file"].split("_")[1]], float(line["lag_rest"])
@@ -59,6 +61,9 @@ def storm(data, targets):
                 abs(ours - theirs) / np.array([np.hypot(error, theirs_error), theirs_error])
             )
             lags = (shown(row, name, stretch) for name in ("lag", "lag_median", "lag_centroid"))
+            table.append(
+                [float(row["wavelength"]), float(row["balmer_edge"]), theirs, theirs_error]
+            )
             published = f"{theirs:.2f} ± {theirs_error:.2f}"
             rows.append([row["band"], *lags, published, f"{agree[-1][0]:.1f}", row["verdict"]])
     both, alone = (np.array(agree) < 2).sum(0)
@@ -71,9 +76,16 @@ def storm(data, targets):
     targets.note("NGC 5548", "the same, by the published errors alone", f"{alone} of {len(agree)}")
     header = ["band", "`lag`", "`lag_median`", "`lag_centroid`", "published", "σ apart", "verdict"]
     publish(PAGE, "storm", markdown(header, rows))
+    wavelength, edge, lags, errors = np.transpose(table)
+    drawn = np.random.default_rng(0).normal(lags, errors, (4000, len(lags)))
+    lo, size, hi = fit_law(wavelength / 1367, drawn, edge > 0, 4 / 3).size
     law = [
-        ["α, with β = 4/3", shown(disc, "disc_size", stretch), "0.43 ± 0.02"],
+        ["α from `lag`, with β = 4/3", shown(disc, "disc_size", stretch), ""],
         ["the same from `lag_median`", shown(disc, "disc_size_median", stretch), ""],
+        ["the same from `lag_centroid`", shown(disc, "disc_size_centroid", stretch), "0.43 ± 0.02"],
+        ["our law, fitted to their centroids", f"{size:.2f} ± {(hi - lo) / 2:.2f}", ""],
+        ["χ² of the 4/3 law", f"{float(disc['disc_chi2']):.0f} for {disc['disc_dof']} dof", ""],
+        ["`disc_verdict`", disc["disc_verdict"], ""],
         ["α, with β free", shown(disc, "disc_alpha", stretch), "0.97 ± 0.24"],
         ["β", shown(disc, "disc_beta"), "0.90 ± 0.12"],
         ["over the thin disc", shown(disc, "disc_ratio"), "0.43 / 0.14 = 3.1"],
@@ -141,9 +153,14 @@ def xrays(data, targets):
 
 
 def dust(data, targets):
-    ((_, row),) = fitted(f"'{data}/dust'", "", "bands")
+    ((_, row),) = fitted(f"'{data}'/dust/NGC5548_*", "", "bands")
     found = "; ".join(f"`{name}` {shown(row, name)}" for name in ("dust_lag", "lag_centroid"))
     targets.note("NGC 5548, K behind V", "the dust's lag", found)
+    ((_, row),) = fitted(f"'{data}'/dust/Zw229_*", "--redshift 0.0279", "bands")
+    lag, error = value(row, "dust_lag_rest")
+    quantity = "`dust_lag_rest`; Guise et al. 2022 have 18.3 ± 4.5"
+    met = abs(lag - 18.3) < 2 * np.hypot(error, 4.5)
+    targets.check("Zw 229-015, 3.6 µm behind Kepler", quantity, shown(row, "dust_lag_rest"), met)
 
 
 def main(data):

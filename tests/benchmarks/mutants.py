@@ -23,6 +23,10 @@ RULES = {
     "numerics/lags/line_verdict.py": (("_controls", "judge", "against_continuum"), OBJECT),
     "numerics/models/ensemble/verdict.py": (("systematic", "judge_bin", "_other_light"), BIN),
     "numerics/models/bandfit/verdict.py": (("_fault", "judge_lag"), BANDS),
+    "numerics/models/bandfit/law.py": (
+        ("judge_slope",),
+        "tests/numerics/models/bandfit/test_law.py",
+    ),
     "stages/lagfit/review.py": (("review",), REVIEW),
     "stages/stack/verdict.py": (("judge", "_failures"), "tests/stages/test_stack_verdict.py"),
 }
