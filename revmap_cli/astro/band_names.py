@@ -128,7 +128,7 @@ def _optical(word: str, known: set[Identity], bare: set[str]) -> tuple[str, str]
         swift &= upper not in bare and not bare & {*"griz"} and bool(bare & {"b", "v"})
     if swift:
         return "uvot", "since Swift's other bands are there"
-    return None if word == "u" else ("bessell", "and not Swift's" * (word in "UV"))
+    return None if word == "u" else ("bessell", "and not Swift's" if word in "UV" else "")
 
 
 def identify(

@@ -47,12 +47,8 @@ def vega_offset(band: str, swift: bool = False) -> float | None:
 
 
 def ab_to_flux(mag: np.ndarray | float) -> np.ndarray:
+    """f = 10^(0.4 (23.9 - m)) in uJy, for AB magnitudes m."""
     return np.power(10.0, 0.4 * (AB_ZERO - mag))
-
-
-def flux_to_ab(flux: np.ndarray | float) -> np.ndarray:
-    """NaN where the flux is not positive."""
-    return AB_ZERO - 2.5 * np.log10(np.where(np.greater(flux, 0), flux, np.nan))
 
 
 def asinh_to_flux(
@@ -79,6 +75,6 @@ def mag_to_flux(
 
 
 def mag_error(flux: np.ndarray, error: np.ndarray) -> np.ndarray:
-    """A flux error in magnitudes, to first order. Infinite where the flux is not positive."""
+    """1.086 error / flux, in magnitudes. Infinite where the flux is not positive."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         return np.where(flux > 0, MAG_PER_RELATIVE_FLUX * error / flux, np.inf)

@@ -313,7 +313,7 @@ def vectors_of(table: RawTable, name: str) -> dict[str, Ragged]:
     stored = stored() if callable(stored) else stored
     if getattr(stored, "ndim", 1) == 3:
         layers = range(stored.shape[1])
-        mark = "W" * ("wise" in name.lower())
+        mark = "W" if "wise" in name.lower() else ""
         return {f"{name}_{mark}{k + 1}": _of_matrix(stored[:, k]) for k in layers}
     if getattr(stored, "ndim", 1) == 2:
         two_part = stored.dtype.kind == "f" and is_two_part_jd(stored)

@@ -61,7 +61,7 @@ def text_blocks(
         while text := reader.read(BLOCK):
             text += reader.readline(limits.MAX_LINE + 1)
             # A quoted cell may hold line ends. A stray quote must not swallow the file.
-            for _ in range(100 * (text.count('"') % 2)):
+            for _ in range(100 if text.count('"') % 2 else 0):
                 text += (more := reader.readline(limits.MAX_LINE + 1))
                 if not more or more.count('"') % 2:
                     break

@@ -195,7 +195,7 @@ def _as_names(line: str, dialect: Dialect) -> list[str]:
     exact = [cells for cells in ways if len(cells) == dialect.width]
     # Remarks of several words, after the last number, stand under one name.
     fewer = [cells for cells in ways if dialect.filled < len(cells) < dialect.width]
-    found = next(iter(exact + fewer * (dialect.delimiter == BLANKS)), [])
+    found = next(iter(exact + fewer if dialect.delimiter == BLANKS else exact), [])
     return found or next(filter(None, (_of_ragged_rows(cells, dialect) for cells in ways)), [])
 
 

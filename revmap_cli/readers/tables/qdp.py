@@ -78,7 +78,7 @@ def read_qdp(stream: IO[bytes], label: str, encoding: str | None) -> RawTable:
                 header = header or said
             elif said:
                 title = " ".join(said)
-                comments += [title] * (not rows)
+                comments += [] if rows else [title]
         elif command := _READ.fullmatch(" ".join(words)):
             errors |= dict.fromkeys(map(int, command[2].split()), command[1].upper())
         elif all(word.upper() == "NO" for word in words):

@@ -253,7 +253,7 @@ def _irregular(
         places = _places(_spans(line), spans()) if re.search(r"\S(  |\t)", line) else []
         if len(places) != len(row):
             only_words = len(row) not in dialect.numeric and len(row) > 2 and _fits(row, dialect)
-            places = list(range(len(row))) * only_words
+            places = list(range(len(row))) if only_words else []
         at = dict(zip(places, row, strict=False))
         return [at.get(column, "") for column in range(width)] if at else []
 
