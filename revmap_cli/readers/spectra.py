@@ -17,7 +17,7 @@ import numpy as np
 from revmap_cli.astro.linefit import Spectrum
 from revmap_cli.errors import RevmapError
 from revmap_cli.readers.filter_files import find_wavelength, wavelengths
-from revmap_cli.readers.lightcurves.times import read_times
+from revmap_cli.readers.lightcurves.times import JD_OF_MJD_ZERO, read_times
 from revmap_cli.readers.spectral_units import image_axis, per_wavelength, to_vacuum
 from revmap_cli.readers.tables import RawTable, read_table
 from revmap_cli.readers.tables.astro_tables import reading
@@ -27,6 +27,7 @@ from revmap_cli.readers.tables.values import CellError
 from revmap_cli.readers.units import factor_between, unit_in_words
 
 MIN_PIXELS = 20
+FIRST_MJD = 15_000  # of 1899; smaller times count from an origin of their own
 NO_PIXELS = Spectrum(*np.empty((3, 0)))
 _SUFFIXES = re.compile(
     r"(\.(fits?|fts|txt|dat|csv|tsv|ecsv|ascii|asc|spec|tbl|xml|gz|bz2|xz))+$", re.I
@@ -84,10 +85,15 @@ class Observation:
     unit: float = math.nan
     notes: list[str] = field(default_factory=list)
     rest_frame: bool = False  # the wavelengths have yet to be redshifted
-    julian: bool = False  # the file gave a full Julian date
+    julian: bool = False  # the date was given as a JD
     resolution: float = math.nan
     target: str = ""  # in a table of several objects
     problem: str = ""
+
+    def date(self, day: float) -> None:
+        """Set `mjd` from an MJD or a JD."""
+        self.julian = day > 2.4e6
+        self.mjd = day - JD_OF_MJD_ZERO if self.julian else day
 
 
 def _number(header: Mapping[str, Any], *keys: str) -> float:
@@ -149,10 +155,20 @@ def _stated_date(stated: Callable[[str], Any]) -> float:
     for key in _DAY_KEYS:
         with suppress(ValueError):
             if (day := float(str(stated(key)).replace(",", "."))) > 0:
-                return day
+                return day + 2.4e6 if "MJD" not in key and FIRST_MJD < day < 1e5 else day
     date = str(next(filter(None, map(stated, _DATE_KEYS)), ""))
     clock = str(next(filter(None, map(stated, ("UT", "TIME-OBS", "UTC", "UTSTART"))), ""))
     return _calendar_mjd(f"{date} {clock}" if ":" in clock and ":" not in date else date)
+
+
+def column_dates(table: RawTable, name: str) -> np.ndarray:
+    """A column's dates as MJDs, or as JDs if it has those, with or without their first digits."""
+    times = read_times(table, name)
+    with suppress(RevmapError):  # calendar dates are no numbers
+        if times.clock.shifted or (table.numbers(name) > 2.4e6).any():
+            return times.mjd + JD_OF_MJD_ZERO
+    reduced = re.fullmatch("reduced [HB]?JD", times.clock.axis) and times.clock.dated
+    return times.mjd + 2.4e6 if reduced else times.mjd
 
 
 def date_in_name(name: str) -> float:
@@ -177,7 +193,7 @@ def _read_fits(path: str) -> Observation | None:
         header, image, remark = hdus[0].header, hdus[0].data, ""
         if image is None and len(hdus) > 1 and "CRVAL1" in hdus[1].header and hdus[1].is_image:
             header, image = {**header, **hdus[1].header}, hdus[1].data
-        mjd, redshift = _stated_date(header.get), _number(header, "Z", "REDSHIFT")
+        day, redshift = _stated_date(header.get), _number(header, "Z", "REDSHIFT")
         tables = [hdu.data for hdu in hdus[1:3] if isinstance(hdu, fits.BinTableHDU)]
         names = [{name.lower() for name in table.names} for table in tables]
         if image is not None and "COEFF0" in header and image.ndim == 2 and len(image) > 2:
@@ -198,7 +214,8 @@ def _read_fits(path: str) -> Observation | None:
         else:
             return None
     observation = _tidy(path, wavelength, flux, error)
-    observation.mjd, observation.redshift, observation.unit = mjd, redshift, unit
+    observation.redshift, observation.unit = redshift, unit
+    observation.date(day)
     observation.notes += [f"a spectrum's {remark}"] if remark else []
     if "SDSS" in str(header.get("TELESCOP")):
         observation.resolution = SDSS_RESOLUTION
@@ -303,12 +320,12 @@ def _pixels(table: RawTable, roles: Mapping[str, str]) -> tuple[list[Any], Obser
     }
     common = Observation(
         NO_PIXELS,
-        mjd=_stated_date(lambda key: stated.get(key.lower()) or table.stated(key)),
         redshift=float(stated.get("z", stated.get("redshift", math.nan))),
         unit=size,
         notes=[f"a spectrum's {remark}"] if remark else [],
         rest_frame=any(map(_REST_FRAME.search, about)),
     )
+    common.date(_stated_date(lambda key: stated.get(key.lower()) or table.stated(key)))
     return [wavelength, flux, error], common
 
 
@@ -340,8 +357,7 @@ def table_spectra(table: RawTable) -> list[Observation]:
         role: table.text(roles[role]) for role in ("object", "counter") if role in roles
     }
     if name := roles.get("time"):
-        labels["time"] = read_times(table, name, None, 0.0, None)[0]
-        common.julian = bool(re.match(r"(?i)[hb]?jd", name))
+        labels["time"] = column_dates(table, name)
     redshift = table.numbers(name) if (name := table.find("redshift")) else None
     parts, found = _rows_of_each(wavelength, list(labels.values())), []
     if len(parts) > 1 and len(parts) * MIN_PIXELS > 2 * wavelength.size:
@@ -355,7 +371,8 @@ def table_spectra(table: RawTable) -> list[Observation]:
             common, spectrum=one.spectrum, notes=one.notes + common.notes, problem=one.problem
         )
         if len(rows):
-            one.mjd = float(labels["time"][rows[0]]) if "time" in labels else one.mjd
+            if "time" in labels:
+                one.date(float(labels["time"][rows[0]]))
             one.target = str(labels["object"][rows[0]]) if "object" in labels else ""
             one.redshift = one.redshift if redshift is None else float(redshift[rows[0]])
         found.append(one)
@@ -396,9 +413,7 @@ def read_spectra(path: str, object_id: str = "") -> list[Observation]:
     named = next(filter(math.isfinite, dates), math.nan)
     for observation in found:
         if math.isnan(observation.mjd):
-            observation.mjd = named
-        if observation.mjd > 2.4e6:
-            observation.mjd, observation.julian = observation.mjd - 2400000.5, True
+            observation.date(named)
     return found
 
 

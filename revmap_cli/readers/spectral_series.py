@@ -21,13 +21,13 @@ from revmap_cli.astro.sky import SkyIndex
 from revmap_cli.dataset import Dataset, Source, Table, concat_tables, table_from_rows
 from revmap_cli.errors import ObjectError, RevmapError, flag
 from revmap_cli.formats.stream import is_dataset, read_dataset
-from revmap_cli.readers.lightcurves.times import read_times
 from revmap_cli.readers.spectra import (
     NO_PIXELS,
     OBJECTS,
     TIMES,
     Observation,
     SpectrumFile,
+    column_dates,
     date_in_name,
     describe,
     files_in,
@@ -72,7 +72,7 @@ def _is_list(path: Path, known: Collection[str]) -> bool:
 
 
 def _read_list(path: Path, known: Collection[str]) -> dict[str, dict[str, float | str]]:
-    """The date of each file in a list, and its object and redshift where those are given."""
+    """The MJD or JD of each file in a list, and its object and redshift where those are given."""
     table = read_table(path)
     texts = {name: table.text(name).tolist() for name in table.names}
 
@@ -83,7 +83,7 @@ def _read_list(path: Path, known: Collection[str]) -> dict[str, dict[str, float 
     others = [name for name in texts if name != column]
     columns: dict[str, list[float] | list[str]] = {}
     if time := table.find(*TIMES) or (others[0] if others and not table.has_header else None):
-        columns["mjd"] = read_times(table, time, None, 0.0, None)[0].tolist()
+        columns["mjd"] = column_dates(table, time).tolist()
     if name := table.find("redshift", "z"):
         columns["redshift"] = table.numbers(name).tolist()
     if name := next((name for name in map(table.find, OBJECTS) if name in others), None):
@@ -299,6 +299,8 @@ def load(source: Source) -> list[tuple[str, Observation]]:
         if not found:
             found = [Observation(NO_PIXELS, problem=f"none of its objects is {source.id}")]
         for one in found:
-            one.mjd, one.problem = mjd if math.isfinite(mjd) else one.mjd, problem or one.problem
+            one.problem = problem or one.problem
+            if math.isfinite(mjd):
+                one.date(mjd)
             loaded.append((os.path.basename(path), one))
     return loaded

@@ -53,9 +53,10 @@ def test_unnamed_columns_that_restate_the_wavelength_are_no_flux(tmp_path, colum
     st.sampled_from([[0, 1, 2, 3], [3, 0, 2, 1], [0, 0, 1, 1]]),
     st.booleans(),
     st.booleans(),
+    st.sampled_from([2455000.75, 55000.75]),
 )
-def test_a_long_table_gives_back_its_spectra(header, days, falling, by_wavelength):
-    start = 2455000.75 if header.startswith("HJD") else 55000.25
+def test_a_long_table_gives_back_its_spectra(header, days, falling, by_wavelength, julian):
+    start = julian if header.startswith("HJD") else 55000.25
     pixels = range(59, -1, -1) if falling else range(60)
     rows = [(k, i) for k in range(4) for i in pixels]
     if by_wavelength and len(set(days)) == 4:

@@ -17,7 +17,7 @@ from revmap_cli.astro.line_windows import (
 from revmap_cli.astro.linefit import Spectrum
 from revmap_cli.dataset import Dataset, Source, Table, concat_tables, table_from_rows, take_rows
 from revmap_cli.errors import ObjectError
-from revmap_cli.readers.spectra import Observation
+from revmap_cli.readers.spectra import FIRST_MJD, Observation
 from revmap_cli.readers.spectral_series import find_series, load
 from revmap_cli.runner.run import Run
 from revmap_cli.settings.spectra import SpectraSettings
@@ -211,6 +211,6 @@ def _add_curves(
     source.tables["photometry"] = concat_tables([source.tables.get("photometry", {}), *curves])
     source.tables["line_curves"] = concat_tables([line.bands for line in lines.values()])
     source.meta.update(flux_unit="arbitrary", n_epochs=len(source.tables["photometry"]["band"]))
-    if np.median(time) < driver.FIRST_MJD:
+    if np.median(time) < FIRST_MJD:
         source.meta["time_axis"] = source.text("time_axis") or "days"
     return own[1] if own else None

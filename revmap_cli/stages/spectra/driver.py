@@ -1,6 +1,5 @@
 """The light curve that drives the lines: the spectra's own continuum, or photometry."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,11 +11,11 @@ from revmap_cli.dataset import Source, Table
 from revmap_cli.errors import ObjectError
 from revmap_cli.numerics.curves.lightcurve import night_starts
 from revmap_cli.numerics.models.spectra.integration import window_mean
+from revmap_cli.readers.spectra import FIRST_MJD
 from revmap_cli.stages.spectra.exposures import Nights
 from revmap_cli.stages.spectra.lines import Measured, band_table
 
 _LEAST_SNR = 5.0
-FIRST_MJD = 15_000  # of 1899; smaller times count from an origin of their own
 _MARGIN = 200.0  # days before the first spectrum, in which photometry can still drive a line
 
 
@@ -64,26 +63,23 @@ def match_clocks(source: Source, time: np.ndarray, julian: bool) -> None:
     by spectra that are dated by JD too and were taken at the same hours of the night.
     """
     table, axis = source.tables["photometry"], source.text("time_axis")
-    own = table["mjd"]
-    if np.median(time) < FIRST_MJD:  # the spectra's times are no dates either
-        fits = own.min() < time.max() and time.min() < own.max()
-    else:
-        fits = not axis and np.median(own) > FIRST_MJD
-        if not fits:
-            dates = own + 1000 * round((np.median(time) - np.median(own)) / 1000) - 0.5
-            same_hours = (_hour(dates) * _hour(time).conjugate()).real > 0.3
-            settled = re.search("JD", axis) or (julian and same_hours)
-            if fits := bool(settled and dates.min() < time.max() and time.min() < dates.max()):
-                origin = 2400000.5 + dates[0] - own[0]
-                source.note(f"the photometry's times were taken as JD - {origin:.0f}")
-                table["mjd"], source.meta["time_axis"] = dates, ""
-    if not fits:
+    own, dated = table["mjd"], np.median(time) > FIRST_MJD
+    if dated and not axis and np.median(own) > FIRST_MJD:
+        return
+    dates, settled = own, not dated  # two clocks with no dates are one, if they overlap
+    if dated:
+        shift = 1000 * round((np.median(time) - np.median(own)) / 1000)
+        dates = own + shift - (0 if "MJD" in axis else 0.5)
+        settled = "JD" in axis or (julian and (_hour(dates) * _hour(time).conjugate()).real > 0.3)
+    if not (settled and dates.min() < time.max() and time.min() < dates.max()):
         raise ObjectError(
             "two_clocks",
             f"its photometry is dated near {np.median(own):.0f} and its spectra near "
-            f"{np.median(time):.0f}; say what the photometry's dates count, as in "
-            "rm-clean --unit mjd=jd-2450000",
+            f"{np.median(time):.0f}; give both as MJDs, as with rm-clean --unit mjd=jd-2450000",
         )
+    if dated:
+        source.note(f"{dates[0] - own[0]:.1f} d was added to the photometry's times, to give MJDs")
+        table["mjd"], source.meta["time_axis"] = dates, ""
 
 
 def photometric_driver(source: Source, time: np.ndarray, fewest: int) -> str:
