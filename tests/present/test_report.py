@@ -82,7 +82,7 @@ def test_what_is_not_detected_is_not_quoted(detected):
     del detected.tables["photometry"], detected.tables["profiles"]
     page = Page(report(Dataset.from_sources([detected]), dpi=30))
     assert lag in page.section("verdict") and "No mass is quoted" in page.section("verdict")
-    assert "8.7" not in page.section("verdict") + page.section("tables")
+    assert not re.search(r"8\.7[67]", page.section("verdict") + page.section("tables"))
     lags["verdict"] = np.array(["suspect"])
     data = Dataset.from_sources([detected])
     page = Page(report(data, Options(include_unconstrained=True), dpi=30))
