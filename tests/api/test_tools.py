@@ -1,5 +1,6 @@
 """The tools as functions: all of them, with every option, and the commands' own results."""
 
+import ast
 import doctest
 import inspect
 import os
@@ -163,6 +164,19 @@ def test_an_error_names_the_keyword(fit, tool, options, message):
     with pytest.raises(rm.UsageError, match=message) as caught:
         getattr(rm, tool)(fit, **options)
     assert isinstance(caught.value, ValueError) and not re.search(r"(?<!\S)-\D", str(caught.value))
+
+
+def test_no_error_spells_out_a_flag():
+    """They use errors.flag, which names the keyword in Python. Advice to run a command is apart."""
+    errors = [
+        ast.unparse(node)
+        for path in Path(rm.__file__).parent.rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        if isinstance(node, ast.Call)
+        and getattr(node.func, "id", "") in ("UsageError", "RevmapError")
+    ]
+    assert len(errors) > 100
+    assert [text for text in errors if re.search(r"--[a-z]", text.partition("rm-")[0])] == []
 
 
 def test_a_mistyped_keyword_and_missing_data(fit):
