@@ -213,6 +213,7 @@ class Bandfit(_Shared, total=False):
     filters: str | None
     filter: Mapping[str, Any] | Iterable[Any] | Number | None
     detrend: int | None
+    detrend_seasons: bool | None
     max_lag: Number | None
     redshift: Number | None
     line: str | int | Iterable[Any] | None
@@ -229,6 +230,8 @@ class Bandfit(_Shared, total=False):
     by_season: bool | None
     segment: Number | None
     in_disc: str | int | Iterable[Any] | None
+    not_in_law: str | int | Iterable[Any] | None
+    ebv: Number | None
     quick: bool | None
     samples: int | None
 

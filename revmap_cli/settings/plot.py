@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from revmap_cli.settings.options import Settings, option, switch
 from revmap_cli.settings.shared import FILTER_FILES, WORKERS
 
+DPI = 200
+
 
 @dataclass(frozen=True)
 class PlotSettings(Settings):
@@ -54,7 +56,7 @@ class PlotSettings(Settings):
         least=0,
         most=5,
     )
-    dpi: int = option(200, "N", "Dots per inch.", least=30, limit=1200)
+    dpi: int = option(DPI, "N", "Dots per inch.", least=30, limit=1200)
     output: str | None = option(
         None,
         "FILE",

@@ -156,7 +156,7 @@ def test_one_object_by_id(fit):
 
 def test_reprs_are_short_and_ids_stay_text(fit):
     assert repr(fit).startswith("<Dataset: 3 objects; ") and len(repr(fit)) < 140
-    assert f"<td>{fit.rows['lag'][2]:.4g}</td>" in fit._repr_html_()
+    assert f"<td>{fit.rows['lag'][2]:.0f} (+" in fit._repr_html_()
     odd = rm.from_arrays({"g": (T, FLUX, ERROR)}, name="<b>007")._repr_html_()
     assert "<td>&lt;b&gt;007</td>" in odd and "<b>" not in odd
     assert "0 objects" in rm.Dataset()._repr_html_()

@@ -15,8 +15,8 @@ from revmap_cli import __version__
 from revmap_cli.formats.output import atomic_output, is_stream
 from revmap_cli.formats.spool import scratch_file
 from revmap_cli.present.figures import style
+from revmap_cli.settings.plot import DPI
 
-DPI = 200
 _CREATOR = f"revmap {__version__}"
 _METADATA: dict[str, dict[str, Any]] = {
     "png": {"Software": _CREATOR},
