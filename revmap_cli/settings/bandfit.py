@@ -50,12 +50,8 @@ class BandSettings(Settings):
     )
     filters: str = shared.FILTERS()
     filter_files: tuple[str, ...] = shared.FILTER_FILES()
-    detrend: int = option(
-        0, "", "Give each band its own slope (1) or parabola (2) in time.", choices=(0, 1, 2)
-    )
-    detrend_seasons: bool = switch(
-        "Give each observing season its own level, slope or parabola, and fit one lag to them all."
-    )
+    detrend: int = shared.DETREND()
+    detrend_seasons: bool = shared.DETREND_SEASONS()
     max_lag: float | None = option(
         None,
         "DAYS",

@@ -19,7 +19,10 @@ _OF_THE_FIT: dict[str, dict[str, Any]] = {
         "otherwise": "all that the sampling allows",
     },
     "method": {"help": "How the mocks are fitted.", "metavar": "grid|iccf|ccf-acf"},
-    "transfer": {"help": "The response, simulated and fitted."},
+    "transfer": {
+        "help": "The response, simulated and fitted.",
+        "otherwise": "a sawtooth, fitted as of unknown shape",
+    },
     "bin_nightly": {},
 }
 

@@ -12,6 +12,7 @@ from revmap_cli.settings.sffit import DEFAULT_MODEL, SfSettings
 
 if TYPE_CHECKING:
     from revmap_cli.astro.masses import MassRecipe
+    from revmap_cli.numerics.lags.family import Family
     from revmap_cli.numerics.lags.responses import Transfer
 
 # A fitted width is one of these shares of the lag. The widest comes first, as the easiest to find.
@@ -28,10 +29,14 @@ class LagSettings(Settings):
     that holds the line on top of its own continuum. The continuum's structure function is fitted
     here, unless rm-sffit came before.
 
-    Each lag gets a verdict. It is "detected" if an echo fits the data clearly better than a model
-    without the line (ln_bayes), and than a line that leads the continuum (ln_asymmetry). In a
-    broad band it must also fit better than the delayed continuum that quasars are measured to have
-    (ln_diffuse). rm-bandfit applies the same rule.
+    Each lag gets a false-alarm probability: the chance that a line which varies but does not echo,
+    sampled like this one, would look as convincing. The lag is "detected" if that is small, and
+    if an echo fits the data better than no echo (ln_bayes) and than a line that leads the
+    continuum (ln_asymmetry). In a broad band it must also fit better than the delayed continuum
+    that quasars are measured to have (ln_diffuse). rm-bandfit applies the same rule.
+
+    The lag is the response's mean, and its interval allows for the response's shape and for a
+    tail. The size and the mass come from the response's median, lag_median.
 
     Quote only a detected lag. An "unconstrained" one is not measured by this object alone, but
     rm-ensemble can still use it. A "suspect" one failed a check. verdict_reason says why, and
@@ -103,15 +108,20 @@ class LagSettings(Settings):
     )
     max_gamma: float = shared.MAX_GAMMA()
     transfer: str = option(
-        "sawtooth", "", "Shape of the line's response; the lag is its mean.", choices=FITTED
+        "",
+        "",
+        "Assume this shape for the line's response, with no tail.",
+        otherwise="an average over shapes and tails",
+        choices=FITTED,
     )
     width: str = option(
         "",
         "SHARE|DAYSd|fit",
-        "The response's rms width: a share of the lag (0.3), days (5d), or fit.",
+        "Assume this rms width for the response: a share of the lag (0.3), days (5d), or fit.",
         otherwise=f"{TYPICAL_WIDTH}; fit for a pure line, or with no expected lag",
     )
-    detrend: int = option(0, "", "1 gives each band its own slope in time.", choices=(0, 1))
+    detrend: int = shared.DETREND()
+    detrend_seasons: bool = shared.DETREND_SEASONS()
     extra_noise: bool = switch(
         "Allow for colour changes, disc delays, understated errors and outliers. Without this, any "
         "difference between the bands can pass for a lag.",
@@ -195,23 +205,32 @@ class LagSettings(Settings):
 
         return MassRecipe(self.virial_factor, self.fwhm, self.sigma_line, self.width_line)
 
+    def family(self) -> "Family":
+        """The responses over which a lag is averaged: any, unless the options name one."""
+        from revmap_cli.numerics.lags.family import UNKNOWN_SHAPE, Family
+
+        if self.transfer or self.width:
+            return Family(dict.fromkeys(self.transfers(fit=self.pure_line), 1.0))
+        return UNKNOWN_SHAPE
+
     def transfers(self, fit: bool) -> "list[Transfer]":
         """The equally probable responses. `fit` is whether to fit a width that was not given."""
         from revmap_cli.numerics.lags.responses import Transfer
 
-        if self.transfer == "delta":
+        shape = self.transfer or "sawtooth"
+        if shape == "delta":
             return [Transfer("delta")]
         if self.width == "fit" or (fit and not self.width):
-            return [Transfer(self.transfer, share) for share in FITTED_WIDTHS]
+            return [Transfer(shape, share) for share in FITTED_WIDTHS]
         try:
             size = float(self.width.removesuffix("d") or (0 if self.width else TYPICAL_WIDTH))
         except ValueError:
             size = math.nan
         if self.width.endswith("d") and 0 < size < math.inf:
-            return [Transfer(self.transfer, days=size)]
+            return [Transfer(shape, days=size)]
         if not 0 < size <= 1:
             raise UsageError(
                 f"{flag('width')}: {self.width!r} is not a share of the lag up to 1 (0.3), days "
                 "(5d) or fit"
             )
-        return [Transfer(self.transfer, share=size)]
+        return [Transfer(shape, share=size)]

@@ -129,6 +129,13 @@ def kernel_names() -> list[str]:
 
 
 # Each of these makes a field, as in `filters: str = FILTERS()`.
+DETREND = partial(
+    option, 0, "", "Give each band its own slope (1) or parabola (2) in time.", choices=(0, 1, 2)
+)
+DETREND_SEASONS = partial(
+    switch,
+    "Give each observing season its own level, slope or parabola, and fit one lag to them all.",
+)
 FILTERS = partial(
     option,
     "",

@@ -120,7 +120,7 @@ def _physics(source: Source, inputs: LagInputs, fit: LagSettings) -> MockSetting
         line_bands=(line.band,),
         pure_line=fit.pure_line,
         line_fraction=fraction,
-        transfer=fit.transfer,
+        transfer=fit.transfers(fit=False)[0].shape,
         model=kernel.name,
         amplitude=kernel.amplitude,
         shape=kernel.shape,

@@ -12,8 +12,8 @@ import numpy as np
 
 from revmap_cli.commands.main import load
 from revmap_cli.formats.stream import read_dataset
+from revmap_cli.numerics.curves.trends import Trend
 from revmap_cli.numerics.lags.correlation import find_peak
-from revmap_cli.settings.lagfit import LagSettings
 from revmap_cli.stages.lagfit.classical import ESTIMATORS, correlogram
 from tests.benchmarks.study import markdown
 
@@ -229,7 +229,7 @@ def broad_band(bench):
 def _classical_peak(source, method):
     """The correlogram's maximum: rm-lagfit's lag_map, without the cost of its controls."""
     curves = (source.curve(source.text(name)) for name in ("continuum_band", "line_band"))
-    lags, values = correlogram(*curves, *SEASONAL_RANGE, LagSettings(method=method))
+    lags, values = correlogram(*curves, *SEASONAL_RANGE, Trend(), method)
     return find_peak(lags, values, (lags >= SEASONAL_RANGE[0]) & (lags <= SEASONAL_RANGE[1])).lag
 
 

@@ -133,7 +133,7 @@ def test_a_kernel_on_its_priors_edge_matters_only_if_it_moves_the_lag(
     monkeypatch.setattr(rivals, "shift_in_sigma", lambda *args: magnified * real(*args))
     (source,) = sffit(Dataset.from_sources([pure]), SfSettings())
     edge = {"sf_flags": "sf_amplitude", "sf_amplitude_map": 1.2 * source.meta["sf_amplitude"]}
-    row = fit(source, edge, pure_line=True, **SEARCH)
+    row = fit(source, edge, pure_line=True, extra_noise=False, **SEARCH)
     assert (row["verdict"], row["flags"]) == (verdict, "sf_edge")
 
 
@@ -207,7 +207,7 @@ def test_errors_far_too_small_are_suspect_unless_extra_noise_is_fitted(
     options = ("--pure-line", "--lag-range", 1, 20, noise, "--model", "drw")
     row = run(tmp_path, ("lagfit", curves, *options))
     assert (row["flags"], row["verdict"]) == (flags, "suspect" if flags else "detected")
-    assert flags or row["lag"] == pytest.approx(6, abs=0.5)
+    assert flags or row["lag_median"] == pytest.approx(6, abs=0.5)
 
 
 def test_a_climb_that_runs_out_of_steps_is_flagged(monkeypatch):

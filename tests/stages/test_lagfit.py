@@ -49,8 +49,10 @@ def test_grid_percentiles_match_emcee(settings):
     data = mocks(1, line_fraction=0.4, error=0.012, lag=40.0, amplitude=0.25, seed=1)
     grid = lagfit(data, settings()).rows
     chain = lagfit(data, settings(method="mcmc", burn=100, steps=500, keep_chains=True))
-    names, width = ("lag_lo", "lag", "lag_hi"), (grid["lag_hi"] - grid["lag_lo"])[0]
-    assert width < 0.8 * grid["lag"][0]
+    names = ("lag_median_lo", "lag_median", "lag_median_hi", "lag_lo", "lag")
+    width = (grid["lag_median_hi"] - grid["lag_median_lo"])[0]
+    assert width < 0.8 * grid["lag_median"][0]
+    assert chain.rows["lag_hi"] == pytest.approx(grid["lag_hi"], rel=0.1)
     assert [chain.rows[n][0] for n in names] == pytest.approx(
         [grid[n][0] for n in names], abs=width / 6
     )
@@ -70,9 +72,10 @@ def test_size_and_mass_follow_from_the_lag(strong):
     row = next(iter(fitted)).meta
     assert row["verdict"] == "detected"
     assert row["lag_lo95"] < 35 < row["lag_hi95"]
-    assert row["r_blr"] == row["lag_rest"] == pytest.approx(row["lag"] / (1 + row["redshift"]))
+    assert row["lag_rest"] == pytest.approx(row["lag"] / (1 + row["redshift"]))
+    assert row["r_blr"] == pytest.approx(row["lag_median"] / (1 + row["redshift"]))
     for end in ("", "_lo", "_hi"):
-        mass = 2 * 0.195 * row["fwhm"] ** 2 * row[f"lag_rest{end}"]
+        mass = 2 * 0.195 * row["fwhm"] ** 2 * row[f"r_blr{end}"]
         assert row[f"log_mbh{end}"] == pytest.approx(np.log10(mass), abs=1e-3)
     names = [*fitted.rows, *(name for table in fitted.tables.values() for name in table)]
     assert [name for name in names if describe(name) is None] == []
@@ -130,7 +133,7 @@ def test_averaging_over_the_structure_function_moves_the_lag_little(strong):
 @pytest.mark.parametrize(
     "options",
     [
-        {"lag_range": (1, 40)},
+        {"lag_range": (1, 40), "width": "fit"},
         {"lag_range": (-20, 40), "transfer": "tophat", "width": "2.5d", "model": "drw"},
         {"lag_range": (0, 40), "transfer": "gaussian", "width": "0.2", "detrend": 1},
     ],
@@ -209,7 +212,7 @@ def test_each_bad_object_gets_its_own_status_and_the_rest_go_on(strong):
         {"width": "3"},
         {"width": "d"},
         {"transfer": "box"},
-        {"detrend": 2},
+        {"detrend": 3},
         {"continuum": "g", "line_bands": ("g",)},
         {"keep_chains": True},
         {"virial_factor": 0},

@@ -125,9 +125,12 @@ LAG_COLUMNS = {
     "lag_lo95": Column("d", "2.5th percentile of lag"),
     "lag_hi95": Column("d", "97.5th percentile of lag"),
     "lag_rest": Column("d", "lag in the rest frame"),
-    "r_blr": Column("0.00273785 lyr", "size of the broad-line region, in light days"),
-    "virial_product": Column("solMass", "c lag_rest width^2 / G: the mass for f = 1"),
-    "log_mbh": Column("dex(solMass)", "black-hole mass, f c lag_rest width^2 / G"),
+    "r_blr": Column(
+        "0.00273785 lyr",
+        "size of the broad-line region, in light days; from lag_median, if there is one",
+    ),
+    "virial_product": Column("solMass", "r_blr width^2 / G: the mass for f = 1"),
+    "log_mbh": Column("dex(solMass)", "black-hole mass, f r_blr width^2 / G"),
     "log_mbh_sys": Column(
         "dex", "error of log_mbh from f; its interval holds the lag's and width's"
     ),
@@ -152,7 +155,7 @@ LAG_COLUMNS = {
     "detrend_seasons": Column("", "1 if each season had a polynomial of its own"),
     "detrend": Column("", "degree of the polynomial removed from each band"),
     "transfer": text("shape of the response"),
-    "transfer_width": Column("d", "rms width of the response"),
+    "transfer_width": Column("d", "rms width of the response, without any tail"),
     "gain": Column("", "a band's relative variation over the continuum's or reference's: s + e"),
     "fraction_fit": Column("", "fitted e/s"),
     "fraction_expected": Column("", "centre of the prior on e/s"),
@@ -173,7 +176,9 @@ LAG_COLUMNS = {
     "lag_median": Column(
         "d", "median observed delay of the response; in bands, less the reference band's"
     ),
-    "chi2": Column("", "sum of squared residuals over the stated errors, outliers apart"),
+    "chi2": Column(
+        "", "chi-square with the stated errors, outliers apart; for a pure line, of the echo alone"
+    ),
     "dof": Column("", "epochs in chi2, less the freedom that the fitted light curve used"),
     "velocity": Column("km/s", "centre of a velocity bin; empty for a whole line"),
     "velocity_min": Column("km/s", "blue edge of a velocity bin"),
@@ -188,4 +193,13 @@ COLUMNS.update(LAG_COLUMNS)
 for _line in LINES:
     COLUMNS[f"sigma_line_{_line.lower()}"] = Column("km/s", f"dispersion of broad {_line}")
 
-LAG_TABLES = ("lags", "profiles", "moments", "chains", "samples", "covariances", "correlograms")
+LAG_TABLES = (
+    "lags",
+    "profiles",
+    "moments",
+    "chains",
+    "samples",
+    "covariances",
+    "correlograms",
+    "line_models",
+)

@@ -29,7 +29,8 @@ def noise_scale(kernel: Kernel, curve: LightCurve, share: float = 1.0) -> float:
     return float(trial[max(below.sum() - 1, 0)])
 
 
-def _modes(kernel: Kernel, shortest: float, longest: float, ratio: float) -> Modes:
+def modes_of(kernel: Kernel, shortest: float, longest: float, ratio: float) -> Modes:
+    """`Kernel.modes`, of a kernel that must have them."""
     modes = kernel.modes(shortest, longest, ratio)
     if modes is None:
         raise NotImplementedError(f"{kernel.name} defines no exponential modes")
@@ -46,12 +47,12 @@ def _shortest(kernel: Kernel, curves: tuple[LightCurve, ...], share: float) -> f
 def fine_modes(kernel: Kernel, *curves: LightCurve) -> Modes:
     """Modes whose spectrum is the kernel's to 0.5%, wherever the curves can tell."""
     span = max(curve.time[-1] for curve in curves) - min(curve.time[0] for curve in curves)
-    return _modes(kernel, _shortest(kernel, curves, 0.02), 30 * span, 4.3)
+    return modes_of(kernel, _shortest(kernel, curves, 0.02), 30 * span, 4.3)
 
 
 def coarse_modes(kernel: Kernel, longest: float, *curves: LightCurve) -> Modes:
     """Modes good to a few percent, up to the `longest` gap."""
-    return _modes(kernel, _shortest(kernel, curves, 0.3), 5 * longest, 9.0)
+    return modes_of(kernel, _shortest(kernel, curves, 0.3), 5 * longest, 9.0)
 
 
 class Rational(NamedTuple):

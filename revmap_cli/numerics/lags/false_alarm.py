@@ -19,22 +19,22 @@ LEAST_FALSE_ALARM = 1e-3
 # Simulations come in these batches. The later one is needed only near the verdict's threshold.
 _BATCHES = (100, 500)
 _UNDECIDED = (1e-5, 0.15)
-# The tail is extrapolated beyond the simulation of this rank.
-_LAST_COUNTED = 5
+# Beyond this share of the simulations, or this many of them, a count would be too noisy.
+_COUNTED_SHARE, _FEWEST_COUNTED = 0.025, 5
 
 
 def exceedance(observed: float, simulated: np.ndarray) -> float:
     """The probability of a value of at least `observed`, from a sample of values.
 
     Where too few reach it to be counted, the tail is taken to fall exponentially, on the scale of
-    the mean excess of the highest tenth (the method of peaks over a threshold).
+    the highest values' mean excess (the method of peaks over a threshold).
     """
     ranked = np.sort(simulated)[::-1]
-    if observed <= (last := ranked[_LAST_COUNTED - 1]):
+    counted = max(round(_COUNTED_SHARE * len(ranked)), _FEWEST_COUNTED)
+    if observed <= (last := ranked[counted - 1]):
         return float(np.mean(ranked >= observed))
-    highest = ranked[: len(ranked) // 10 + 1]
-    scale = max(float(np.mean(highest[:-1] - highest[-1])), 1e-9)
-    return _LAST_COUNTED / len(ranked) * math.exp((last - observed) / scale)
+    scale = max(float(np.mean(ranked[: 2 * counted] - ranked[2 * counted])), 1e-9)
+    return counted / len(ranked) * math.exp((last - observed) / scale)
 
 
 def false_alarm(observed: float, simulate: Callable[[int], np.ndarray]) -> float:

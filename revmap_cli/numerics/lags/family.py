@@ -22,7 +22,7 @@ from revmap_cli.numerics.lags.responses import Response, Transfer
 
 # A part of a response is held as a histogram, with its edges at these shares of its light.
 SHARES = np.array([0.0, 0.03, 0.12, 0.28, 0.5, 0.72, 0.88, 0.97, 1.0])
-_REPORTED = np.array([*LEVELS, 0.025, 0.975])
+REPORTED = np.array([*LEVELS, 0.025, 0.975])
 
 
 class Tail(NamedTuple):
@@ -44,6 +44,8 @@ CORES = {
 }
 NO_TAIL = Tail(0.0, 1.0, 0.7)
 TAILS = (Tail(0.15, 3, 0.07), Tail(0.33, 3, 0.07), Tail(0.15, 6, 0.07), Tail(0.33, 6, 0.09))
+# Each tail stands for those near it, which add these multiples of what it adds to the mean.
+_NEAR_TAILS = np.geomspace(0.7, 1.4, 5)
 _TAIL_SHAPE = Transfer("lognormal", 0.4)
 
 
@@ -111,6 +113,12 @@ class Family:
 UNKNOWN_SHAPE = Family(CORES, TAILS)
 
 
+def delay_columns(mean: np.ndarray, median: np.ndarray) -> dict[str, float]:
+    """As the table `lags` holds the `REPORTED` quantiles of a response's mean and of its median."""
+    names = "lag_lo lag lag_hi lag_lo95 lag_hi95 lag_median_lo lag_median lag_median_hi"
+    return dict(zip(names.split(), [*mean.tolist(), *median[:3].tolist()], strict=True))
+
+
 class Delays:
     """The posterior of a response's mean and median delay.
 
@@ -134,32 +142,35 @@ class Delays:
         mass = posterior.density * cell_widths(posterior.axis)
         # [lag, member], with a sum of 1.
         self.weight = mass[:, None] * np.exp(ln_weight - ln_sum(ln_weight)[:, None]) / mass.sum()
+        self._mean = 1 + np.outer(family.mean - 1, _NEAR_TAILS)
 
     @cached_property
     def _median(self) -> np.ndarray:
         return self.family.median(self.posterior.estimate.median)
 
-    def _quantiles(self, ratio: np.ndarray) -> list[float]:
-        heavy = self.weight > 1e-7
-        values, weight = np.outer(self.posterior.lag, ratio)[heavy], self.weight[heavy]
-        order = np.argsort(values)
-        below = np.cumsum(weight[order]) - weight[order] / 2
-        return np.interp(_REPORTED, below / weight.sum(), values[order]).tolist()
+    def _quantiles(self, ratio: np.ndarray) -> np.ndarray:
+        """Of the core's delay times a `ratio`, [member, equally likely value]."""
+        node, member = np.nonzero(self.weight > 1e-7)
+        delays = self.posterior.lag[node, None] * ratio[member]
+        values, index = np.unique(delays, return_inverse=True)
+        weight = np.bincount(index.ravel(), np.repeat(self.weight[node, member], ratio.shape[1]))
+        return np.interp(REPORTED, (np.cumsum(weight) - weight / 2) / weight.sum(), values)
+
+    @property
+    def width(self) -> float:
+        """The posterior mean of the core's rms width, in days."""
+        lag = np.abs(self.posterior.lag)
+        widths = np.array([core.days + core.share * lag for core, _ in self.family.members])
+        return float(np.sum(widths.T * self.weight))
 
     def columns(self) -> dict[str, float]:
         """As the table `lags` holds them. `lag_map` is the core's most probable delay."""
-        names = ("_lo", "", "_hi", "_lo95", "_hi95")
-        mean, median = self._quantiles(self.family.mean), self._quantiles(self._median)
-        return {
-            **{"lag" + end: value for end, value in zip(names, mean, strict=True)},
-            "lag_map": float(self.posterior.estimate.map),
-            **{"lag_median" + end: value for end, value in zip(names[:3], median, strict=False)},
-        }
+        ends = self._quantiles(self._mean), self._quantiles(self._median[:, None])
+        return delay_columns(*ends) | {"lag_map": float(self.posterior.estimate.map)}
 
     def draw(self, count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
         """Independent samples of `lag` and `lag_median`."""
-        core = self.posterior.quantiles(rng.uniform(size=count))
-        return self.given(core, rng)
+        return self.given(self.posterior.quantiles(rng.uniform(size=count)), rng)
 
     def given(self, core: np.ndarray, rng: np.random.Generator) -> dict[str, np.ndarray]:
         """A sample of `lag` and `lag_median` for each sample of the core's delay."""
@@ -168,4 +179,5 @@ class Delays:
         chosen, member = rng.uniform(size=len(core)) * below[node, -1], np.zeros(len(core), int)
         for column in below.T[:-1]:
             member += chosen > column[node]
-        return {"lag": core * self.family.mean[member], "lag_median": core * self._median[member]}
+        mean = self._mean[member, rng.integers(len(_NEAR_TAILS), size=len(core))]
+        return {"lag": core * mean, "lag_median": core * self._median[member]}

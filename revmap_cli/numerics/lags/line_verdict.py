@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -31,18 +32,23 @@ _LEAST_OVERLAP = 0.1
 
 
 class Odds(NamedTuple):
-    """The ln evidence that a line needs over no line, and over the delayed continuum.
+    """The ln evidence that a line needs over no echo, the delayed continuum, and negative lags.
 
-    Over negative lags it always needs STRONG.
+    Also the largest false-alarm probability that it may have.
     """
 
     no_line: float
     continuum: float
+    leading: float = STRONG
+    false_alarm: float = MOST_FALSE_ALARM
 
 
 # With two bands, only its lag and strength tell a line from the continuum's late light. With more,
 # it must also be missing from the other bands, so lower odds let as few false lines through.
 TWO_BANDS, MORE_BANDS = Odds(STRONG, 1.5), Odds(2.0, 0.5)
+# A pure line's rival varies as freely as the line does, so chance seldom gives it high odds.
+# Together these limits pass about 1% of unrelated pairs.
+PURE_LINE = Odds(1.75, -math.inf, 1.5, 0.02)
 
 
 class LagPosterior:
@@ -147,7 +153,7 @@ def _controls(posterior: LagPosterior, odds: Odds) -> Verdict:
     if asymmetry < 0 and bayes >= STRONG:
         words = "adding a line improves the fit, but just as much if it leads, which no echo does"
         return suspect("symmetric", words)
-    if asymmetry < STRONG:
+    if asymmetry < odds.leading:
         words = "a line that leads the continuum fits almost as well as one that follows it"
         return unconstrained("symmetric", words)
     return detected("echo", "an echo fits clearly better than no line, or a line that leads")
@@ -169,7 +175,7 @@ def judge(
 ) -> Verdict:
     """`continuum` and `line` are the epochs; `response` is the fitted one."""
     found = _controls(posterior, odds)
-    if found.detected and false_alarm > MOST_FALSE_ALARM:
+    if found.detected and false_alarm > odds.false_alarm:
         found = by_chance(false_alarm)
     if posterior.at_edge:
         found = found.flagged("edge", Grade.SUSPECT)

@@ -1,22 +1,24 @@
 """Fit each object's lags, and derive broad-line region sizes and black-hole masses."""
 
-import math
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from revmap_cli.astro.masses import size_and_mass
 from revmap_cli.astro.widths import KINDS, line_key
 from revmap_cli.dataset import Dataset, Source, Table, concat_tables, table_from_rows, table_length
-from revmap_cli.dataset.columns import LAG_RESULTS, LAG_TABLES, TABLES
+from revmap_cli.dataset.columns import LAG_RESULTS, LAG_TABLES
+from revmap_cli.errors import ObjectError
+from revmap_cli.numerics.models.lagfit.mcmc import ScannedLine
 from revmap_cli.runner.run import Run
 from revmap_cli.settings.lagfit import LagSettings
 from revmap_cli.stages.each import for_each
-from revmap_cli.stages.expected import Surveyed
+from revmap_cli.stages.expected import Expected, Surveyed
 from revmap_cli.stages.lagfit import grid as lag_grid
-from revmap_cli.stages.lagfit.inputs import Known, LagInputs, LineInput, lag_inputs
+from revmap_cli.stages.lagfit.inputs import VELOCITIES, Known, LagInputs, LineInput, lag_inputs
 from revmap_cli.stages.lagfit.review import review
+from revmap_cli.stages.lagfit.rows import lag_row
 from revmap_cli.stages.seasons import for_each_season, season_columns
 from revmap_cli.stages.sffit import continuum_band
 
@@ -28,8 +30,10 @@ def lagfit(
 ) -> Dataset:
     """The first line's results are also copied to the objects table."""
     settings, known = settings or LagSettings(), known or Known()
-    if not settings.by_season:
-        return for_each(dataset, lambda source: fit_object(source, settings, known))
+
+    def fit(source: Source) -> None:
+        fit_object(source, settings, known)
+        _check_widths(source, settings)
 
     def choose(source: Source) -> None:
         # Once for all seasons, lest a line stand in where the continuum was not observed.
@@ -37,10 +41,9 @@ def lagfit(
             source, settings.continuum, settings.line_bands
         )
 
-    whole = for_each(dataset, choose)
-    result = for_each_season(whole, lambda source: fit_object(source, settings, known))
-    result.notes.update(whole.notes)
-    return result
+    if settings.by_season:
+        return for_each_season(for_each(dataset, choose), fit)
+    return for_each(dataset, fit)
 
 
 def forget_lags(source: Source) -> None:
@@ -54,8 +57,14 @@ def fit_object(source: Source, settings: LagSettings, known: Known) -> None:
     if settings.redshift is not None:
         source.meta["redshift"] = settings.redshift
     inputs = lag_inputs(source, settings, known)
-    _check_widths(source, inputs, settings)
-    results = _fit(source, inputs, settings, known.surveyed)
+    try:
+        results = _fit(source, inputs, settings, known.surveyed)
+    except np.linalg.LinAlgError:
+        raise ObjectError(
+            "singular",
+            "the covariance is singular: check that the errors are not too small, or try "
+            "--bin-nightly or --model drw",
+        ) from None
     rows = []
     tables: dict[str, Table] = {}
     for line, result in zip(inputs.lines, results, strict=True):
@@ -73,29 +82,48 @@ def fit_object(source: Source, settings: LagSettings, known: Known) -> None:
     source.meta.update(rows[bands.index(own) if own in bands else 0])
 
 
-def _check_widths(source: Source, inputs: LagInputs, settings: LagSettings) -> None:
-    names = {line_key(name) for line in inputs.lines for name in (line.name, line.band)}
+def _check_widths(source: Source, settings: LagSettings) -> None:
+    lags = source.tables["lags"]
+    names = {line_key(name) for name in (*lags["line"].tolist(), *lags["line_band"].tolist())}
     stated = {key for kind in KINDS for key in settings.masses().stated(kind)}
     for key in sorted(stated - names - {""}):
         source.note(f"a width was given for {key}, but no line or band of that name was fitted")
-    if "" in stated and len(inputs.lines) > 1:
+    if "" in stated and np.isnan(lags["velocity"]).sum() > 1:
         source.note("one width serves several lines; give each its own, as --fwhm LINE=KM/S")
 
 
 def _fit(
     source: Source, inputs: LagInputs, settings: LagSettings, surveyed: Surveyed
 ) -> list[lag_grid.LineResult]:
+    fits: Sequence[ScannedLine | None] = [None] * len(inputs.lines)
     if settings.method in ("iccf", "ccf-acf"):
         from revmap_cli.stages.lagfit.classical import correlate_lines
 
         results = correlate_lines(source, inputs, settings)
-        return [
-            result._replace(
-                verdict=review(source, line, None, result.row, result.verdict, settings, surveyed)
-            )
-            for line, result in zip(inputs.lines, results, strict=True)
-        ]
+    elif settings.pure_line and settings.extra_noise:
+        from revmap_cli.stages.lagfit.pure_line import fit_pure_lines
+
+        results = fit_pure_lines(source, inputs, settings)
+    else:
+        fits, results = _fit_pairs(source, inputs, settings)
+    return [
+        result._replace(
+            verdict=review(source, line, fit, result.row, result.verdict, settings, surveyed)
+        )
+        for line, fit, result in zip(inputs.lines, fits, results, strict=True)
+    ]
+
+
+def _fit_pairs(
+    source: Source, inputs: LagInputs, settings: LagSettings
+) -> tuple[list[ScannedLine], list[lag_grid.LineResult]]:
+    """By the model of two bands, which is the paper's if there is no extra noise."""
     fits = lag_grid.fit_lines(source, inputs, settings)
+    if settings.pure_line:
+        from revmap_cli.stages.lagfit.pure_line import false_alarms
+
+        chances = zip(fits, false_alarms(source, inputs, settings), strict=True)
+        fits = [fit._replace(false_alarm=chance) for fit, chance in chances]
     results = [lag_grid.summarise(fit, settings) for fit in fits]
     if settings.method == "mcmc" or len(fits) > 1 or settings.samples:
         from revmap_cli.stages.lagfit.samples import add_draws, add_joint, add_mcmc
@@ -107,12 +135,7 @@ def _fit(
             add_joint(source, names, fits, results, settings.seed)
         if settings.samples:
             add_draws(source, names, fits, results, settings)
-    return [
-        result._replace(
-            verdict=review(source, line, fit, result.row, result.verdict, settings, surveyed)
-        )
-        for line, fit, result in zip(inputs.lines, fits, results, strict=True)
-    ]
+    return fits, results
 
 
 def _row(
@@ -122,26 +145,14 @@ def _row(
     result: lag_grid.LineResult,
     settings: LagSettings,
 ) -> dict[str, Any]:
-    """The line's row of the lags table: the fit, and what follows from it."""
-    source.number("redshift")  # text in this column is an error, not a missing value
-    fit: dict[str, Any] = result.row | result.verdict.columns(flags=True)
-    lag = fit["lag_lo"], fit["lag"], fit["lag_hi"]
-    leads = result.verdict.has("leads")
-    sized = size_and_mass(source.meta, line.name, lag, settings.masses(), line.band, leads)
-    for note in sized.notes:
-        source.note(note)
-    row: dict[str, Any] = dict.fromkeys(TABLES["lags"][1:], math.nan)
-    row |= {"line": line.name, "lag_expected": line.expected} | fit | sized.columns
-    return row | {
-        "line_band": line.band,
+    fit = result.row | dict(zip(VELOCITIES, line.velocities, strict=True))
+    names, expected = (line.name, line.band), Expected(line.expected, line.origin)
+    return lag_row(source, names, fit, result.verdict, line.prior, expected, settings.masses()) | {
         "continuum_band": continuum,
         "method": settings.method,
-        "lag_prior": line.prior.shape,
-        "lag_prior_source": line.origin if line.prior.shape == "lognormal" else "",
-        "lag_range_min": line.prior.lo,
-        "lag_range_max": line.prior.hi,
         "pure_line": int(settings.pure_line),
         "detrend": settings.detrend,
+        "detrend_seasons": int(settings.detrend_seasons),
         **season_columns(source),
     }
 

@@ -1,39 +1,36 @@
 """Measure an object's lags by cross-correlation, with resampled errors and simulated controls."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from revmap_cli.dataset import Source
 from revmap_cli.errors import ObjectError
-from revmap_cli.numerics import simulate
 from revmap_cli.numerics.curves.lightcurve import LightCurve
 from revmap_cli.numerics.curves.trends import Trend
+from revmap_cli.numerics.gp.dense import trend_basis
 from revmap_cli.numerics.lags import correlation
 from revmap_cli.numerics.lags.correlation import Trials, find_peak, highest
-from revmap_cli.numerics.lags.line_verdict import overlap
+from revmap_cli.numerics.lags.false_alarm import false_alarm
+from revmap_cli.numerics.lags.line_verdict import MOST_FALSE_ALARM, by_chance, overlap
 from revmap_cli.numerics.lags.posterior import LEVELS
 from revmap_cli.numerics.lags.responses import Response
 from revmap_cli.numerics.lags.verdicts import Verdict, detected, suspect, unconstrained
-from revmap_cli.numerics.models.sffit.structure import StructureFit, fit_structure
-from revmap_cli.numerics.progress import Steps
+from revmap_cli.numerics.models.pure_line.rival import Rival
+from revmap_cli.numerics.models.pure_line.unrelated import unrelated_lines
+from revmap_cli.numerics.progress import Steps, counted
 from revmap_cli.settings.lagfit import LagSettings
 from revmap_cli.stages.lagfit.grid import LineResult
 from revmap_cli.stages.lagfit.inputs import LagInputs, LineInput
 
 ESTIMATORS = {"iccf": correlation.iccf, "ccf-acf": correlation.ccf_minus_acf}
-# Real curves can be smoother than the simulated walks, and so match by chance more often.
-_FALSE_ALARM = 0.01
 # Odds of 20 to 1 on the sign of the lag, as the likelihood asks.
 _WRONG_SIGN = 0.05
-_NULL_TRIALS = 400
 _FEWEST_TRIALS = 50
 _MOST_FAILED = 0.2
 _LEAST_OVERLAP = 0.1
-# Curves are put at this rms, in magnitudes, where the structure function's priors are mild.
-_RMS = 0.1
 
 
 def correlate_lines(source: Source, inputs: LagInputs, settings: LagSettings) -> list[LineResult]:
@@ -44,34 +41,29 @@ def correlate_lines(source: Source, inputs: LagInputs, settings: LagSettings) ->
         source.note("ccf-acf takes out a continuum that a --pure-line lacks; iccf suits it better")
     if settings.trials < _FEWEST_TRIALS:
         source.note(f"with fewer than {_FEWEST_TRIALS} --trials, the errors and verdict are rough")
-    continuum = _standard(inputs.continuum)
+    continuum = correlation.merge_repeats(inputs.continuum)
     return [_correlate(source, continuum, line, settings) for line in inputs.lines]
 
 
 def correlogram(
-    continuum: LightCurve, line: LightCurve, lo: float, hi: float, settings: LagSettings
+    continuum: LightCurve, line: LightCurve, lo: float, hi: float, trend: Trend, method: str
 ) -> tuple[np.ndarray, np.ndarray]:
     """Lags of both signs, and the method's correlation at them. Times must not repeat."""
     # Every epoch is a knot of the interpolation, so here those within a night count too.
     cadence = min(float(np.median(np.diff(c.time))) for c in (continuum, line))
     span = max(line.time[-1] - continuum.time[0], continuum.time[-1] - line.time[0])
     lags = correlation.lag_nodes(lo, hi, cadence, span)
-    whole = [Trials.of(c.time, c.flux, trend=Trend(settings.detrend)) for c in (continuum, line)]
-    return lags, ESTIMATORS[settings.method](whole[0], whole[1], lags)[:, 0]
-
-
-def _standard(curve: LightCurve) -> LightCurve:
-    scale = np.std(curve.flux) / _RMS
-    scaled = LightCurve(curve.time, (curve.flux - curve.flux.mean()) / scale, curve.error / scale)
-    return correlation.merge_repeats(scaled)
+    whole = [Trials.of(c.time, c.flux, trend=trend) for c in (continuum, line)]
+    return lags, ESTIMATORS[method](whole[0], whole[1], lags)[:, 0]
 
 
 def _correlate(
     source: Source, continuum: LightCurve, line: LineInput, settings: LagSettings
 ) -> LineResult:
-    curve, lo, hi = _standard(line.curve), line.prior.lo, line.prior.hi
+    curve, lo, hi = correlation.merge_repeats(line.curve), line.prior.lo, line.prior.hi
+    trend = line.trend
     estimator, rng = ESTIMATORS[settings.method], source.rng(settings.seed, f"ccf {line.band}")
-    lags, observed = correlogram(continuum, curve, lo, hi, settings)
+    lags, observed = correlogram(continuum, curve, lo, hi, trend, settings.method)
     searched = (lags >= lo) & (lags <= hi)
     peak = find_peak(lags, observed, searched)
     if math.isnan(peak.lag):
@@ -83,11 +75,9 @@ def _correlate(
 
     ahead = searched & (lags > 0) if hi > 0 else searched
     centroids, reverse = [], []
-    # A trial's cost goes with the lags that it tries.
-    work = settings.trials * len(lags) + _NULL_TRIALS * searched.sum()
-    with Steps("cross-correlating", work) as steps:
+    with Steps("cross-correlating", settings.trials * len(lags)) as steps:
         # The sampling cancels in ccf-acf's difference only if the bands keep the same visits.
-        trend, paired = Trend(settings.detrend), settings.method == "ccf-acf"
+        paired = settings.method == "ccf-acf"
         for pair in correlation.resampled(continuum, curve, settings.trials, rng, trend, paired):
             trials = estimator(*pair, lags)
             centroids += list(find_peak(lags, trials, searched).centroid)
@@ -95,12 +85,14 @@ def _correlate(
             side = np.where(np.isnan(best.centroid), best.lag, best.centroid)
             reverse += list(side <= 0 if hi > 0 else side >= 0)
             steps.advance(trials.size)
-        heights = []
-        for pair in _without_echo(continuum, curve, peak.lag, settings, rng):
-            trials = estimator(*pair, lags[searched])
-            heights.append(highest(trials))
-            steps.advance(trials.size)
-    chance = np.concatenate(heights)
+    draw = _without_echo(continuum, curve, peak.lag, trend, settings.method, rng)
+
+    def heights(count: int) -> np.ndarray:
+        sizes = counted(correlation.block_sizes(count, continuum, curve), "simulating")
+        return np.concatenate([highest(estimator(*draw(n), lags[searched])) for n in sizes])
+
+    # Fisher's transformation gives the heights a tail that can be extrapolated.
+    chance = false_alarm(float(_fisher(peak.height)), lambda count: _fisher(heights(count)))
 
     found = np.array(centroids)[np.isfinite(centroids)]
     if len(found):
@@ -115,13 +107,16 @@ def _correlate(
         lag_hi95=hi95,
         lag_centroid=peak.centroid,
         peak_correlation=peak.height,
-        false_alarm=(1 + np.sum(chance >= peak.height)) / (1 + len(chance)),
+        false_alarm=chance,
         reversed_share=float(np.mean(reverse)),
         failed_share=1 - len(found) / len(centroids),
     )
     seen = [overlap(continuum.time, curve.time, Response("delta", at)) for at in (lag, 0.0)]
     gap = seen[0] < _LEAST_OVERLAP * seen[1]
     verdict = _judge(row, lo, hi, gap, settings.method == "iccf" and not settings.pure_line)
+    if verdict.detected and settings.method == "ccf-acf":
+        words = "the peak is high, but this method's false alarms and errors are not calibrated"
+        verdict = unconstrained("uncalibrated", f"{words} (use --method grid)")
     if lag_lo < lo or lag_hi > hi:
         verdict = verdict.flagged("edge", words="the lag reaches beyond the edge of the lag range")
     if gap:
@@ -136,9 +131,13 @@ def _correlate(
     return LineResult(row, {"correlograms": table}, verdict)
 
 
+def _fisher(height: np.ndarray | float) -> np.ndarray:
+    return np.arctanh(np.clip(height, -0.9999, 0.9999))
+
+
 def _judge(row: dict[str, Any], lo: float, hi: float, gap: bool, diluted: bool) -> Verdict:
-    if row["false_alarm"] > _FALSE_ALARM:
-        return unconstrained("chance", "curves with no echo can give as high a peak")
+    if row["false_alarm"] > MOST_FALSE_ALARM:
+        return by_chance(row["false_alarm"])
     if row["reversed_share"] > 1 - _WRONG_SIGN:
         return suspect("leads", "negative lags correlate better: the line band seems to lead")
     if row["lag_hi"] < 0:
@@ -164,45 +163,32 @@ def _without_echo(
     continuum: LightCurve,
     line: LightCurve,
     lag: float,
-    settings: LagSettings,
+    trend: Trend,
+    method: str,
     rng: np.random.Generator,
-) -> Iterator[tuple[Trials, Trials]]:
-    """Pairs that vary as the data do, but hold no echo.
+) -> Callable[[int], tuple[Trials, Trials]]:
+    """A function that draws so many pairs which vary as the data do, but hold no echo.
 
-    For iccf, the real line meets unrelated continua. For ccf-acf, the line band is the
-    continuum with no delay, plus a walk of its own: as large as the part of the real band that
-    neither the continuum nor its echo at `lag` explains.
+    For iccf, the real continuum meets unrelated lines. For ccf-acf, the line band is the continuum
+    with no delay, plus variability of its own: as much as the part of the real band that neither
+    the continuum nor its echo at `lag` explains.
     """
-
-    def observe(curve: LightCurve, fit: StructureFit, flux: np.ndarray) -> Trials:
-        noise = np.hypot(curve.error, fit.noise)[:, None] * rng.standard_normal(flux.shape)
-        return Trials.of(curve.time, flux + noise, trend=Trend(settings.detrend))
-
-    def walks(time: np.ndarray, fit: StructureFit, size: int) -> np.ndarray:
-        node = rng.choice(len(fit.grid), size, p=fit.density / fit.density.sum())
-        sigma = np.exp(rng.normal(fit.ln_amplitude[node], fit.ln_amplitude_err[node]).clip(max=0))
-        return sigma * simulate.draw_walks(time, np.exp(fit.grid[node]), size, rng)
-
-    fit, sizes = (
-        fit_structure(continuum, "drw"),
-        correlation.block_sizes(_NULL_TRIALS, continuum, line),
+    real, trends = (
+        Trials.of(continuum.time, continuum.flux, trend=trend),
+        trend_basis(line.time, trend),
     )
-    if settings.method == "iccf":
-        real = Trials.of(line.time, line.flux, trend=Trend(settings.detrend))
-        for size in sizes:
-            yield observe(continuum, fit, walks(continuum.time, fit, size)), real
-        return
-    prompt, error = (np.interp(line.time, continuum.time, column) for column in continuum[1:])
-    terms = np.column_stack([prompt, np.interp(line.time - lag, continuum.time, continuum.flux)])
-    terms -= terms.mean(0)
-    gains = np.linalg.lstsq(terms, line.flux)[0]
-    if gains[1] <= 0:  # not an echo
-        gains = np.append(np.linalg.lstsq(terms[:, :1], line.flux)[0], 0)
-    gain = gains.sum()
-    left = LightCurve(line.time, line.flux - terms @ gains, np.hypot(line.error, gain * error))
-    rest = fit_structure(left, "drw")
-    time, index = np.unique(np.concatenate([continuum.time, line.time]), return_inverse=True)
-    for size in sizes:
-        first, second = np.split(walks(time, fit, size)[index], [len(continuum.time)])
-        own = walks(line.time, rest, size)
-        yield observe(continuum, fit, first), observe(line, rest, gain * second + own)
+    follows = np.zeros(len(line.time))
+    if method == "ccf-acf":
+        terms = np.column_stack([np.interp(line.time - at, *continuum[:2]) for at in (0, lag)])
+        terms -= terms.mean(0)
+        gains = np.linalg.lstsq(terms, line.flux)[0]
+        if gains[1] <= 0:  # not an echo
+            gains = np.append(np.linalg.lstsq(terms[:, :1], line.flux)[0], 0)
+        follows, line = gains.sum() * terms[:, 0], line._replace(flux=line.flux - terms @ gains)
+    rival = Rival(line, trends)
+
+    def draw(count: int) -> tuple[Trials, Trials]:
+        flux = follows[:, None] + unrelated_lines(rival, count, rng)
+        return real, Trials.of(line.time, flux, trend=trend)
+
+    return draw

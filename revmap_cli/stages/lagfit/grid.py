@@ -8,7 +8,6 @@ import numpy as np
 
 from revmap_cli.astro.magnitudes import MAG_PER_RELATIVE_FLUX
 from revmap_cli.dataset import Source, Table
-from revmap_cli.errors import ObjectError
 from revmap_cli.numerics.curves.lightcurve import LightCurve
 from revmap_cli.numerics.gp.interpolation import Interpolator
 from revmap_cli.numerics.gp.kernels import Kernel
@@ -76,18 +75,12 @@ def fitted_continuum(source: Source, inputs: LagInputs, settings: LagSettings) -
 
 def fit_lines(source: Source, inputs: LagInputs, settings: LagSettings) -> list[ScannedLine]:
     driver = fitted_continuum(source, inputs, settings)
-    try:
-        kernels = _draws(source, driver) if settings.sf_uncertainty else []
-        return [_fit_line(source, driver, kernels, line, settings) for line in inputs.lines]
-    except np.linalg.LinAlgError:
-        raise ObjectError(
-            "singular",
-            "the covariance is singular: check that the errors are not too small, or try "
-            "--bin-nightly or --model drw",
-        ) from None
+    kernels = kernel_draws(source, driver) if settings.sf_uncertainty else []
+    return [_fit_line(source, driver, kernels, line, settings) for line in inputs.lines]
 
 
-def _draws(source: Source, driver: Continuum) -> list[Kernel]:
+def kernel_draws(source: Source, driver: Continuum) -> list[Kernel]:
+    """Kernels that sample the structure function's posterior."""
     kernel = driver.kernel
     ranges = [
         (source.number(f"sf_{name}_lo"), source.number(f"sf_{name}_hi"))
@@ -116,7 +109,7 @@ def prepare(
     scale = line.size if disc else None
     continuum, kernel, seeing = driver
     model = echo_model(
-        continuum, curve, kernel, settings.detrend, settings.pure_line, scale, shares, seeing
+        continuum, curve, kernel, line.trend, settings.pure_line, scale, shares, seeing
     )
     if strength is None or not settings.extra_noise:
         return LagScan(model, strength, settings.extra_noise, priors)
@@ -136,7 +129,7 @@ def _fit_line(
     curve = bands.relative(source, line.curve, line.band, not settings.pure_line)
     strength = line.strength
     if strength is not None and np.isfinite(strength.date).any():
-        smooth = Interpolator(driver.curve, driver.kernel, settings.detrend, driver.seeing)
+        smooth = Interpolator(driver.curve, driver.kernel, line.trend, driver.seeing)
         strength = strength._replace(continuum=lambda t: 1 + smooth.mean(t) / MAG_PER_RELATIVE_FLUX)
     transfers = settings.transfers(fit=settings.pure_line or not (line.held or line.expected > 0))
     main = prepare(driver, curve, strength, line, settings)
@@ -164,8 +157,8 @@ def _fit_line(
 
 def delays(fit: ScannedLine, settings: LagSettings) -> Delays:
     """A broad band cannot tell one response from another, so all keep their prior weights."""
-    if settings.transfer == "sawtooth" and not settings.width and settings.extra_noise:
-        return Delays(fit.posterior)
+    if settings.extra_noise:
+        return Delays(fit.posterior, settings.family())
     return Delays(fit.posterior, Family({fit.transfers[0]: 1.0}))
 
 

@@ -11,8 +11,10 @@ from revmap_cli.astro.lines import known_line
 from revmap_cli.astro.pairs import UNSTATED_ERROR
 from revmap_cli.astro.wavelengths import XRAY_LIMIT, Passband, passbands
 from revmap_cli.dataset import Source
+from revmap_cli.dataset.source import rows_of
 from revmap_cli.errors import ObjectError
 from revmap_cli.numerics.curves.lightcurve import LightCurve
+from revmap_cli.numerics.curves.trends import Trend
 from revmap_cli.numerics.curves.visits import nightly_cadence
 from revmap_cli.numerics.lags.prior import LagPrior, LogUniform, range_from_sampling
 from revmap_cli.numerics.models.lagfit.line_strength import LineStrength
@@ -24,6 +26,9 @@ from revmap_cli.stages.sffit import continuum_band
 
 # The prior where no line fraction is known: from a trace to more than the continuum.
 _WIDE_FRACTION = (0.1, 0.6)
+# A velocity bin is searched from this share of its longest lag below zero.
+_BIN_LEAD = 0.25
+VELOCITIES = ("velocity", "velocity_min", "velocity_max")
 
 
 class LineInput(NamedTuple):
@@ -31,7 +36,8 @@ class LineInput(NamedTuple):
 
     `origin` says where `expected` came from. `pair` is the continuum band and the line band, and
     `held` the line that their curves put there. With a `disc`, the fit leaves the continuum's own
-    delay free about that value, which is a share of `size`, the lag of a typical line here.
+    delay free about that value, which is a share of `size`, the lag of a typical line here. A
+    velocity bin has `velocities`: its centre and its edges, in km/s.
     """
 
     name: str
@@ -45,6 +51,8 @@ class LineInput(NamedTuple):
     disc: float | None = None
     size: float = math.nan
     pair: tuple[Passband, Passband] = (Passband(math.nan, ""),) * 2
+    velocities: tuple[float, float, float] = (math.nan,) * 3
+    trend: Trend = Trend()
 
 
 class LagInputs(NamedTuple):
@@ -72,6 +80,7 @@ def lag_inputs(source: Source, settings: LagSettings, known: Known | None = None
         source.note("line, lag_expected and line_fraction were meant for another band")
     survey, names = settings.filters or source.text("survey"), source.bands
     seen = dict(zip(names, passbands(names, survey, known.wavelengths, known.filters), strict=True))
+    measured = {row.text("band"): row for row in rows_of(source.tables.get("line_curves", {}))}
     lines = []
     for name in line_bands:
         curve = bands.checked_curve(source, name, settings.bin_nightly)
@@ -81,10 +90,17 @@ def lag_inputs(source: Source, settings: LagSettings, known: Known | None = None
                 f"bands {band} and {name} do not overlap in time; check the origin of their times",
             )
         label, pair = source.text("line") if name == main else "", (seen[band], seen[name])
+        part = measured.get(name, Source({}))
+        centre, blue, red = (part.number(column) for column in VELOCITIES)
+        label = label if math.isnan(centre) else ""
         fitted = settings.method in ("grid", "mcmc") and not settings.pure_line
         held, share = _held(source, label, pair) if fitted else ("", math.nan)
-        lag = _expected(source, settings, known.surveyed, name, held or label or name, bool(held))
+        line = held or label or part.text("line") or name
+        lag = _expected(source, settings, known.surveyed, name, line, bool(held))
         prior = _prior(source, settings, lag.lag, continuum, curve, bool(held))
+        if math.isfinite(centre) and not settings.lag_range:
+            # Gas in front of the nucleus answers at once, so a bin's lag may well be zero.
+            prior = LagPrior(-_BIN_LEAD * prior.hi, prior.hi)
         strength, disc = None, None
         if fitted:
             strength, stated = _strength(source, settings, name, label, name == main)
@@ -110,9 +126,12 @@ def lag_inputs(source: Source, settings: LagSettings, known: Known | None = None
                 disc.delay if disc else None,
                 size,
                 pair,
+                (centre, blue, red),
             )
         )
-    return LagInputs(band, continuum, lines)
+    times = continuum.time, *(line.curve.time for line in lines)
+    trend = Trend.of(settings.detrend, settings.detrend_seasons, *times)
+    return LagInputs(band, continuum, [line._replace(trend=trend) for line in lines])
 
 
 def _held(source: Source, label: str, pair: tuple[Passband, Passband]) -> tuple[str, float]:
@@ -135,7 +154,11 @@ def _expected(
 
 
 def _line_bands(source: Source, settings: LagSettings, continuum: str) -> list[str]:
-    named = list(settings.line_bands) or [band for band in [source.text("line_band")] if band]
+    named = list(settings.line_bands)
+    if not named and settings.pure_line and "line_curves" in source.tables:
+        present = set(source.bands) - {continuum}
+        named = [band for band in source.tables["line_curves"]["band"].tolist() if band in present]
+    named = named or [band for band in [source.text("line_band")] if band]
     if continuum in named:
         raise ObjectError(
             "no_band",

@@ -1,18 +1,44 @@
 """The parts of a lag fit that draw samples: by emcee, from the grid, and for several lags."""
 
+from typing import Any
+
 import numpy as np
 
-from revmap_cli.dataset import Source, Table, concat_tables
-from revmap_cli.numerics.lags.posterior import LEVELS, Estimate
+from revmap_cli.dataset import Source, Table
+from revmap_cli.numerics.lags.chains import Chains, Lengths
+from revmap_cli.numerics.lags.family import REPORTED, delay_columns
 from revmap_cli.numerics.models.lagfit import mcmc
 from revmap_cli.numerics.models.lagfit.draws import draw
 from revmap_cli.numerics.models.lagfit.joint import JointModel, core_covariance, joint_lags
 from revmap_cli.settings.lagfit import LagSettings
-from revmap_cli.stages.lagfit.grid import LineResult
+from revmap_cli.stages.lagfit.grid import LineResult, delays
 
 _FEWEST_EFFECTIVE = 30
 # The fewest and most steps that emcee takes by itself.
 _STEPS = (800, 20_000)
+
+
+def lengths(settings: LagSettings) -> Lengths:
+    steps = (settings.steps, 0) if settings.steps else _STEPS
+    return Lengths(settings.walkers, settings.burn, *steps)
+
+
+def chain_columns(source: Source, chains: Chains, core: np.ndarray, drawn: Table) -> dict[str, Any]:
+    """A line's columns, from samples of its core's delay and of its mean and median."""
+    if not chains.converged:
+        source.note("emcee has not converged (see mcmc_autocorr); raise --steps")
+    return {
+        **delay_columns(*(np.quantile(drawn[name], REPORTED) for name in ("lag", "lag_median"))),
+        "lag_map": core[chains.ln_posterior.argmax()],
+        "mcmc_acceptance": chains.acceptance,
+        "mcmc_autocorr": chains.autocorrelation,
+        "mcmc_converged": int(chains.converged),
+    }
+
+
+def chain_table(chains: Chains, drawn: Table) -> Table:
+    step, walker = np.indices(chains.ln_posterior.shape).reshape(2, -1)
+    return {"step": step, "walker": walker, "ln_posterior": chains.ln_posterior.ravel(), **drawn}
 
 
 def add_mcmc(
@@ -24,34 +50,16 @@ def add_mcmc(
 ) -> None:
     """Replace the grid's lags by emcee's. The controls stay the grid's."""
     rng = source.rng(settings.seed, "mcmc")
-    steps, most = (settings.steps, 0) if settings.steps else _STEPS
-    chains = mcmc.sample(fits, settings.walkers, settings.burn, steps, rng, most)
-    if not chains.converged:
-        source.note("emcee has not converged (see mcmc_autocorr); raise --steps")
-    kept = []
-    for name, samples, result in zip(names, chains.samples, results, strict=True):
-        lags = samples["lag"].ravel()
-        lo, median, hi, lo95, hi95 = np.quantile(lags, [*LEVELS, 0.025, 0.975])
-        result.row.update(
-            Estimate(lo, median, hi, lags[chains.ln_posterior.argmax()]).columns("lag"),
-            lag_lo95=lo95,
-            lag_hi95=hi95,
-            mcmc_acceptance=chains.acceptance,
-            mcmc_autocorr=chains.autocorrelation,
-            mcmc_converged=int(chains.converged),
-        )
-        step, walker = np.indices(chains.ln_posterior.shape).reshape(2, -1)
-        columns = {"ln_posterior": chains.ln_posterior, **samples}
-        kept.append(
-            {"line": np.full(len(step), name), "step": step, "walker": walker}
-            | {column: values.ravel() for column, values in columns.items()}
-        )
-    if settings.keep_chains:
-        source.tables["chains"] = concat_tables(kept)
+    chains, lines = mcmc.sample(fits, lengths(settings), rng)
+    for fit, sampled, result in zip(fits, lines, results, strict=True):
+        drawn = sampled | delays(fit, settings).given(sampled["lag"], rng)
+        result.row.update(chain_columns(source, chains, sampled["lag"], drawn))
+        if settings.keep_chains:
+            result.tables["chains"] = chain_table(chains, drawn)
     if len(fits) > 1:
-        draws = np.array([samples["lag"].ravel() for samples in chains.samples])
+        draws = np.array([sampled["lag"] for sampled in lines])
         even = np.full(draws.shape[1], 1 / draws.shape[1])
-        source.tables["covariances"] = _covariances(names, core_covariance(draws, even)[1])
+        source.tables["covariances"] = covariance_table(names, core_covariance(draws, even)[1])
 
 
 def add_joint(
@@ -77,7 +85,7 @@ def add_joint(
         result.row.update(
             lag_joint=median, lag_joint_lo=lo, lag_joint_hi=hi, joint_samples=effective
         )
-    source.tables["covariances"] = _covariances(names, covariance)
+    source.tables["covariances"] = covariance_table(names, covariance)
 
 
 def add_draws(
@@ -89,11 +97,12 @@ def add_draws(
 ) -> None:
     """Add samples of each line's own posterior."""
     for name, fit, result in zip(names, fits, results, strict=True):
-        drawn = draw(fit, settings.samples, source.rng(settings.seed, f"samples {name}"))
+        drawn = draw(fit, settings.samples, rng := source.rng(settings.seed, f"samples {name}"))
+        drawn |= delays(fit, settings).given(drawn["lag"], rng)
         result.tables["samples"] = {"sample": np.arange(settings.samples), **drawn}
 
 
-def _covariances(names: list[str], covariance: np.ndarray) -> Table:
+def covariance_table(names: list[str], covariance: np.ndarray) -> Table:
     sigma = np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
     return {
         "line": np.repeat(names, len(names)),

@@ -34,7 +34,7 @@ def test_a_tail_that_the_data_favour_moves_the_mean_and_hardly_the_median():
     found = delays.columns()
     assert found["lag"] == pytest.approx(10 * (0.67 + 0.33 * 6), rel=0.02)
     assert 10 < found["lag_median"] < 14
-    drawn = delays.draw(4000, np.random.default_rng(0))
+    drawn = delays.given(np.full(4000, 10.0), np.random.default_rng(0))
     assert np.median(drawn["lag"]) == pytest.approx(found["lag"], rel=0.01)
 
 

@@ -3,22 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import log_ndtr
 
+from revmap_cli.numerics.lags.chains import Chains, Lengths, run_chains
 from revmap_cli.numerics.lags.line_verdict import LagPosterior
 from revmap_cli.numerics.lags.responses import Transfer
 from revmap_cli.numerics.models.lagfit.joint import JointModel
 from revmap_cli.numerics.models.lagfit.lagscan import LagScan, Profile, best_fit, resample
 from revmap_cli.numerics.models.lagfit.parameters import FRACTION, PARAMETERS
-from revmap_cli.numerics.progress import Steps
-
-# A shorter chain cannot measure its own autocorrelation time, and reports one near zero.
-_FEWEST_STEPS = 200
-# emcee trusts an autocorrelation time only from a chain this many times as long.
-AUTOCORRELATION_TIMES = 50
 
 
 class ScannedLine(NamedTuple):
@@ -36,16 +32,6 @@ class ScannedLine(NamedTuple):
     @property
     def ill_conditioned(self) -> bool:
         return self.scan.ill_conditioned
-
-
-class Chains(NamedTuple):
-    """For each line, each parameter's samples (steps, walkers); and how far to trust them."""
-
-    samples: list[dict[str, np.ndarray]]
-    ln_posterior: np.ndarray
-    acceptance: float
-    autocorrelation: float
-    converged: bool
 
 
 class _Target:
@@ -89,25 +75,10 @@ class _Target:
         return lag[0], transfer, point, ln_prior + self.prior.ln_density(vector[:1])[0]
 
 
-def has_converged(steps: int, autocorrelation: float) -> bool:
-    """Written so that a NaN time, from a walker that never moved, fails."""
-    return steps >= AUTOCORRELATION_TIMES * autocorrelation and steps >= _FEWEST_STEPS
-
-
 def sample(
-    lines: Sequence[ScannedLine],
-    walkers: int,
-    burn: int,
-    steps: int,
-    rng: np.random.Generator,
-    most_steps: int = 0,
-) -> Chains:
-    """`walkers` is raised where emcee needs more: to twice the number of parameters, and two.
-
-    Chains that have not converged after `steps` go on, up to `most_steps`.
-    """
-    import emcee
-
+    lines: Sequence[ScannedLine], lengths: Lengths, rng: np.random.Generator
+) -> tuple[Chains, list[dict[str, np.ndarray]]]:
+    """The chains of all the lines together, and each line's samples of each of its parameters."""
     targets = [_Target(line) for line in lines]
     joint = JointModel([line.scan.model for line in lines])
     cuts = np.cumsum([len(target.names) for target in targets])
@@ -120,30 +91,13 @@ def sample(
         responses = [transfer.at(lag) for lag, transfer, _, _ in parts]
         return ln_prior + joint.ln_like(responses, [part[2] for part in parts])
 
-    walkers = max(walkers, 2 * cuts[-1] + 2)
-    start = np.array([np.concatenate([t.start(rng) for t in targets]) for _ in range(walkers)])
-    sampler = emcee.EnsembleSampler(walkers, cuts[-1], ln_posterior)
-    # emcee ignores, in silence, any random state but a RandomState's own tuple.
-    seeded = np.random.RandomState(rng.integers(2**32)).get_state()
-    state = emcee.State(start, random_state=seeded)
-    with Steps("sampling", burn + steps) as count:
-        while True:
-            more = burn + steps - sampler.iteration
-            for last in sampler.sample(state, iterations=more, skip_initial_state_check=True):
-                state = last
-                count.advance()
-            chain = sampler.get_chain(discard=burn)
-            with np.errstate(invalid="ignore"):
-                longest = float(np.max(emcee.autocorr.integrated_time(chain, tol=0)))
-            converged = has_converged(steps, longest)
-            if converged or steps >= most_steps or not np.isfinite(longest):
-                break
-            # The measured time grows with a short chain, so aim beyond it.
-            steps = min(int(1.3 * max(AUTOCORRELATION_TIMES * longest, steps)) + 1, most_steps)
-            count.total = burn + steps
-    samples = []
-    for target, part in zip(targets, np.split(chain, cuts[:-1], axis=2), strict=True):
-        samples.append(dict(zip(target.names, np.moveaxis(part, 2, 0), strict=True)))
+    def start() -> np.ndarray:
+        return np.concatenate([target.start(rng) for target in targets])
+
+    each = partial(np.apply_along_axis, ln_posterior, 1)
+    chains, samples = run_chains(each, start, int(cuts[-1]), lengths, rng), []
+    parts = np.split(chains.samples.reshape(-1, cuts[-1]).T, cuts[:-1])
+    for target, part in zip(targets, parts, strict=True):
+        samples.append(dict(zip(target.names, part, strict=True)))
         samples[-1]["lag"] = target.prior.to_lag(samples[-1]["lag"])
-    acceptance = float(sampler.acceptance_fraction.mean())
-    return Chains(samples, sampler.get_log_prob(discard=burn), acceptance, longest, converged)
+    return chains, samples
