@@ -119,6 +119,9 @@ def cases(inputs):
     def lines(count):
         return {"pure_line": True, "line_band": [f"line{k}" for k in range(count)]}
 
+    def one_line(epochs):
+        return campaign(epochs=epochs, bands=1, lines=1)
+
     def pairs(count):
         return copies(inputs.pairs, count)
 
@@ -157,8 +160,9 @@ def cases(inputs):
         Case("lagfit", "objects", 20, pairs),
         Case("lagfit", "epochs", 300, lambda n: inputs.long_pairs(n)[:1]),
         Case("lagfit", "lines", 1, lambda n: campaign(bands=1, lines=n), lines),
+        Case("lagfit", "epochs of a line", 100, one_line, lambda n: lines(1)),
         Case("ensemble", "objects", 100, lags),
-        Case("forecast", "objects", 1, pairs, lambda n: {"mocks": 3}),
+        Case("forecast", "objects", 1, pairs, lambda n: {"mocks": 2}),
         Case("echo", "objects", 50, lambda n: copies(inputs.quasars, n)),
         Case("echo", "epochs", 150, inputs.long_quasars),
         Case("stack", "objects", 200, scores, lambda n: {"controls": False}),
@@ -196,7 +200,7 @@ def _measured(bench, case):
         path = "" if data is None else f"in{size}.{'csv' if case.text else 'h5'}"
         if path:
             rm.write(data, bench.folder / path, table="photometry" if case.text else None)
-        output = {"output": f"{case.tool}-{case.axis}-{size}.h5"}
+        output = {"output": f"{case.tool}-{case.axis.replace(' ', '-')}-{size}.h5"}
         cost = bench.cost(f"rm-{case.tool} {path} {' '.join(_flags(output | options))}")
         shell.append((cost.cpu, cost.megabytes))
         runs.append((path, options))
