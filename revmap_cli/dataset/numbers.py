@@ -8,8 +8,8 @@ def counted(count: float, noun: str) -> str:
 
 
 def chance(probability: float) -> str:
-    """A false-alarm probability. Below 0.001 no simulation checks its digits."""
-    return "<0.001" if probability < 0.001 else f"{probability:#.2g}"
+    """A false-alarm probability. A thousand simulations cannot tell how far below 0.001 it is."""
+    return "<0.001" if probability <= 0.001 else f"{probability:#.2g}"
 
 
 def evened(above: float, below: float) -> tuple[float, float]:

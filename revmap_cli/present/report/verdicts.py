@@ -91,7 +91,7 @@ def _bands(one: Dataset, prefix: str) -> Iterator[Html]:
         remarks = [
             *said.trends(found),
             *map(said.slow_part, found),
-            zero and f"In {zero} the lag is well bounded, but not clearly different from zero.",
+            zero and f"In {zero}, the centroid, mean or median lag may be zero. Quote it anyway.",
         ]
         yield _card("measured", f"{claim}-frame days: {lags}.", *remarks)
     if disc := said.disc(source):

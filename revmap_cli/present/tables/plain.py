@@ -37,7 +37,7 @@ def as_text(found: Results) -> str:
     found, room = found.to_print(), shutil.get_terminal_size().columns
     columns: dict[str, list[str]] = {}
     left, letters = room + 2, lettered(found.marks)
-    for name in dict.fromkeys(n for n in (*found.vital, *found.shown) if n in found.shown):
+    for name in dict.fromkeys((*found.vital, *found.shown)):
         field = found.fields[name]
         cells = [_cell(found, name, row) for row in range(table_length(found.table))]
         for row, marked, note in found.marks:
@@ -49,7 +49,9 @@ def as_text(found: Results) -> str:
         if len(columns) < 3 or width + 2 <= left:
             pad = str.ljust if field.decimals is None else str.rjust
             columns[name], left = [pad(cell, width) for cell in column], left - width - 2
-    order = [name for name in found.shown if name in columns]
+    if not {"chi2", "dof"} <= columns.keys():  # Either says nothing without the other.
+        columns = {name: cells for name, cells in columns.items() if name not in ("chi2", "dof")}
+    order = [name for name in found.fields if name in columns]
     lines = ["  ".join(row).rstrip() for row in zip(*(columns[n] for n in order), strict=True)]
 
     notes = [f"{n}: {found.fields[n].meaning}." for n in order if found.fields[n].unit == "d"]

@@ -32,6 +32,7 @@ from revmap_cli.stages.table.fields import (
 FIELDS = {
     "object_id": Field("Object", "Object identifier"),
     "line": Field("Line", "Emission line"),
+    "velocity": Field("", "Centre of a velocity bin; empty for a whole line", "km/s", 0),
     "velocity_min": Field(r"$v_{\rm min}$", "Blue edge of a velocity bin", "km/s", 0),
     "velocity_max": Field(r"$v_{\rm max}$", "Its red edge", "km/s", 0),
     "method": Field("Method", "How the lag was measured"),
@@ -50,7 +51,6 @@ FIELDS = {
     "chi2": Field(r"$\chi^2$", "χ² of the fit, with the stated errors", "", 0),
     "dof": Field(r"$\nu$", "Its degrees of freedom", "", 0),
     "verdict": Field("Verdict", "Verdict: detected, unconstrained or suspect"),
-    "velocity": Field("", "Centre of a velocity bin; empty for a whole line", "km/s", 0),
     "relation": Field("", "The relation behind r_relation"),
     "fwhm_err": Field("", "Error of fwhm", "km/s", 0),
     "sigma_line_err": Field("", "Error of sigma_line", "km/s", 0),
@@ -62,7 +62,7 @@ FIELDS = {
     "mass_doubt": Field("", "Why log_mbh is left out, or is no measurement"),
 }
 _VITAL = (
-    *("object_id", "line", "verdict", "method", "velocity_min", "velocity_max", "lag"),
+    *("object_id", "line", "verdict", "method", "velocity", "lag"),
     *("false_alarm", "log_mbh", "lag_median", "chi2", "dof", "sigma_line", "virial_product"),
     *("fwhm", "r_blr"),
 )
@@ -125,7 +125,8 @@ def results(
     if "velocity_min" in shown:
         notes.append("A row with no velocities is for the whole line.")
     notes += [*telescope_notes(untied), INTERVALS, ONLY_DETECTED]
-    return Results(table, used, left_out, fields, caption, shown, _VITAL, notes, _marks(table))
+    vital = [n for n in _VITAL if n in shown or (n == "velocity" and filled(table[n]))]
+    return Results(table, used, left_out, fields, caption, shown, vital, notes, _marks(table))
 
 
 def _side_by_side(table: Table) -> Table:
