@@ -144,7 +144,7 @@ def as_aastex(found: Results) -> str:
         r"\startlongtable" if count > _LONG else "",
         rf"\begin{{deluxetable*}}{{{alignment}}}",
         r"\tabletypesize{\scriptsize}",
-        r"\setlength{\tabcolsep}{2pt}" if len(fields) > _WIDE else "",
+        rf"\setlength{{\tabcolsep}}{{{38 / len(fields):.1f}pt}}" if len(fields) > _WIDE else "",
         rf"\tablecaption{{{prose_tex(found.caption)}}}",
         r"\tablehead{" + " \\\\\n".join(heads) + "}",
         r"\colnumbers",

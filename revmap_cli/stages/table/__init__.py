@@ -101,6 +101,5 @@ def _filled(sheet: Sheet, data: Dataset, left_out: Counter[str]) -> Results:
     elif "bin" in shown and (by := data[0].text("bin_by")):
         caption += f", in bins of {by}"
     notes, marks = list(sheet.notes(data, table)), list(sheet.marks(table))
-    return Results(
-        table, "", left_out, fields, caption, shown, sheet.vital, notes, marks, sheet.stub
-    )
+    vital = [name for name in sheet.vital if name in shown]
+    return Results(table, "", left_out, fields, caption, shown, vital, notes, marks, sheet.stub)

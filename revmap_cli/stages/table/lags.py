@@ -81,6 +81,7 @@ def results(
 ) -> Results:
     """With no `relation`, each line has its own. Doubtful masses are left out unless included."""
     parts, left_out, untied = [], Counter[str](), []
+    from_spectra = False
     for batch in batches:
         if batch.kind != "objects":
             what = "an ensemble" if batch.kind == "ensemble" else "a stack"
@@ -94,6 +95,7 @@ def results(
             if not fitted:
                 left_out["not fitted" if source.ok else source.text("status")] += 1
         parts.append(table_from_rows(rows))
+        from_spectra |= "line_widths" in batch.tables
     empty = table_from_rows([_row(Source({}), {}, relation, False)])
     table = concat_tables([{name: column[:0] for name, column in empty.items()}, *parts])
     if left_out and not table_length(table):
@@ -116,6 +118,8 @@ def results(
         if facts := " and ".join(_OF_OBJECT[name].format(table[name][0]) for name in once):
             notes.insert(0, f"The object has {facts}.")
         shown = [name for name in shown if name not in ("object_id", *once)]
+    if from_spectra and "given" not in table["width_source"]:
+        notes.append("The FWHM is that of the mean spectrum, and σ_line that of the rms spectrum.")
     if "false_alarm" in shown:
         limit = f"a false-alarm probability of at most {MOST_FALSE_ALARM:g}"
         notes.append(f"A detection needs {limit}, and has to beat every rival to an echo too.")
