@@ -100,6 +100,19 @@ def despiked(flux: np.ndarray, error: np.ndarray) -> np.ndarray:
     return flux - miss[:, 0] * (np.abs(miss[:, 0]) > _SPIKE * np.maximum(error, scatter))
 
 
+def in_sudden_change(flux: np.ndarray, error: np.ndarray, epochs: np.ndarray) -> np.ndarray:
+    """Which of one curve's `epochs` are the peak of a flare, or lie on a steep rise or fall.
+
+    A stationary process takes these for outliers, but they are what best measures a lag.
+    """
+    near = flux[np.clip(epochs + np.arange(-3, 4)[:, None], 0, len(flux) - 1)]
+    low, high = np.sort([np.median(near[:3], axis=0), np.median(near[4:], axis=0)], axis=0)
+    margin, inner = _FLANK * error[epochs], (epochs > 1) & (epochs < len(flux) - 2)
+    between = inner & (low - margin < near[3]) & (near[3] < high + margin)
+    curve = flux[:, None], error[:, None], np.ones((len(flux), 1), bool)
+    return between | _on_flare(*curve, (epochs, np.zeros_like(epochs)))
+
+
 def _on_flare(
     y: np.ndarray, noise: np.ndarray, real: np.ndarray, epochs: tuple[np.ndarray, ...]
 ) -> np.ndarray:

@@ -17,6 +17,7 @@ from revmap_cli.numerics.gp import drw
 from revmap_cli.numerics.gp.kernels import KERNELS, Kernel
 from revmap_cli.numerics.gp.laplace import Peak
 from revmap_cli.numerics.gp.outliers import outlier_variance, widen
+from revmap_cli.numerics.gp.screen import in_sudden_change
 from revmap_cli.numerics.lags.posterior import (
     Estimate,
     cubic,
@@ -76,6 +77,8 @@ def widen_outliers(curve: LightCurve, extra: bool = True) -> tuple[LightCurve, f
     walk = refit(None, added)
     if extra:
         walk, _, added = widen(walk, added, judge, refit, 5)
+    if len(found := np.flatnonzero(added)):
+        added[found[in_sudden_change(curve.flux, curve.error, found)]] = 0
     sigma, white = walk
     widened = np.where(added > 0, np.sqrt(curve.error**2 + added), curve.error)
     return curve._replace(error=widened), sigma, tau, white

@@ -76,3 +76,12 @@ def test_a_long_curves_outliers_are_all_found_whatever_their_sizes():
     flux[wild] += np.geomspace(0.1, 2, 12)
     widened = widen_outliers(LightCurve(time, flux, np.full(12_000, 0.01)))[0]
     assert (widened.error[wild] > 0.05).all()
+
+
+def test_a_flare_keeps_its_errors_and_a_spike_does_not():
+    rng, time = np.random.default_rng(0), np.arange(120.0)
+    flux = rng.normal(0, 0.01, 120) + 0.5 * (time >= 40) * np.exp(-np.abs(time - 40) / 3)
+    flux[[90, 91]] += 0.2, 0.4
+    flux[20] += 0.3
+    widened = widen_outliers(LightCurve(time, flux, np.full(120, 0.01)))[0].error > 0.01
+    assert widened[[20, 90, 91]].all() and not widened[35:50].any()
