@@ -79,8 +79,9 @@ def test_no_printed_column_is_empty(fit, name):
 
 def test_the_observations_need_no_fit():
     time, flux = 59000 + 2.0 * np.arange(40), 100 + 10.0 * (-1) ** np.arange(40)
-    data = rm.from_arrays({"g": (time, flux, np.full(40, 6.0))}, name="q", unit="uJy")
-    [row] = table = rm.table(data, table="observations")
+    bands = {"g": (time, flux, np.full(40, 6.0)), "K": (time[:1], flux[:1], [1.0])}
+    row, once = table = rm.table(rm.from_arrays(bands, name="q", unit="uJy"), table="observations")
+    assert once["n_epochs"] == 1 and np.isnan([once["cadence"], once["f_var"]]).all()
     assert (row["n_epochs"], row["cadence"], row["mean_flux"], row["mjd_last"]) == (
         40,
         2,

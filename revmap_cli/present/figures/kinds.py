@@ -37,7 +37,7 @@ KINDS = {
     "triangle": Kind("joint posterior of the lag and the line's strength", "lagfit.triangle"),
     "gaps": Kind("histogram of epoch gaps, with the recovery curve", "forecast.gaps"),
     "correlogram": Kind(
-        "each band's light curve, cross-correlation and centroids; or a line's",
+        "light curves, cross-correlations and their centroids",
         "lagfit.correlogram",
     ),
     "intercal": Kind("each telescope's light curve, before and after", "intercal.before_after"),

@@ -179,7 +179,7 @@ def draw_control(
     ax: Axes, x: np.ndarray, ln_like: np.ndarray, values: Source, logarithmic: bool
 ) -> None:
     """`ln_like` is (2, len(x)), for positive and for negative lags."""
-    ax.axhline(0, color=style.GREY, lw=0.7, label="no line")
+    ax.axhline(0, color=style.GREY, lw=0.7, label="no echo")
     ax.plot(x, ln_like[0], color=style.BLUE, label="line follows (+lag)", gid="positive")
     ax.plot(x, ln_like[1], "--", color=style.RED, label="control (−lag)", gid="negative")
     style.log_axes(ax, "x" if logarithmic else "")
@@ -188,8 +188,8 @@ def draw_control(
     bottom = max(min(ln_like.min(), -1.0), lower_peak - max(10.0, 0.3 * (top - lower_peak)))
     ax.set_ylim(bottom - 0.05 * (top - bottom), top + 0.3 * (top - bottom))
     ax.set_xlim(x[0], x[-1])
-    ax.set_ylabel(f"{style.LN} likelihood over no line")
-    odds = {"no line": values.number("ln_bayes"), "−lag": values.number("ln_asymmetry")}
+    ax.set_ylabel(f"{style.LN} likelihood over no echo")
+    odds = {"no echo": values.number("ln_bayes"), "−lag": values.number("ln_asymmetry")}
     words = [f"{value:.1f} over {name}" for name, value in odds.items() if math.isfinite(value)]
     if words:
         ax.set_title(

@@ -81,7 +81,7 @@ def draw_controls(ax: Axes, rows: Table) -> None:
             getattr(ax, f"set_{name}scale")("symlog", linthresh=10)
             getattr(ax, f"{name}axis").set_major_formatter("{x:g}")
     ax.set(
-        xlabel=f"{style.LN} evidence over no line", ylabel=f"{style.LN} evidence over negative lags"
+        xlabel=f"{style.LN} evidence over no echo", ylabel=f"{style.LN} evidence over negative lags"
     )
     style.legend(ax, fontsize=6.5)
 
@@ -98,6 +98,11 @@ def _left_out(rows: Table) -> str:
 
 
 def _draw_sizes(ax: Axes, rows: Table) -> None:
+    """A size is the median lag, where the method gives one."""
+    has_median = np.isfinite(numbers(rows, "lag_median"))
+    for end in ("", "_lo", "_hi"):
+        median, mean = (numbers(rows, name + end) for name in ("lag_median", "lag"))
+        rows = rows | {f"lag{end}": np.where(has_median, median, mean)}
     stretch = np.where(numbers(rows, "redshift") > -1, 1 + numbers(rows, "redshift"), np.nan)
     x, recovered = numbers(rows, "log_l5100"), texts(rows, ":doubt") == "recovered width"
     _draw_lags(ax, rows, np.where(recovered, np.nan, x), stretch)

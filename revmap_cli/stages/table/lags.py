@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -111,23 +111,15 @@ def results(
     caption = "Reverberation lags"
     if "r_blr" in shown:
         caption += ", sizes and black-hole masses" if "log_mbh" in shown else " and sizes"
-    notes = [_lag_note(methods), *relation_notes(table), *mass_notes(table)]
+    notes = [*_lag_notes(methods, shown), *relation_notes(table), *mass_notes(table)]
+    if from_spectra and "given" not in table["width_source"]:
+        notes.append("The FWHM is that of the mean spectrum, and σ_line that of the rms spectrum.")
     if table_length(table) > 1 and len(set(table["object_id"].tolist())) == 1:
         caption += f" of {table['object_id'][0]}"
         once = [n for n in _OF_OBJECT if n in shown and (table[n] == table[n][0]).all()]
         if facts := " and ".join(_OF_OBJECT[name].format(table[name][0]) for name in once):
             notes.insert(0, f"The object has {facts}.")
         shown = [name for name in shown if name not in ("object_id", *once)]
-    if from_spectra and "given" not in table["width_source"]:
-        notes.append("The FWHM is that of the mean spectrum, and σ_line that of the rms spectrum.")
-    if "false_alarm" in shown:
-        limit = f"a false-alarm probability of at most {MOST_FALSE_ALARM:g}"
-        notes.append(f"A detection needs {limit}, and has to beat every rival to an echo too.")
-    if "r_blr" in shown:
-        which = "median lag, where there is one," if "lag_median" in shown else "lag"
-        notes.append(f"The size is the {which} in the rest frame.")
-    if "velocity_min" in shown:
-        notes.append("A row with no velocities is for the whole line.")
     notes += [*telescope_notes(untied), INTERVALS, ONLY_DETECTED]
     vital = [n for n in _VITAL if n in shown or (n == "velocity" and filled(table[n]))]
     return Results(table, used, left_out, fields, caption, shown, vital, notes, _marks(table))
@@ -143,10 +135,19 @@ def _side_by_side(table: Table) -> Table:
     return take_rows(table, np.lexsort(np.transpose(places)[::-1]))
 
 
-def _lag_note(methods: list[str]) -> str:
+def _lag_notes(methods: list[str], shown: list[str]) -> Iterator[str]:
     if len(methods) < 2:
-        return f"Each lag is the {line_lag(methods or [''])}."
-    return f"The lag is {'; '.join(f'the {line_lag([m])} for {m}' for m in methods)}."
+        yield f"Each lag is the {line_lag(methods or [''])}."
+    else:
+        yield f"The lag is {'; '.join(f'the {line_lag([m])} for {m}' for m in methods)}."
+    if "r_blr" in shown:
+        which = "median lag, where there is one," if "lag_median" in shown else "lag"
+        yield f"The size is the {which} in the rest frame."
+    if "velocity_min" in shown:
+        yield "A row with no velocities is for the whole line."
+    if "false_alarm" in shown:
+        limit = f"a false-alarm probability of at most {MOST_FALSE_ALARM:g}"
+        yield f"A detection needs {limit}, and has to beat every rival to an echo too."
 
 
 def _marks(table: Table) -> list[Mark]:

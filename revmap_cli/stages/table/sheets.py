@@ -129,12 +129,14 @@ def _disc_notes(data: Dataset, table: Table) -> Iterator[str]:
 
 def _observed(source: Source, band: str) -> dict[str, Any]:
     """The epochs are those that a fit takes."""
-    curve = bands.checked_curve(source, band)
+    curve = bands.fit_curve(source, band)
+    several = curve.time[-1] > curve.time[0]
     total = band not in bands.difference_bands(source) and curve.flux.mean() > 0
-    f_var = fractional_variability(curve) if total else (np.nan, np.nan)
+    f_var = fractional_variability(curve) if total and several else (np.nan, np.nan)
+    cadence = visit_cadence(curve.time) if several else np.nan
     return {
         **{"n_epochs": len(curve.time), "mjd_first": curve.time[0], "mjd_last": curve.time[-1]},
-        **{"cadence": visit_cadence(curve.time), "mean_flux": curve.flux.mean()},
+        **{"cadence": cadence, "mean_flux": curve.flux.mean()},
         **{"median_error": np.median(curve.error), "f_var": f_var[0], "f_var_err": f_var[1]},
     }
 
@@ -145,7 +147,7 @@ def _observation_rows(data: Dataset, table: Table) -> Table:
     for source in data:
         fitted = {row.text("band"): row.meta for row in rows_of(source.tables.get("bands", {}))}
         for band in dict.fromkeys([*fitted, *source.bands]):
-            with suppress(ObjectError):  # No epoch of it can be used.
+            with suppress(ObjectError):  # Every telescope of it was left out.
                 known = {n: v for n, v in fitted.get(band, {}).items() if n in _KEPT and v == v}
                 rows.append(
                     {"object_id": source.id, "band": band} | _observed(source, band) | known
