@@ -113,7 +113,7 @@ def test_each_line_is_set_beside_its_own_relation():
 @pytest.mark.parametrize("format", WRITERS)
 def test_every_format_states_the_factor_the_relation_and_the_widths_source(format, monkeypatch):
     monkeypatch.setenv("COLUMNS", "400")
-    text = WRITERS[format](results([SAMPLE]))
+    text = " ".join(WRITERS[format](results([SAMPLE])).split())
     assert [w for w in ("by convention", "hoormann", "measured Hbeta") if w not in text] == []
 
 
