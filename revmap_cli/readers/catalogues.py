@@ -12,11 +12,10 @@ from revmap_cli.astro.shares import MAX_REDSHIFT
 from revmap_cli.dataset.columns import describe
 from revmap_cli.errors import RevmapError, UsageError, flag
 from revmap_cli.formats.csv_cells import unguard
-from revmap_cli.readers import catalogue_names as known
-from revmap_cli.readers import catalogue_units as units
-from revmap_cli.readers import column_flag
+from revmap_cli.readers import catalogue_quantities as known
+from revmap_cli.readers import column_flag, pairs_of
 from revmap_cli.readers.lightcurves.meanings import meaning_of
-from revmap_cli.readers.positions import read_position, read_split_position, split_columns
+from revmap_cli.readers.positions import DEC, RA, read_position, split_columns
 from revmap_cli.readers.tables import RawTable, TextOptions, read_table
 from revmap_cli.readers.tables.table import distinct
 from revmap_cli.readers.tables.values import is_missing, warn_mangled_ids
@@ -48,20 +47,15 @@ class Catalogue:
 def parse_column_options(options: Sequence[str]) -> list[tuple[str, str]]:
     """`--column OURS=THEIRS` as pairs."""
     pairs = []
-    for option in options:
-        ours, _, theirs = (part.strip() for part in option.partition("="))
-        if not (ours and theirs):
-            raise UsageError(
-                f"{flag('column')} takes NAME=COLUMN, as in redshift=zbest; got {option!r}"
-            )
+    for ours, theirs in pairs_of("column", options, "NAME=COLUMN, as in redshift=zbest"):
         ours = {"id": "object_id", "z": "redshift"}.get(ours.lower(), ours.lower())
         if ours in _NEVER_CARRIED or not (describe(ours) or ours in known.QUANTITIES):
             raise UsageError(
-                f"{flag('column', option)}: {ours} is no catalogue column; the usual ones are "
+                f"{column_flag(ours, theirs)}: {ours} is no catalogue column; the usual ones are "
                 "object_id, ra, dec, redshift, log_l5100, log_lbol, log_mbh_virial, ew_mgii, "
                 "fwhm_hbeta"
             )
-        pairs.append((ours, theirs))
+        pairs.append((ours, theirs.strip()))
     return pairs
 
 
@@ -122,7 +116,7 @@ class _Reader:
         # A column called AGN or galaxy may be a class, in which case its values repeat.
         others = (name for name in table.names if meaning_of(table, name).kind == "object_id")
         names = [name for name in others if 2 * len(distinct(table, name)[0]) > len(table)]
-        aliases = ("",) if "object_id" in self.chosen else (*known.IDS, *names)
+        aliases = ("",) if "object_id" in self.chosen else (*known.IDS.split(), *names)
         for name in dict.fromkeys(self.find("object_id", alias) for alias in aliases):
             if name is None:
                 continue
@@ -138,15 +132,10 @@ class _Reader:
             self.result.ids.append(ids)
 
     def read_positions(self) -> None:
-        table = self.table
-        ra = self.find("ra", *known.RA)
-        dec = self.find("dec", *known.DEC)
-        parts = split_columns(table)
-        if ra and dec:
-            self.result.ra, self.result.dec = read_position(table, ra, dec)
-        elif parts:
-            self.used.update(parts)
-            self.result.ra, self.result.dec = read_split_position(table, parts)
+        ra, dec = self.find("ra", *RA.split()), self.find("dec", *DEC.split())
+        if position := read_position(self.table, ra, dec):
+            self.result.ra, self.result.dec = position
+            self.used.update(() if ra and dec else split_columns(self.table))
         elif ra or dec:
             absent = "dec" if ra else "ra"
             self.result.notes.append(f"no column for {absent}; name it with {column_flag(absent)}")
@@ -171,20 +160,12 @@ class _Reader:
     def read_redshift(self) -> None:
         """Each row takes the first of the redshift columns that has a value."""
         table, redshift = self.table, np.full(len(self.table), np.nan)
-        names = [table.find(alias) for alias in known.REDSHIFTS] + [
-            n for n in table.names if n == "Z"
-        ]
-        if "redshift" in self.chosen:
-            names = [self.chosen["redshift"]]
-        elif names[0]:
-            names = names[:1]
+        names = table.find_all(known.REDSHIFTS) + [name for name in table.names if name == "Z"]
+        if plain := self.chosen.get("redshift") or table.find("redshift"):
+            names = [plain]
         refused = ""
-        for name in dict.fromkeys(filter(None, names)):
-            if (
-                name.lower() == "z"
-                and "redshift" not in self.chosen
-                and not self._is_redshift(name)
-            ):
+        for name in dict.fromkeys(names):
+            if name.lower() == "z" and name != plain and not self._is_redshift(name):
                 refused = name
                 continue
             self.used.add(name)
@@ -225,14 +206,14 @@ class _Reader:
         try:
             if quantity.logarithm:
                 target = "solMass" if "mbh" in ours else "erg/s"
-                values, linear, scale = units.logarithms(self.table, name, values, quantity, target)
+                values, linear, scale = known.logarithms(self.table, name, values, quantity, target)
             elif quantity.vectors:
                 redshift = self.result.values.get("redshift")
-                scale = units.line_factor(self.table, name, ours, redshift)
+                scale = known.line_factor(self.table, name, ours, redshift)
                 values = np.where((values > 0) & (values != 3e5), values * scale, values)
             elif ours == "spectrum_mjd":
                 values = np.where(values > 2.4e6, values - 2400000.5, values)
-        except units.UnlikeUnit as problem:
+        except known.UnlikeUnit as problem:
             self.result.notes.append(f"{problem}; convert it")
             return
         values = self.result.values[ours] = self.within(name, values, quantity.low, quantity.high)
@@ -245,9 +226,8 @@ class _Reader:
                 theirs, unit = (self.table.units.get(n, "") for n in (error, name))
                 own = theirs and unit and theirs != unit and factor_between(theirs, unit)
                 errors = errors * scale * (own or 1)
-            self.result.values[f"{ours}_err"] = np.where(
-                (errors > 0) & (values > 0), errors, np.nan
-            )
+            sound = (errors > 0) & (values > 0)
+            self.result.values[f"{ours}_err"] = np.where(sound, errors, np.nan)
 
     def _describes_spectra(self) -> bool:
         """A bare MJD is the spectrum's date only beside a plate number or line measurements."""
@@ -279,15 +259,13 @@ class _Reader:
                 if entry.text:
                     text = table.text(name).tolist()
                     values[column] = np.array(["" if is_missing(x) else x for x in text], dtype=str)
-                elif entry.unit and not entry.unit.startswith("dex"):
-                    try:
-                        values[column] = self.scalars(name) * units.factor_to(
-                            table, name, entry.unit
-                        )
-                    except units.UnlikeUnit as problem:
-                        self.result.notes.append(f"{problem}; convert it")
                 else:
-                    values[column] = self.scalars(name)
+                    try:
+                        linear = entry.unit and not entry.unit.startswith("dex")
+                        factor = known.factor_to(table, name, entry.unit) if linear else 1
+                        values[column] = self.scalars(name) * factor
+                    except known.UnlikeUnit as problem:
+                        self.result.notes.append(f"{problem}; convert it")
                 self.used.add(name)
         spare = [n for n in spare if n not in self.used and n.lower() not in _NEVER_CARRIED]
         # A separator at the end of each line leaves a column with no name and no values.
@@ -322,8 +300,7 @@ def read_catalogue(
         names = ", ".join(table.names[:12]) + (", ..." if len(table.names) > 12 else "")
         raise RevmapError(
             f"{table.label}: no positions and no ids among its columns ({names}); name them with "
-            f"{flag('column', {'ra': 'NAME', 'dec': 'NAME'})}, or "
-            f"{flag('column', {'object_id': 'NAME'})}"
+            f"{flag('column', {'ra': 'NAME', 'dec': 'NAME'})}, or {column_flag('object_id')}"
         )
     reader.read_redshift()
     for ours, quantity in known.QUANTITIES.items():
@@ -343,10 +320,7 @@ def read_catalogues(
     """An option that names a column applies to each catalogue that has it, and one of them must."""
     pairs = parse_column_options(columns)
     catalogues = [read_catalogue(path, pairs, keep, options) for path in paths]
-    wanted = {
-        **dict.fromkeys(keep, flag("keep")),
-        **{theirs: flag("column") for _, theirs in pairs},
-    }
+    wanted = dict.fromkeys(keep, flag("keep")) | {theirs: flag("column") for _, theirs in pairs}
     for name, option in wanted.items():
         if not any(name in catalogue.named for catalogue in catalogues):
             raise UsageError(f"{option}: no catalogue has a column {name}")

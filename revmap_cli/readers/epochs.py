@@ -63,6 +63,9 @@ class Channel(NamedTuple):
     repeats: bool = False  # one epoch may be given several times, as in successive alerts
 
 
+Relabel = Callable[[Channel, Any], Channel]
+
+
 @dataclass
 class Epochs:
     """One entry per measurement. `row` is its row in the table: a wide table has several a row."""
@@ -84,14 +87,11 @@ class Epochs:
     _asked: list[str] = field(default_factory=list)
 
     @classmethod
-    def of(cls, channels: list[Channel], index: np.ndarray, *measured: Any) -> Epochs:
-        """One epoch a row, from its times, values and errors, and the name of the values."""
-        mjd, value, error, column = measured
-        channels = [channel._replace(column=column) for channel in channels]
-        rows, sound = np.arange(len(mjd)), np.zeros(len(mjd), np.int8)
-        return cls(
-            channels, index, rows, mjd, value, error, value.copy(), error.copy(), sound, column
-        )
+    def of(cls, channel: Channel, mjd: np.ndarray, value: np.ndarray, error: np.ndarray) -> Epochs:
+        """One epoch a row, all in one channel."""
+        index, rows = np.zeros(len(mjd), np.int64), np.arange(len(mjd))
+        measured = mjd, value, error, value.copy(), error.copy()
+        return cls([channel], index, rows, *measured, index.astype(np.int8), channel.column)
 
     @classmethod
     def joined(cls, parts: list[Epochs]) -> Epochs:
@@ -127,25 +127,24 @@ class Epochs:
         code, self._asked = CODES[reason], []
         self.reject[mask & ((self.reject == 0) | (self.reject > code))] = code
 
+    def split(self, labels: Sequence[Any], index: np.ndarray, change: Relabel) -> None:
+        """Part the channels by each epoch's entry of `labels`, which `change` applies to one."""
+        pairs, self.channel = np.unique(self.channel * len(labels) + index, return_inverse=True)
+        parts = (divmod(pair, len(labels)) for pair in pairs.tolist())
+        self.channels = [change(self.channels[c], labels[at]) for c, at in parts] or self.channels
+
     def label(self, field: str, names: Sequence[str], index: np.ndarray) -> None:
         """Split the channels, so that each epoch's `field` is its entry of `names`."""
-        pairs, self.channel = np.unique(self.channel * len(names) + index, return_inverse=True)
-        self.channels = [
-            self.channels[pair // len(names)]._replace(**{field: names[pair % len(names)]})  # type: ignore[arg-type]
-            for pair in pairs.tolist()
-        ] or self.channels
+        self.split(names, index, lambda channel, name: channel._replace(**{field: name}))
 
     def label_by(
-        self,
-        table: RawTable,
-        column: str,
-        name: Callable[[str], str] = str,
-        field: str = "telescope",
+        self, table: RawTable, column: str | None, name: Callable = str, field: str = "telescope"
     ) -> None:
-        """Take the telescopes, or another field, from a column, by way of `name`."""
-        texts, index = distinct(table, column)
-        names = ["" if is_missing(text) else name(text.removesuffix(".0")) for text in texts]
-        self.label(field, names, index[self.row])
+        """Take the telescopes, or another field, from a column if it is there, by way of `name`."""
+        if column := column and table.find(column):
+            texts, index = distinct(table, column)
+            names = ["" if is_missing(text) else name(text.removesuffix(".0")) for text in texts]
+            self.label(field, names, index[self.row])
 
     def column(self, table: RawTable, *names: str) -> np.ndarray:
         """Another column's number for each epoch; NaN if the export lacks the column."""
@@ -189,11 +188,8 @@ class Epochs:
             sound = rows & (self.reject == 0)
             total = 2 * np.count_nonzero(known & rows) > np.count_nonzero(sound)
             if total:
-                rows_known = rows & known
-                self.flux[rows_known], self.flux_err[rows_known] = (
-                    flux[rows_known],
-                    error[rows_known],
-                )
+                own = rows & known
+                self.flux[own], self.flux_err[own] = flux[own], error[own]
                 self.drop(rows & ~known, "no_reference")
             self.channels[code] = channel._replace(
                 unit="uJy", kind="total" if total else "difference", magnitudes=False

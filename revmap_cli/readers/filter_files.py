@@ -7,7 +7,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from revmap_cli.astro.filters import Filter
-from revmap_cli.errors import RevmapError, UsageError, flag
+from revmap_cli.errors import RevmapError
+from revmap_cli.readers import pairs_of
 from revmap_cli.readers.spectral_units import angstroms
 from revmap_cli.readers.tables import RawTable, read_table
 
@@ -35,9 +36,7 @@ def read_filter(path: str | RawTable) -> tuple[Filter, str]:
     first = find_wavelength(table) or table.names[0]
     second = table.find(*_RESPONSES) or next((n for n in table.names if n != first), None)
     if second is None:
-        raise RevmapError(
-            f"{table.label}: a filter curve needs wavelength and transmission columns"
-        )
+        raise RevmapError(f"{table.label}: a filter curve needs wavelengths and transmissions")
     (wavelength, remark), response = wavelengths(table, first), table.numbers(second)
     wavelength, response = wavelength.ravel(), response.ravel()
     good = np.flatnonzero((wavelength > 0) & np.isfinite(wavelength + response))
@@ -56,12 +55,7 @@ def read_filters(
 ) -> tuple[dict[str, Filter], list[str]]:
     """Each `BAND=FILE`, by band, and the remarks. `source` may give a table for a name."""
     filters, remarks = {}, []
-    for option in options:
-        band, _, path = option.partition("=")
-        if not (band and path):
-            raise UsageError(
-                f"{flag('filter')} takes BAND=FILE, as in nb=halpha.txt; got {option!r}"
-            )
+    for band, path in pairs_of("filter", options, "BAND=FILE, as in nb=halpha.txt"):
         filters[band], remark = read_filter(source(path))
         remarks += [remark] if remark else []
     return filters, remarks

@@ -1,7 +1,5 @@
 """Positions on the sky from a table's columns, whole or split into their sexagesimal parts."""
 
-from __future__ import annotations
-
 import re
 
 import numpy as np
@@ -12,6 +10,11 @@ from revmap_cli.readers.tables.values import parse_dec, parse_ra
 from revmap_cli.readers.units import factor_between
 
 Position = tuple[np.ndarray, np.ndarray]
+
+# Letter case, spaces and underscores do not count. Earlier names win.
+RA = "ra RAJ2000 RA_ICRS RAdeg PLUG_RA TARGET_RA raMean right_ascension objra coord_ra ra_01"
+DEC = "dec DEJ2000 DECJ2000 DE_ICRS DEdeg DECdeg PLUG_DEC TARGET_DEC decMean decl DE declination "
+DEC += "objdec coord_dec dec_01"
 
 
 def _degrees_in(table: RawTable, name: str, unit: str, hours: bool) -> float:
@@ -28,8 +31,12 @@ def _degrees_in(table: RawTable, name: str, unit: str, hours: bool) -> float:
     raise RevmapError(f"{table.label}: column {name} is in {unit}, not an angle; convert it to deg")
 
 
-def read_position(table: RawTable, ra: str, dec: str, given: str | None = None) -> Position:
-    """Degrees. `given` is the user's unit of the right ascension."""
+def read_position(
+    table: RawTable, ra: str | None, dec: str | None, given: str | None = None
+) -> Position | None:
+    """Degrees, from these columns or else from split ones. `given` is the user's unit of `ra`."""
+    if not (ra and dec):
+        return _from_parts(table, parts) if (parts := split_columns(table)) else None
     for name in (ra, dec):
         about = f"{table.units.get(name, '')} {table.descriptions.get(name, '')}"
         if re.search(r"(?i)B1950|FK4", about) and not re.search(r"(?i)J2000|ICRS|FK5", about):
@@ -55,7 +62,7 @@ def split_columns(table: RawTable) -> list[str]:
     return [name for name in (*found, *signs[:1]) if name] if all(found) else []
 
 
-def read_split_position(table: RawTable, columns: list[str]) -> Position:
+def _from_parts(table: RawTable, columns: list[str]) -> Position:
     hour, minute, second, degree, arcmin, arcsec = map(table.numbers, columns[:6])
     # The sign may stand alone, or on the first part that is not zero, or on -00.
     south = np.signbit(degree) | (arcmin < 0) | (arcsec < 0)

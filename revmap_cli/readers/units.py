@@ -1,7 +1,5 @@
 """Units as files spell them. astropy does the arithmetic, and is loaded only if one needs it."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 import warnings

@@ -4,14 +4,12 @@ A column that has no role is given one if it parts the rows into several curves,
 refused if that role cannot be told. Times that start again or repeat are several curves too.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from revmap_cli.errors import RevmapError
 from revmap_cli.numerics.curves.levels import telescopes_disagree
 from revmap_cli.readers import column_flag
-from revmap_cli.readers.epochs import Epochs
+from revmap_cli.readers.epochs import Channel, Epochs
 from revmap_cli.readers.lightcurves import flags
 from revmap_cli.readers.lightcurves.columns import MOST_WAVELENGTHS, Roles, Spectra
 from revmap_cli.readers.lightcurves.headerless import role_of_words, words_in
@@ -93,10 +91,6 @@ def _check_times(table: RawTable, roles: Roles, epochs: Epochs, name: str) -> st
     )
 
 
-def _same_groups(table: RawTable, one: str, other: str) -> bool:
-    return np.array_equal(distinct(table, one)[1], distinct(table, other)[1])
-
-
 def _role(table: RawTable, roles: Roles, name: str, parts: bool) -> str:
     """What a column of labels tells apart, by its name, its values or its place; "" if unknown."""
     kind, words = meaning_of(table, name).kind, words_in(table, name)
@@ -105,10 +99,9 @@ def _role(table: RawTable, roles: Roles, name: str, parts: bool) -> str:
     if words is not None:
         words = [word for word in words if not is_missing(word)]
         role = role_of_words(words) if len(words) > 1 else ""
-        numbered = "band" in {*roles.columns} - roles.spoken and not words_in(
-            table, roles.columns["band"]
-        )
-        if role == "band" and numbered and _same_groups(table, name, roles.columns["band"]):
+        known = "" if "band" in roles.spoken else roles.columns.get("band", "")
+        numbered = role == "band" and known and not words_in(table, known)
+        if numbered and np.array_equal(distinct(table, name)[1], distinct(table, known)[1]):
             roles.left_out[roles.columns.pop("band")] = f"numbers the bands that {name} names"
         return role if role in ("band", "object_id") and role not in roles.columns else ""
     time, value, place = map(table.names.index, (*roles.series[0][:2], name))
@@ -202,10 +195,8 @@ def part_runs(table: RawTable, epochs: Epochs, band: str) -> bool:
         if not len(starts) or counts.min() < _LEAST_EPOCHS:
             continue
         own = np.repeat(np.arange(len(counts)), counts)
-        before, after = epochs.row[rows[starts - 1]], epochs.row[rows[starts]]
-        marked = (
-            np.searchsorted(marks, before, "right") < np.searchsorted(marks, after, "right")
-        ).all()
+        block = np.searchsorted(marks, epochs.row[rows], "right")
+        marked = (block[starts - 1] < block[starts]).all()
         unnamed = not (band or channel.band or channel.telescope)
         alike = unnamed and counts.min() > max(5, counts.max() / 4)
         if marked or alike or _disagree(epochs, rows, own):
@@ -213,12 +204,13 @@ def part_runs(table: RawTable, epochs: Epochs, band: str) -> bool:
             run[everything] = 1 + np.searchsorted(rows[starts], everything, "right")
     if not run.any():
         return False
-    pairs, epochs.channel = np.unique(epochs.channel * (_MOST_RUNS + 1) + run, return_inverse=True)
-    channels, epochs.channels = epochs.channels, []
-    for code, number in zip(*np.divmod(pairs, _MOST_RUNS + 1), strict=True):
-        name = channels[code].band or band
+
+    def numbered(channel: Channel, number: int) -> Channel:
+        name = channel.band or band
         name = name if not number else f"{name}_{number}" if name else f"lc{number}"
-        epochs.channels.append(channels[code]._replace(band=name))
+        return channel._replace(band=name)
+
+    epochs.split(range(_MOST_RUNS + 1), run, numbered)
     epochs.doubts.append(
         "its times start again within a file, so the runs are kept apart as numbered bands (if "
         "they are one band's telescopes, give --band NAME=FILE)"

@@ -1,13 +1,11 @@
 """Check what a user typed for the reading options."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Mapping, Sequence
 
 from revmap_cli.dataset.columns import describe
 from revmap_cli.errors import UsageError, flag
-from revmap_cli.readers import column_flag
+from revmap_cli.readers import column_flag, pairs_of
 from revmap_cli.readers.lightcurves.columns import ROLES, SYNONYMS
 from revmap_cli.readers.lightcurves.times import check_time_unit
 from revmap_cli.readers.surveys.registry import SURVEYS, survey_name
@@ -20,15 +18,6 @@ DATE_ORDERS = {order: order for order in ("dmy", "mdy", "ymd")}
 FLUX_KINDS = {kind: kind for kind in ("total", "difference")}
 
 
-def _pairs(option: str, items: Sequence[str], shape: str) -> list[tuple[str, str]]:
-    """Split the values of a repeated NAME=VALUE option."""
-    split = [item.partition("=") for item in items]
-    for item, (name, sign, _) in zip(items, split, strict=True):
-        if not sign or not name.strip():
-            raise UsageError(f"{option} {item}: give {shape}")
-    return [(name.strip(), value) for name, _, value in split]
-
-
 def choice(option: str, word: str | None, choices: Mapping[str, str]) -> str | None:
     if word is not None and word.lower() not in choices:
         words = ", ".join(name for name in choices if name.isalpha())
@@ -37,17 +26,14 @@ def choice(option: str, word: str | None, choices: Mapping[str, str]) -> str | N
 
 
 def band_files(items: Sequence[str]) -> list[tuple[str, str]]:
-    bands = _pairs(flag("band"), items, "NAME=FILE, such as cont=c5100.txt")
-    for name, path in bands:
-        if not path:
-            raise UsageError(f"{flag('band', {name: ''})}: no file is named")
+    bands = pairs_of("band", items, "NAME=FILE, as in cont=c5100.txt")
     # Shells leave the ~ of NAME=~/FILE alone.
     return [(name, os.path.expanduser(path)) for name, path in bands]
 
 
 def column_choices(items: Sequence[str]) -> dict[str, str]:
     columns: dict[str, str] = {}
-    for role, name in _pairs(flag("column"), items, "ROLE=NAME, such as mjd=obsTime"):
+    for role, name in pairs_of("column", items, "ROLE=NAME, as in mjd=obsTime", blank=True):
         role = SYNONYMS.get(role.lower(), role.lower())
         if role not in (*ROLES, "error") and not describe(role):
             raise UsageError(

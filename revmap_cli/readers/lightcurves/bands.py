@@ -1,7 +1,5 @@
 """Name one object's bands and telescopes, so that unlike data never share a light curve."""
 
-from __future__ import annotations
-
 import re
 from collections import defaultdict
 from collections.abc import Sequence
@@ -14,11 +12,7 @@ from revmap_cli.errors import UsageError, flag
 from revmap_cli.readers.epochs import Channel, Epochs
 from revmap_cli.readers.lightcurves.blocks import stated_band
 from revmap_cli.readers.lightcurves.columns import Roles
-from revmap_cli.readers.lightcurves.file_names import (
-    FileName,
-    band_of_word,
-    blue_to_red,
-)
+from revmap_cli.readers.lightcurves.file_names import FileName, band_of_word, blue_to_red
 from revmap_cli.readers.lightcurves.magnitudes import settle
 from revmap_cli.readers.surveys.registry import survey_name
 from revmap_cli.readers.tables import RawTable
@@ -189,15 +183,11 @@ def name_as_stated(epochs: Epochs, table: RawTable, roles: Roles) -> None:
 
 def _merge(epochs: Epochs, band: str, count: int, why: str) -> None:
     """What were bands become the telescopes of one."""
-    epochs.channels = [
-        c._replace(band=band, telescope=c.telescope or _label(c)) for c in epochs.channels
-    ]
+    for code, c in enumerate(epochs.channels):
+        label = f"{c.origin}_{c.band}" if c.origin else c.band
+        epochs.channels[code] = c._replace(band=band, telescope=c.telescope or label)
     if count > 1:
         epochs.assume("band", f"its {count} band labels are merged, as {why}")
-
-
-def _label(channel: Channel) -> str:
-    return f"{channel.origin}_{channel.band}" if channel.origin else channel.band
 
 
 def _tell_apart(names: list[FileName]) -> dict[FileName, str]:
@@ -249,9 +239,6 @@ def one_spelling(names: list[str]) -> tuple[list[str], list[str]]:
     # A name with a capital and small letters is the likeliest to be the one that was meant.
     for name in sorted(set(names), key=lambda name: (name.islower() or name.isupper(), name)):
         spellings[key(name)].append(name)
-    notes = [
-        f"the telescopes {' and '.join(alike)} are taken as one"
-        for alike in spellings.values()
-        if alike[1:]
-    ]
+    several = (" and ".join(alike) for alike in spellings.values() if alike[1:])
+    notes = [f"the telescopes {listed} are taken as one" for listed in several]
     return [spellings[key(name)][0] for name in names], notes

@@ -4,8 +4,6 @@ CALI and PyCALI head each telescope with "# NAME COUNT". MICA2 opens with "# SET
 set, its curves' lengths as "# 5:4". Other files head a block with its band, telescope or object.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -33,15 +31,6 @@ class Division(NamedTuple):
     columns: dict[str, list[str]]  # by role, the value of each row
 
 
-def _counted(table: RawTable, names: list[str], counts: list[int], kind: str) -> list[str]:
-    if sum(counts) != len(table):
-        raise RevmapError(
-            f"{table.label}: its {kind} header announces {sum(counts)} rows, but it has "
-            f"{len(table)}; correct the counts"
-        )
-    return np.repeat(names, counts).tolist()
-
-
 def _mica(table: RawTable) -> Division | None:
     texts = [text for _, text in table.headings if text]
     at = next((i for i, text in enumerate(texts) if re.fullmatch(r"\d{1,3}", text)), None)
@@ -53,12 +42,16 @@ def _mica(table: RawTable) -> Division | None:
     names, counts = [], []
     for number, text in enumerate(sets, 1):
         for curve, count in enumerate(text.split(":")):
-            names.append(
-                (f"line{curve}" if curve else "cont") + (f"_{number}" if number > 1 else "")
-            )
+            name = f"line{curve}" if curve else "cont"
+            names.append(f"{name}_{number}" if number > 1 else name)
             counts.append(int(count))
+    if sum(counts) != len(table):
+        raise RevmapError(
+            f"{table.label}: its MICA2 header announces {sum(counts)} rows, but it has "
+            f"{len(table)}; correct the counts"
+        )
     said = f"its curves are named {', '.join(names)}"
-    return Division("a MICA2 file", said, {"band": _counted(table, names, counts, "MICA2")})
+    return Division("a MICA2 file", said, {"band": np.repeat(names, counts).tolist()})
 
 
 def _pycali(table: RawTable) -> Division | None:
@@ -104,21 +97,17 @@ def _headed(table: RawTable) -> Division | None:
     return Division("a table in blocks", said, columns) if columns else None
 
 
-def divide(
-    first: RawTable, others: Iterator[RawTable]
-) -> tuple[RawTable, Iterator[RawTable], Division | None]:
-    """The table with a column for what its blocks stand for, and its other chunks."""
+def divide(first: RawTable, others: Iterator[RawTable]) -> Division | None:
+    """What a table's blocks stand for, if anything. `others` are its later chunks."""
     if not first.headings or not len(first):
-        return first, others, None
+        return None
     division = _mica(first) or _pycali(first) or _headed(first)
-    if division is None:
-        return first, others, None
-    if next(others, None) is not None:
+    if division and next(others, None) is not None:
         raise RevmapError(
             f"{first.label}: too long to be divided into curves by its comments; split it into "
             f"files, or add a column {next(iter(division.columns))}"
         )
-    return replace(first, columns={**first.columns, **division.columns}), others, division
+    return division
 
 
 def stated_band(table: RawTable) -> str:

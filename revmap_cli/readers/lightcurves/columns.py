@@ -1,12 +1,10 @@
 """The role of each of a table's columns. Every later step, and --explain, works from these."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass, field
 
 from revmap_cli.errors import RevmapError, flag
-from revmap_cli.readers import column_flag
+from revmap_cli.readers import column_flag, positions
 from revmap_cli.readers.epochs import Clock
 from revmap_cli.readers.lightcurves import flags, headerless, labels
 from revmap_cli.readers.lightcurves.file_names import could_be_object
@@ -25,10 +23,8 @@ from revmap_cli.readers.units import microjanskys
 
 # Roles that go by name alone. Letter case, spaces and underscores do not count; earlier names win.
 _NAMED = {
-    "ra": "ra raj2000 ra_deg ra_icrs radeg ra_j2000 right_ascension objra ramean coord_ra alpha "
-    "ra_01",
-    "dec": "dec dej2000 decj2000 dec_deg de_icrs dedeg dec_j2000 declination decl de objdec "
-    "decmean coord_dec delta dec_01",
+    "ra": f"{positions.RA} alpha",
+    "dec": f"{positions.DEC} delta",
     "survey": "survey",
     "zp": "zp zeropoint zpt",
     "flux_unit": "flux_unit",
@@ -122,13 +118,13 @@ def find_roles(table: RawTable, export: Export, options: ReadOptions) -> Roles:
     for wanted in filter(None, options.columns.get("ignore", "").split(",")):
         if name := _find(table, wanted.strip()):  # which other files may lack
             roles.left_out[name] = "as asked"
-    for name in filter(None, map(table.find, export.ignored.split())):
+    for name in table.find_all(export.ignored):
         if name not in given.values():
             roles.left_out[name] = "not what its name suggests"
     if name := roles.columns.pop("telescope", ""):
         roles.telescopes = [name]
     _find_labels(table, export, roles, set(given.values()))
-    if export.series and not (given.get("mag") or given.get("flux")):
+    if not (given.get("mag") or given.get("flux")):
         series = export.series(table)
         roles.series = [one._replace(time=given.get("mjd") or one.time) for one in series]
     if not roles.series and table.has_header:
@@ -168,8 +164,8 @@ def _find_labels(table: RawTable, export: Export, roles: Roles, taken: set[str])
             if spectral and (count := len(distinct(table, name)[0])) > MOST_WAVELENGTHS:
                 raise Spectra(table, f"column {name} has {count} wavelengths", "band", name)
     for role, common in _NAMED.items():
-        names = f"{export.columns.get(role, '')} {common if table.has_header else ''}".split()
-        found = [name for name in map(table.find, names) if name and name in free()]
+        names = f"{export.columns.get(role, '')} {common if table.has_header else ''}"
+        found = [name for name in table.find_all(names) if name in free()]
         if role == "survey" and (name := table.find("source") or "") in free():
             found += [name] if labels.names_surveys(table, name) else []
         if found and role not in roles.spoken:
@@ -263,15 +259,12 @@ def _by_position(table: RawTable, roles: Roles, given: dict[str, str]) -> list[S
     if len(series) == 2 and "telescope" in table.columns:  # CALI's blocks
         series = [series[0]._replace(band="cont"), series[1]._replace(band="line")]
     for at, one in enumerate(series):
-        one = one._replace(
-            time=time or one.time, value=value or one.value, error=error or one.error
-        )
+        one = Series(time or one.time, value or one.value, error or one.error, *one[3:])
         if len({*one[:3]} - {""}) < 3:
             return []
-        axis = table.spelled(one.time)
-        if not (time or meaning_of(table, one.time).kind) and headerless.is_spectrum(
-            table, one.time
-        ):
+        unnamed = not (time or meaning_of(table, one.time).kind)
+        if unnamed and headerless.is_spectrum(table, one.time):
+            axis = table.spelled(one.time)
             raise Spectra(table, f"column {axis} is an even grid of wavelengths", "mjd", axis)
         in_mags = given.get("mag") or meaning_of(table, one.value).kind == "mag"
         series[at] = one._replace(unit="mag" if in_mags else "")

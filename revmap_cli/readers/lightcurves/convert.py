@@ -1,10 +1,9 @@
 """From a table's columns to epochs in MJD and microjansky, with the unusable ones marked."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -57,9 +56,7 @@ def _times(table: RawTable, export: Export, series: Series, options: ReadOptions
         for name in filter(None, (series.time, series.end))
     )
     if end:
-        how = "; ".join(
-            filter(None, (start.how, f"each is the middle of its bin, to {series.end}"))
-        )
+        how = f"{start.how}; each is the middle of its bin, to {series.end}".removeprefix("; ")
         return start._replace(mjd=(start.mjd + end[0].mjd) / 2, how=how)
     return start
 
@@ -67,20 +64,19 @@ def _times(table: RawTable, export: Export, series: Series, options: ReadOptions
 def _read_series(
     table: RawTable, export: Export, roles: Roles, series: Series, options: ReadOptions
 ) -> Epochs:
-    times, measured = (
-        _times(table, export, series, options),
-        fluxes.read_values(table, export, series, options),
-    )
+    times = _times(table, export, series, options)
+    measured = fluxes.read_values(table, export, series, options)
     columns = roles.flags.get(series.value, {}) | roles.columns
     survey = export.survey or options.survey or ""
     base = Channel(
         series.band or export.only_band,
         survey,
-        export.key if export.survey else survey,
+        export.origin or survey,
         measured.unit,
         export.flux_kind,
         is_any_magnitude(measured.unit),
         clock=roles.clocks.setdefault(series.time, times.clock),
+        column=series.value,
         forced=export.forced or any(map(_FORCED.search, (series.value, table.format))),
         repeats=table.repeats,
     )
@@ -93,8 +89,12 @@ def _read_series(
         base = base._replace(kind="difference")
     if base.magnitudes or "zp" in columns:
         base = base._replace(system=column_system(table, export, series, measured.unit) or "?")
-    channels, index = _channels(table, export, columns, series, base)
-    epochs = Epochs.of(channels, index, times.mjd, measured.value, measured.error, series.value)
+    epochs = Epochs.of(base, times.mjd, measured.value, measured.error)
+    # Rows differ in channel by their band and, in a compilation, by survey, unit and kind.
+    settled = {"band": series.band, "survey": export.survey}
+    for role in ("survey", "band", "flux_unit", "flux_kind", "system"):
+        if (name := columns.get(role)) and not settled.get(role):
+            epochs.split(*_labels(table, role, name), partial(_with, role, export))
     for topic, text in (("time", times.how), *measured.assumed):
         epochs.assume(topic, text)
     epochs.doubts += times.doubts
@@ -115,45 +115,25 @@ def _read_series(
     value, error = measured.value, measured.error
     if roles.by_position and ((value > 0) & (error > 5 * value)).mean() > 0.9:
         epochs.doubts.append("its errors dwarf its values; are the columns swapped (see --column)?")
-    if "band" in roles.columns and any(channel.band for channel in channels):
+    if "band" in roles.columns and any(channel.band for channel in epochs.channels):
         epochs.drop(epochs.in_band(""), "missing")
     if len(roles.series) > 1:  # in a wide table, empty cells mean that a band was not observed
         epochs.keep(~(np.isnan(value) & np.isnan(error)))
     return epochs
 
 
-def _channels(
-    table: RawTable, export: Export, columns: dict[str, str], series: Series, base: Channel
-) -> tuple[list[Channel], np.ndarray]:
-    """Rows differ in channel by their band and, in a compilation, by survey, unit and kind."""
-    channels, index = [base], np.zeros(len(table), np.int64)
-    for role in ("survey", "band", "flux_unit", "flux_kind", "system"):
-        name = columns.get(role)
-        if not name or (role == "band" and series.band) or (role == "survey" and export.survey):
-            continue
-        texts, codes = distinct(table, name)
-        if role == "band" and meaning_of(table, name).kind == "wavelength":
-            texts = _in_angstroms(table, name, codes) or texts
-        pairs, index = np.unique(index * len(texts) + codes, return_inverse=True)
-        channels = [
-            _with(channels[pair // len(texts)], role, texts[pair % len(texts)], export)
-            for pair in pairs.tolist()
-        ]
-    return channels, index
+def _labels(table: RawTable, role: str, name: str) -> tuple[list[str], np.ndarray]:
+    """As `distinct`, but with wavelengths in Angstrom, if their column states its unit."""
+    texts, codes = distinct(table, name)
+    if role == "band" and meaning_of(table, name).kind == "wavelength":
+        unit = table.units.get(name) or words_of(name)[-1]
+        if size := re.fullmatch(r"(?i).{0,4}m|micron.*", unit) and factor_between(unit, "Angstrom"):
+            first = np.unique(codes, return_index=True)[1]
+            texts = [f"{value:.6g}" for value in (size * table.numbers(name)[first]).tolist()]
+    return texts, codes
 
 
-def _in_angstroms(table: RawTable, name: str, codes: np.ndarray) -> list[str]:
-    """A name for each of a column's wavelengths, if it states their unit."""
-    unit = table.units.get(name) or words_of(name)[-1]
-    if not re.fullmatch(r"(?i).{0,4}m|micron.*", unit) or not (
-        size := factor_between(unit, "Angstrom")
-    ):
-        return []
-    first = np.unique(codes, return_index=True)[1]
-    return [f"{value:.6g}" for value in (size * table.numbers(name)[first]).tolist()]
-
-
-def _with(channel: Channel, role: str, text: str, export: Export) -> Channel:
+def _with(role: str, export: Export, channel: Channel, text: str) -> Channel:
     if is_missing(text):
         return channel._replace(band="") if role == "band" else channel
     if role == "survey":
@@ -164,13 +144,12 @@ def _with(channel: Channel, role: str, text: str, export: Export) -> Channel:
     if role == "flux_unit":
         if is_any_magnitude(text) and (channel.magnitudes or not channel.unit):
             channel = channel._replace(magnitudes=True, system=channel.system or "?")
-            return _with(channel, "system", text, export)
+            return _with("system", export, channel, text)
         return channel if channel.magnitudes or channel.unit else channel._replace(unit=text)
     if role == "flux_kind":
         return channel._replace(kind="difference" if text.lower().startswith("diff") else "total")
-    return _with_band(
-        channel, re.sub(r"(?<=\d)\.0*$", "", unicodedata.normalize("NFKC", text)), export
-    )
+    band = re.sub(r"(?<=\d)\.0*$", "", unicodedata.normalize("NFKC", text))
+    return _with_band(channel, band, export)
 
 
 def _with_band(channel: Channel, text: str, export: Export) -> Channel:

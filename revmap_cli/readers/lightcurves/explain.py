@@ -4,8 +4,6 @@ Nothing is decided here. The columns are those of the reading's own roles, and t
 and telescopes are looked up in the dataset that it gave.
 """
 
-from __future__ import annotations
-
 import textwrap
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
@@ -13,6 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from revmap_cli.dataset import Dataset, Source, Table
+from revmap_cli.readers.epochs import Epochs
 from revmap_cli.readers.lightcurves.reading import Reading
 from revmap_cli.readers.surveys.registry import survey_of
 
@@ -32,6 +31,7 @@ class FileKind:
     """Files that are read alike. The first stands for them all."""
 
     reading: Reading
+    epochs: Epochs  # of its first chunk
     labels: dict[str, None]
     # What became of the first file: its objects, bands and telescopes, and its first epochs.
     found: dict[str, list[str]] = field(default_factory=dict)
@@ -39,8 +39,7 @@ class FileKind:
     objects: dict[str, list[str]] = field(default_factory=dict)
 
     def samples(self) -> list[int]:
-        assert self.reading.first is not None
-        return np.argsort(self.reading.first.row, kind="stable")[:_ROWS].tolist()
+        return np.argsort(self.epochs.row, kind="stable")[:_ROWS].tolist()
 
 
 def some(words: Iterable[str], most: int = 8) -> str:
@@ -52,8 +51,7 @@ def some(words: Iterable[str], most: int = 8) -> str:
 def _rows(kind: FileKind) -> Iterator[tuple[str, str, str]]:
     """Each thing that was decided, the decision, and the option that changes it."""
     reading = kind.reading
-    table, roles, epochs, series = reading.table, reading.roles, reading.first, reading.roles.series
-    assert epochs is not None
+    table, roles, epochs, series = reading.table, reading.roles, kind.epochs, reading.roles.series
 
     def columns(names: Iterable[str | None]) -> str:
         listed = some(table.spelled(name) for name in names if name)
@@ -76,10 +74,7 @@ def _rows(kind: FileKind) -> Iterator[tuple[str, str, str]]:
     bands = found("band", columns([roles.columns.get("band")]))
     yield "band", assumed("band", bands), "--column band=NAME, --band NAME=FILE"
     yield "telescope", found("telescope", columns(roles.telescopes)), "--column telescope=NAME"
-    times = {
-        one.time: some(table.spelled(s.value) for s in series if s.time == one.time)
-        for one in series
-    }
+    times = {t: some(table.spelled(s.value) for s in series if s.time == t) for t, *_ in series}
     each = "; ".join(f"{columns([time])} for {values}" for time, values in times.items())
     yield "time", each if len(times) > 1 else columns(times), "--column mjd=NAME"
     yield "time's origin", assumed("time") or "MJD", "--unit mjd=jd-2450000"
@@ -101,17 +96,14 @@ def _rows(kind: FileKind) -> Iterator[tuple[str, str, str]]:
     option = "--keep-flagged" if reading.export.survey else "--keep-flagged, --column flag=NAME"
     yield "flags applied", "; ".join(tests) or "none", option
     tested = {name for _, names, _ in epochs.tests for name in names}
-    unused = {
-        name: "not needed" for name in roles.free(table) if name not in tested
-    } | roles.left_out
+    unused = {n: "not needed" for n in roles.free(table) if n not in tested} | roles.left_out
     for why in dict.fromkeys(unused.values()):
         yield "left out", f"{columns(name for name in unused if unused[name] == why)}: {why}", ""
 
 
 def _find(kind: FileKind, at: int, table: Table) -> int | None:
     """The row of `table` that one of the reading's first epochs became."""
-    source, epochs = kind.reading.table, kind.reading.first
-    assert epochs is not None
+    source, epochs = kind.reading.table, kind.epochs
     rows = np.flatnonzero(table["row"] == source.row_numbers()[epochs.row[at]])
     same = table["file"][rows] == source.label
     same &= np.isclose(table["mjd"][rows], epochs.mjd[at], rtol=0, equal_nan=True)
@@ -156,8 +148,7 @@ def complete(
 
 
 def _samples(kind: FileKind) -> list[list[str]]:
-    table, roles, epochs = kind.reading.table, kind.reading.roles, kind.reading.first
-    assert epochs is not None
+    table, roles, epochs = kind.reading.table, kind.reading.roles, kind.epochs
     labels = [roles.columns[role] for role in ("object_id", "band") if role in roles.columns]
     wide = len(roles.series) > 1
     measured = ("time", "value", "error", "column") if wide else roles.series[0][:3]

@@ -1,11 +1,10 @@
 """What a file's name says about its object, its band and its telescope."""
 
-from __future__ import annotations
-
 import os
 import re
 from collections import defaultdict
 from collections.abc import Iterable
+from functools import partial
 from pathlib import PurePosixPath
 from typing import NamedTuple
 
@@ -51,6 +50,7 @@ _SUFFIXES = re.compile(
     r"|gz|bz2|xz)(_cali)?)+$",
     re.IGNORECASE,
 )
+_CREAM_ENTRY = re.compile(r"""(?m)^\s*['"]?([^'"\s]+)['"]?\s+(-?\d+\.?\d*)""")
 _CLUTTER = re.compile(
     r"(.*/)?(\.[^./].*|__MACOSX/.*|(readme|cream(names|inpar)|licen[cs]e|makefile|md5sums?|checksums?)\b[^/]*"
     r"|thumbs\.db|desktop\.ini|_(common_)?metadata|[^/]*(~|\.(md|png|jpe?g|pdf|py|sh|ipynb|log)))",
@@ -94,10 +94,6 @@ def could_be_object(word: str) -> bool:
     return bool(_OBJECT.fullmatch(word))
 
 
-def is_general(words: str) -> bool:
-    return bool(_GENERAL.fullmatch(words))
-
-
 def blue_to_red(bands: list[str]) -> dict[str, float] | None:
     """A key to sort by; None unless every band is known."""
     places: dict[str, float] = {}
@@ -134,7 +130,24 @@ def _band_at(words: list[str]) -> tuple[int, str]:
 
 def parse_file_name(label: str) -> FileName:
     """Understands mrk335_g.txt, g_mrk335.txt, mrk335/g.txt, g/mrk335.txt and mrk335_g_lco.txt."""
-    return _parse(PurePosixPath(label))._replace(path=label)
+    path = PurePosixPath(label)
+    stem = _SUFFIXES.sub("", path.name) or path.name
+    here, above = (
+        partial(FileName, str(f), stem, path=label) for f in (path.parent, path.parent.parent)
+    )
+    if (client := CLIENT_NAME.fullmatch(stem)) and (not client[1] or path.suffix == ".qdp"):
+        return here(client[1] or path.parent.name or stem, "")
+    words = _words(stem)
+    index, band = _band_at(words) if len(words) > 1 or not stem.isdigit() else (-1, "")
+    if not band:
+        return above(stem, band) if (band := band_of_word(path.parent.name)) else here(stem, "")
+    before = "".join(words[: max(index - 1, 0)])
+    if not (name := before + "".join(words[index + 1 + (index == 0) :])):
+        return above(path.parent.name or "object", band)
+    after = "".join(words[index + 2 :])
+    names_object = after.isdigit() or could_be_object(after) or _GENERAL.fullmatch(before)
+    plain = before and after and len(words[index + 1]) == 1 and not names_object
+    return here(name, band, after if plain else "")
 
 
 def _words(stem: str, glued: bool = False) -> list[str]:
@@ -147,30 +160,10 @@ def _words(stem: str, glued: bool = False) -> list[str]:
         head, tail = words[-1][: joint.start()], words[-1][joint.start() :]
         long = len(tail) > 2 or (len(tail) == 2 and tail.istitle())
         ends = (long or glued) and (could_be_band(tail) or tail.lower() in _MISSIONS)
-        if (ends or (band_of_word(head) and could_be_object(tail))) and not could_be_band(
-            words[-1]
-        ):
+        starts = band_of_word(head) and could_be_object(tail)
+        if (ends or starts) and not could_be_band(words[-1]):
             return [*words[:-1], head, "", tail]
     return words
-
-
-def _parse(path: PurePosixPath) -> FileName:
-    stem = _SUFFIXES.sub("", path.name) or path.name
-    if (client := CLIENT_NAME.fullmatch(stem)) and (not client[1] or path.suffix == ".qdp"):
-        return FileName(str(path.parent), stem, client[1] or path.parent.name or stem, "")
-    words = _words(stem)
-    index, band = _band_at(words) if len(words) > 1 or not stem.isdigit() else (-1, "")
-    if band:
-        before = "".join(words[: max(index - 1, 0)])
-        if not (name := before + "".join(words[index + 1 + (index == 0) :])):
-            return FileName(str(path.parent.parent), stem, path.parent.name or "object", band)
-        after = "".join(words[index + 2 :])
-        names_object = after.isdigit() or could_be_object(after) or _GENERAL.fullmatch(before)
-        plain = before and after and len(words[index + 1]) == 1 and not names_object
-        return FileName(str(path.parent), stem, name, band, after if plain else "")
-    if band := band_of_word(path.parent.name):
-        return FileName(str(path.parent.parent), stem, stem, band)
-    return FileName(str(path.parent), stem, stem, "")
 
 
 _MOST_BANDS = 30
@@ -185,7 +178,9 @@ def _are_bands(rest: str, words: list[str], known: int) -> bool:
     """`words` are the unknown ones in one place of names whose `rest` agrees."""
     if not 1 < len(words) + known <= _MOST_BANDS:
         return False
-    if not rest or is_general(rest):  # the folder is the object, if its files are mostly bands
+    if not rest or _GENERAL.fullmatch(
+        rest
+    ):  # the folder is the object, if its files are mostly bands
         return known > len(words)
     # run1_q1 and run1_q2 are numbered things, and alpha_one and alpha_two may be any two.
     numbered = len({re.sub(r"\d+$", "", word) for word in words}) == 1
@@ -210,7 +205,7 @@ def names_among(labels: Iterable[str]) -> dict[str, FileName]:
     for key, files in unknown.items():
         folder, before, after = key
         rest, beside = (before + after).strip("_.- "), known.get(key, [])
-        numbers = bool(beside and re.search(r"\d", rest)) and not is_general(rest)
+        numbers = bool(beside and re.search(r"\d", rest)) and not _GENERAL.fullmatch(rest)
         files = [f for f in files if _could_vary(f[1]) or (numbers and _WAVELENGTH.fullmatch(f[1]))]
         if (beside or not after) and _are_bands(rest, [f[1] for f in files], len(beside)):
             like = beside[0] if beside else FileName(folder, "", rest, "")
@@ -222,9 +217,7 @@ def names_among(labels: Iterable[str]) -> dict[str, FileName]:
 def listed_by_cream(listing: str, label: str) -> FileName | None:
     """CREAM's creamnames.dat lists one object's files, each with its wavelength; -1 is a line."""
     path = PurePosixPath(label)
-    for name, wavelength in re.findall(
-        r"""(?m)^\s*['"]?([^'"\s]+)['"]?\s+(-?\d+\.?\d*)""", listing
-    ):
+    for name, wavelength in _CREAM_ENTRY.findall(listing):
         if name == path.name:
             band = f"{float(wavelength):g}" if float(wavelength) > 0 else path.stem
             folder = PurePosixPath(os.path.abspath(path.parent))

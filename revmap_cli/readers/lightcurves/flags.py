@@ -4,8 +4,6 @@ A limit, a sign, a zero point or a flag is applied where its meaning is plain. W
 file is refused or, if the column only resembles one of these, its objects get a note.
 """
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from functools import lru_cache
@@ -53,12 +51,9 @@ _MEANS = {
     "quality": (r"b|bad|poor|reject(ed)?|fail(ed)?", r"g|good|ok|valid|pass(ed)?"),
 }
 # The role by which a user names, or disowns, each of these.
-OPTIONS = {
+OPTIONS = dict.fromkeys(("bad", "mask", "quality"), "flag") | {
     "detected": "limit",
     "negative": "sign",
-    "bad": "flag",
-    "mask": "flag",
-    "quality": "flag",
 }
 _REMOVES = dict.fromkeys(("limit", "limit_words", "detected"), "upper_limit")
 _REMOVES |= dict.fromkeys(("bad", "good", "mask"), "flagged") | {"quality": "caution"}
@@ -97,9 +92,8 @@ def apply_flags(table: RawTable, epochs: Epochs, columns: dict[str, str]) -> Non
             epochs.drop(epochs.value == table.numbers(name), "upper_limit", name)
         elif role in _REMOVES:
             epochs.drop(rows := _marked(table, role, name), _REMOVES[role], name)
-            what = (
-                "limits" if _REMOVES[role] == "upper_limit" else f"bad (see {flag('keep_flagged')})"
-            )
+            bad = f"bad (see {flag('keep_flagged')})"
+            what = "limits" if _REMOVES[role] == "upper_limit" else bad
             epochs.assume("flags", f"{name} marks epochs as {what}" if rows.any() else "")
 
 
@@ -140,8 +134,7 @@ def is_flag(name: str) -> bool:
 
 
 def _names_limits(table: RawTable, name: str) -> bool:
-    cells = table.cells(name)
-    texts = set(cells) if isinstance(cells, list) else ()
+    texts = set(table.words(name))
     return len(texts) < 20 and any(_LIMIT_WORDS.fullmatch(text.strip()) for text in texts)
 
 
@@ -154,12 +147,10 @@ def _settle(table: RawTable, role: str, name: str) -> str:
         return "depth" if numbers else role
     if role == "system":
         return role if counts.keys() & {"ab", "vega", "abmag", "vegamag", "st", "stmag"} else ""
-    if role in ("good", "bad", "detected") and None in truths.values():
+    if role in ("good", "bad", "detected", "mask", "quality") and None in truths.values():
         return ""
     if role not in ("mask", "quality"):
         return role
-    if None in truths.values():
-        return ""
     flagged = sum(count for text, count in counts.items() if truths[text])
     if any(re.fullmatch(_MEANS["quality"][0], text) for text in counts):
         return "bad"
@@ -182,13 +173,8 @@ def find_flags(
     spoken = spoken | {"flag", "good"} if spoken & {"flag", "good"} else spoken
     for name in free:
         role, tied = _role(name, series)
-        alone = not name.startswith(("l_", "f_"))  # else it belongs to another column
-        if (
-            role != "limit"
-            and (tied or alone)
-            and "limit" not in spoken
-            and _names_limits(table, name)
-        ):
+        own = tied or not name.startswith(("l_", "f_"))  # else it belongs to another column
+        if own and role != "limit" and "limit" not in spoken and _names_limits(table, name):
             found["limit_words"] = name
         elif role and OPTIONS.get(role, role) not in spoken:
             role = _settle(table, role, name)
@@ -204,12 +190,8 @@ def doubts(table: RawTable, free: list[str], epochs: Epochs, spoken: set[str]) -
         word = squash(name)
         role = next((r for r, (_, like) in _RESEMBLES.items() if re.search(like, word)), "")
         role = role or ("flag" if name.startswith("f_") else "")
-        if (
-            not role
-            or role in spoken
-            or describe(name.lower())
-            or re.search(r"err|rms|unc|sig(?!n)|^e_", name.lower())
-        ):
+        error = re.search(r"err|rms|unc|sig(?!n)|^e_", name.lower())
+        if not role or role in spoken or error or describe(name.lower()):
             continue
         values = len(_counts(table, name))
         # A limit of many values is the depth of the image.

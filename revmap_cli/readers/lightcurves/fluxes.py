@@ -1,7 +1,5 @@
 """From a column's values to uJy, by the unit, system and zero point that its file states."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import replace
 from typing import NamedTuple
@@ -32,9 +30,6 @@ _ZERO_POINTS = ("ZP", "ZPT", "ZEROPT", "ZEROPOINT", "MAGZP", "MAGZPT", "MAGZERO"
 _SUBTRACTED = r"(?i)\bdifference[- ](flux|imag|photom)|(template|reference|mean)[- ]subtracted"
 
 
-_POWERS = {"ivar": -0.5, "invvar": -0.5, "var": 0.5, "variance": 0.5}
-
-
 class Values(NamedTuple):
     value: np.ndarray
     error: np.ndarray  # one standard deviation, in the unit of the values
@@ -45,9 +40,8 @@ class Values(NamedTuple):
 
 def _numbers(table: RawTable, name: str) -> tuple[np.ndarray, np.ndarray]:
     """Numbers, and which of them are written as limits."""
-    cells = [] if name in table.parsed else table.cells(name)
-    limit = np.zeros(len(table), bool)
-    if isinstance(cells, list) and re.search("[<>≤≥]", "".join(cells)):
+    cells, limit = table.words(name), np.zeros(len(table), bool)
+    if re.search("[<>≤≥]", "".join(cells)):
         bare = [cell if is_missing(cell) else cell.lstrip("<>=≤≥ ") for cell in cells]
         limit = np.array([a.lstrip() != b.lstrip() for a, b in zip(cells, bare, strict=True)])
         table = replace(table, columns={name: bare})
@@ -60,7 +54,7 @@ def _numbers(table: RawTable, name: str) -> tuple[np.ndarray, np.ndarray]:
 def _error_power(name: str) -> float:
     """The power of a column that is the error: -1/2 for an inverse variance."""
     word = re.search(r"(?i)(?<![a-z])(variance|var)(?![a-z])|inv_?var|ivar", name)
-    return _POWERS[word[0].lower().replace("_", "")] if word else 1.0
+    return 1.0 if not word else 0.5 if word[1] else -0.5
 
 
 def read_values(table: RawTable, export: Export, series: Series, options: ReadOptions) -> Values:
@@ -71,9 +65,8 @@ def read_values(table: RawTable, export: Export, series: Series, options: ReadOp
         value = value / 1000
     if (power := _error_power(series.error)) != 1:
         error = np.power(error, power, out=error.copy(), where=error > 0)
-        assumed.append(
-            ("error", f"{series.error} holds {'inverse ' if power < 0 else ''}variances")
-        )
+        what = "inverse variances" if power < 0 else "variances"
+        assumed.append(("error", f"{series.error} holds {what}"))
     if series.other_error:
         error = (np.abs(error) + np.abs(_numbers(table, series.other_error)[0])) / 2
         sides = " and ".join(map(table.spelled, (series.error, series.other_error)))
@@ -148,9 +141,7 @@ def _value_unit(
 
 def _is_log_flux(table: RawTable, name: str) -> bool:
     unit = table.units.get(name, "")
-    bracketed = (
-        table.format in ("VizieR", "CDS") and unit.startswith("[") and not is_any_magnitude(unit)
-    )
+    bracketed = table.format in ("VizieR", "CDS") and unit[:1] == "[" and not is_any_magnitude(unit)
     return is_logarithm(unit) or bracketed or bool(re.match(r"(?i)(log(10)?|lg)[\s_(]*[fl]", name))
 
 

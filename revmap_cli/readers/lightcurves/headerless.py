@@ -1,7 +1,5 @@
 """Tables whose names say too little: the roles of their columns, by place and by values."""
 
-from __future__ import annotations
-
 import re
 from itertools import permutations
 
@@ -22,8 +20,7 @@ _SAMPLE = 200
 
 def words_in(table: RawTable, name: str) -> list[str] | None:
     """A column's different words; None if it holds numbers or dates."""
-    cells = None if name in table.parsed else table.cells(name)
-    if not isinstance(cells, list):
+    if not (cells := table.words(name)):
         return None
     given = [cell.strip() for cell in cells[:_SAMPLE] if not is_missing(cell)]
     # LCO's telescopes, such as 1m003, would pass for angles.

@@ -1,7 +1,5 @@
 """Which columns name the object, the band and the telescope of each row."""
 
-from __future__ import annotations
-
 import re
 from typing import NamedTuple
 
@@ -42,9 +40,7 @@ _BANDS += "filterid fid"
 
 
 def _candidates(table: RawTable, export: Export) -> list[Ids]:
-    def found(names: str) -> list[str]:
-        return [name for name in map(table.find, names.split()) if name]
-
+    found = table.find_all
     aliases = found(export.aliases)[:1]
     surveys = found(export.columns.get("object_id", ""))
     # ZTF and Rubin write objectId; a user's object_id keeps its underscore.
@@ -95,9 +91,8 @@ def choose_ids(table: RawTable, export: Export, free: list[str]) -> Ids:
         coarser = (len(distinct(table, one.column)[0]) for one in candidates[place + 1 :])
         blank = np.array([*map(is_missing, texts)])[index]
         if not any(texts) or (blank.mean() > 0.5 and candidates[place + 1 :]):
-            table.note(
-                f"column {name} is {'mostly ' if any(texts) else ''}empty, so it names no object"
-            )
+            how = "mostly empty" if any(texts) else "empty"
+            table.note(f"column {name} is {how}, so it names no object")
         elif counts and (lone or any(2 * count <= len(texts) for count in coarser)):
             table.note(f"column {name} differs on every row, so it names no object")
         else:
@@ -107,8 +102,8 @@ def choose_ids(table: RawTable, export: Export, free: list[str]) -> Ids:
 
 def choose_band(table: RawTable, export: Export, free: list[str]) -> str:
     """Of several columns, one that names the bands is preferred to one that numbers them."""
-    usual = map(table.find, f"{export.columns.get('band', '')} {_BANDS}".split())
-    names = [name for name in dict.fromkeys(usual) if name and name in free]
+    usual = table.find_all(f"{export.columns.get('band', '')} {_BANDS}")
+    names = [name for name in usual if name in free]
     if export.survey:
         return "".join(names[:1])
     # line_band and the like are properties of an object.
@@ -138,7 +133,7 @@ def telescope_columns(table: RawTable, free: list[str]) -> list[str]:
         return distinct(table, name)[1]
 
     def present(names: str) -> list[str]:
-        return [name for name in map(table.find, names.split()) if name and name in free]
+        return [name for name in table.find_all(names) if name in free]
 
     chosen: list[str] = []
     groups = np.zeros(len(table), np.int64)
@@ -148,9 +143,8 @@ def telescope_columns(table: RawTable, free: list[str]) -> list[str]:
             chosen, groups = [*chosen, name], finer
     if chosen:
         return chosen
-    described = [
-        n for n in free if n in table.descriptions and meaning_of(table, n).kind == "telescope"
-    ]
-    return [
-        n for n in described + present(_DOUBTFUL) if 3 * (codes(n).max(initial=0) + 1) <= len(table)
-    ][:1]
+    described = (n for n in free if n in table.descriptions)
+    doubtful = [n for n in described if meaning_of(table, n).kind == "telescope"] + present(
+        _DOUBTFUL
+    )
+    return [n for n in doubtful if 3 * (codes(n).max(initial=0) + 1) <= len(table)][:1]

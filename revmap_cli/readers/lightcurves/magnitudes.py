@@ -1,7 +1,5 @@
 """Whether magnitudes are AB or Vega: by what the file states, or else by the band."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -22,15 +20,10 @@ _STATEMENT = re.compile(
 )
 # These mention a system without saying that the table is in it.
 _IN_PASSING = re.compile(
-    "|".join(
-        (
-            r"\b(to (get|obtain)|convert|add|subtract|if|select|conversion|can be)\b[^)]*",
-            r"\bfor\b[^,()]*,?\s*(add|subtract)\b[^)]*",
-            r"\S*(ab|vega)\S*( mag\w*)?\s*[=+-]\s*\S*(ab|vega)[^)]*",  # a formula
-            r"(\bnot|\bfrom|n't)( (been|yet|converted|given|in|on|to|the))* (ab|vega)\w*",
-        )
-    ),
-    re.IGNORECASE,
+    r"(?i)\b(to (get|obtain)|convert|add|subtract|if|select|conversion|can be)\b[^)]*"
+    r"|\bfor\b[^,()]*,?\s*(add|subtract)\b[^)]*"
+    r"|\S*(ab|vega)\S*( mag\w*)?\s*[=+-]\s*\S*(ab|vega)[^)]*"  # a formula
+    r"|(\bnot|\bfrom|n't)( (been|yet|converted|given|in|on|to|the))* (ab|vega)\w*"
 )
 _CONVERTED = re.compile(r"(?i)\b(?:to|into)\s+(?:the\s+)?(ab|vega)\b")
 # The bands that a sentence is about; not those of E(B-V), or the z of z = 0.1.
@@ -146,18 +139,12 @@ def _by_band(channel: Channel, identity: Identity, bands: set[str]) -> tuple[str
     vega = identity.family in ("bessell", "twomass", "wise")
     vega |= band in ("BP", "RP") or (band == "G" and bool(bands & {"BP", "RP"}))
     vega |= survey.name == "gaia" and not channel.survey  # else its reader has converted them
-    if (
-        survey.name
-        and own
-        and (survey.name != "gaia" or channel.survey)
-        and identity.family != "uvot"
-    ):
+    own &= bool(survey.name) and (survey.name != "gaia" or bool(channel.survey))
+    if own and identity.family != "uvot":
         return survey.system or "ab", ""
     if vega and channel.magnitudes:
-        return (
-            "vega",
-            f"band {channel.band} is taken as Vega, as is usual for it (else give --unit abmag)",
-        )
+        note = f"band {channel.band} is taken as Vega, as is usual for it (else give --unit abmag)"
+        return "vega", note
     # Beside Sloan's bands, a Y or a Z is in their system.
     either = band in ("G", "Y", "Z") and not (identity.family or bands & {*"griz"})
     return "?" if vega or either or identity.family in ("uvot", "irac") else "ab", ""

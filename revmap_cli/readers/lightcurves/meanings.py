@@ -1,7 +1,5 @@
 """What a column holds, by the words of its name, by its unit and by its description."""
 
-from __future__ import annotations
-
 import re
 from functools import lru_cache
 from typing import NamedTuple

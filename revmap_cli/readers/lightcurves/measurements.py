@@ -1,7 +1,5 @@
 """The measurements of a table with a header: each brightness, its error and its times."""
 
-from __future__ import annotations
-
 import re
 from collections import defaultdict
 

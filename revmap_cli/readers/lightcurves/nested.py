@@ -6,8 +6,6 @@ history, and curves that differ only in their band join as bands. The epochs of 
 are counted in `RawTable.unused`.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -25,13 +23,14 @@ from revmap_cli.readers.surveys.registry import recognise, survey_name
 from revmap_cli.readers.tables import RawTable
 from revmap_cli.readers.tables.dates import is_two_part_jd
 from revmap_cli.readers.tables.table import Cells, Ragged, as_cells
-from revmap_cli.readers.tables.values import is_missing
+from revmap_cli.readers.tables.values import is_missing, is_vector, split_vector
 
 _TIME = re.compile(
     r"(|c|.*?[\s_:])((?:obs)?[hbm]{0,2}jd|(?:obs)?time|t|date|days?|midpoint(?:mjd)?tai"
     r"|expmidptmjd)s?(|[\s_].*)",
     re.IGNORECASE,
 )
+_IDS = ("objectid", "diaobjectid")
 _STRUCTURED = ("Parquet", "in memory")  # where a dot in a name marks a field of a struct
 _BRIGHT = re.compile(r"mag|flux|rate|count|jy|mpro|fnu", re.IGNORECASE)
 _ERROR = re.compile(r"err|sig|unc|ivar", re.IGNORECASE)
@@ -99,7 +98,7 @@ def _side_by_side(table: RawTable, time: str) -> list[_Curve]:
     # A survey that has names of its own for its vectors keeps them.
     whole = replace(table, columns=dict.fromkeys(names, []), aliases={})
     export = recognise(whole) if table.has_header else None
-    keep_names = bool(export and export.series and export.series(whole))
+    keep_names = bool(export and export.series(whole))
     curves: list[_Curve] = []
     for name in times:
         lengths = table.ragged[name].lengths
@@ -270,19 +269,15 @@ def _epoch_columns(table: RawTable, curves: list[_Curve], index: np.ndarray) -> 
     fields = dict.fromkeys(field for curve in curves for field in curve.fields)
     if any(curve.single for curve in curves):  # an alert's history is of the alert's object
         own = next(curve for curve in curves if curve.single)
-        fields = {f: None for f in fields if not (f in own.fields and _is_object_id(f))}
+        fields = {f: None for f in fields if not (f in own.fields and f.lower() in _IDS)}
     return {field: taken([part(curve, field) for curve in curves], index) for field in fields}
-
-
-def _is_object_id(field: str) -> bool:
-    return field.lower() in ("objectid", "diaobjectid")
 
 
 def _parent_columns(
     table: RawTable, curves: list[_Curve], chosen: list[_Curve], row: np.ndarray
 ) -> dict[str, Cells]:
     """The columns with one value a row, repeated for its epochs. diaObject.ra becomes ra."""
-    epochs = {n for c in curves if c.single for f, n in c.fields.items() if not _is_object_id(f)}
+    epochs = {n for c in curves if c.single for f, n in c.fields.items() if f.lower() not in _IDS}
     names = {name: name for name in table.names if "." not in name and name not in epochs}
     for name in table.names:
         if "." in name and name not in epochs:
@@ -290,16 +285,12 @@ def _parent_columns(
             names[name if short in names or table.format not in _STRUCTURED else short] = name
     columns = {short: taken([(table.columns[n], len(table))], row) for short, n in names.items()}
     for name in filter(_BAND.fullmatch, names):  # as text with a word for each epoch
-        cells = table.cells(names[name])
-        words = [cell.split() for cell in cells] if isinstance(cells, list) else []
+        words = [cell.split() for cell in table.words(names[name])]
         if len(chosen) == 1 and [*map(len, words)] == chosen[0].lengths.tolist():
             flat = [word for own in words for word in own]
             real = np.flatnonzero(~_padding(table, chosen[0]))
             columns[name] = taken([(flat, len(flat))], real)
     return columns
-
-
-_BRACKETS = ("[]", "()", "{}")
 
 
 def vectors_of(table: RawTable, name: str) -> dict[str, Ragged]:
@@ -320,12 +311,12 @@ def vectors_of(table: RawTable, name: str) -> dict[str, Ragged]:
         return {} if two_part else {name: _of_matrix(stored)}
     if not isinstance(stored, list) and stored.dtype.kind in "biuf":
         return {}
-    first = next((cell for cell in as_cells(stored[:100]) if not is_missing(cell)), "").strip()
-    if first[:1] + first[-1:] not in _BRACKETS:
+    first = next((cell for cell in as_cells(stored[:100]) if not is_missing(cell)), "")
+    if not is_vector(first):
         return {}
     if not isinstance(stored, list) and isinstance(stored[0], np.ndarray):
         return {name: Ragged(np.array([*map(len, stored)]), np.ma.concatenate(list(stored)))}
-    rows = [_split(cell.strip()) for cell in as_cells(stored)]
+    rows = [*map(split_vector, as_cells(stored))]
     for row, words in enumerate(rows):
         if "..." in words:
             raise table.error(name, row, "its list was shortened with ... when it was saved")
@@ -334,15 +325,6 @@ def vectors_of(table: RawTable, name: str) -> dict[str, Ragged]:
 
 def _of_matrix(matrix: np.ndarray) -> Ragged:
     return Ragged(np.full(len(matrix), matrix.shape[1]), matrix.reshape(-1))
-
-
-def _split(cell: str) -> list[str]:
-    if is_missing(cell):
-        return []
-    inner = cell[1:-1] if cell[0] + cell[-1] in _BRACKETS else cell
-    inner = re.sub(r"np\.\w+\(([^)]*)\)", r"\1", inner)  # as a list of numpy's numbers prints
-    words = inner.split(",") if "," in inner else inner.split()
-    return [word.strip().strip("'\"") for word in words]
 
 
 def taken(parts: Sequence[tuple[Cells | None, int]], index: np.ndarray) -> Cells:

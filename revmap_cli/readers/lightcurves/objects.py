@@ -1,7 +1,5 @@
 """Which object each row belongs to: by its id, its position or its file's name."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections import defaultdict
@@ -18,7 +16,7 @@ from revmap_cli.readers import column_flag
 from revmap_cli.readers.lightcurves.columns import Roles
 from revmap_cli.readers.lightcurves.file_names import FileName
 from revmap_cli.readers.lightcurves.options import ReadOptions
-from revmap_cli.readers.positions import read_position, read_split_position, split_columns
+from revmap_cli.readers.positions import read_position
 from revmap_cli.readers.surveys.record import Export
 from revmap_cli.readers.tables import RawTable
 from revmap_cli.readers.tables.table import distinct
@@ -109,11 +107,9 @@ class Objects:
             sharing[name].append(index)
         taken = set(sharing)
         for name, indices in sharing.items():
-            if len(indices) == 1:
-                continue
             owner = self._keys.get(name)  # an id from a column is never changed
             for number, index in enumerate(indices, 1):
-                if index == owner:
+                if index == owner or len(indices) == 1:
                     continue
                 folder = PurePosixPath(self._folders.get(index, "")).name
                 new = f"{folder}/{name}" if folder else f"{name}_{number}"
@@ -147,13 +143,7 @@ class RowAssigner:
 
     def _positions(self, table: RawTable) -> tuple[np.ndarray, np.ndarray]:
         ra, dec = self.roles.columns.get("ra"), self.roles.columns.get("dec")
-        split = split_columns(table) if not (ra and dec) else []
-        if split or (ra and dec):
-            degrees = (
-                read_split_position(table, split)
-                if split
-                else read_position(table, str(ra), str(dec), self.options.units.get("ra"))
-            )
+        if degrees := read_position(table, ra, dec, self.options.units.get("ra")):
             known = np.isfinite(degrees[0] + degrees[1])
             return np.where(known, degrees[0], np.nan), np.where(known, degrees[1], np.nan)
         stated = self.export.position(table) if self.export.position else None
@@ -184,11 +174,9 @@ class RowAssigner:
         ra, dec = self._positions(table)
         # Stripe 82 files are named by their ids.
         named = self.options.name or (self.export.survey and not table.has_header)
-        return (
-            np.zeros(len(table), np.int64)
-            if named or np.isnan(ra).all()
-            else self._cluster(ra, dec)
-        )
+        if named or np.isnan(ra).all():
+            return np.zeros(len(table), np.int64)
+        return self._cluster(ra, dec)
 
     def assign(self, table: RawTable) -> np.ndarray:
         """Each row's object."""
@@ -202,7 +190,7 @@ class RowAssigner:
         if all(re.fullmatch(r"(\d+\.0)?", name) for name in ids):  # whole numbers saved as floats
             ids = [name.removesuffix(".0") for name in ids]
         if (warning := warn_mangled_ids(ids)) and not self._warned:
-            table.notes.append(warning)
+            table.note(warning)
             self._warned = True
         ra, dec = self._positions(table)
         by_name = not table.has_header and not column and bool(self.export.survey)
@@ -242,11 +230,8 @@ class RowAssigner:
         self, groups: list[tuple[str, float, float]], aliased: bool, table: RawTable
     ) -> bool:
         if aliased:
-            sky = Sky(2 * self.radius)
             placed = [(ra, dec) for _, ra, dec in groups if not math.isnan(ra)]
-            for ra, dec in placed[:1]:
-                sky.add(ra, dec, 0)
-            one = all(sky.nearest(ra, dec, 2 * self.radius) == 0 for ra, dec in placed)
+            one = all(separation(*placed[0], *place) <= 2 * self.radius for place in placed)
         else:
             one = len({name for name, _, _ in groups}) == 1 and self.only in (None, groups[0][0])
             one = one and (len(groups) == 1 or bool(groups[0][0]))
@@ -267,10 +252,8 @@ class RowAssigner:
         objects, file = self.objects, self.file
         if has_ids and not name:
             index = objects.by_file(file.folder, f"{file.stem} (no id)", math.nan, math.nan)
-            objects.failures[index] = (
-                "no_id",
-                "these rows have an empty id; fill it in, or see --column object_id=",
-            )
+            why = "these rows have an empty id; fill it in, or see --column object_id="
+            objects.failures[index] = ("no_id", why)
             return index
         if has_ids and self.roles.id_kind == "row":
             # Every list has a row 1, so the number holds across files only at one position.
@@ -280,10 +263,10 @@ class RowAssigner:
                     return index
             return objects.by_key(("row", file.folder, file.stem, name), name, ra, dec)
         if has_ids and (not aliased or math.isnan(ra)):
+            index = objects.by_key(name, name, ra, dec)
             if aliased:
-                index = objects.by_key(name, name, ra, dec)
                 objects.note(index, "no position to group the survey's ids by; --name joins them")
-            return objects.by_key(name, name, ra, dec)
+            return index
         if by_name or math.isnan(ra):
             return objects.by_name(file, ra, dec)
         return objects.by_position(ra, dec, self.radius, name or file.object, aliased)

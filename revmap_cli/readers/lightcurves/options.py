@@ -1,7 +1,5 @@
 """What a user can say about the input where the files do not."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 
 from revmap_cli.readers.tables import TextOptions

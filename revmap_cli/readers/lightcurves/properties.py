@@ -1,7 +1,5 @@
 """The user's own columns: those that are constant for each object travel with it."""
 
-from __future__ import annotations
-
 import re
 from collections import defaultdict
 from collections.abc import Iterator
@@ -32,7 +30,7 @@ class Properties:
     def __init__(self) -> None:
         self.varying: list[str] = []
         self._values: dict[str, dict[int, str]] = defaultdict(dict)
-        self._conflicts: dict[str, set[int]] = defaultdict(set)
+        self.conflicts: dict[str, set[int]] = defaultdict(set)
         self._types: dict[str, type] = {}
 
     def add(self, name: str, table: RawTable, column: str, objects: np.ndarray) -> None:
@@ -40,11 +38,9 @@ class Properties:
         if name in self.varying:
             return
         texts, codes = distinct(table, column)
-        values, conflicts = self._values[name], self._conflicts[name]
+        values, conflicts = self._values[name], self.conflicts[name]
         pairs = np.unique(objects * len(texts) + codes)
-        for index, code in zip(
-            *(a.tolist() for a in np.divmod(pairs, len(texts) or 1)), strict=True
-        ):
+        for index, code in (divmod(pair, len(texts)) for pair in pairs.tolist()):
             if values.get(index) == (text := texts[code]) or index in conflicts or is_missing(text):
                 continue
             if table.decimal == "," and re.fullmatch(r"[+-]?\d*,\d+([eE][+-]?\d+)?", text):
@@ -56,10 +52,7 @@ class Properties:
         # A column that varies for most objects describes epochs, not objects.
         if 2 * len(conflicts) > len(values):
             self.varying.append(name)
-            del self._values[name], self._conflicts[name]
-
-    def conflicts(self) -> dict[str, set[int]]:
-        return {name: indices for name, indices in self._conflicts.items() if indices}
+            del self._values[name], self.conflicts[name]
 
     def columns(self, indices: range) -> Table:
         """Each column has one type in all batches."""
@@ -70,7 +63,7 @@ class Properties:
                 continue
             if name not in self._types:
                 self._types[name] = _type_of(name, set(values.values()))
-            kind, unsure = self._types[name], self._conflicts[name]
+            kind, unsure = self._types[name], self.conflicts[name]
             texts = ["" if index in unsure else values.get(index, "") for index in indices]
             table[name] = np.array(texts if kind is str else [parse_number(t) for t in texts])
         return table
@@ -98,9 +91,7 @@ def _type_of(name: str, texts: set[str]) -> type:
 def own_columns(table: RawTable, export: Export, roles: Roles) -> Iterator[tuple[str, str]]:
     """Our name and the table's, for each column that may be constant per object."""
     renamed = {
-        role: c
-        for role, c in roles.columns.items()
-        if role not in (*ROLES, "error", "mask", "limit")
+        role: c for role, c in roles.columns.items() if role not in (*ROLES, "error", "mask")
     }
     yield from ((role, column) for role, column in renamed.items() if role not in _RESERVED)
     if not table.has_header:

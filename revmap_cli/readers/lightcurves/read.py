@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import os
-from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, groupby
@@ -33,6 +32,11 @@ from revmap_cli.readers.tables import RawTable, read_in_chunks
 from revmap_cli.readers.tables.files import LimitError, peek
 from revmap_cli.readers.tables.values import parse_dec, parse_ra
 
+_BY_NEIGHBOURS = (
+    "the word in which its name differs from its neighbours' is taken as its band (else give it a "
+    "folder of its own)"
+)
+
 
 def read_light_curves(
     paths: Sequence[str | RawTable],
@@ -60,7 +64,7 @@ def read_light_curves(
             raise RevmapError(f"{name}: no such file")
     for band, path in inputs:
         if isinstance(path, RawTable):
-            collector.add_table(path, band)
+            collector.read(iter([path]), File(path.label, None, False), band, Parts())
             continue
         found = False
         for file in walk(path, neighbours, skip):
@@ -118,7 +122,7 @@ class Collector:
         self._remarks: dict[str, list[str]] = {}
         self._problems: list[str] = []
         self._applied: set[str] = set()  # columns that are carried too, if they are constant
-        self.unused: Counter[str] = Counter()  # epochs in nested curves that were not read
+        self.unused = self._store.unused
         self._other_tables: list[tuple[str, RevmapError]] = []
         # The columns that --unit names, until some table is found to have them.
         self._unmet = {*self.options.units} - {"", "mjd", "mag", "flux", "ra"}
@@ -151,9 +155,7 @@ class Collector:
         lines += [f"warning: {problem}" for problem in self._problems[:5]]
         if len(self._problems) > 5:
             lines.append(f"warning: {len(self._problems) - 5} more files are unreadable")
-        if varying := [
-            name for name in self._store.properties.varying if name not in self._applied
-        ]:
+        if varying := [n for n in self._store.properties.varying if n not in self._applied]:
             lines.append(f"columns not used, as they vary from epoch to epoch: {some(varying)}")
         return lines
 
@@ -175,10 +177,6 @@ class Collector:
             self._remark(file.label, "skipped, as not a data file")
         if problem:
             self._fail(file.label, problem)
-
-    def add_table(self, table: RawTable, band: str | None = None) -> None:
-        """A table that is already in memory. Its label stands in for a file's name."""
-        self._read(iter([table]), File(table.label, None, False), band, Parts())
 
     def _fail(self, label: str, problem: str) -> None:
         name, objects = parse_file_name(label), self._store.objects
@@ -203,13 +201,13 @@ class Collector:
         assert file.stream is not None
         readme, parts = file.neighbours.listing(file.label, "ReadMe"), Parts()
         tables = read_in_chunks(
-            file.stream, file.label, self.options.text, nested=True, every=True, readme=readme
+            file.stream, file.label, self.options.text, every=True, readme=readme
         )
         passed = []
         for number, chunks in groupby(tables, key=lambda table: table.part):
             first = next(chunks)
             try:
-                self._read(chain([first], chunks), file, band, parts)  # noqa: B031
+                self.read(chain([first], chunks), file, band, parts)  # noqa: B031
             except NoRoles as error:
                 passed.append((first.title or number + 1, error))
         if not parts.count:
@@ -224,16 +222,16 @@ class Collector:
             self._remark(table.label, f"{flag('survey')} is ignored, as this is {export.title}")
         return export
 
-    def _read(self, chunks: Iterator[RawTable], file: File, band: str | None, parts: Parts) -> None:
+    def read(self, chunks: Iterator[RawTable], file: File, band: str | None, parts: Parts) -> None:
+        """One table, of a file or in memory."""
         options, label, folded = self.options, file.label, next(chunks)
         asked = [options.columns.get(role, "") for role in ("mjd", "epochs")]
         if (first := unfold(folded, *asked)) is not folded:
             chunks = (unfold(table, *asked) for table in chunks)
         each_row = first is not folded and len(folded) > 1
-        export, division = self._recognise(first), None
-        if export is registry.ANY_TABLE:
-            first, chunks, division = divide(first, chunks)
-        if division:
+        export = self._recognise(first)
+        if division := divide(first, chunks) if export is registry.ANY_TABLE else None:
+            first = replace(first, columns={**first.columns, **division.columns})
             export = replace(export, title=division.title, assumed=division.assumed)
         if self._explain:
             self.cut_short |= next(chunks, None) is not None
@@ -247,20 +245,21 @@ class Collector:
                 for table in chain([first], chunks):
                     self._pool.add(table, name)
                 parts.count += 1
-                return self._report(
-                    label, first, f"read as {export.title}, in asinh magnitudes", kind
-                )
+                said = f"read as {export.title}, in asinh magnitudes"
+                return self._report(label, first, said, kind)
         first, chunks = with_object(first), map(with_object, chunks)
         roles = find_roles(first, export, options)
         unnamed = not {"object_id", "ra"} & {*roles.columns, *roles.spoken}
+        banded = name.band or band or export.survey or "band" in roles.columns
         if listed := listed_by_cream(file.neighbours.listing(label, "creamnames.dat"), label):
             name = listed
         elif unnamed and each_row and not together:
             if roles.columns.get("band") not in first.constant:
                 roles.columns["object_id"], roles.id_kind = number_rows(first)
                 chunks = (table for table in chunks if number_rows(table))
-        elif unnamed and not (name.band or band or export.survey or "band" in roles.columns):
-            name = self._by_neighbours(file) or name
+        elif unnamed and not banded and label in file.neighbours.names:
+            name = file.neighbours.names[label]
+            self._remark(label, _BY_NEIGHBOURS)
         parts.count += 1
         if band and parts.count > 1:
             raise UsageError(
@@ -270,28 +269,15 @@ class Collector:
         if divided or (len(roles.series) > 1 and all(one.band for one in roles.series)):
             name = name._replace(object=name.stem, telescope="")
         reading = Reading(first, export, roles, name, band, options)
-        reading.add_to(self._store, map(self._count_unused, chain([first], chunks)), parts)
+        reading.add_to(self._store, chain([first], chunks), parts)
         self._applied |= roles.used()
         if reading.first is None:
             return self._remark(label, "has a header but no rows")
         summary, kind = reading.summary(), None
         if self._explain:
             key = export.title if export is STRIPE82 else f"{summary} {first.names}"
-            kind = self.kinds.setdefault(key, FileKind(reading, {}))
+            kind = self.kinds.setdefault(key, FileKind(reading, reading.first, {}))
         self._report(label, first, summary, kind)
-
-    def _count_unused(self, table: RawTable) -> RawTable:
-        self.unused.update(table.unused)
-        return table
-
-    def _by_neighbours(self, file: File) -> FileName | None:
-        if found := file.neighbours.names.get(file.label):
-            self._remark(
-                file.label,
-                "the word in which its name differs from its neighbours' is taken as its band "
-                "(else give it a folder of its own)",
-            )
-        return found
 
     def _report(self, label: str, table: RawTable, summary: str, kind: FileKind | None) -> None:
         """--explain says at length how a table was read, in place of the summary."""

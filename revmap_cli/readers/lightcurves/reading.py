@@ -1,7 +1,5 @@
 """The reading of one table: its columns' roles, then its epochs and their objects, by chunks."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -52,10 +50,8 @@ class Reading:
         roles.doubts += flags.doubts(table, roles.free(table), epochs, roles.spoken)
         owner = assigner.groups(table)
         while accounting.account_for_columns(table, roles, epochs, owner):
-            epochs, owner = (
-                to_epochs(table, self.export, roles, self.options),
-                assigner.groups(table),
-            )
+            epochs = to_epochs(table, self.export, roles, self.options)
+            owner = assigner.groups(table)
         if not ("object_id" in roles.columns or owner.any() or table.constant):
             accounting.part_runs(table, epochs, self._default_band())
         accounting.refuse_repeats(table, epochs, owner)
@@ -65,7 +61,10 @@ class Reading:
         export, roles, options = self.export, self.roles, self.options
         together = bool(options.name or self.band)
         assigner = RowAssigner(store.objects, export, roles, self.file, options, together)
-        for table in filter(len, chunks):
+        for table in chunks:
+            store.unused.update(table.unused)
+            if not len(table):
+                continue
             if self.first is None:
                 epochs = self.first = self._first_epochs(table, assigner)
             else:
@@ -99,9 +98,7 @@ class Reading:
         if not (self.export.survey or roles.by_position):
             title = f"{title} of {measured}"
         if not self.export.survey:
-            said += [
-                f"column {table.spelled(name)} names the telescope" for name in roles.telescopes
-            ]
+            said += [f"column {table.spelled(n)} names the telescope" for n in roles.telescopes]
         if not table.has_header:
             guessed = {r: n for r, n in roles.columns.items() if r not in roles.spoken}
             said += [f"column {table.spelled(n)} is the {role}" for role, n in guessed.items()]

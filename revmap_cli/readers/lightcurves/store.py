@@ -1,18 +1,15 @@
 """The epochs read so far, sorted by object in bounded memory, and given out in batches."""
 
-from __future__ import annotations
-
 import math
-import tempfile
-from collections import defaultdict
+import weakref
+from collections import Counter, defaultdict
 from collections.abc import Iterator
-from typing import IO
 
 import numpy as np
 
 from revmap_cli.astro.magnitudes import mag_error
 from revmap_cli.dataset import Dataset, Source, Table
-from revmap_cli.errors import RevmapError
+from revmap_cli.formats.spool import filling, scratch_file
 from revmap_cli.readers.epochs import CODES, Channel, Epochs
 from revmap_cli.readers.lightcurves.bands import Bands, name_bands
 from revmap_cli.readers.lightcurves.objects import Objects
@@ -38,53 +35,37 @@ class EpochSpool:
         self._in_memory = in_memory
         self._waiting: list[np.ndarray] = []
         self._count = 0
-        self._file: IO[bytes] | None = None
+        self.file = scratch_file()
+        weakref.finalize(self, self.file.close)  # a refusal may end the reading at any point
         self._extents: dict[int, list[tuple[int, int]]] = defaultdict(list)
 
     def add(self, records: np.ndarray) -> None:
         if self._count > self._in_memory:
-            self._write()
+            self.flush()
         self._waiting.append(records)
         self._count += len(records)
 
-    def _sorted(self) -> dict[int, np.ndarray]:
+    def flush(self) -> None:
         # Joining as bytes spares numpy from comparing the fields of thousands of small arrays.
         records = np.frombuffer(b"".join(part.tobytes() for part in self._waiting), RECORD)
         self._waiting, self._count = [], 0
         blocks = records["object"] // self.block
         order = np.argsort(blocks, kind="stable")
         numbers, starts = np.unique(blocks[order], return_index=True)
-        return dict(zip(numbers.tolist(), np.split(records.take(order), starts[1:]), strict=False))
-
-    def _write(self) -> None:
-        try:
-            self._file = self._file or tempfile.TemporaryFile()  # noqa: SIM115
-            for number, records in self._sorted().items():
-                self._extents[number].append((self._file.tell(), records.nbytes))
-                self._file.write(records.tobytes())
-            self._file.flush()
-        except OSError as error:
-            raise RevmapError(
-                f"cannot sort the epochs in {tempfile.gettempdir()} ({error.strerror}); set TMPDIR"
-            ) from None
-
-    def finish(self) -> None:
-        self._last = self._sorted()
+        for number, part in zip(
+            numbers.tolist(), np.split(records.take(order), starts[1:]), strict=False
+        ):
+            with filling(self.file) as offset:
+                self.file.write(part.tobytes())
+            self._extents[number].append((offset, part.nbytes))
 
     def read(self, number: int) -> np.ndarray:
-        """The records of objects number * block and up. Call `finish` first."""
+        """The records of objects number * block and up. Call `flush` first."""
         parts = []
         for offset, size in self._extents.pop(number, []):
-            assert self._file is not None
-            self._file.seek(offset)
-            parts.append(self._file.read(size))
-        if number in self._last:
-            parts.append(self._last.pop(number).tobytes())
+            self.file.seek(offset)
+            parts.append(self.file.read(size))
         return np.frombuffer(b"".join(parts), RECORD)
-
-    def close(self) -> None:
-        if self._file:
-            self._file.close()
 
 
 BATCH = 256
@@ -95,6 +76,7 @@ class Store:
         widest = max(export.radius for export in registry.EXPORTS)
         self.objects = Objects(widest * options.group_radius)
         self.properties = Properties()
+        self.unused: Counter[str] = Counter()  # epochs in nested curves that were not read
         self.labels: list[str] = []  # of the files that gave rows
         self._prefix = options.prefix_bands
         self._spool = EpochSpool(BATCH)
@@ -118,18 +100,16 @@ class Store:
     def batches(self, provenance: bool = False) -> Iterator[Dataset]:
         """Photometry has every row, and the extra columns that `stages.clean` describes."""
         self.objects.settle_names()
-        for name, unsure in self.properties.conflicts().items():
+        for name, unsure in self.properties.conflicts.items():
             for index in unsure:
                 self.objects.note(index, f"{name} differs between its rows, so it is left empty")
-        self._spool.finish()
+        self._spool.flush()
         labels = np.array(self.labels, dtype=object) if provenance else None
         cuts = np.array([_cut(channel) for channel in self._channels], float).reshape(-1, 3)
-        try:
+        with self._spool.file:
             for number, start in enumerate(range(0, len(self.objects), BATCH)):
                 indices = range(start, min(start + BATCH, len(self.objects)))
                 yield self._batch(indices, self._spool.read(number), cuts, labels)
-        finally:
-            self._spool.close()
 
     def _source(self, index: int, bands: Bands) -> Source:
         objects = self.objects
@@ -209,7 +189,6 @@ def _drop_repeats(table: Table, curve: np.ndarray, repeats: np.ndarray) -> None:
 def _cut(channel: Channel) -> tuple[bool, bool, float]:
     """Whether errors in magnitudes were given or follow from the flux, and the survey's limit."""
     total = channel.unit == "uJy" and channel.kind == "total"
-    cut = channel.magnitudes or (total and channel.survey)
-    cut = cut and not channel.forced
+    cut = (channel.magnitudes or (total and channel.survey)) and not channel.forced
     limit = registry.survey_of(channel.survey).max_mag_error if cut else math.inf
     return channel.magnitudes, total, limit

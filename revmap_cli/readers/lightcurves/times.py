@@ -3,8 +3,6 @@
 Time scales (UTC, TAI, barycentric) differ by minutes and are left as they are.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -101,10 +99,8 @@ def _keyword_origin(table: RawTable) -> Origin | None:
             break
     if zero is None and (date := origin_in(f"since {table.stated('DATEREF')}")):
         zero, keys = date.mjd, ["DATEREF"]
-    offset = table.stated_number("TIMEZERO", "TIMEOFFS")
-    if offset := offset or (table.stated_number("TIMEZERI") or 0) + (
-        table.stated_number("TIMEZERF") or 0
-    ):
+    parts = (table.stated_number(key) or 0 for key in ("TIMEZERI", "TIMEZERF"))
+    if offset := table.stated_number("TIMEZERO", "TIMEOFFS") or sum(parts):
         days = offset * (days_in(table.stated("TIMEUNIT")) or 1 / 86400)
         if zero is None and days < 15000:
             return None
@@ -179,11 +175,7 @@ def check_time_unit(unit: str) -> None:
 
 
 def _first(table: RawTable, name: str) -> str:
-    cells = [] if name in table.parsed else table.cells(name)
-    given = (
-        (cell for cell in cells if not is_missing(cell)) if isinstance(cells, list) else iter(())
-    )
-    return next(given, "").strip()
+    return next((cell for cell in table.words(name) if not is_missing(cell)), "").strip()
 
 
 def _fineness(table: RawTable, name: str) -> int:
@@ -253,7 +245,7 @@ def _dates(table: RawTable, name: str) -> list[str] | None:
     elif not is_date(first):
         return None
     elif ":" not in first:
-        clocks = filter(None, map(table.find, ("time", "ut", "utc", "time_obs", "ut_time")))
+        clocks = table.find_all("time ut utc time_obs ut_time")
         clock = next((other for other in clocks if _CLOCK.fullmatch(_first(table, other))), None)
     days = table.text(name).tolist()
     if clock is None:

@@ -1,7 +1,5 @@
 """Every file of the inputs, through folders and archives."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress

@@ -39,7 +39,6 @@ def _finish_atlas(table: RawTable, epochs: Epochs) -> None:
 # The server's output description and FAQ: https://github.com/lukeshingles/atlasserver
 # `m` takes the sign of the flux and `err` is a flag, so only uJy and duJy are used.
 ATLAS = Export(
-    "atlas",
     "ATLAS forced photometry",
     "atlas",
     signatures=("uJy duJy chi/N", "uJy duJy mag5sig", "uJy duJy apfit"),
@@ -62,14 +61,12 @@ def _finish_asassn(table: RawTable, epochs: Epochs) -> None:
     epochs.drop(written | unmeasured, "upper_limit")
     epochs.drop(epochs.where(table, "quality", lambda text: text == "b"), "flagged")
     epochs.drop(epochs.where(table, "quality", lambda text: text != "g"), "caution")
-    if name := table.find("camera"):
-        epochs.label_by(table, name)
+    epochs.label_by(table, "camera")
 
 
 # Sky Patrol 1 and 2. The cuts are those of the survey's own client, pyasassn/lightcurve.py in
 # https://github.com/asas-sn/skypatrol
 ASASSN = Export(
-    "asassn",
     "an ASAS-SN light curve",
     "asassn",
     signatures=("asas_sn_id", "hjd camera fwhm limit", "limit fwhm quality flux"),
@@ -90,7 +87,6 @@ def _finish_panstarrs(table: RawTable, epochs: Epochs) -> None:
 # The DR2 Detection table at MAST. psfQfPerfect is the share of the PSF on unmasked pixels.
 # https://spacetelescope.github.io/mast_notebooks/notebooks/PanSTARRS/PS1_DR2_TAP/PS1_DR2_TAP.html
 PANSTARRS = Export(
-    "panstarrs",
     "Pan-STARRS detections",
     "panstarrs",
     signatures=("obsTime FpsfFlux", "obsTime psfFlux filterID", "obsTime psfFlux psfQfPerfect"),
@@ -102,20 +98,17 @@ PANSTARRS = Export(
     aliases="objID",
     finish=_finish_panstarrs,
     assumed="psfQfPerfect must be 0.9 or more",
-    native=None,
 )
 
 
 def _finish_crts(table: RawTable, epochs: Epochs) -> None:
     epochs.drop(epochs.flagged(table, "Blend"), "caution")
-    if name := table.find("MasterID"):
-        epochs.label_by(table, name, lambda text: f"crts_{text[:-6] or text}")
+    epochs.label_by(table, "MasterID", lambda text: f"crts_{text[:-6] or text}")
 
 
 # The Catalina Surveys: unfiltered, and calibrated to V. Each telescope and field gives a source its
 # own MasterID. http://nesssi.cacr.caltech.edu/DataRelease/schema.html and usage_multicone.html
 CRTS = Export(
-    "crts",
     "a CRTS light curve",
     "crts",
     signatures=("MasterID Mag Magerr", "Blend Mag Magerr MJD"),

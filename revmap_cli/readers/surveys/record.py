@@ -35,14 +35,15 @@ class Series(NamedTuple):
 class Export:
     """One product of one survey. What it leaves unsaid is found as in any table."""
 
-    key: str
     title: str
     survey: str = ""
+    origin: str = ""  # if its fluxes must be kept apart from the survey's other products
     # It is recognised by having every column of any one of these space-separated lists.
     signatures: tuple[str, ...] = ()
     # Column names, by our name for them, to try before the common ones.
     columns: Mapping[str, str] = field(default_factory=dict)
-    series: Callable[[RawTable], list[Series]] | None = None
+    # Each name in these may list others to try. Of one band's, the first that is there is read.
+    measured: tuple[Series, ...] = ()
     flux_unit: str = ""
     flux_kind: str = "total"
     time_origin: float = 0.0  # the MJD of time 0
@@ -56,7 +57,7 @@ class Export:
     finish: Callable[[RawTable, Epochs], None] | None = None
     assumed: str = ""
     # Its own columns, which are not carried along. None: carry only those that revmap knows.
-    native: str | None = ""
+    native: str | None = None
     ignored: str = ""  # columns that do not have the role that their names suggest
     time_unit: str = ""
     system: str = ""  # of its magnitudes, where their names do not say: "vega" or "ab"
@@ -66,6 +67,14 @@ class Export:
     # or if one of the columns in `telltale` holds a value that matches its pattern.
     likely: tuple[str, ...] = ()
     telltale: tuple[str, str] = ("", "")
+
+    def series(self, table: RawTable) -> list[Series]:
+        found: dict[str, Series] = {}
+        for one in self.measured:
+            time, value, error = (table.find(*names.split()) or "" for names in one[:3])
+            if value and error and (time or not one.band):
+                found.setdefault(one.band, Series(time, value, error, one.unit, one.band))
+        return list(found.values())
 
     def matches(self, table: RawTable, named: bool = False) -> bool:
         def has(lists: tuple[str, ...]) -> bool:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from typing import TYPE_CHECKING
 
-from revmap_cli.readers.surveys import gaia, others, rubin, sdss, space, ztf
+from revmap_cli.readers.surveys import others, rubin, sdss, space, ztf
 from revmap_cli.readers.surveys.record import Export, Survey
 
 if TYPE_CHECKING:
@@ -15,12 +15,12 @@ if TYPE_CHECKING:
 SURVEYS = {
     survey.name: survey
     for survey in (
-        *(sdss.SDSS, ztf.ZTF, ztf.PTF, gaia.GAIA, rubin.LSST),
+        *(sdss.SDSS, ztf.ZTF, ztf.PTF, space.GAIA, rubin.LSST),
         *(space.SWIFT, space.KEPLER, space.TESS, space.WISE, *others.SURVEYS),
     )
 }
 EXPORTS = tuple(export for survey in SURVEYS.values() for export in survey.exports)
-ANY_TABLE = Export("", "a table")
+ANY_TABLE = Export("a table", native="")
 
 _UNKNOWN = Survey("", "", "")
 _NAMES = {word: s.name for s in SURVEYS.values() for word in (s.name, *s.other_names.split())}

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from revmap_cli.readers.tables import RawTable
 
 _TIMES = ("midpointMjdTai", "expMidptMJD", "midPointTai")
+_FLUXES = ("scienceFlux", "totFlux", "psfFlux", "psFlux", "psfDiffFlux")
 # Any flag on the centre's pixels, of the direct or the difference image, and some wider ones.
 _ADVISORY = re.compile(
     r"invalidpsfflag|centroidflag|(diff)?pixelflags(\w+center|bad|edge|nodata|offimage)?"
@@ -30,27 +31,12 @@ def _is_difference(table: RawTable, flux: str) -> bool:
         return flux == "psflux" or "diff" in flux
     if table.find("psfDiffFlux", "forcedSourceId", "forcedSourceOnDiaObjectId"):
         return False
-    marks = (
-        "diaSourceId",
-        "diaForcedSourceId",
-        "scienceFlux",
-        "totFlux",
-        "reliability",
-        "isDipole",
-        "measurement_id",
-    )
-    if table.repeats or table.find(*marks):
+    marks = "diaSourceId diaForcedSourceId measurement_id scienceFlux totFlux reliability isDipole"
+    if table.repeats or table.find(*marks.split()):
         return True
     # DiaSource has its own times, while the forced tables take expMidptMJD from their visits.
     own_times = table.find("diaObjectId") and table.find("midpointMjdTai", "midPointTai")
     return bool(own_times) and "forced" not in table.format.lower()
-
-
-def _series(table: RawTable) -> list[Series]:
-    time = table.find(*_TIMES, "mjd")
-    flux = table.find("scienceFlux", "totFlux", "psfFlux", "psFlux", "psfDiffFlux")
-    error = table.find(f"{flux}Err")
-    return [Series(time or "", flux, error)] if flux and error else []
 
 
 def _finish(table: RawTable, epochs: Epochs) -> None:
@@ -70,7 +56,6 @@ def _finish(table: RawTable, epochs: Epochs) -> None:
 
 # Column definitions: dp1.yaml and dp02_dc2.yaml in https://github.com/lsst/sdm_schemas
 RUBIN = Export(
-    "lsst",
     "Rubin photometry",
     "lsst",
     signatures=(
@@ -79,11 +64,10 @@ RUBIN = Export(
         *("forcedSourceId psfFlux", "psfFlux scienceFlux"),
     ),
     columns={"object_id": "diaObjectId objectId", "band": "band_name band filterName"},
-    series=_series,
+    measured=tuple(Series(" ".join((*_TIMES, "mjd")), flux, f"{flux}Err") for flux in _FLUXES),
     flux_unit="nJy",
     finish=_finish,
     assumed="failed fits and flagged pixels are dropped",
-    native=None,
     ignored="target_name",  # an alert's field on the sky
     forced=True,
 )

@@ -25,20 +25,17 @@ def is_stripe82(table: RawTable) -> bool:
 
 # The files of MacLeod et al. 2010, 2012. RA above 300 degrees is written negative.
 STRIPE82 = Export(
-    "sdss",
     "Stripe 82 ugriz photometry",
     "sdss",
     columns={"ra": "col16", "dec": "col17"},
-    series=lambda table: [
+    measured=tuple(
         Series(f"col{3 * i + 1}", f"col{3 * i + 2}", f"col{3 * i + 3}", "mag", band)
         for i, band in enumerate("ugriz")
-    ],
-    native=None,
+    ),
 )
 
 # The CasJobs query of Schmidt et al. 2010: one row per visit, with its source's headobjid.
 CASJOBS = Export(
-    "sdss",
     "SDSS CasJobs photometry",
     "sdss",
     signatures=tuple(f"headobjid psfMag_{band}" for band in "ugriz"),

@@ -1,4 +1,4 @@
-"""Swift's UVOT and XRT, TESS, Kepler and WISE."""
+"""The space missions: Swift's UVOT and XRT, TESS, Kepler, WISE and Gaia."""
 
 from __future__ import annotations
 
@@ -9,15 +9,6 @@ from revmap_cli.readers.surveys.record import Export, Series, Survey
 if TYPE_CHECKING:
     from revmap_cli.readers.epochs import Epochs
     from revmap_cli.readers.tables import RawTable
-
-
-def _uvot_series(table: RawTable) -> list[Series]:
-    # TIME counts from a trigger, and is 0 where there was none.
-    time = table.find("mjd", "met", "time") or ""
-    for name, unit in (("AB_MAG", "mag"), ("AB_FLUX_HZ", ""), ("MAG", "mag")):
-        if (value := table.find(name)) and (error := table.find(f"{name}_ERR")):
-            return [Series(time, value, error, unit)]
-    return []
 
 
 def _finish_uvot(table: RawTable, epochs: Epochs) -> None:
@@ -31,17 +22,19 @@ def _finish_uvot(table: RawTable, epochs: Epochs) -> None:
 
 
 _UVOT = Export(
-    "swift",
     "Swift UVOT photometry from uvotsource",
     "swift",
     signatures=("MET AB_MAG", "MET AB_FLUX_HZ", "MET MAG FILTER", "AB_MAG SSS_FACTOR"),
-    series=_uvot_series,
+    # TIME counts from a trigger, and is 0 where there was none.
+    measured=tuple(
+        Series("mjd met time", name, f"{name}_ERR", unit)
+        for name, unit in (("AB_MAG", "mag"), ("AB_FLUX_HZ", ""), ("MAG", "mag"))
+    ),
     flux_unit="mJy",
     time_origin=51910.00074287037,  # MJDREFI + MJDREFF of the mission's files
     bands={"w1": "UVW1", "m2": "UVM2", "w2": "UVW2", "uu": "U", "bb": "B", "vv": "V"},
     finish=_finish_uvot,
     assumed="limits, saturated epochs and those on insensitive patches are dropped",
-    native=None,
     time_unit="s",
     system="vega",
 )
@@ -49,18 +42,16 @@ _UVOT = Export(
 
 def _finish_xrt(table: RawTable, epochs: Epochs) -> None:
     epochs.drop(epochs.flagged(table, "upper_limit"), "upper_limit")
-    epochs.label_by(table, "mode", lambda mode: f"xrt_{mode}")
+    epochs.label_by(table, "mode", "xrt_{}".format)
 
 
 # The light curves of https://www.swift.ac.uk/user_objects/, as `tables.qdp` reads them.
 _XRT = Export(
-    "swift",
     "a Swift XRT light curve",
     "swift",
     signatures=("Rate mode band upper_limit", "bin_err_pos mode band upper_limit"),
     finish=_finish_xrt,
     assumed="limits are dropped",
-    native=None,
 )
 SWIFT = Survey(
     "swift", "Swift (UVOT, XRT)", "UVW2 UVM2 UVW1 U B V white", 0.5, (_UVOT, _XRT), "uvot swiftuvot"
@@ -87,7 +78,6 @@ def _mission(name: str, title: str, band: str, jd: int, useless: int, flag: str)
             epochs.doubts.append("its flux is PDCSAP_FLUX, which lacks an AGN's slow variation")
 
     return Export(
-        name,
         f"a {title} light curve",
         name,
         signatures=(f"TIME PDCSAP_FLUX {flag}", f"TIME SAP_FLUX SAP_FLUX_ERR {flag}"),
@@ -99,7 +89,6 @@ def _mission(name: str, title: str, band: str, jd: int, useless: int, flag: str)
         position=_position,
         finish=finish,
         assumed="cadences with any quality flag are dropped",
-        native=None,
     )
 
 
@@ -108,15 +97,6 @@ KEPLER = Survey("kepler", "Kepler", "Kp", exports=(_KEPLER,), other_names="k2")
 TESS = Survey(
     "tess", "TESS", "TESS", exports=(_mission("tess", "TESS", "TESS", 2457000, 0xAF, "QUALITY"),)
 )
-
-
-def _wise_series(table: RawTable) -> list[Series]:
-    series = []
-    for band in WISE.filters.split():
-        value, error = (table.find(f"{band}{n}", f"{band}{n}_ep") for n in ("mpro", "sigmpro"))
-        if value and error:
-            series.append(Series(table.find("mjd") or "", value, error, "mag", band))
-    return series
 
 
 def _finish_wise(table: RawTable, epochs: Epochs) -> None:
@@ -137,28 +117,27 @@ def _finish_wise(table: RawTable, epochs: Epochs) -> None:
 
 # https://wise2.ipac.caltech.edu/docs/release/neowise/expsup/sec2_3.html
 _WISE = Export(
-    "wise",
     "WISE single exposures",
     "wise",
     signatures=tuple(f"mjd w{n}mpro{end}" for n in (1, 2) for end in ("", "_ep")),
     columns={"object_id": "source_id_mf"},
-    series=_wise_series,
+    measured=tuple(
+        Series("mjd", f"{w}mpro {w}mpro_ep", f"{w}sigmpro {w}sigmpro_ep", "mag", w)
+        for w in ("W1", "W2", "W3", "W4")
+    ),
     radius=2.0,
     finish=_finish_wise,
     assumed="limits, poor frames and artefacts are dropped",
-    native=None,
     ignored="source_id",  # each detection has its own
     system="vega",
 )
 # Forced on unWISE's coadds, in AB nanomaggies: https://www.legacysurvey.org/dr10/catalogs/
 _LEGACY = Export(
-    "wise",
     "WISE light curves from the Legacy Surveys",
     "wise",
     signatures=("WISE_LC_FLUX WISE_LC_FLUX_IVAR", "LC_FLUX_W1 LC_FLUX_IVAR_W1", "LC_FLUX_W2"),
     flux_unit="nanomaggies",
     bands={"w1": "W1", "w2": "W2"},
-    native=None,
     forced=True,
 )
 WISE = Survey(
@@ -170,3 +149,51 @@ WISE = Survey(
     "neowise allwise",
     "vega",
 )
+
+
+# Gaia DR3 epoch photometry, long or wide, by the archive's names or VizieR's. The VOTable describes
+# its columns, and its TIMESYS gives the time as barycentric JD - 2455197.5.
+_GAIA_STEMS = {"G": "g_transit", "BP": "bp", "RP": "rp"}
+_GAIA_MEASURED = tuple(
+    Series(f"{s}_time {s}_obs_time Time{b}", f"{s}_flux F{b}", f"{s}_flux_error e_F{b}", band=b)
+    for b, s in _GAIA_STEMS.items()
+)
+
+
+def _finish_gaia(table: RawTable, epochs: Epochs) -> None:
+    from revmap_cli.astro.magnitudes import GAIA_AB_ZERO
+
+    epochs.drop(
+        epochs.flagged(table, "rejected_by_photometry", "rejected_by_variability"), "flagged"
+    )
+    for code, channel in enumerate(epochs.channels):
+        rows, band = epochs.channel == code, channel.band
+        flags = (f"{by}_flag_{band}_reject" for by in ("variability", "photometry"))
+        epochs.drop(rows & epochs.flagged(table, *flags, f"{band}rVFlag"), "flagged")
+        if band in GAIA_AB_ZERO and not channel.magnitudes:
+            epochs.apply_zero_points(GAIA_AB_ZERO[band], rows)
+            epochs.channels[code] = channel._replace(unit="uJy")
+            epochs.assumed["unit"] = ["electrons/s to uJy by the DR3 AB zero points"]
+
+
+def _gaia(*signatures: str, wide: bool = False) -> Export:
+    return Export(
+        "Gaia epoch photometry",
+        "gaia",
+        signatures=signatures,
+        likely=("TimeG FG e_FG",) if wide else (),
+        telltale=("TimeG", r"[1-5]\d{3}\.\d*"),
+        columns={"object_id": "source_id source"},
+        measured=_GAIA_MEASURED if wide else (),
+        flux_unit="electron/s",
+        time_origin=55197.0,
+        bands={band.lower(): band for band in _GAIA_STEMS},
+        finish=_finish_gaia,
+        assumed="BJD - 2455197.5 to MJD; transits that Gaia rejected are dropped",
+    )
+
+
+_GAIA_LONG = _gaia("transit_id band time flux", "rejected_by_variability time flux")
+_GAIA_WIDE = _gaia("g_transit_time g_transit_flux", wide=True)
+
+GAIA = Survey("gaia", "Gaia", "BP G RP", 0.5, (_GAIA_WIDE, _GAIA_LONG))

@@ -40,7 +40,6 @@ def _finish_irsa(table: RawTable, epochs: Epochs) -> None:
 # https://irsa.ipac.caltech.edu/data/ZTF/docs/releases/dr10/src/dr10.html
 # An oid is one source in one filter, field and quadrant.
 IRSA = Export(
-    "ztf",
     "a ZTF light curve from IRSA",
     "ztf",
     signatures=("catflags mag",),
@@ -57,7 +56,6 @@ IRSA = Export(
 
 
 def _finish_forced(table: RawTable, epochs: Epochs) -> None:
-
     epochs.apply_zero_points(epochs.column(table, "zpdiff", "magzpsci"), True)
     epochs.assumed["unit"] = [f"counts to uJy by {table.find('zpdiff', 'magzpsci')}"]
     epochs.drop(
@@ -72,8 +70,7 @@ def _finish_forced(table: RawTable, epochs: Epochs) -> None:
     epochs.drop(warned, "caution")
     too_far = epochs.column(table, "dnearestrefsrc") > REFERENCE_RADIUS
     epochs.add_reference(epochs.column(table, "nearestrefmag"), too_far)
-    if field := table.find("field"):
-        epochs.label_by(table, field, "ztf_{}".format)
+    epochs.label_by(table, "field", "ztf_{}".format)
 
 
 def _requested_position(table: RawTable) -> tuple[float, float] | None:
@@ -85,9 +82,9 @@ def _requested_position(table: RawTable) -> tuple[float, float] | None:
 # Each file defines its columns. The limits on noise and seeing are the Bright Transient Survey's:
 # https://github.com/BrightTransientSurvey/ztf_forced_phot/blob/main/explanation/README.md
 FORCED = Export(
-    "ztf_forced",
     "ZTF forced photometry",
     "ztf",
+    "ztf_forced",
     signatures=("forcediffimflux zpdiff", "forcediffimflux magzpsci fid"),
     bands=BANDS,
     columns={"mjd": "jd", "flux": "forcediffimflux", "flux_err": "forcediffimfluxunc"},
@@ -95,13 +92,11 @@ FORCED = Export(
     position=_requested_position,
     finish=_finish_forced,
     assumed="cloudy, noisy and poor-seeing epochs are dropped",
-    native=None,
     forced=True,
 )
 
 
 def _finish_alerts(table: RawTable, epochs: Epochs) -> None:
-
     undetected = (epochs.column(table, "diffmaglim", "limmag") > 0) & ~(epochs.error < 9)
     epochs.drop(undetected | (epochs.value >= 99), "upper_limit")
     epochs.drop(epochs.where(table, "tag", lambda text: text == "upperlim"), "upper_limit")
@@ -150,18 +145,12 @@ def _finish_marshal(table: RawTable, epochs: Epochs) -> None:
     ]
 
 
-def _alert_series(table: RawTable) -> list[Series]:
-    for value, errors in (
-        ("magpsf", "sigmapsf sigmamagpsf"),
-        ("unforced_mag", "unforced_mag_error"),
-        ("mag", "e_mag"),
-        ("magpsf_corr", "sigmapsf_corr_ext sigmapsf_corr"),
-    ):
-        if (mag := table.find(value)) and (error := table.find(*errors.split())):
-            return [Series(table.find("mjd", "jd", "jdobs") or "", mag, error, "mag")]
-    return []
-
-
+_ALERTED = (
+    Series("mjd jd jdobs", "magpsf", "sigmapsf sigmamagpsf", "mag"),
+    Series("mjd jd jdobs", "unforced_mag", "unforced_mag_error", "mag"),
+    Series("mjd jd jdobs", "mag", "e_mag", "mag"),
+    Series("mjd jd jdobs", "magpsf_corr", "sigmapsf_corr_ext sigmapsf_corr", "mag"),
+)
 _FAINTER = re.compile(r"f|false|0(\.0)?|-1(\.0)?|neg(ative)?")
 
 
@@ -169,15 +158,14 @@ def _alerts(
     title: str, *signatures: str, finish: Callable[[RawTable, Epochs], None] = _finish_alerts
 ) -> Export:
     return Export(
-        "ztf_alerts",
         title,
         "ztf",
+        "ztf_alerts",
         signatures=signatures,
         columns={"band": "fid"},
-        series=_alert_series,
+        measured=_ALERTED,
         bands=BANDS,
         finish=finish,
-        native=None,
     )
 
 
@@ -200,13 +188,11 @@ ZTF = Survey(
 
 def _finish_ptf(table: RawTable, epochs: Epochs) -> None:
     epochs.drop(epochs.column(table, "goodflag") == 0, "flagged")
-    if field := table.find("ptffield", "fieldid"):
-        epochs.label_by(table, field, "ptf_{}".format)
+    epochs.label_by(table, table.find("ptffield", "fieldid"), "ptf_{}".format)
 
 
 # https://www.ptf.caltech.edu/system/media_files/binaries/30/original/Objects_SourcesTable_cols_v3.html
 _PTF = Export(
-    "ptf",
     "a PTF light curve from IRSA",
     "ptf",
     signatures=("obsmjd mag_autocorr",),
@@ -215,6 +201,5 @@ _PTF = Export(
     aliases="oid",
     finish=_finish_ptf,
     assumed="goodflag must not be 0",
-    native=None,
 )
 PTF = Survey("ptf", "PTF", "g R", 0.5, (_PTF,), "iptf")

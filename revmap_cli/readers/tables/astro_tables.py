@@ -1,7 +1,5 @@
 """The self-describing formats that astropy reads: FITS, VOTable, ECSV, IPAC and AAS MRT."""
 
-from __future__ import annotations
-
 import io
 import os
 import re
@@ -123,13 +121,6 @@ def read_votables(stream: IO[bytes], label: str) -> list[RawTable]:
             title = (chosen.name or "").rpartition("/")[2]
             tables.append(replace(table, part=part, title=title, several=len(found) > 1))
     return tables
-
-
-def read_votable(stream: IO[bytes], label: str) -> RawTable:
-    table, *others = read_votables(stream, label)
-    if others:
-        table.notes.append(f"read the first of {len(others) + 1} tables in the VOTable")
-    return table
 
 
 def _inline_only(stream: IO[bytes], label: str) -> bytes:

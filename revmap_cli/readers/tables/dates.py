@@ -1,7 +1,5 @@
 """Calendar dates, however they are written, as MJD."""
 
-from __future__ import annotations
-
 import re
 from datetime import UTC, datetime, timedelta
 

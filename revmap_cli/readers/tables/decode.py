@@ -1,7 +1,5 @@
 """Bytes to blocks of whole lines: the one place that knows about encodings and line ends."""
 
-from __future__ import annotations
-
 import io
 import os
 import re

@@ -1,7 +1,5 @@
 """Work out a text table's delimiter, header, units and decimal mark from its first lines."""
 
-from __future__ import annotations
-
 import csv
 import re
 from collections import Counter

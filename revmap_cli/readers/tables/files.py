@@ -1,7 +1,5 @@
 """Paths, pipes, compressed files and archives, each as a seekable stream. Nothing is extracted."""
 
-from __future__ import annotations
-
 import bz2
 import gzip
 import io
@@ -17,6 +15,7 @@ from functools import partial
 from typing import IO, Any
 
 from revmap_cli.errors import RevmapError
+from revmap_cli.formats.spool import filling
 from revmap_cli.readers.tables import limits
 
 Input = str | os.PathLike[str] | bytes | bytearray | memoryview | IO[bytes]
@@ -110,25 +109,19 @@ def check_size(size: int, packed: int, label: str, remedy: str = "decompress it 
 def _spool(source: IO[bytes], label: str, packed: int | None = None) -> IO[bytes]:
     """Copy to memory or, when large, to a file with no name, which cannot be left behind."""
     copy: IO[bytes] = io.BytesIO()
-    while True:
-        try:
-            block = source.read(2**20)
-        except _DAMAGE as error:
-            raise RevmapError(f"{label}: damaged or cut short ({error})") from None
-        if not block:
-            copy.seek(0)
-            return copy
-        if packed is not None:
-            check_size(copy.tell() + len(block), packed, label)
-        try:
-            if isinstance(copy, io.BytesIO) and copy.tell() > _IN_MEMORY:
-                block, copy = copy.getvalue() + block, tempfile.TemporaryFile()  # noqa: SIM115
-            copy.write(block)
-            copy.flush()
-        except OSError as error:
-            raise RevmapError(
-                f"{label}: cannot make a temporary copy ({error.strerror}); set TMPDIR"
-            ) from None
+    try:
+        while block := source.read(2**20):
+            if packed is not None:
+                check_size(copy.tell() + len(block), packed, label)
+            with filling(copy):
+                if isinstance(copy, io.BytesIO) and copy.tell() > _IN_MEMORY:
+                    block, copy = copy.getvalue() + block, tempfile.TemporaryFile()  # noqa: SIM115
+                copy.write(block)
+                copy.flush()
+    except _DAMAGE as error:
+        raise RevmapError(f"{label}: damaged or cut short ({error})") from None
+    copy.seek(0)
+    return copy
 
 
 def is_archive(stream: IO[bytes]) -> bool:

@@ -1,7 +1,5 @@
 """JAVELIN's files: the number of curves, then each curve's number of rows and its rows."""
 
-from __future__ import annotations
-
 import re
 from typing import IO
 

@@ -1,7 +1,5 @@
 """Parquet, flat or nested. Nested columns are opened up into one column for each field."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from functools import partial

@@ -4,8 +4,6 @@ Commands such as `READ TERR 1 2` say which columns are errors, `!` starts a comm
 `NO`s ends a block. The XRT has a block for each mode, and for each mode's upper limits.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from typing import IO, NamedTuple

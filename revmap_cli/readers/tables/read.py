@@ -1,7 +1,5 @@
 """Tell a table's format from its first bytes, and read it whole or in chunks."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -11,7 +9,7 @@ import numpy as np
 
 from revmap_cli.errors import RevmapError
 from revmap_cli.readers.tables import astro_tables
-from revmap_cli.readers.tables.decode import head_text, text_beside
+from revmap_cli.readers.tables.decode import head_text, text_beside, text_blocks
 from revmap_cli.readers.tables.dialect import TextOptions
 from revmap_cli.readers.tables.files import Input, is_archive, label_of, members, open_input, peek
 from revmap_cli.readers.tables.javelin import is_javelin, read_javelin
@@ -21,10 +19,8 @@ from revmap_cli.readers.tables.table import RawTable
 from revmap_cli.readers.tables.text import read_text
 from revmap_cli.readers.tables.vizier import is_vizier, read_vizier
 
-HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
-
 _FOREIGN = {
-    HDF5_MAGIC: "an HDF5 file, not a table; convert it to CSV or FITS",
+    b"\x89HDF\r\n\x1a\n": "an HDF5 file, not a table; convert it to CSV or FITS",
     b"\xd0\xcf\x11\xe0": "an Excel workbook; save it as CSV",
     b"%PDF-": "a PDF document, not a table",
     b"\x28\xb5\x2f\xfd": "compressed with zstd; pipe it through zstd -dc",
@@ -39,14 +35,13 @@ def read_in_chunks(
     options: TextOptions | None = None,
     *,
     rows: int | None = 100_000,
-    nested: bool = False,
     every: bool = False,
     readme: str = "",
 ) -> Iterator[RawTable]:
     """An open file as one or more tables with the same columns, to keep memory bounded.
 
-    With `every`, a file's other tables follow its first, and `part` tells them apart. `readme`
-    is the text of a CDS ReadMe that may describe the file.
+    With `every`, a file's other tables follow its first, and `part` tells them apart, and
+    lists are kept as `ragged`. `readme` is the text of a CDS ReadMe that may describe the file.
     """
     options = options or TextOptions()
     magic = peek(stream, 32)
@@ -56,13 +51,11 @@ def read_in_chunks(
     if magic.startswith(b"SIMPLE  ="):
         return astro_tables.read_fits(stream, label, rows, every)
     if magic.startswith(b"PAR1"):
-        return parquet_tables(stream, label, rows, nested)
+        return parquet_tables(stream, label, rows, every)
     head = head_text(stream, options.encoding)
     opening = head.lstrip()[:4096]
     if opening.startswith("<") and re.search(r"<(\w+:)?VOTABLE", head):
-        if every:
-            return iter(astro_tables.read_votables(stream, label))
-        return iter([astro_tables.read_votable(stream, label)])
+        return iter(astro_tables.read_votables(stream, label))
     if re.match(r"<(\?xml|!doctype|html)", opening, re.IGNORECASE):
         raise RevmapError(
             f"{label}: a web page or XML document, not a table; was it a failed download?"
@@ -76,8 +69,7 @@ def read_in_chunks(
     if is_qdp(head):
         return iter([read_qdp(stream, label, options.encoding)])
     if is_vizier(head):
-        tables = read_vizier(stream, label, options)
-        return tables if every else _first_part(tables)
+        return read_vizier(stream, label, options)
     if opening.startswith("# %ECSV"):
         kind = "ECSV"
     elif "\nByte-by-byte Description" in "\n" + head:
@@ -85,16 +77,8 @@ def read_in_chunks(
     elif opening[:1] in "\\|" and _IPAC.match(head) and not re.search(r"\n\|[ :]*--+[ :]*\|", head):
         kind = "IPAC"
     else:
-        return read_text(stream, label, options)
+        return read_text(text_blocks(stream, label, options.encoding), label, options)
     return iter([astro_tables.read_ascii(stream, label, kind, options.encoding)])
-
-
-def _first_part(tables: Iterator[RawTable]) -> Iterator[RawTable]:
-    for table in tables:
-        if table.part:
-            table.notes.append(f"read only the first table, not {table.title or 'the second'}")
-            return
-        yield table
 
 
 def from_memory(table: Any, label: str, nested: bool = True) -> RawTable:
@@ -136,6 +120,9 @@ def _whole(chunks: Iterator[RawTable]) -> RawTable:
     # Only text comes in several chunks here. Arrays hold it in far less memory than lists do.
     compact = np.dtypes.StringDType()
     for chunk in chunks:
+        if chunk.part:
+            table.note(f"read only the first table, not {chunk.title or 'the second'}")
+            break
         parts = parts or {n: [np.array(table.cells(n), dtype=compact)] for n in table.names}
         for name, part in parts.items():
             part.append(np.array(chunk.cells(name), dtype=compact))

@@ -1,7 +1,5 @@
 """A table as its file holds it, with columns converted when they are asked for."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -12,7 +10,14 @@ import numpy as np
 
 from revmap_cli.errors import RevmapError
 from revmap_cli.readers.tables import limits
-from revmap_cli.readers.tables.values import CellError, is_missing, is_placeholder, parse_numbers
+from revmap_cli.readers.tables.values import (
+    CellError,
+    is_missing,
+    is_placeholder,
+    is_vector,
+    parse_numbers,
+    split_vector,
+)
 
 # Text cells as a list, or any array (masked or not), or a function that gives either.
 Cells = list[str] | np.ndarray | Callable[[], Any]
@@ -116,6 +121,10 @@ class RawTable:
                 return name
         return None
 
+    def find_all(self, aliases: str) -> list[str]:
+        """The columns that have any of these space-separated names, in that order."""
+        return [*dict.fromkeys(filter(None, map(self.find, aliases.split())))]
+
     def spelled(self, name: str) -> str:
         """A column as its file names it, or its number if there is no header."""
         if not self.has_header:
@@ -140,6 +149,11 @@ class RawTable:
         if name not in self.columns:
             raise RevmapError(f"{self.label}: no column {name}")
         return as_cells(self.columns[name])
+
+    def words(self, name: str) -> list[str]:
+        """A column's unstripped text; nothing if it is stored as numbers."""
+        cells = None if name in self.parsed else self.cells(name)
+        return cells if isinstance(cells, list) else []
 
     def text(self, name: str) -> np.ndarray:
         """A column as stripped text. Only an empty or masked cell is ""; NULL stays NULL."""
@@ -238,15 +252,10 @@ def as_text(item: Any) -> str:
 
 
 def _vectors(cells: Sequence[str]) -> np.ndarray | None:
-    """Cells such as "[1.0, 2.0]" or "(1.0 2.0)", as CSV exports write vectors; else None."""
-    rows: list[list[str]] = []
-    for cell in map(str.strip, cells):
-        if is_missing(cell):
-            rows.append([])
-        elif cell[0] + cell[-1] in ("[]", "()", "{}"):
-            rows.append(cell[1:-1].replace(",", " ").split())
-        else:
-            return None
+    """A column of vectors as a matrix, padded with NaN; else None."""
+    if not all(is_vector(cell) or is_missing(cell) for cell in cells):
+        return None
+    rows = [*map(split_vector, cells)]
     width = max(map(len, rows))
     flat = [cell for row in rows for cell in row + [""] * (width - len(row))]
     try:

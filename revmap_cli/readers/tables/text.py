@@ -1,18 +1,15 @@
 """Delimited and blank-separated text, a block at a time."""
 
-from __future__ import annotations
-
 import csv
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache, partial
 from itertools import chain, pairwise, repeat
-from typing import IO
 
 import numpy as np
 
 from revmap_cli.errors import RevmapError
-from revmap_cli.readers.tables.decode import text_blocks
 from revmap_cli.readers.tables.dialect import (
     BLANKS,
     COMMENT_MARKS,
@@ -33,17 +30,13 @@ _BRACKETED_ERROR = re.compile(r"(?<=\d) *\((\d*\.\d+(?:[eE][+-]?\d+)?)\)")
 _TOTALS = re.compile(r"(grand )?(totals?|sum|mean|average):?|notes?[.:].*", re.IGNORECASE)
 
 
-def read_text(stream: IO[bytes], label: str, options: TextOptions) -> Iterator[RawTable]:
-    """At least one chunk. All of them share their names, units, comments and notes."""
-    return read_blocks(text_blocks(stream, label, options.encoding), label, options)
-
-
-def read_blocks(
+def read_text(
     blocks: Iterator[tuple[int, str]], label: str, options: TextOptions
 ) -> Iterator[RawTable]:
+    """At least one chunk. All of them share their names, units, comments and notes."""
     dialect, joint = None, "±"
     pairs: set[str] = set()
-    notes: list[str] = []
+    shared = RawTable(label, "text", {}, 0)
     blocks = chain(blocks, [(0, "")])
     for (first, text), (_, following) in pairwise(blocks):
         text = _BRACKETED_ERROR.sub(r"±\1", text) if "(" in text else text
@@ -59,39 +52,34 @@ def read_blocks(
                 yield table
                 return
             dialect = sniff(lines, label, options)
-            names, units = dialect.names_and_units()
+            names, shared.units = dialect.names_and_units()
+            shared.format, shared.decimal = (
+                DELIMITERS.get(dialect.delimiter, "text"),
+                dialect.decimal,
+            )
+            shared.has_header = bool(dialect.header)
             above = [line.strip() for line in lines[: dialect.start]]
             comments = [line.lstrip("#% \t") for line in above if line.startswith(COMMENT_MARKS)]
-            comments += dialect.skipped
+            shared.comments = comments + dialect.skipped
             if dialect.skipped:
-                notes.append(f"skipped {len(dialect.skipped)} line(s) of text above the table")
+                shared.note(f"skipped {len(dialect.skipped)} line(s) of text above the table")
             headings = _headings(above, first)
             first, lines = first + dialect.start, lines[dialect.start :]
         if not following:
-            _drop_footer(lines, dialect, notes)
+            _drop_footer(lines, dialect, shared.notes)
         cells = _regular(lines, dialect)
         numbers = np.arange(first, first + len(lines))
         if cells is None:
             cut = not following and not text.endswith("\n")
-            cells, numbers = _irregular(lines, first, dialect, label, notes, cut)
+            cells, numbers = _irregular(lines, first, dialect, shared, cut)
             headings += _headings(lines, first)
         columns = {name: cells[i :: dialect.width] for i, name in enumerate(names)}
         if paired and not pairs:
             pairs = {n for n in names if any("±" in c and is_value(c.strip()) for c in columns[n])}
         if pairs:
             columns = _split_pairs(columns, pairs, bool(dialect.header))
-        yield RawTable(
-            label,
-            DELIMITERS.get(dialect.delimiter, "text"),
-            dict(columns),
-            len(numbers),
-            units,
-            comments,
-            notes,
-            has_header=bool(dialect.header),
-            decimal=dialect.decimal,
-            lines=numbers,
-            headings=headings,
+        yield replace(
+            shared, columns=dict(columns), length=len(numbers), lines=numbers, headings=headings
         )
     if dialect is None:
         raise RevmapError(f"{label}: holds no table, only blank lines")
@@ -229,16 +217,13 @@ def _places(cells: list[tuple[int, int]], columns: list[list[tuple[int, int]]]) 
 
 
 def _irregular(
-    lines: list[str], first: int, dialect: Dialect, label: str, notes: list[str], cut: bool
+    lines: list[str], first: int, dialect: Dialect, table: RawTable, cut: bool
 ) -> tuple[list[str], np.ndarray]:
     """The same, past comments, quotes, empty rows and repeated headers, with line numbers."""
     width, blanks = dialect.width, dialect.delimiter == BLANKS
+    label, note = table.label, table.note
     cells: list[str] = []
     numbers = []
-
-    def note(message: str) -> None:
-        if message not in notes:
-            notes.append(message)
 
     @cache
     def spans() -> list[list[tuple[int, int]]]:

@@ -1,7 +1,5 @@
 """The ways in which numbers, positions and ids are written in a cell."""
 
-from __future__ import annotations
-
 import math
 import re
 import unicodedata
@@ -97,6 +95,18 @@ def parse_numbers(cells: list[str], decimal: str = ".") -> np.ndarray:
     return numbers
 
 
+def is_vector(cell: str) -> bool:
+    return cell.lstrip()[:1] + cell.rstrip()[-1:] in ("[]", "()", "{}")
+
+
+def split_vector(cell: str) -> list[str]:
+    """The entries of a cell such as "[1.0, 2.0]" or "(1.0 2.0)", as CSV exports write vectors."""
+    inner = cell.strip()[1:-1] if is_vector(cell) else "" if is_missing(cell) else cell
+    inner = re.sub(r"np\.\w+\(([^)]*)\)", r"\1", inner)  # as a list of numpy's numbers prints
+    words = inner.split(",") if "," in inner else inner.split()
+    return [word.strip().strip("'\"") for word in words]
+
+
 _SEXAGESIMAL = re.compile(
     r"([+-]?)\s*(\d{1,3})\s*([:hd°\s])\s*(\d{1,2}(?:\.\d*)?)"
     r"(?:\s*[:m'′’\s]\s*(\d{1,2}(?:\.\d*)?))?\s*(?:[sm\"″”'′]|''|′′)?"
@@ -104,15 +114,13 @@ _SEXAGESIMAL = re.compile(
 
 
 def _angles(cells: Iterable[str], what: str, hours: bool) -> np.ndarray:
-    if isinstance(cells, np.ndarray) and cells.dtype.kind == "f":
-        return cells
-    texts = cells.tolist() if isinstance(cells, np.ndarray) else list(cells)
+    texts = cells if isinstance(cells, np.ndarray) else list(cells)
     try:
-        return np.array(texts, dtype=float)
+        return np.asarray(texts, dtype=float)
     except ValueError:
         pass
     degrees = np.empty(len(texts))
-    for row, cell in enumerate(texts):
+    for row, cell in enumerate(map(str, texts)):
         text = cell.strip().replace("−", "-").replace("–", "-").replace(",", ".")
         match = _SEXAGESIMAL.fullmatch(text)
         try:

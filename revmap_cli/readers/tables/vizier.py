@@ -1,7 +1,5 @@
 """VizieR's text and delimited output, in which each table opens with a line "#Table"."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -14,7 +12,7 @@ from revmap_cli.errors import RevmapError
 from revmap_cli.readers.tables.decode import text_blocks
 from revmap_cli.readers.tables.dialect import TextOptions
 from revmap_cli.readers.tables.table import RawTable
-from revmap_cli.readers.tables.text import read_blocks
+from revmap_cli.readers.tables.text import read_text
 
 Block = tuple[int, str]
 
@@ -55,7 +53,7 @@ def read_vizier(stream: IO[bytes], label: str, options: TextOptions) -> Iterator
             described = {match[1]: match[3] for match in _COLUMN.finditer(head)}
             tables = (
                 replace(table, descriptions={table.find(n) or n: d for n, d in described.items()})
-                for table in read_blocks(whole, label, options)
+                for table in read_text(whole, label, options)
             )
         for table in tables:
             title = name[1] if name else ""

@@ -14,12 +14,12 @@ from revmap_cli.readers.lightcurves import arguments
 from revmap_cli.readers.lightcurves.explain import as_text, complete, some
 from revmap_cli.readers.lightcurves.options import ReadOptions
 from revmap_cli.readers.lightcurves.read import Collector, read_light_curves
-from revmap_cli.readers.lightcurves.rejects import write_header, write_rejects
 from revmap_cli.readers.tables import TextOptions
 from revmap_cli.runner.run import Run
 from revmap_cli.runner.tally import counted
 from revmap_cli.settings.clean import CleanSettings
 from revmap_cli.stages.clean import clean_and_list
+from revmap_cli.stages.clean.rejects import write_header, write_rejects
 
 
 def _reading(settings: CleanSettings) -> ReadOptions:
