@@ -35,12 +35,14 @@ class Tail(NamedTuple):
 
 # From a thin ring seen face on to a thick disc. Each width is the rms over the mean.
 CORES = {
-    Transfer("tophat", 0.05): 0.06,
-    Transfer("tophat", 0.28): 0.16,
-    Transfer("lognormal", 0.42): 0.2,
-    Transfer("tophat", 0.577): 0.2,
-    Transfer("sawtooth", 0.62): 0.19,
-    Transfer("lognormal", 0.8): 0.19,
+    Transfer("tophat", 0.05): 0.05,
+    Transfer("tophat", 0.2): 0.08,
+    Transfer("tophat", 0.33): 0.1,
+    Transfer("tophat", 0.45): 0.11,
+    Transfer("tophat", 0.577): 0.14,
+    Transfer("lognormal", 0.42): 0.18,
+    Transfer("sawtooth", 0.62): 0.17,
+    Transfer("lognormal", 0.8): 0.17,
 }
 NO_TAIL = Tail(0.0, 1.0, 0.7)
 TAILS = (Tail(0.15, 3, 0.07), Tail(0.33, 3, 0.07), Tail(0.15, 6, 0.07), Tail(0.33, 6, 0.09))
