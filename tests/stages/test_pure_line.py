@@ -70,6 +70,16 @@ def test_misstated_errors_do_not_move_the_lag(echo, factor):
     assert found["lag_median"] == pytest.approx(echo.median, rel=0.15)
 
 
+def test_a_narrow_echo_at_a_long_lag_is_detected():
+    rng, time = np.random.default_rng(6), np.arange(0, 400, 2.0)
+    driver = np.zeros(500)
+    for day in range(1, 500):
+        driver[day] = 0.9 * driver[day - 1] + rng.normal(0, 0.05)
+    seen = (1 + driver[time.astype(int) + 100 - lag] + rng.normal(0, 0.02, 200) for lag in (0, 80))
+    found = fitted(pair(*((time, flux, np.full(200, 0.02)) for flux in seen)))[0]
+    assert found["verdict"] == "detected" and found["lag"] == pytest.approx(80, abs=1)
+
+
 def test_a_line_that_fades_as_the_continuum_brightens_is_no_echo(echo):
     time, flux, error = echo.line
     assert fitted(pair(echo.continuum, (time, 2 * flux.mean() - flux, error)))[0]["ln_bayes"] < 1

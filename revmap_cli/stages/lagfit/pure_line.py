@@ -9,7 +9,7 @@ from revmap_cli.dataset import Source, Table
 from revmap_cli.numerics.curves.lightcurve import LightCurve
 from revmap_cli.numerics.gp.kernels import Kernel, PowerLaw
 from revmap_cli.numerics.lags.coincidence import alias_period, coincidence
-from revmap_cli.numerics.lags.family import Delays
+from revmap_cli.numerics.lags.family import UNKNOWN_SHAPE, Delays, Family
 from revmap_cli.numerics.lags.line_verdict import PURE_LINE, LagPosterior, judge, with_prior
 from revmap_cli.numerics.lags.posterior import ln_sum
 from revmap_cli.numerics.lags.verdicts import Verdict
@@ -42,7 +42,7 @@ def fit_pure_lines(source: Source, inputs: LagInputs, settings: LagSettings) -> 
     drivers = [_driver(source, continuum.curve, k, inputs) for k in (continuum.kernel, *others)]
     results, echoes = [], []
     for line in counted(inputs.lines, "fitting the lines"):
-        scanned = _scan(source, drivers, line, settings)
+        scanned = _scan(source, drivers, line, settings.family())
         results.append(_summarise(source, scanned, settings))
         echoes.append(scanned.best)
         scanned.best.fit.forget()
@@ -56,7 +56,7 @@ def false_alarms(source: Source, inputs: LagInputs, settings: LagSettings) -> li
     continuum, kernel, _ = fitted_continuum(source, inputs, settings)
     driver = _driver(source, sffit.with_noise(source, continuum), kernel, inputs)
     return [
-        _false_alarm(source, _line_fit(source, driver, line), line, settings)
+        _false_alarm(source, _scan(source, [driver], line, UNKNOWN_SHAPE), settings)
         for line in inputs.lines
     ]
 
@@ -69,19 +69,14 @@ def _driver(source: Source, continuum: LightCurve, kernel: Kernel, inputs: LagIn
     return Driver(continuum, kernel, inputs.lines[0].trend)
 
 
-def _line_fit(source: Source, driver: Driver, line: LineInput) -> LineFit:
-    return LineFit(driver, bands.relative(source, line.curve, line.band, need_total=False))
+def _false_alarm(source: Source, scanned: _Scanned, settings: LagSettings) -> float:
+    rng = source.rng(settings.seed, f"false alarm {scanned.line.band}")
+    return scanned.best.fit.false_alarm(scanned.delays.posterior, rng)
 
 
-def _false_alarm(source: Source, fit: LineFit, line: LineInput, settings: LagSettings) -> float:
-    return fit.false_alarm(line.prior, source.rng(settings.seed, f"false alarm {line.band}"))
-
-
-def _scan(
-    source: Source, drivers: list[Driver], line: LineInput, settings: LagSettings
-) -> _Scanned:
+def _scan(source: Source, drivers: list[Driver], line: LineInput, family: Family) -> _Scanned:
     """The first driver is the fitted one. Any others sample its structure function's posterior."""
-    fit, family = _line_fit(source, drivers[0], line), settings.family()
+    fit = LineFit(drivers[0], bands.relative(source, line.curve, line.band, need_total=False))
     profile = fit.scan(line.prior, family)
     if len(drivers) > 1:
         fits = (LineFit(driver, fit.line, fit.rival) for driver in drivers[1:])
@@ -100,7 +95,7 @@ def _summarise(source: Source, scanned: _Scanned, settings: LagSettings) -> Line
     line, profile, delays, best = scanned
     fit, posterior = best.fit, delays.posterior
     row: dict[str, Any] = delays.columns()
-    row["false_alarm"] = _false_alarm(source, fit, line, settings)
+    row["false_alarm"] = _false_alarm(source, scanned, settings)
     row["chi2"], row["dof"] = best.chi2()
     row.update(ln_bayes=posterior.ln_bayes, ln_asymmetry=posterior.ln_asymmetry, gain=best.gain)
     row.update(transfer=best.core.shape, transfer_width=delays.width, fraction_fit=math.nan)

@@ -50,6 +50,8 @@ _GAIN_SPREAD = 0.28  # over g0
 _ANCHOR_STEP, _FADING = 0.6, 0.55
 # The response under which simulated lines and the real one are compared.
 _TESTED = Family({Transfer("lognormal", 0.5): 1.0})
+# An unrelated line seldom gains this much ln evidence from the whole family of responses.
+_MARGIN = 1.5
 _FEWEST_PAIRED = 8
 _TOLERANCE = 0.15  # in ln L, between nodes
 _MOST_NODES = 200
@@ -243,13 +245,19 @@ class LineFit:
 
         return run_chains(ln_posterior, start, 1, lengths, rng)
 
-    def false_alarm(self, prior: LagPrior, rng: np.random.Generator) -> float:
-        """The chance that an unrelated line has as much evidence for a lag in the prior's range."""
+    def false_alarm(self, posterior: LagPosterior, rng: np.random.Generator) -> float:
+        """The chance that an unrelated line has as much evidence for a lag in the prior's range.
+
+        Lines are compared under one broad response, which is quick. That would miss a very narrow
+        echo, so the real line may instead count the evidence of its `posterior`, less a margin.
+        """
+        prior = posterior.prior
         unit = self.driver.cadence
         ends = np.arcsinh(np.array([prior.lo, prior.hi]) / unit)
         lag = unit * np.sinh(np.linspace(ends[0], ends[1], 8 + int(np.ptp(ends) / 0.12)))
         axis = prior.to_axis(lag)
         ln_prior = (prior.ln_density(axis) + np.log(cell_widths(axis)))[:, None]
+        ln_prior -= ln_sum(ln_prior, 0)
 
         def ln_bayes(lines: np.ndarray) -> np.ndarray:
             ln_like = self.evaluate(lag, _TESTED, lines).ln_like[:, 0]
@@ -261,4 +269,5 @@ class LineFit:
             return np.concatenate([ln_bayes(lines) for lines in drawn])
 
         observed = ln_sum(self.evaluate(lag, _TESTED).ln_like[:, 0] + ln_prior, 0)[0]
-        return false_alarm(observed - self.rival.ln_evidence, simulate)
+        observed = max(observed - self.rival.ln_evidence, posterior.ln_bayes - _MARGIN)
+        return false_alarm(observed, simulate)
