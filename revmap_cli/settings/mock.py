@@ -212,7 +212,7 @@ class InjectSettings(_Echo):
         hint="it is in rest-frame Angstrom",
     )
     ew: float = option(shared.ADDED_EW, "ANGSTROM", "That line's rest equivalent width.", above=0)
-    transfer: str = "lognormal"
+    transfer: str = field(default="lognormal", kw_only=True)
 
 
 _ALL_BAND_DEFAULTS = {

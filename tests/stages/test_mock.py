@@ -72,7 +72,7 @@ def test_an_injected_echo_is_found_and_the_continuum_band_is_untouched():
     before, after = (data.tables["photometry"]["flux"] for data in (plain, injected))
     assert after[continuum].tolist() == before[continuum].tolist()
     assert after[~continuum].mean() / before[~continuum].mean() == pytest.approx(1.5, abs=0.03)
-    assert np.median(lagfit(injected).rows["lag"]) == pytest.approx(40, rel=0.15)
+    assert np.median(lagfit(injected).rows["lag_median"]) == pytest.approx(40, rel=0.15)
     assert "detected" not in lagfit(plain).rows["verdict"]
 
 
