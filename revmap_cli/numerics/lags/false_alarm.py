@@ -16,11 +16,11 @@ from revmap_cli.numerics.lags.posterior import ln_sum
 
 # No calibration can vouch for a smaller probability.
 LEAST_FALSE_ALARM = 1e-3
-# Simulations come in these batches. The later one is needed only near the verdict's threshold.
-_BATCHES = (100, 500)
-_UNDECIDED = (1e-5, 0.15)
-# Beyond this share of the simulations, or this many of them, a count would be too noisy.
-_COUNTED_SHARE, _FEWEST_COUNTED = 0.025, 5
+# Each batch of simulations is run only if the probability so far lies in its range. The later ones
+# keep a verdict near the threshold from depending on the seed.
+_BATCHES = {100: (0, math.inf), 500: (1e-5, 0.15), 2400: (0.006, 0.045)}
+# Beyond this share of the simulations, kept within these counts, a count would be too noisy.
+_COUNTED_SHARE, _COUNTED = 0.025, (5, 20)
 
 
 def exceedance(observed: float, simulated: np.ndarray) -> float:
@@ -30,7 +30,7 @@ def exceedance(observed: float, simulated: np.ndarray) -> float:
     the highest values' mean excess (the method of peaks over a threshold).
     """
     ranked = np.sort(simulated)[::-1]
-    counted = max(round(_COUNTED_SHARE * len(ranked)), _FEWEST_COUNTED)
+    counted = int(np.clip(_COUNTED_SHARE * len(ranked), *_COUNTED))
     if observed <= (last := ranked[counted - 1]):
         return float(np.mean(ranked >= observed))
     scale = max(float(np.mean(ranked[: 2 * counted] - ranked[2 * counted])), 1e-9)
@@ -39,12 +39,11 @@ def exceedance(observed: float, simulated: np.ndarray) -> float:
 
 def false_alarm(observed: float, simulate: Callable[[int], np.ndarray]) -> float:
     """`simulate(n)` gives the statistic of n lines with no echo; `observed` is the real line's."""
-    simulated = np.empty(0)
-    for size in _BATCHES:
-        simulated = np.append(simulated, simulate(size))
-        chance = exceedance(observed, simulated)
-        if not _UNDECIDED[0] < chance < _UNDECIDED[1]:
-            break
+    simulated, chance = np.empty(0), 1.0
+    for size, (least, most) in _BATCHES.items():
+        if least < chance < most:
+            simulated = np.append(simulated, simulate(size))
+            chance = exceedance(observed, simulated)
     return max(chance, LEAST_FALSE_ALARM)
 
 
@@ -92,6 +91,6 @@ def faint_line_false_alarm(
 
     variances, axes = np.linalg.eigh(information)
     root = (axes * np.sqrt(variances.clip(0)))[:, ::-1][:, : len(_deviates())]
-    batches = iter(np.split(_deviates()[: root.shape[1]], np.cumsum(_BATCHES), axis=1))
+    batches = iter(np.split(_deviates()[: root.shape[1]], np.cumsum([*_BATCHES]), axis=1))
     observed = ln_bayes(scores[:, None])[0] if observed is None else observed
     return false_alarm(observed, lambda _: ln_bayes(root @ next(batches)))

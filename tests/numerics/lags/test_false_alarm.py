@@ -11,7 +11,7 @@ def test_the_tail_is_counted_and_then_extrapolated():
     assert np.log(exceedance(16.0, sample)) == pytest.approx(-8, abs=1)
 
 
-@pytest.mark.parametrize(("observed", "calls"), [(0.0, 1), (2.3, 2), (30.0, 1)])
+@pytest.mark.parametrize(("observed", "calls"), [(0.0, 1), (1.4, 2), (2.1, 3), (30.0, 1)])
 def test_more_lines_are_simulated_only_near_the_threshold(observed, calls):
     rng, sizes = np.random.default_rng(1), []
     chance = false_alarm(observed, lambda n: sizes.append(n) or rng.standard_normal(n))

@@ -58,7 +58,7 @@ _MOST_NODES = 200
 # With fewer epochs than this in all, the anchors' factorisations are kept.
 _MOST_KEPT = 1000
 # Simulated lines are taken in blocks of about this many fluxes, which bounds the memory.
-_BLOCK = 1_000_000
+_BLOCK = 150_000
 
 
 _LINE_ONLY = np.array([[0.0], [1.0]])
