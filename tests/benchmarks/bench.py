@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from revmap_cli import __version__
 from revmap_cli.commands.common import BLAS_VARIABLES
 from revmap_cli.commands.main import TOOLS
 from revmap_cli.dataset import Dataset, Source
@@ -258,7 +259,8 @@ def main():
     args = parser.parse_args()
     args.data = args.data.resolve()
     os.environ.update(dict.fromkeys(BLAS_VARIABLES, "1"))
-    machine = f"*{os.cpu_count()} cores, {processor()}, Python {platform.python_version()}.*"
+    versions = f"Python {platform.python_version()}, revmap {__version__}"
+    machine = f"*{os.cpu_count()} cores, {processor()}, {versions}.*"
     absent = {"survey": not args.data.is_dir(), "peers": not args.peers}
     with tempfile.TemporaryDirectory() as folder:
         bench = Bench(args, Path(folder))

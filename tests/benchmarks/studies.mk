@@ -1,6 +1,6 @@
 # make calibrate   the mock and control study of docs/results/calibration.md; fails if a target is missed
 # make stripe82    both analyses of Stripe 82, and the tables of docs/stripe82.md
-# make bench       the speed ratios of docs/results/speed.md; needs an idle machine
+# make bench       the speed tables of docs/results/speed.md; needs an idle machine
 # make calibrate-solvers   the linear-time fit against the dense one, in docs/results/speed.md
 # Pass options as CALIBRATE="--seed 7" or BENCH="--only recipe".
 
