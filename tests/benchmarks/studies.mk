@@ -1,4 +1,5 @@
 # make calibrate   the mock and control study of docs/results/calibration.md; fails if a target is missed
+# make calibrate-ensembles   its samples with lines that do not echo, and its injection into ZTF
 # make stripe82    both analyses of Stripe 82, and the tables of docs/stripe82.md
 # make bench       the speed tables of docs/results/speed.md; needs an idle machine
 # make calibrate-solvers   the linear-time fit against the dense one, in docs/results/speed.md
@@ -8,13 +9,16 @@ STRIPE82 := $(abspath build/stripe82)
 EXAMPLE = $(MAKE) -C examples/stripe82 DATA="$(DATA)/stripe82" OUT="$(STRIPE82)"
 PEERS := .venv-peers
 
-.PHONY: calibrate calibrate-solvers stripe82 bench
+.PHONY: calibrate calibrate-ensembles calibrate-solvers stripe82 bench
 
 calibrate: $(INSTALLED)
 	$(EXAMPLE) "$(STRIPE82)/default/matched.h5"
 	"$(PYTHON)" -m tests.benchmarks.calibrate "$(STRIPE82)/default/matched.h5" $(CALIBRATE)
 
-calibrate: calibrate-solvers
+calibrate: calibrate-ensembles calibrate-solvers
+
+calibrate-ensembles: $(INSTALLED)
+	OMP_NUM_THREADS=1 "$(PYTHON)" -m tests.benchmarks.ensembles "$(DATA)"
 
 calibrate-solvers: $(INSTALLED)
 	OMP_NUM_THREADS=1 "$(PYTHON)" -m tests.benchmarks.solvers "$(DATA)"
