@@ -9,7 +9,7 @@ from revmap_cli.numerics.lags.chains import Chains, Lengths
 from revmap_cli.numerics.lags.family import REPORTED, delay_columns
 from revmap_cli.numerics.models.lagfit import mcmc
 from revmap_cli.numerics.models.lagfit.draws import draw
-from revmap_cli.numerics.models.lagfit.joint import JointModel, core_covariance, joint_lags
+from revmap_cli.numerics.models.lagfit.joint import core_covariance, joint_lags
 from revmap_cli.settings.lagfit import LagSettings
 from revmap_cli.stages.lagfit.grid import LineResult, delays
 
@@ -71,7 +71,7 @@ def add_joint(
 ) -> None:
     """Add each line's lag given all the lines, and the lags' covariance."""
     lags, weight = joint_lags(
-        JointModel([fit.scan.model for fit in fits]),
+        [fit.scan.model for fit in fits],
         fits[0].transfers[0].shape,
         [fit.profile for fit in fits],
         [fit.posterior for fit in fits],

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -65,8 +66,7 @@ def select(
         # The cuts of an earlier --keep-all run are judged afresh.
         reset = {"status": np.where(earlier, "ok", status)}
         reset["reason"] = np.where(earlier, "", dataset.rows.get("reason", ""))
-        dataset = dataset.take(slice(None))
-        dataset.rows.update(reset)
+        dataset = replace(dataset, rows=dataset.rows | reset)
     result = for_each(dataset, update)
     status, notes = result.rows["status"], result.notes
     for name, cut in CUTS.items():

@@ -7,8 +7,11 @@ others what the continuum did in between.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import product
+from typing import Any
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.linalg.lapack import dpotrf, dtrtrs
 from scipy.special import ndtr, ndtri
 
@@ -17,12 +20,15 @@ from revmap_cli.numerics.lags.line_verdict import LagPosterior
 from revmap_cli.numerics.lags.posterior import LEVELS, ln_sum
 from revmap_cli.numerics.lags.responses import Response, echo_continuum, echo_echo
 from revmap_cli.numerics.models.lagfit.dense import DenseModel
-from revmap_cli.numerics.models.lagfit.lagscan import Profile, best_fit
+from revmap_cli.numerics.models.lagfit.lagscan import Profile, resample
+from revmap_cli.numerics.models.lagfit.linear import LinearModel
 from revmap_cli.numerics.models.lagfit.model import MEANS, PARTS, PairModel
-from revmap_cli.numerics.progress import counted
 
-_ROUNDS, _DRAWS_PER_LINE = 3, 60
-_LABEL = "fitting the lines together"
+_ROUNDS, _DRAWS = 3, 1500
+# A line's residuals are computed at these normal scores of its posterior, and interpolated.
+_SCORES = np.linspace(-3, 3, 13)
+# The places among them at which the joint likelihood is computed in full.
+_BELOW, _MIDDLE, _ABOVE = 3, 6, 9
 
 
 def _ln_normal(residual: np.ndarray, covariance: np.ndarray) -> float:
@@ -37,45 +43,9 @@ class JointModel:
     """p(all line bands | continuum band), from one model a line on the same continuum."""
 
     def __init__(self, models: Sequence[PairModel]) -> None:
-        self.models, self.kernel = models, models[0].kernel
-        dense = [model for model in models if isinstance(model, DenseModel)]
-        self._solver = _Dense(dense) if len(dense) == len(models) else _Linear(models)
-
-    def ln_like(self, responses: Sequence[Response], points: Sequence[np.ndarray]) -> float:
-        """At one response, and one row of PARAMETERS, for each line."""
-        return self._solver.ln_likes(responses, points, alone=False)[0]
-
-    def ln_coupling(self, responses: Sequence[Response], points: Sequence[np.ndarray]) -> float:
-        """The joint ln L, less the sum of those of the lines alone."""
-        joint, *alone = self._solver.ln_likes(responses, points, alone=True)
-        return joint - sum(alone) if np.isfinite(sum(alone)) else -np.inf
-
-
-class _Linear:
-    def __init__(self, models: Sequence[PairModel]) -> None:
-        from revmap_cli.numerics.models.lagfit.linear import LinearModel
-
-        self.models = [
-            m
-            if isinstance(m, LinearModel)
-            else LinearModel(
-                m.continuum, m.line, m.kernel, m.detrend, m.pure_line, m.lag_expected, m.disc_lags
-            )
-            for m in models
-        ]
-
-    def ln_likes(
-        self, responses: Sequence[Response], points: Sequence[np.ndarray], alone: bool
-    ) -> list[float]:
-        models = self.models
-        nodes = [model.node(response) for model, response in zip(models, responses, strict=True)]
-        parts = [slice(None), *(slice(k, k + 1) for k in range(len(models) * alone))]
-        return [models[0].ln_like(models[part], nodes[part], points[part]) for part in parts]
-
-
-class _Dense:
-    def __init__(self, models: Sequence[DenseModel]) -> None:
-        self.models, self.kernel = models, models[0].kernel
+        self.models = [model for model in models if isinstance(model, DenseModel)]
+        self._linear = [LinearModel.of(m) for m in models] if len(self.models) < len(models) else []
+        models, self.kernel = self.models, models[0].kernel
         self._edges = np.cumsum([0] + [len(model.values) for model in models])
         self._across = [_distinct(model.across) for model in models]
         self._between = {
@@ -116,13 +86,12 @@ class _Dense:
             covariance[rows, rows] += np.tensordot(weights, model.shared, 1)
         return np.concatenate(residuals), covariance
 
-    def ln_likes(
-        self, responses: Sequence[Response], points: Sequence[np.ndarray], alone: bool
-    ) -> list[float]:
-        """Of the lines together and then, if `alone`, of each."""
-        residual, covariance = self._system(responses, points)
-        parts = [slice(None), *(map(slice, self._edges[:-1], self._edges[1:]) if alone else ())]
-        return [_ln_normal(residual[part], covariance[part, part]) for part in parts]
+    def ln_like(self, responses: Sequence[Response], points: Sequence[np.ndarray]) -> float:
+        """At one response, and one row of PARAMETERS, for each line."""
+        if not (models := self._linear):
+            return _ln_normal(*self._system(responses, points))
+        nodes = [model.node(one) for model, one in zip(models, responses, strict=True)]
+        return models[0].ln_like(models, nodes, points)
 
 
 def _distinct(gaps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -130,8 +99,53 @@ def _distinct(gaps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return values, index.reshape(gaps.shape)
 
 
+class Coupling:
+    """The joint ln L of several lines, less the sum of theirs alone, up to a constant.
+
+    Each line has `points` and `responses` at every one of _SCORES. With the covariance held at the
+    middle ones, the coupling is a quadratic form in the lines' residuals, and one factorisation
+    serves all their lags. What the covariance's own change adds is measured one line at a time.
+    """
+
+    def __init__(
+        self,
+        models: Sequence[PairModel],
+        responses: Sequence[Response],
+        points: Sequence[np.ndarray],
+    ) -> None:
+        lines = [LinearModel.of(model) for model in models]
+        rows = [line.residuals(p, r) for line, p, r in zip(lines, points, responses, strict=True)]
+        first, count = lines[0], len(lines)
+
+        def node(k: int, place: int) -> Any:
+            lag, width = (np.asarray(part)[place] for part in responses[k][1:])
+            return lines[k].node(Response(responses[k].shape, lag, width))
+
+        nodes, middle = [node(k, _MIDDLE) for k in range(count)], [p[_MIDDLE] for p in points]
+        alone = (first.inner([lines[k]], [nodes[k]], [middle[k]], [rows[k]]) for k in range(count))
+        self._form = (block_diag(*alone) - first.inner(lines, nodes, middle, rows)) / 2
+        self._added, together = np.zeros((count, 3)), first.ln_like(lines, nodes, middle)
+        for k, (side, place) in product(range(count), enumerate((_BELOW, _MIDDLE, _ABOVE))):
+            moved, at, scores = nodes.copy(), middle.copy(), np.zeros((1, count))
+            if place != _MIDDLE:
+                moved[k], at[k], scores[0, k] = node(k, place), points[k][place], _SCORES[place]
+            joint = together if place == _MIDDLE else first.ln_like(lines, moved, at)
+            own = first.ln_like([lines[k]], [moved[k]], [at[k]])
+            self._added[k, side] = joint - own - self._quadratic(scores)[0]
+
+    def _quadratic(self, scores: np.ndarray) -> np.ndarray:
+        apart = np.abs(scores.clip(_SCORES[0], _SCORES[-1])[..., None] - _SCORES)
+        shares = np.maximum(1 - apart / (_SCORES[1] - _SCORES[0]), 0).reshape(len(scores), -1)
+        return (shares @ self._form * shares).sum(1)
+
+    def __call__(self, scores: np.ndarray) -> np.ndarray:
+        """For each row of the lines' normal scores."""
+        known, each = _SCORES[[_BELOW, _MIDDLE, _ABOVE]], zip(scores.T, self._added, strict=True)
+        return self._quadratic(scores) + sum(np.interp(own, known, added) for own, added in each)
+
+
 def joint_lags(
-    joint: JointModel,
+    models: Sequence[PairModel],
     shape: str,
     profiles: Sequence[Profile],
     posteriors: Sequence[LagPosterior],
@@ -142,26 +156,24 @@ def joint_lags(
     The target is the product of the single-line posteriors times the lines' coupling. It is
     sampled in each posterior's normal scores, where that product is a unit normal.
     """
-    from scipy.stats import multivariate_normal
-
-    size = len(profiles)
-    proposals = [multivariate_normal(np.zeros(size), np.eye(size))]
-    scores, lags, coupling = np.empty((0, size)), np.empty((0, size)), np.empty(0)
-    for _ in counted(range(_ROUNDS), _LABEL):
-        fresh = proposals[-1].rvs(_DRAWS_PER_LINE * size, random_state=rng)
-        drawn = np.array([p.quantiles(ndtr(u)) for p, u in zip(posteriors, fresh.T, strict=True)]).T
-        for row in counted(drawn, _LABEL):
-            fits = [best_fit(p, shape, lag) for p, lag in zip(profiles, row, strict=True)]
-            coupling = np.append(coupling, joint.ln_coupling(*zip(*fits, strict=True)))
-        scores, lags = np.vstack([scores, fresh]), np.vstack([lags, drawn])
-        offered = np.array([proposal.logpdf(scores) for proposal in proposals])
-        ln_weight = offered[0] + coupling - ln_sum(offered, 0)
+    responses, points = [], []
+    for profile, posterior in zip(profiles, posteriors, strict=True):
+        lag = posterior.quantiles(ndtr(_SCORES))
+        responses.append(Response(shape, lag, resample(profile.lag, profile.width, lag)[0]))
+        points.append(resample(profile.lag, profile.mode, lag)[0])
+    coupling, size = Coupling(models, responses, points), len(models)
+    centre, root = np.zeros(size), np.eye(size)
+    for _ in range(_ROUNDS):
+        unit = rng.standard_normal((_DRAWS, size))
+        scores = centre + unit @ root.T
+        ln_weight = coupling(scores) + (unit**2 - scores**2).sum(1) / 2
         weight = np.exp(ln_weight - ln_sum(ln_weight))
         # Flattened weights, so that a few heavy draws do not collapse the next proposal.
         soft = weight ** min(1.0, 0.4 + 1 / (30 * weight @ weight))
-        spread = np.cov(scores.T, aweights=soft, ddof=0) + 0.1 * np.eye(size)
-        proposals.append(multivariate_normal(np.average(scores, 0, soft), 1.2 * spread))
-    return lags, weight
+        spread = np.cov(scores.T, aweights=soft, ddof=0) + 0.05 * np.eye(size)
+        centre, root = np.average(scores, 0, soft), np.linalg.cholesky(1.2 * spread)
+    lags = [posterior.quantiles(ndtr(u)) for posterior, u in zip(posteriors, scores.T, strict=True)]
+    return np.array(lags).T, weight
 
 
 def core_covariance(draws: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

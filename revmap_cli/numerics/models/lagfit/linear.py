@@ -10,8 +10,10 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from revmap_cli.numerics.curves.visits import PAIRED_EXPOSURES, SEEING_TIME
 from revmap_cli.numerics.gp.celerite import spread
@@ -45,6 +47,7 @@ from revmap_cli.numerics.models.lagfit.parameters import FRACTION, GAIN, PAPER_P
 
 _WALK_RATES = 1 / np.array([*COLOUR_TIMESCALES, SEEING_TIME])
 _PROMPT, _NOTHING = Rational(0.0, 1.0), Rational(0.0, 0.0)
+_ECHO = MEANS["echo"]
 _STEP = 1e-3
 # A broad band's response needs many poles if its rms width is under this share of the lag.
 _NARROW = 0.35
@@ -53,7 +56,7 @@ _MOST_PAIRS = 32
 
 @dataclass
 class Node:
-    """One lag: m_1, and the response for the covariance. Fits climb on the `rough` one."""
+    """One lag: m_1, and the response for the covariance. Fits iterate on the `rough` one."""
 
     mean: np.ndarray
     rough: Rational
@@ -78,6 +81,15 @@ def at_same_visit(line: np.ndarray, continuum: np.ndarray, values: np.ndarray) -
 
 class LinearModel(PairModel):
     """For a kernel that has modes."""
+
+    @classmethod
+    def of(cls, m: PairModel) -> LinearModel:
+        """The same model, on this solver."""
+        if isinstance(m, LinearModel):
+            return m
+        return cls(
+            m.continuum, m.line, m.kernel, m.detrend, m.pure_line, m.lag_expected, m.disc_lags
+        )
 
     def _prepare(self) -> None:
         continuum, line, kernel = self.continuum, self.line, self.kernel
@@ -195,6 +207,20 @@ class LinearModel(PairModel):
         merged = self._merge(models, [node.fine for node in nodes], len(points[0]))
         return _ln_joint(merged, models, nodes, points) - self._own.value
 
+    def inner(
+        self,
+        models: Sequence[LinearModel],
+        nodes: Sequence[Node],
+        points: Sequence[np.ndarray],
+        rows: Sequence[np.ndarray],
+    ) -> np.ndarray:
+        """R P R' for those same bands, where R is block diagonal with each line's `rows`."""
+        merged = self._merge(models, [node.fine for node in nodes], len(points[0]))
+        columns = merged.place(
+            np.split(block_diag(*rows).T, np.cumsum([r.shape[1] for r in rows])[:-1])
+        )
+        return _joint(merged, models, nodes, points).inner(columns)
+
     def slope(self, point: np.ndarray, nodes: LinearNodes) -> Slope:
         count, size = point.shape
         slope = Slope(
@@ -262,23 +288,27 @@ class LinearModel(PairModel):
         information = products[:size, :size] + through / 2
         return fit.value - self._own.value, gradient + shifts @ pull, information
 
-    def _fit(self, point: np.ndarray, node: Node) -> tuple[Likelihood, Merged, np.ndarray]:
-        """The likelihood at one point, its series, and the line band's residual."""
-        merged = self._merged(node, point.shape[1])
-        _, residual, scales, white = self._unpack(self.terms(point), point[0], node)
-        solver = merged.solver(scales[None], white)
-        return Likelihood(solver, merged.trend, merged.place([residual])), merged, residual
-
     def pulls(self, point: np.ndarray, node: LinearNodes) -> tuple[np.ndarray, np.ndarray]:
-        fit, merged, _ = self._fit(point, node[0])
+        merged = self._merged(node[0], point.shape[1])
+        fit = _joint(merged, [self], node, list(point))
         return fit.pull[merged.rows[0]], fit.precision[merged.rows[0]]
 
     def scores(self, point: np.ndarray, node: LinearNodes, response: Response) -> np.ndarray:
-        fit, merged, residual = self._fit(point, node[0])
+        merged = self._merged(node[0], point.shape[1])
+        means, residual, _, _ = self._unpack(self.terms(point), point[0], node[0])
+        columns = np.vstack([residual, means[:_ECHO], self._echoes(response)])
+        return _joint(merged, [self], node, list(point)).inner(merged.place([columns.T]))
+
+    def residuals(self, point: np.ndarray, response: Response) -> np.ndarray:
+        """The line band less its mean: a row for each point, and each of the response's lags."""
+        linear = self.terms(point).linear
+        echoes = linear[:, _ECHO:] * self._echoes(response)
+        return self.line.flux - linear[:, :_ECHO] @ self._means[:_ECHO] - echoes
+
+    def _echoes(self, response: Response) -> np.ndarray:
+        """m_1 at each epoch, for each of the response's lags."""
         each = (Response(response.shape, *pair) for pair in np.broadcast(*response[1:]))
-        echoes = [self._smooth.echo(one, self.line.time) for one in each]
-        columns = np.vstack([residual, self._means[: MEANS["echo"]], echoes])
-        return fit.inner(merged.place([columns.T]))
+        return np.array([self._smooth.echo(one, self.line.time) for one in each])
 
 
 def _walks(size: int) -> list[str]:
@@ -286,20 +316,22 @@ def _walks(size: int) -> list[str]:
     return [name for name in WALKS if PLACE[name] < size]
 
 
-def _ln_joint(
+def _joint(
     merged: Merged,
     models: Sequence[LinearModel],
     nodes: Sequence[Node],
     points: Sequence[np.ndarray],
-) -> float:
-    """ln L of the lines' residuals together with a continuum band of zeros."""
+) -> Likelihood:
+    """That of the lines' residuals together with a continuum band of zeros."""
     lines = zip(models, nodes, points, strict=True)
-    unpacked = (
-        model._unpack(model.terms(point[None]), point, node) for model, node, point in lines
-    )
+    unpacked = (model._unpack(model.terms(p[None]), p, node) for model, node, p in lines)
     _, residuals, scales, white = zip(*unpacked, strict=True)
+    solver = merged.solver(np.array(scales), np.array(white))
+    return Likelihood(solver, merged.trend, merged.place(residuals))
+
+
+def _ln_joint(merged: Merged, *lines: Sequence[Any]) -> float:
     try:
-        solver = merged.solver(np.array(scales), np.array(white))
-        return Likelihood(solver, merged.trend, merged.place(residuals)).value
+        return _joint(merged, *lines).value
     except np.linalg.LinAlgError:
         return -np.inf

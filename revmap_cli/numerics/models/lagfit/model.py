@@ -138,7 +138,7 @@ class PairModel(ABC):
         """X' P X at one node, for X the residual, the MEANS but the echo, and each lag's m_1."""
 
     def correction(self, point: np.ndarray, nodes: Any) -> np.ndarray:
-        """What to add to ln L at the modes, where `slope` climbs on a cheaper model."""
+        """What to add to ln L at the modes, where `slope` uses a cheaper model."""
         return np.zeros(len(point))
 
     def terms(self, point: np.ndarray) -> Terms:

@@ -18,7 +18,7 @@ from revmap_cli.numerics.lags.line_verdict import LagPosterior
 from revmap_cli.numerics.lags.prior import LagPrior
 from revmap_cli.numerics.lags.responses import SHAPES, Response, Transfer, echo_continuum
 from revmap_cli.numerics.models.lagfit.dense import DenseModel, same_visit
-from revmap_cli.numerics.models.lagfit.joint import JointModel
+from revmap_cli.numerics.models.lagfit.joint import Coupling, JointModel
 from revmap_cli.numerics.models.lagfit.lagscan import LagScan
 from revmap_cli.numerics.models.lagfit.line_strength import LineStrength
 from revmap_cli.numerics.models.lagfit.linear import LinearModel, at_same_visit
@@ -203,6 +203,7 @@ def test_two_lines_are_coupled_as_in_the_dense_model(pure):
         [Response("sawtooth", 40.0, 20.0), Response("sawtooth", -9.0, 4)],
     )
     continuum, first = observe(kernel, pure)
+    continuum = LightCurve(*(column[::3] for column in continuum))
     second = observe(kernel, pure, response=responses[1])[1]
     second = second._replace(flux=second.flux + np.random.default_rng(5).normal(0, 0.01, 90))
     dense, mixed = (
@@ -210,9 +211,23 @@ def test_two_lines_are_coupled_as_in_the_dense_model(pure):
         for a, b in ((DenseModel, DenseModel), (DenseModel, LinearModel))
     )
     arguments = responses, [POINT, POINT]
-    assert abs(dense.ln_coupling(*arguments)) > 1
     assert mixed.ln_like(*arguments) == pytest.approx(dense.ln_like(*arguments), abs=0.15)
-    assert mixed.ln_coupling(*arguments) == pytest.approx(dense.ln_coupling(*arguments), abs=0.15)
+
+    lags = np.array([[40.0], [-9.0]]) * (1.1 if pure else 1.6) ** np.linspace(-3, 3, 13)
+    scanned = [Response("sawtooth", row, np.abs(row) / 2) for row in lags]
+    coupling = Coupling(dense.models, scanned, [np.tile(POINT, (13, 1))] * 2)
+
+    def exact(places):
+        each = [Response("sawtooth", lag, abs(lag) / 2) for lag in lags[[0, 1], places]]
+        alone = (
+            JointModel([m]).ln_like([r], [POINT]) for m, r in zip(dense.models, each, strict=True)
+        )
+        return dense.ln_like(each, [POINT, POINT]) - sum(alone)
+
+    places = np.array([[6, 6], [4, 8], [8, 4], [3, 3], [9, 9]])
+    expected, found = np.array([exact(row) for row in places]), coupling((places - 6) / 2)
+    assert np.ptp(expected) > 0.5
+    assert found - found[0] == pytest.approx(expected - expected[0], abs=0.15 * np.ptp(expected))
 
 
 @pytest.mark.parametrize("pure", [False, True])
