@@ -51,7 +51,7 @@ class _Bin:
         else:
             packed = fitted.moments
             if packed is not None:
-                packed = packed[np.concatenate([[True], ahead, ahead])]
+                packed = packed[np.concatenate([[True], ahead, ahead, [True]])]
             x = values["log_l5100"] - _PIVOT if self.settings.fit_slope else 0.0
             spread = fitted.row.get("fraction_spread", 1.0)
             self._waiting.append((*regrid(offset, fitted.ln_like[:, ahead], packed, spread), x))

@@ -1,6 +1,7 @@
 """Fit each object's continuum structure function."""
 
 import math
+from collections.abc import Iterable
 from functools import partial
 
 import numpy as np
@@ -84,10 +85,15 @@ def with_noise(source: Source, curve: LightCurve) -> LightCurve:
     return _with_white(source, _widened(source, curve))
 
 
-def with_seeing(source: Source, curve: LightCurve, kernel: Kernel) -> Continuum:
-    """As `with_noise`; but if the curve has noise from seeing, the model that allows for that."""
+def with_seeing(
+    source: Source, curve: LightCurve, kernel: Kernel, others: Iterable[LightCurve] = ()
+) -> Continuum:
+    """As `with_noise`; but if this curve or one of the `others` has noise from seeing, with that."""
     curve = _widened(source, curve)
-    return fit_seeing(curve) or Continuum(_with_white(source, curve), kernel)
+    found = fit_seeing(curve)
+    if found is None and any(map(fit_seeing, others)):
+        found = fit_seeing(curve, known=True)
+    return found or Continuum(_with_white(source, curve), kernel)
 
 
 def _widened(source: Source, curve: LightCurve) -> LightCurve:

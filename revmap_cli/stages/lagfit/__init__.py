@@ -10,7 +10,7 @@ from revmap_cli.astro.widths import KINDS, line_key
 from revmap_cli.dataset import Dataset, Source, Table, concat_tables, table_from_rows, table_length
 from revmap_cli.dataset.columns import LAG_RESULTS, LAG_TABLES
 from revmap_cli.errors import ObjectError
-from revmap_cli.numerics.models.lagfit.mcmc import ScannedLine
+from revmap_cli.numerics.models.lagfit.lagscan import ScannedLine
 from revmap_cli.runner.run import Run
 from revmap_cli.settings.lagfit import LagSettings
 from revmap_cli.stages.each import for_each
@@ -131,8 +131,8 @@ def _fit_pairs(
         names = [line.name for line in inputs.lines]
         if settings.method == "mcmc":
             add_mcmc(source, names, fits, results, settings)
-        elif len(fits) > 1:
-            add_joint(source, names, fits, results, settings.seed)
+        elif len(fits) > 1 and fits[0].scan.model.kernel.has_modes:
+            add_joint(source, names, fits, results, settings)
         if settings.samples:
             add_draws(source, names, fits, results, settings)
     return fits, results

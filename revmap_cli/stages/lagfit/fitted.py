@@ -1,5 +1,6 @@
 """Read back what rm-lagfit stored for an object."""
 
+import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -14,7 +15,8 @@ from revmap_cli.numerics.models.lagfit.moments import WIDTH
 class FittedLine(NamedTuple):
     """A row of the lags table, with its profile: `ln_like` is (2, lags), for +lag and -lag.
 
-    `moments`, where the fit had noise terms, is the no-line node and then the profile's nodes.
+    `moments`, where the fit had noise terms, holds the node with no line, the profile's nodes, and
+    the node of an unrelated line. A fit that had no such rival repeats its first node there.
     """
 
     row: dict[str, Any]
@@ -42,7 +44,9 @@ def fitted_lines(source: Source) -> Iterator[FittedLine]:
         ln_like = np.array([profiles["ln_like"][own], profiles["ln_like_negative"][own]], float)
         if not (own.any() and np.isfinite(ln_like).all()):
             raise ObjectError("no_profile", "the likelihood profile is incomplete; rerun rm-lagfit")
-        packed, size = None, (1 + ln_like.size) * WIDTH
+        packed, unrelated = None, math.isfinite(row.get("ln_unrelated", math.nan))
+        size = (ln_like.size + (2 if unrelated else 1)) * WIDTH
         if flat is not None and len(flat) >= start + size:
             packed, start = flat[start : start + size].reshape(-1, WIDTH), start + size
+            packed = packed if unrelated else np.vstack([packed, packed[0]])
         yield FittedLine(row, profiles["lag"][own], ln_like, packed)

@@ -16,9 +16,8 @@ from revmap_cli.numerics.lags.line_verdict import LagPosterior, judge
 from revmap_cli.numerics.lags.prior import CUT
 from revmap_cli.numerics.lags.verdicts import Grade, Verdict, unconstrained
 from revmap_cli.numerics.models.lagfit import moments, rivals
-from revmap_cli.numerics.models.lagfit.lagscan import LagScan, best_fit, mix
+from revmap_cli.numerics.models.lagfit.lagscan import LagScan, ScannedLine, best_fit, mix
 from revmap_cli.numerics.models.lagfit.line_strength import LineStrength
-from revmap_cli.numerics.models.lagfit.mcmc import ScannedLine
 from revmap_cli.numerics.models.lagfit.model import DISC_LAGS
 from revmap_cli.numerics.models.lagfit.parameters import (
     FRACTION,
@@ -64,11 +63,12 @@ def fitted_continuum(source: Source, inputs: LagInputs, settings: LagSettings) -
         return Continuum(continuum, kernel)
     if settings.pure_line or any(line.prior.hi < _BEYOND_SEEING for line in inputs.lines):
         return Continuum(sffit.with_noise(source, continuum), kernel)
-    driver = sffit.with_seeing(source, continuum, kernel)
+    others = (bands.relative(source, line.curve, line.band) for line in inputs.lines)
+    driver = sffit.with_seeing(source, continuum, kernel, others)
     if driver.seeing:
         source.note(
-            "the continuum band has noise that lasts a day or so, as from seeing on a host galaxy; "
-            "it was fitted with a damped random walk, in place of the structure function"
+            "the bands have noise that lasts a day or so, as from seeing on a host galaxy, so the "
+            "continuum was taken to be a damped random walk plus that noise"
         )
     return driver
 
@@ -137,7 +137,7 @@ def _fit_line(
         prepare(driver._replace(kernel=k), curve, strength, line, settings) for k in draws
     ] or [main]
     # Each profile is relative to its own fits with no echo, so the draws are weighed by those.
-    nulls = np.array([scan.no_echo.ln_evidence[0] for scan in scans])
+    nulls = np.array([scan.ln_no_echo for scan in scans])
     pairs = [(scan, transfer) for scan in scans for transfer in transfers]
     profiles = [scan.scan(line.prior, shape) for scan, shape in counted(pairs, "scanning lags")]
     profile = mix(profiles, np.repeat(nulls, len(transfers)))
@@ -207,7 +207,11 @@ def summarise(fit: ScannedLine, settings: LagSettings) -> LineResult:
         prior = scan.prior_at(np.concatenate([profile.lag, -profile.lag]))[0]
         mode, covariance = np.concatenate(profile.mode), np.concatenate(profile.covariance)
         nodes = moments.pack(profile.ln_gaussian.ravel(), mode, covariance, prior)
-        null = moments.pack(np.zeros(1), *scan.no_echo[:2], scan.prior)
-        packed = np.vstack([null, nodes])
+        no_line, unrelated = (
+            moments.pack(one.ln_evidence - scan.ln_no_echo, one.mode, one.covariance, scan.prior)
+            for one in scan.without_echo
+        )
+        row["ln_unrelated"] = unrelated[0, 0] - no_line[0, 0]
+        packed = np.vstack([no_line, nodes, unrelated])
         tables["moments"] = {"moment": packed.ravel().astype(np.float32)}
     return LineResult(row, tables, verdict)

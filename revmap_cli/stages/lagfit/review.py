@@ -10,9 +10,9 @@ from revmap_cli.numerics.gp.kernels import Kernel
 from revmap_cli.numerics.lags.delayed_continuum import DISC_REACH, DelayedContinuum
 from revmap_cli.numerics.lags.line_verdict import against_continuum, with_prior
 from revmap_cli.numerics.lags.responses import Transfer
-from revmap_cli.numerics.lags.verdicts import Grade, Verdict
+from revmap_cli.numerics.lags.verdicts import Grade, Verdict, unconstrained
 from revmap_cli.numerics.models.lagfit import rivals
-from revmap_cli.numerics.models.lagfit.mcmc import ScannedLine
+from revmap_cli.numerics.models.lagfit.lagscan import ScannedLine
 from revmap_cli.numerics.models.sffit.seeing import Continuum
 from revmap_cli.settings.lagfit import LagSettings
 from revmap_cli.stages.expected import Surveyed, delay_between, note_guess, region_size
@@ -21,6 +21,8 @@ from revmap_cli.stages.lagfit.inputs import LineInput
 
 # Bands of unknown wavelength are taken to be g and r, with the line in the redder.
 _G_AND_R = (Passband(4800.0, ""), Passband(6400.0, ""))
+# A 95% interval that spans this factor measures no lag.
+_WIDEST = 10.0
 
 
 def review(
@@ -43,9 +45,22 @@ def review(
     if fit is not None and source.text("sf_flags") and not fit.scan.model.seeing:
         moved = found.detected and _moves(source, line, fit, row, settings)
         found = found.flagged("sf_edge", Grade.SUSPECT if moved else None)
+    if fit is not None and found.detected and settings.extra_noise:
+        found = _doubt(fit, row) or found
     if found.detected and not settings.pure_line:
         found = _against_continuum(source, line, fit, row, found, surveyed or Surveyed())
     return with_prior(found, line.prior, line.origin) if fit is not None else found
+
+
+def _doubt(fit: ScannedLine, row: dict[str, Any]) -> Verdict | None:
+    """What overturns an echo whose lag is not measured, or may be a coincidence."""
+    shortest, longest = row["lag_lo95"], row["lag_hi95"]
+    if doubt := rivals.coincident(fit.scan, row["lag_median"]):
+        return doubt.reworded(f"the lag {doubt.reason}")
+    if longest > _WIDEST * shortest > 0:
+        words = f"some light arrives late, but at any lag from {shortest:.3g} to {longest:.3g} d"
+        return unconstrained("unbounded", words)
+    return None
 
 
 def _against_continuum(

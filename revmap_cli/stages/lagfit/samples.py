@@ -10,6 +10,7 @@ from revmap_cli.numerics.lags.family import REPORTED, delay_columns
 from revmap_cli.numerics.models.lagfit import mcmc
 from revmap_cli.numerics.models.lagfit.draws import draw
 from revmap_cli.numerics.models.lagfit.joint import core_covariance, joint_lags
+from revmap_cli.numerics.models.lagfit.lagscan import ScannedLine
 from revmap_cli.settings.lagfit import LagSettings
 from revmap_cli.stages.lagfit.grid import LineResult, delays
 
@@ -44,7 +45,7 @@ def chain_table(chains: Chains, drawn: Table) -> Table:
 def add_mcmc(
     source: Source,
     names: list[str],
-    fits: list[mcmc.ScannedLine],
+    fits: list[ScannedLine],
     results: list[LineResult],
     settings: LagSettings,
 ) -> None:
@@ -65,9 +66,9 @@ def add_mcmc(
 def add_joint(
     source: Source,
     names: list[str],
-    fits: list[mcmc.ScannedLine],
+    fits: list[ScannedLine],
     results: list[LineResult],
-    seed: int,
+    settings: LagSettings,
 ) -> None:
     """Add each line's lag given all the lines, and the lags' covariance."""
     lags, weight = joint_lags(
@@ -75,8 +76,10 @@ def add_joint(
         fits[0].transfers[0].shape,
         [fit.profile for fit in fits],
         [fit.posterior for fit in fits],
-        source.rng(seed, "joint"),
+        rng := source.rng(settings.seed, "joint"),
     )
+    for fit, core in zip(fits, lags.T, strict=True):
+        core[:] = delays(fit, settings).given(core, rng)["lag"]
     effective = 1 / (weight @ weight)
     if not effective >= _FEWEST_EFFECTIVE:
         source.note("the joint lags rest on few samples (see joint_samples); try --method mcmc")
@@ -91,7 +94,7 @@ def add_joint(
 def add_draws(
     source: Source,
     names: list[str],
-    fits: list[mcmc.ScannedLine],
+    fits: list[ScannedLine],
     results: list[LineResult],
     settings: LagSettings,
 ) -> None:

@@ -67,9 +67,9 @@ _REVERSAL = np.where(np.equal(HYPER, "trail"), -1, 1)
 class Members(NamedTuple):
     """Some objects, ready to be combined. The first axis runs over objects.
 
-    `nodes` (2, GRID, moments.WIDTH) and `null` (moments.WIDTH) are packed as in `moments`, but with
-    the response in units of the claimed fraction. `x` is the variable of the slope.
-    `ln_outlier` is the object's ln L as an outlier.
+    `nodes` (2, GRID, WIDTH) and `null` (2 rivals, WIDTH) are packed as in `moments`, but with the
+    response in units of the claimed fraction. `ln_outlier` is the object's ln L as an outlier, and
+    `x` is the variable of the slope.
     """
 
     nodes: np.ndarray
@@ -86,16 +86,16 @@ def regrid(
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """One object's `nodes`, `null` and `ln_outlier`.
 
-    `offset` is log10(lag / expected) at its profile's nodes. `packed` holds the node with no echo,
-    then the profile's for each sign. `spread` is the relative width of its fraction's prior. Beyond
-    its own range a profile keeps its end values.
+    `offset` is log10(lag / expected) at its profile's nodes. `packed` holds the node with no line,
+    the profile's for each sign, and that of an unrelated line. `spread` is the relative width of
+    its fraction's prior. Beyond its own range a profile keeps its end values.
     """
     if packed is None:
-        packed = np.zeros((1 + ln_like.size, moments.WIDTH))
-        packed[1:, 0], spread = ln_like.ravel(), 1.0
+        packed = np.zeros((2 + ln_like.size, moments.WIDTH))
+        packed[1:-1, 0], spread = ln_like.ravel(), 1.0
     units = moments.shift_terms(np.append(1 / spread, np.ones(moments.SIZE - 1))[None])[0][0]
     packed = packed * units / moments.UNIT_TERMS
-    own = packed[1:].reshape(2, len(offset), -1)
+    own = packed[1:-1].reshape(2, len(offset), -1)
     # Averaging L over each cell, not sampling it, keeps a sharp peak's mass and place.
     fine = np.union1d(_FINE, offset[(offset > _FINE[0]) & (offset < _FINE[-1])])
     cell = np.maximum(1 - np.abs(fine - GRID[:, None]) / STEP, 0) * np.gradient(fine)
@@ -107,7 +107,7 @@ def regrid(
     centre = (like * fine) @ cell.T / mass
     nodes = np.array([resample(offset, own[k : k + 1], centre[k])[0] for k in range(2)])
     nodes[..., 0] = np.log(mass) + top
-    return nodes, packed[0], float(np.logaddexp(top + np.log(mass.mean()), 0) - math.log(2))
+    return nodes, packed[[0, -1]], float(np.logaddexp(top + np.log(mass.mean()), 0) - math.log(2))
 
 
 def ln_terms(
@@ -122,8 +122,11 @@ def ln_terms(
     terms, slopes = moments.shift_terms(shift)
     slopes[:, 0] *= 1 + shift[:, :1]
     gradient = np.zeros((len(hyper), len(members.x), len(HYPER)))
-    value = terms @ members.null.T
-    gradient[..., _SHIFTS:] = members.null @ slopes.transpose(0, 2, 1)
+    rivals = terms @ members.null.transpose(1, 2, 0)  # (2, m, objects)
+    value = np.logaddexp(*rivals)
+    null = np.einsum("rmo,orw->mow", np.exp(rivals - value), members.null)
+    gradient[..., _SHIFTS:] = null @ slopes.transpose(0, 2, 1)
+    value -= math.log(2)
     if sign is not None:
         nodes = members.nodes[:, sign].astype(float)
         variance = np.exp(2 * hyper[:, [_SCATTER]]) + LEAST_SCATTER**2

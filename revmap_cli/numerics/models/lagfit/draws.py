@@ -5,8 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
-from revmap_cli.numerics.models.lagfit.lagscan import resample
-from revmap_cli.numerics.models.lagfit.mcmc import ScannedLine
+from revmap_cli.numerics.models.lagfit.lagscan import ScannedLine, resample
 from revmap_cli.numerics.models.lagfit.parameters import PARAMETERS
 
 

@@ -15,6 +15,7 @@ from scipy.special import log_ndtr
 
 from revmap_cli.numerics.gp.laplace import Parameter, Peak, Prior, Slope, marginalise
 from revmap_cli.numerics.gp.outliers import outlier_variance, widen
+from revmap_cli.numerics.lags.line_verdict import LagPosterior
 from revmap_cli.numerics.lags.posterior import cubic_weights, ln_sum
 from revmap_cli.numerics.lags.prior import LagPrior
 from revmap_cli.numerics.lags.responses import Response, Transfer
@@ -89,8 +90,9 @@ class LagScan:
             start[:, GAIN] *= 1 + start[:, FRACTION]  # so that s stays as it is
             nodes.append(model.unrelated(unrelated))
             fits.append(self._fit(nodes[1], start, model.tolerance))
-        self.no_echo = _averaged(fits)
-        likelier = np.argmax([fit.ln_evidence for fit in fits])
+        self.without_echo, ln_evidence = fits, np.concatenate([fit.ln_evidence for fit in fits])
+        self.ln_no_echo = float(ln_sum(ln_evidence) - np.log(len(fits)))
+        likelier = ln_evidence.argmax()
         self.rival = self.best = Fitted(nodes[likelier], fits[likelier].mode)
         self._best = 0.0
 
@@ -184,7 +186,7 @@ class LagScan:
             whole = len(active) == 2 * count
             return model.slope(point, nodes if whole else nodes.take(active))
 
-        null = self.no_echo.ln_evidence[0]
+        null = self.ln_no_echo
         peak = marginalise(slope, start, prior, model.tolerance, self._best + null, self._give_up)
         ln_evidence = peak.ln_evidence + model.correction(peak.mode, nodes)
         ln_gaussian = np.maximum(ln_evidence + ln_spectra - null, -1e9)
@@ -227,14 +229,21 @@ class LagScan:
         return profile
 
 
-def _averaged(fits: list[Peak]) -> Peak:
-    """The evidence of equally probable models, and the mean and covariance of their posterior."""
-    mode, covariance, ln_evidence = map(np.concatenate, zip(*fits, strict=True))
-    total = ln_sum(ln_evidence[None])
-    weight = np.exp(ln_evidence - total)
-    apart = mode - weight @ mode
-    spread = np.tensordot(weight, covariance + apart[:, None] * apart[..., None], 1)
-    return Peak((weight @ mode)[None], spread[None], total - np.log(len(fits)))
+class ScannedLine(NamedTuple):
+    """A line's grid fit. With several `transfers`, the width is sampled over their range.
+
+    `false_alarm` is NaN for a pure line.
+    """
+
+    scan: LagScan
+    transfers: list[Transfer]
+    profile: Profile
+    posterior: LagPosterior
+    false_alarm: float = np.nan
+
+    @property
+    def ill_conditioned(self) -> bool:
+        return self.scan.ill_conditioned
 
 
 def _join(parts: list[Profile]) -> Profile:

@@ -119,7 +119,7 @@ class LinearModel(PairModel):
         # The merged series' ln L holds this, the continuum band's own.
         own = own_covariance(continuum, self._modes, self.seeing)
         self._own = Likelihood(own, self._known.trend, 0 * continuum.time)
-        self._walk_units = np.array([*(c.amplitude for c in colour_kernels(kernel)), self.seeing])
+        self._walk_units = np.array([*(c.amplitude for c in colour_kernels(kernel)), 1.0])
         self._memory = noise_scale(kernel, continuum)
 
     def batches(self, count: int) -> Iterator[slice]:

@@ -4,34 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import log_ndtr
 
 from revmap_cli.numerics.lags.chains import Chains, Lengths, run_chains
-from revmap_cli.numerics.lags.line_verdict import LagPosterior
 from revmap_cli.numerics.lags.responses import Transfer
 from revmap_cli.numerics.models.lagfit.joint import JointModel
-from revmap_cli.numerics.models.lagfit.lagscan import LagScan, Profile, best_fit, resample
+from revmap_cli.numerics.models.lagfit.lagscan import ScannedLine, best_fit, resample
 from revmap_cli.numerics.models.lagfit.parameters import FRACTION, PARAMETERS
-
-
-class ScannedLine(NamedTuple):
-    """A line's grid fit. With several `transfers`, the width is sampled over their range.
-
-    `false_alarm` is NaN for a pure line.
-    """
-
-    scan: LagScan
-    transfers: list[Transfer]
-    profile: Profile
-    posterior: LagPosterior
-    false_alarm: float = np.nan
-
-    @property
-    def ill_conditioned(self) -> bool:
-        return self.scan.ill_conditioned
 
 
 class _Target:

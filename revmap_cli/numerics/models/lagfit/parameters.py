@@ -27,12 +27,12 @@ PRIORS = {
     # The line band's extra white noise.
     "white": Parameter(mean=math.log(0.01), sigma=0.7, reach=1.0),
 }
-# Only where the continuum band has noise from seeing. Both are the ln of a ratio to that noise.
+# Only where the bands have noise from seeing.
 SEEING_PRIORS = {
-    # The line band's share of it.
-    "seeing_gain": Parameter(mean=math.log(0.8), sigma=0.7, reach=0.7),
-    # The part of its own that the other band lacks.
-    "seeing_own": Parameter(mean=math.log(0.5), sigma=0.8, reach=1.0),
+    # ln of the factor by which the line band sees that of the continuum band.
+    "seeing_gain": Parameter(mean=0.0, sigma=0.7, reach=0.7),
+    # ln of the rms of the part that is the line band's own.
+    "seeing_own": Parameter(mean=math.log(0.015), sigma=1.0, reach=1.0),
 }
 PARAMETERS = (*PRIORS, *SEEING_PRIORS)
 PAPER_PARAMETERS = ("gain", "fraction")

@@ -8,12 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from revmap_cli.numerics.curves.lightcurve import LightCurve
+from revmap_cli.numerics.lags.coincidence import coincidence
 from revmap_cli.numerics.lags.delayed_continuum import DISC_REACH, DelayedContinuum, LateLight
 from revmap_cli.numerics.lags.false_alarm import faint_line_false_alarm
 from revmap_cli.numerics.lags.line_verdict import LagPosterior
 from revmap_cli.numerics.lags.posterior import cell_widths, ln_sum
 from revmap_cli.numerics.lags.prior import LagPrior
 from revmap_cli.numerics.lags.responses import Transfer
+from revmap_cli.numerics.lags.verdicts import Verdict
 from revmap_cli.numerics.models.lagfit.lagscan import LagScan, Profile
 from revmap_cli.numerics.models.lagfit.line_strength import LineStrength
 from revmap_cli.numerics.models.lagfit.model import MEANS, PARTS
@@ -105,6 +108,18 @@ def residuals(scan: LagScan) -> Residuals:
     noise = model.line.error**2 + model.terms(point).weights[0, PARTS["white"]]
     chi2, dof = (noise * pull / scan.stated) ** 2, noise * precision
     return Residuals(chi2 @ kept, dof @ kept, math.sqrt(np.mean(pull**2 / precision)))
+
+
+def coincident(scan: LagScan, lag: float) -> Verdict | None:
+    """Whether the echo at this `lag` rests on one jump, or has aliases, as `coincidence` judges.
+
+    A broad band's echo is what is left of it without the continuum's prompt light.
+    """
+    model, kept = scan.model, ~scan.outliers
+    time, flux, error = (column[kept] for column in model.line)
+    prompt = model.terms(scan.best.point).linear[0, MEANS["prompt"]]
+    rest = flux - prompt * np.interp(time, model.continuum.time, model.continuum.flux)
+    return coincidence(model.continuum, LightCurve(time, rest, error), lag)
 
 
 def shift_in_sigma(scan: LagScan, other: LagScan, posterior: LagPosterior, at: Transfer) -> float:

@@ -31,11 +31,14 @@ class Continuum(NamedTuple):
     seeing: float = 0.0
 
 
-def fit_seeing(curve: LightCurve) -> Continuum | None:
-    """The best such model of a curve in magnitudes, or None if the curve does not need n."""
+def fit_seeing(curve: LightCurve, known: bool = False) -> Continuum | None:
+    """The best such model of a curve in magnitudes, or None if the curve does not need n.
+
+    It is `known` to be needed if another band has shown it.
+    """
     gaps = np.diff(curve.time)
     span = gaps.sum()
-    if np.count_nonzero(gaps < 2 * SEEING_TIME) < _CLOSE_EPOCHS or span < _LONG_ENOUGH:
+    if not known and (np.sum(gaps < 2 * SEEING_TIME) < _CLOSE_EPOCHS or span < _LONG_ENOUGH):
         return None
     mode = np.log([np.std(curve.flux), *[np.median(curve.error) / 2] * 2])
     # A slow walk leaves the most to seeing, so one fit is enough to rule it out.
@@ -43,7 +46,7 @@ def fit_seeing(curve: LightCurve) -> Continuum | None:
         start = mode + np.outer(0.5 * np.log(np.maximum(4 * taus / span, 0.3)), [1, 0, 0])
         peak = fit_shapes(DampedWalk, curve, taus, start)
         best = peak.ln_evidence.argmax()
-        if not peak.covariance[best, 2, 2] < _LARGEST_ERROR**2:
+        if not (known or peak.covariance[best, 2, 2] < _LARGEST_ERROR**2):
             return None
         mode = peak.mode[best]
     amplitude, white, seeing = np.exp(mode)

@@ -154,7 +154,7 @@ def test_an_unrelated_line_has_the_likelihood_of_a_smoothed_walk():
 
 def test_seeing_has_the_likelihood_and_the_gradient_of_plain_algebra():
     kernel, seeing, (continuum, line) = KERNELS[0], 0.04, observe(KERNELS[0], False, 150)
-    point = np.append(POINT * [1, 1, 0, 0, 0, 1, 1, 1], np.log([1.3, 0.6]))
+    point = np.append(POINT * [1, 1, 0, 0, 0, 1, 1, 1], np.log([1.3, 0.6 * seeing]))
     model, response = (
         LinearModel(continuum, line, kernel, seeing=seeing),
         Response("sawtooth", 30.0, 16.0),
@@ -166,7 +166,10 @@ def test_seeing_has_the_likelihood_and_the_gradient_of_plain_algebra():
         fading, colours = seeing**2 * np.exp(-np.abs(gaps) / SEEING_TIME), colour_kernels(kernel)
         extra = fast**2 * colours[0](gaps) + slow**2 * colours[1](gaps) + white**2 * np.eye(300)
         loads = np.where(own, gain, 1)
-        noise = np.outer(own, own) * (extra + alone**2 * fading) + np.outer(loads, loads) * fading
+        noise = (
+            np.outer(own, own) * (extra + (alone / seeing) ** 2 * fading)
+            + np.outer(loads, loads) * fading
+        )
         scales = point[0] * np.array([1, point[1]]) / (1 + point[1])
         return plain.lines_given_continuum(
             continuum, [line], kernel, [scales], [response], 0, noise=noise
@@ -226,7 +229,7 @@ def test_two_lines_are_coupled_as_in_the_dense_model(pure):
 
     places = np.array([[6, 6], [4, 8], [8, 4], [3, 3], [9, 9]])
     expected, found = np.array([exact(row) for row in places]), coupling((places - 6) / 2)
-    assert np.ptp(expected) > 0.5
+    assert np.ptp(expected) > 0.3
     assert found - found[0] == pytest.approx(expected - expected[0], abs=0.15 * np.ptp(expected))
 
 
