@@ -88,7 +88,7 @@ def with_noise(source: Source, curve: LightCurve) -> LightCurve:
 def with_seeing(
     source: Source, curve: LightCurve, kernel: Kernel, others: Iterable[LightCurve] = ()
 ) -> Continuum:
-    """As `with_noise`; but if this curve or one of the `others` has noise from seeing, with that."""
+    """As `with_noise`, unless this curve or one of the `others` has noise from seeing."""
     curve = _widened(source, curve)
     found = fit_seeing(curve)
     if found is None and any(map(fit_seeing, others)):

@@ -94,8 +94,6 @@ def ztf(args, targets):
         ):
             sh(f"{source} | rm-lagfit {jobs} -o lags.h5", folder)
             lags = read_dataset(Path(folder, "lags.h5"))
-            if args.keep:
-                Path(folder, "lags.h5").replace(f"{args.keep}{case[0]}.h5")
             row, injected = _combined(lags), "inject" in source
             found = row["verdict"] == "detected"
             met = found and abs(np.log10(row["scale"])) < 0.15 if injected else not found
@@ -114,7 +112,6 @@ def main():
     parser.add_argument("data", type=lambda path: Path(path).resolve())
     parser.add_argument("--seed", type=int, default=2027)
     parser.add_argument("--jobs", type=int, default=2)
-    parser.add_argument("--keep")
     parser.add_argument("--only", choices=SECTIONS, action="append")
     args, targets = parser.parse_args(), Targets()
     keep_freed_memory()
