@@ -27,7 +27,7 @@ RULES = {
         ("judge_slope",),
         "tests/numerics/models/bandfit/test_law.py",
     ),
-    "stages/lagfit/review.py": (("review",), REVIEW),
+    "stages/lagfit/review.py": (("review", "_doubt"), REVIEW),
     "stages/stack/verdict.py": (("judge", "_failures"), "tests/stages/test_stack_verdict.py"),
 }
 # The file, its text, what replaces that, and the tests (with a -k expression) that must notice.
@@ -63,11 +63,14 @@ EDITS = [
     ("numerics/models/ensemble/combine.py", "_most_trail(peak),", "0.0,", ENSEMBLE, "delayed"),
     (
         "numerics/models/ensemble/population.py",
-        "1, 2.0, 2.0, 1",
-        "1, 0.05, 0.15, 1",
+        "2.0, HYPERPRIOR.sigma",
+        "0.1, HYPERPRIOR.sigma",
         ENSEMBLE,
         "delayed",
     ),
+    ("stages/lagfit/grid.py", "True, priors, width)", "True, priors)", REVIEW, "unrelated"),
+    ("stages/lagfit/grid.py", "false_alarm=fit.false_alarm", "false_alarm=0", REVIEW, "chance"),
+    ("stages/lagfit/grid.py", "_BEYOND_SEEING = 15.0", "_BEYOND_SEEING = 1e9", REVIEW, "seeing"),
     ("stages/lagfit/grid.py", "line.size if disc else None", "None", ENSEMBLE, "delayed"),
     ("stages/ensemble.py", 'self._mean("share")', "math.nan", ENSEMBLE, "delayed"),
     (

@@ -11,11 +11,14 @@ from revmap_cli.dataset import Dataset, Source, concat_tables
 from revmap_cli.formats.stream import read_dataset
 from revmap_cli.numerics.lags.verdicts import detected
 from revmap_cli.numerics.models.lagfit import rivals
+from revmap_cli.numerics.simulate import draw_walks
 from revmap_cli.stages.lagfit import LagSettings, lagfit
 from revmap_cli.stages.lagfit.inputs import lag_inputs
 from revmap_cli.stages.lagfit.review import review
 from revmap_cli.stages.mock import MockSettings, blanks, mock
 from revmap_cli.stages.sffit import SfSettings, sffit
+from tests.benchmarks.bandfit_mocks import as_source
+from tests.benchmarks.sample_mocks import sample
 
 CASES = Path(__file__).with_name("fits")
 SEARCH = {"lag_range": (1, 40), "width": "0.55"}
@@ -159,10 +162,59 @@ def test_mrk_817_is_not_detected_with_or_without_an_expected_lag(data, tmp_path,
         assert {"disc", "diffuse"} & set(row["flags"].split())
 
 
+def test_mrk_335s_late_light_is_not_taken_for_a_measured_lag(data):
+    files = {band: data / "lags" / "ztf_ma2024" / f"Mrk335_{band}_host.txt" for band in "gr"}
+    source = as_source("x", {band: np.loadtxt(path).T for band, path in files.items()})
+    assert fit(source, redshift=0.0258, filters="ztf")["verdict"] == "unconstrained"
+
+
+def test_with_no_expected_lag_a_broad_posterior_is_no_detection(short, monkeypatch):
+    known = {"redshift": 0.0, "log_l5100": 42.0}
+    assert fit(short, known, **SEARCH)["verdict"] == "detected"
+    monkeypatch.setattr("revmap_cli.stages.lagfit.review._RELATION_SCATTER", 1e-3)
+    assert "too uncertain" in fit(short, known, **SEARCH)["verdict_reason"]
+    assert fit(short, lag_expected=4.0)["verdict"] == "detected"
+
+
+def test_an_unrelated_line_fits_as_a_rival_and_its_false_alarms_are_spread_evenly():
+    rows = lagfit(sample(5, 40, echo_share=0.0, fraction=1.0)).rows
+    assert np.median(rows["ln_unrelated"]) > 1 and "detected" not in rows["verdict"]
+    assert np.mean(rows["false_alarm"] < 0.05) < 0.15 < np.mean(rows["false_alarm"] < 0.5)
+    assert np.median(rows["chi2"] / rows["dof"]) == pytest.approx(8 / 6, rel=0.25)  # Student's t
+
+
+def test_a_broad_band_that_chance_could_mimic_is_not_detected(short, monkeypatch):
+    assert fit(short, lag_expected=4.0)["false_alarm"] < 0.01
+    monkeypatch.setattr(rivals, "false_alarm", lambda *_: 0.03)
+    assert fit(short, lag_expected=4.0)["verdict_reason"].startswith("3.0% of simulated")
+
+
+def test_a_broad_band_lag_that_rests_on_one_jump_is_suspect():
+    rng, time = np.random.default_rng(0), np.arange(0.0, 200, 2)
+    curves = {
+        band: (time, 1 + 0.3 * (time > at) + rng.normal(0, 0.01, 100), np.full(100, 0.01))
+        for band, at in (("g", 80), ("r", 98))
+    }
+    row = fit(as_source("x", curves), **SEARCH)
+    assert row["verdict"] == "suspect" and "one jump" in row["verdict_reason"]
+
+
+def test_noise_from_seeing_is_fitted_and_hides_no_echo():
+    settings = MockSettings(cadence="ztf", lag=30.0, line_fraction=0.3, amplitude=0.2, seed=3)
+    (source,) = mock(Dataset.concat(blanks(1)), settings)
+    table, rng = dict(source.tables["photometry"]), np.random.default_rng(0)
+    order, sky = np.argsort(table["mjd"]), np.empty(len(table["mjd"]))
+    sky[order] = draw_walks(table["mjd"][order], 2.0, 1, rng)[:, 0]
+    table["flux"] = table["flux"] + np.where(table["band"] == "g", 4, 6) * sky
+    row = fit(Source(source.meta, {"photometry": table}), lag_expected=30.0)
+    assert row["seeing"] == pytest.approx(0.04, rel=0.3) and row["ln_bayes"] > 0
+    assert row["lag_median_lo"] / 1.5 < 30 < row["lag_median_hi"] * 1.5
+
+
 def run(folder, *stages):
     """A pipeline, in this process."""
     for k, (tool, *args) in enumerate(stages):
-        before = [folder / f"{k - 1}.h5"] * (k > 0)
+        before = [folder / f"{k - 1}.h5"] if k else []
         assert load(tool).invoke([*before, *args, "-o", folder / f"{k}.h5"]) == 0
     return next(iter(read_dataset(folder / f"{k}.h5"))).meta
 
@@ -210,7 +262,7 @@ def test_errors_far_too_small_are_suspect_unless_extra_noise_is_fitted(
     assert flags or row["lag_median"] == pytest.approx(6, abs=0.5)
 
 
-def test_a_climb_that_runs_out_of_steps_is_flagged(monkeypatch):
+def test_an_optimiser_that_runs_out_of_steps_is_flagged(monkeypatch):
     import revmap_cli as rm
     from revmap_cli.numerics.gp import laplace
 

@@ -21,8 +21,8 @@ from revmap_cli.stages.lagfit.inputs import LineInput
 
 # Bands of unknown wavelength are taken to be g and r, with the line in the redder.
 _G_AND_R = (Passband(4800.0, ""), Passband(6400.0, ""))
-# A 95% interval that spans this factor measures no lag.
-_WIDEST = 10.0
+# In dex: the scatter of the size-luminosity relation. A lag that is known less well adds nothing.
+_RELATION_SCATTER = 0.2
 
 
 def review(
@@ -53,13 +53,16 @@ def review(
 
 
 def _doubt(fit: ScannedLine, row: dict[str, Any]) -> Verdict | None:
-    """What overturns an echo whose lag is not measured, or may be a coincidence."""
-    shortest, longest = row["lag_lo95"], row["lag_hi95"]
-    if doubt := rivals.coincident(fit.scan, row["lag_median"]):
+    """What overturns an echo in a broad band whose lag may be a coincidence, or is not measured."""
+    if doubt := rivals.coincident(fit.scan, row["lag_median"], fit.transfers[0]):
         return doubt.reworded(f"the lag {doubt.reason}")
-    if longest > _WIDEST * shortest > 0:
-        words = f"some light arrives late, but at any lag from {shortest:.3g} to {longest:.3g} d"
-        return unconstrained("unbounded", words)
+    lo, hi = row["lag_median_lo"], row["lag_median_hi"]
+    if fit.posterior.prior.shape != "lognormal" and hi > 10 ** (2 * _RELATION_SCATTER) * lo:
+        return unconstrained(
+            "broad",
+            "some light arrives late, but its lag is too uncertain to be called the line's with no "
+            "expected lag to compare (give a luminosity, or --lag-expected)",
+        )
     return None
 
 

@@ -9,13 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from revmap_cli.numerics.curves.lightcurve import LightCurve
-from revmap_cli.numerics.lags.coincidence import coincidence
+from revmap_cli.numerics.lags.coincidence import alias_period, coincidence
 from revmap_cli.numerics.lags.delayed_continuum import DISC_REACH, DelayedContinuum, LateLight
 from revmap_cli.numerics.lags.false_alarm import faint_line_false_alarm
 from revmap_cli.numerics.lags.line_verdict import LagPosterior
 from revmap_cli.numerics.lags.posterior import cell_widths, ln_sum
 from revmap_cli.numerics.lags.prior import LagPrior
 from revmap_cli.numerics.lags.responses import Transfer
+from revmap_cli.numerics.lags.shapes import TYPICAL_WIDTH
 from revmap_cli.numerics.lags.verdicts import Verdict
 from revmap_cli.numerics.models.lagfit.lagscan import LagScan, Profile
 from revmap_cli.numerics.models.lagfit.line_strength import LineStrength
@@ -28,7 +29,7 @@ _ANY_SHARE = LineStrength(np.array([0.1]), np.array([0.6]), np.array([np.nan]))
 _DISC_DELAYS = np.array([0.125, 0.25, 0.5, 1.0])
 _DISC_RESPONSE = Transfer("sawtooth", 0.65)
 # The false-alarm probability is that of a search with this response, at this many lags.
-_SEARCHED, _SEARCHED_LAGS = Transfer("sawtooth", 0.55), 12
+_SEARCHED, _SEARCHED_LAGS = Transfer("sawtooth", TYPICAL_WIDTH), 12
 # The parameter that scales each term of the mean, but for the echo.
 _SCALED_BY = {"prompt": "gain", "seeing": "seeing_gain"}
 
@@ -37,10 +38,13 @@ def false_alarm(scan: LagScan, prior: LagPrior, ln_bayes: float | None = None) -
     """The chance that a broad band with no echo would look as convincing, under the likelier rival.
 
     The echo's templates are m_1 at each lag. What the mean's other terms could mimic, within their
-    priors, is taken out of them. `ln_bayes` is the evidence that this `scan` found, if it was run.
+    priors, is taken out of them. `ln_bayes` is the evidence that this `scan` found, if it has run.
     """
     if not prior.hi > 0:
         return 1.0
+    if ln_bayes is None:
+        profile = scan.scan(prior, _SEARCHED)
+        ln_bayes = LagPosterior(profile.lag, profile.ln_like, prior).ln_bayes
     lag = np.geomspace(max(prior.lo, prior.hi / 200), prior.hi, _SEARCHED_LAGS)
     ln_prior = prior.ln_density(prior.to_axis(lag)) + np.log(cell_widths(prior.to_axis(lag)))
     node, point = scan.rival
@@ -110,7 +114,7 @@ def residuals(scan: LagScan) -> Residuals:
     return Residuals(chi2 @ kept, dof @ kept, math.sqrt(np.mean(pull**2 / precision)))
 
 
-def coincident(scan: LagScan, lag: float) -> Verdict | None:
+def coincident(scan: LagScan, lag: float, transfer: Transfer) -> Verdict | None:
     """Whether the echo at this `lag` rests on one jump, or has aliases, as `coincidence` judges.
 
     A broad band's echo is what is left of it without the continuum's prompt light.
@@ -119,7 +123,15 @@ def coincident(scan: LagScan, lag: float) -> Verdict | None:
     time, flux, error = (column[kept] for column in model.line)
     prompt = model.terms(scan.best.point).linear[0, MEANS["prompt"]]
     rest = flux - prompt * np.interp(time, model.continuum.time, model.continuum.flux)
-    return coincidence(model.continuum, LightCurve(time, rest, error), lag)
+    pair = model.continuum, LightCurve(time, rest, error), lag
+    if (doubt := coincidence(*pair)) is None or doubt.has("one_jump"):
+        return doubt
+    # A few seasons often seem to repeat, so the fit has the last word on an alias. It has the same
+    # response as the lag itself.
+    lags = lag + alias_period(*pair) * np.array([0, -1, 1])
+    same = Transfer(transfer.shape, days=float(transfer.at(lag).width))
+    own, *aliases = (copy.copy(scan).evaluate(np.array([one]), same).ln_like[0, 0] for one in lags)
+    return doubt if max(aliases) > own / 4 else None
 
 
 def shift_in_sigma(scan: LagScan, other: LagScan, posterior: LagPosterior, at: Transfer) -> float:
