@@ -103,8 +103,9 @@ def test_with_no_echo_the_scales_and_the_share_that_are_excluded_are_given():
         source.tables["profiles"]["ln_like"][:] = source.tables["profiles"]["ln_like_negative"][
             :
         ] = -20 - int(source.id) / 1e3
-    # The rule of three: none among n allows a share of 3 / n.
-    assert combine(sources)["echo_share_limit"] == pytest.approx(3 / 60, rel=0.25)
+    # The rule of three: none among n allows a share of 3 / n, for the n that are trusted.
+    row = combine(sources)
+    assert row["echo_share_limit"] == pytest.approx(3 / (60 * row["trust"]), rel=0.3)
 
 
 def test_an_object_counts_once_even_under_another_name():

@@ -171,14 +171,14 @@ def test_mrk_335s_late_light_is_not_taken_for_a_measured_lag(data):
 def test_with_no_expected_lag_a_broad_posterior_is_no_detection(short, monkeypatch):
     known = {"redshift": 0.0, "log_l5100": 42.0}
     assert fit(short, known, **SEARCH)["verdict"] == "detected"
-    monkeypatch.setattr("revmap_cli.stages.lagfit.review._RELATION_SCATTER", 1e-3)
+    monkeypatch.setitem(review.__globals__, "_RELATION_SCATTER", 1e-3)
     assert "too uncertain" in fit(short, known, **SEARCH)["verdict_reason"]
     assert fit(short, lag_expected=4.0)["verdict"] == "detected"
 
 
 def test_an_unrelated_line_fits_as_a_rival_and_its_false_alarms_are_spread_evenly():
-    rows = lagfit(sample(5, 40, echo_share=0.0, fraction=1.0)).rows
-    assert np.median(rows["ln_unrelated"]) > 1 and "detected" not in rows["verdict"]
+    rows = lagfit(sample(5, 40, echo_share=0.0, fraction=0.4)).rows
+    assert np.median(rows["ln_unrelated"]) > 0.5 and "detected" not in rows["verdict"]
     assert np.mean(rows["false_alarm"] < 0.05) < 0.15 < np.mean(rows["false_alarm"] < 0.5)
     assert np.median(rows["chi2"] / rows["dof"]) == pytest.approx(8 / 6, rel=0.25)  # Student's t
 

@@ -162,16 +162,16 @@ def joint_lags(
         responses.append(Response(shape, lag, resample(profile.lag, profile.width, lag)[0]))
         points.append(resample(profile.lag, profile.mode, lag)[0])
     coupling, size = Coupling(models, responses, points), len(models)
-    centre, root = np.zeros(size), np.eye(size)
+    centre, spread = np.zeros(size), np.eye(size)
     for _ in range(_ROUNDS):
         unit = rng.standard_normal((_DRAWS, size))
-        scores = centre + unit @ root.T
+        scores = centre + unit @ np.linalg.cholesky(spread).T
         ln_weight = coupling(scores) + (unit**2 - scores**2).sum(1) / 2
         weight = np.exp(ln_weight - ln_sum(ln_weight))
         # Flattened weights, so that a few heavy draws do not collapse the next proposal.
         soft = weight ** min(1.0, 0.4 + 1 / (30 * weight @ weight))
-        spread = np.cov(scores.T, aweights=soft, ddof=0) + 0.05 * np.eye(size)
-        centre, root = np.average(scores, 0, soft), np.linalg.cholesky(1.2 * spread)
+        centre = np.average(scores, 0, soft)
+        spread[:] = 1.2 * np.cov(scores.T, aweights=soft, ddof=0) + 0.06 * np.eye(size)
     lags = [posterior.quantiles(ndtr(u)) for posterior, u in zip(posteriors, scores.T, strict=True)]
     return np.array(lags).T, weight
 
