@@ -9,10 +9,12 @@ from pathlib import Path
 import numpy as np
 from scipy.stats import binom
 
+from revmap_cli.dataset import Dataset
 from revmap_cli.formats.stream import read_dataset
 from revmap_cli.numerics.lags.line_verdict import STRONG, LagPosterior
 from revmap_cli.numerics.lags.posterior import cumulative
 from revmap_cli.numerics.lags.prior import SIGMA_DEX
+from revmap_cli.stages.ensemble import ensemble
 from revmap_cli.stages.lagfit.fitted import fitted_lines
 from tests.benchmarks.study import DOCS, Targets, interval, markdown, publish, sh
 
@@ -158,8 +160,11 @@ def weak(study):
     study.note("the same", "bias", found)
     study.drawn["weak"] = cases
     if count >= len(SCALES):
-        sh("rm-ensemble pooled*.h5 -o ensemble.h5", study.folder)
-        row, truth = next(iter(read_dataset(study.folder / "ensemble.h5"))).meta, SCALES[-1]
+        pooled = Dataset.concat(map(read_dataset, sorted(study.folder.glob("pooled*.h5"))))
+        # These surveys copy the same quasars, which would otherwise count once.
+        pooled.rows["object_id"] = np.arange(len(pooled)).astype(str)
+        del pooled.rows["ra"]
+        row, truth = next(iter(ensemble(pooled))).meta, SCALES[-1]
         found = f"{interval(row)} ± {row['scale_sys']:.2f} dex, {sigmas(row, truth):+.1f}σ"
         case = f"those of scale {truth} together, {row['n']} objects"
         study.check(case, "scale ± `scale_sys`, and its miss", found, abs(sigmas(row, truth)) < 2)

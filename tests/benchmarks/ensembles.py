@@ -37,7 +37,8 @@ def _mixed(args, targets, case, fraction):
     truth = TRUTH | {"scale": 10**level, "slope": slope, "scatter": np.std(y - slope * x)}
     for name, true in truth.items():
         miss = np.log10(row[name] / true) if name == "scale" else row[name] - true
-        found = f"{interval(row, name)}, against {true:.2f}"
+        error = (row[f"{name}_hi"] - row[f"{name}_lo"]) / 2
+        found = f"{row[name]:.2f} ± {error:.2f}, against {true:.2f}"
         targets.check(case, f"`{name}`", found, abs(miss) < ALLOWED[name])
     found = rows["verdict"] == "detected"
     targets.note(case, "echoes `detected` alone", f"{found[echoes].sum()} of {echoes.sum()}")

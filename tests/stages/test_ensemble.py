@@ -84,6 +84,8 @@ def test_objects_that_do_not_echo_are_counted_and_move_neither_scale_nor_scatter
     echoes = [toy(value, 0.1) for value in rng.normal(0.2, np.hypot(0.2, 0.1), 130)]
     # By chance, each of the others fits at some lag, though worse than with no echo.
     others = [toy(value, 0.1, height=-1.0) for value in rng.uniform(-0.8, 0.8, 70)]
+    for source in others:
+        source.tables["profiles"]["ln_like_negative"] = source.tables["profiles"]["ln_like"][::-1]
     alone, row = combine(echoes), combine(echoes + others)
     assert alone["echo_share"] > 0.95 and row["echo_share"] == pytest.approx(0.65, abs=0.08)
     assert row["scale"] == pytest.approx(alone["scale"], rel=0.03)

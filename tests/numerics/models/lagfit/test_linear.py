@@ -230,7 +230,9 @@ def test_two_lines_are_coupled_as_in_the_dense_model(pure):
     places = np.array([[6, 6], [4, 8], [8, 4], [3, 3], [9, 9]])
     expected, found = np.array([exact(row) for row in places]), coupling((places - 6) / 2)
     assert np.ptp(expected) > 0.3
-    assert found - found[0] == pytest.approx(expected - expected[0], abs=0.1 + 0.1 * np.ptp(expected))
+    assert found - found[0] == pytest.approx(
+        expected - expected[0], abs=0.1 + 0.1 * np.ptp(expected)
+    )
 
 
 @pytest.mark.parametrize("pure", [False, True])
