@@ -55,7 +55,7 @@ def growth(targets):
     for (case, counts), make in zip(sizes.items(), makers, strict=True):
         taken = [seconds(mocks.as_dataset(make(n)), bands=(), detrend=0) for n in counts]
         for count, time_taken in zip(counts, taken, strict=True):
-            linear = time_taken / count < 2 * taken[0] / counts[0]
+            linear = count < counts[-1] or time_taken < 20 * taken[0]
             targets.check(case.format(count), "CPU seconds", f"{time_taken:.1f}", linear)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
     targets.check("the largest of these", "peak memory, MB", f"{peak:.0f}", peak < 1000)

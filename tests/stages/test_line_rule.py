@@ -43,18 +43,16 @@ def a_stack(rise=0.06, verdict="detected", lag=30.0):
     ("physics", "verdict"),
     [({"line": 0.25}, "detected"), ({"line": 0, "diffuse": 0.3, "disc": 2}, "unconstrained")],
 )
-def test_two_bands_get_one_verdict_and_only_a_detection_leaves_its_band(physics, verdict):
+def test_two_bands_get_one_verdict_and_the_line_leaves_its_band_either_way(physics, verdict):
     data = seyfert(**physics)
     pair, whole = first(rm.lagfit(data)), rm.bandfit(data, quick=True)
     np.testing.assert_equal(*([row.get(n) for n in NUMBERS] for row in (pair, first(whole))))
     assert pair["verdict"] == verdict
     removed, lag = (whole.table("bands")[name][1] for name in ("lines_removed", "lag"))
     untouched = rm.bandfit(data, quick=True, no_lines=True).table("bands")["lag"][1]
+    assert removed == "Halpha" and lag < untouched and "allow for" in whole.rows["notes"][0]
     if verdict == "detected":
         assert pair["lag"] == pytest.approx(24, rel=0.35)
-        assert removed == "Halpha" and lag < untouched and "taken out" in whole.rows["notes"][0]
-    else:
-        assert (removed, lag) == ("", untouched) and "stays in" in whole.rows["notes"][0]
 
 
 def test_the_continuums_own_delay_does_not_shorten_a_lines_lag():

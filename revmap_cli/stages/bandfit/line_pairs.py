@@ -1,6 +1,5 @@
 """Lines that one pair of light curves measures. rm-lagfit's fit does it, so both tools agree."""
 
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +10,6 @@ from revmap_cli.dataset import Source, Table
 from revmap_cli.errors import ObjectError
 from revmap_cli.numerics.lags.line_verdict import LagPosterior
 from revmap_cli.settings.bandfit import BandSettings
-from revmap_cli.settings.options import option
 from revmap_cli.stages.bands import FEWEST_EPOCHS
 from revmap_cli.stages.lagfit import Known, LagSettings, fit_object
 from revmap_cli.stages.lagfit.fitted import fitted_lines
@@ -19,16 +17,9 @@ from revmap_cli.stages.select.predict import forget_stale
 
 # The settings that the two tools have in common.
 _SHARED = (
-    *("lag_range", "detrend", "filters", "seed"),
+    *("lag_range", "detrend", "detrend_seasons", "filters", "seed"),
     *("fwhm", "sigma_line", "virial_factor", "width_line"),
 )
-
-
-@dataclass(frozen=True)
-class _PairSettings(LagSettings):
-    """A campaign's lines may have the parabolas that its bands have."""
-
-    detrend: int = option(0, "", "", choices=(0, 1, 2))
 
 
 class LineResults(NamedTuple):
@@ -48,11 +39,10 @@ def fit_pair(
         own.meta["line"] = own.text("line") or own.text("line_band")  # its columns are another's
     forget_stale(own, pair)
     shared = {name: getattr(settings, name) for name in _SHARED}
-    chosen = _PairSettings(pair.continuum_band, (pair.line_band,), pure, **shared)
+    chosen = LagSettings(pair.continuum_band, (pair.line_band,), pure, **shared)
     fit_object(own, chosen, known)
     for note in own.notes:
-        if not note.startswith("a width was given for"):  # it may be another line's
-            source.note(note)
+        source.note(note)
     source.meta.update({name: value for name, value in own.meta.items() if name[:3] == "sf_"})
     (fit,) = fitted_lines(own)
     columns = ("line", "lag", "ln_like", "ln_like_negative")

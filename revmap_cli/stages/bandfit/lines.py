@@ -1,16 +1,15 @@
 """Broad lines beside the disc: which the bands hold, and each one's lag, verdict and mass."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from revmap_cli.astro.delays import SLOW_OVER_TABULATED
 from revmap_cli.astro.lines import LINES, known_line, line_name
-from revmap_cli.astro.masses import size_and_mass
 from revmap_cli.astro.pairs import Pair
 from revmap_cli.dataset import Source
-from revmap_cli.dataset.columns import TABLES
 from revmap_cli.errors import ObjectError
 from revmap_cli.numerics.lags.coincidence import coincidence, without_continuum
 from revmap_cli.numerics.lags.delayed_continuum import DelayedContinuum
@@ -19,7 +18,7 @@ from revmap_cli.numerics.lags.line_verdict import with_prior
 from revmap_cli.numerics.lags.prior import LagPrior, LogUniform
 from revmap_cli.numerics.models.bandfit import lines as echoes
 from revmap_cli.numerics.models.bandfit.campaign import Campaign
-from revmap_cli.numerics.models.bandfit.lines import LineEvidence, weigh
+from revmap_cli.numerics.models.bandfit.lines import weigh
 from revmap_cli.numerics.models.bandfit.model import STAGES, Echo
 from revmap_cli.numerics.models.bandfit.state import restricted
 from revmap_cli.settings.bandfit import BandSettings
@@ -29,6 +28,7 @@ from revmap_cli.stages.bandfit.inputs import BandInputs
 from revmap_cli.stages.bandfit.line_pairs import LineResults, fit_pair
 from revmap_cli.stages.expected import LEAST_IF_NAMED, LEAST_SHARE, Expected
 from revmap_cli.stages.lagfit import Known
+from revmap_cli.stages.lagfit.rows import lag_row
 
 # Each band's own lag holds the delay that a stack tabulates. This many times as much is left.
 _DIFFUSE_PART = SLOW_OVER_TABULATED - 1
@@ -175,69 +175,40 @@ def _from_all(
     )
     rival = DelayedContinuum(_reach(delay), _reach(error), *size)
     diffuse = echoes.diffuse_shapes(wavelength, delay, edge[bands], band)
-    null = echoes.tied(null, wavelength, edge[bands], band)
+    null = echoes.null_for(null, scanned, wavelength, edge[bands])
     prior, lo, hi = _ranges(group.campaign, lag.lag, settings)
     scan = echoes.scan_line(null, line, scanned._replace(diffuse=diffuse), lo, hi)
-    chance = echoes.false_alarm(null, scanned, prior)
-    times = inputs.curves[echo.behind].time, curve.time
-    evidence = weigh(scan, prior, wavelength, rival, times, chance)
+    chance = partial(echoes.false_alarm, null, scanned, prior)
+    driver = inputs.curves[echo.behind]
+    evidence = weigh(scan, prior, wavelength, rival, (driver.time, curve.time), chance)
 
-    driver, core = inputs.curves[echo.behind], evidence.posterior.estimate.median
+    posterior, verdict = evidence.posterior, evidence.verdict
+    core = posterior.estimate.median
     doubt = coincidence(driver, without_continuum(driver, curve, core), core)
-    if doubt and evidence.verdict.detected:
-        evidence = evidence._replace(verdict=doubt.reworded(f"it {doubt.reason}"))
-
-    row = _row(source, line, evidence, lag, settings, inputs.names[echo.band])
-    row |= {
-        "continuum_band": inputs.names[echo.behind],
+    if doubt and verdict.detected:
+        verdict = doubt.reworded(f"it {doubt.reason}")
+    fit: dict[str, Any] = Delays(posterior).columns() | {
+        "ln_bayes": posterior.ln_bayes,
+        "ln_asymmetry": posterior.ln_asymmetry,
+        "ln_disc": evidence.ln_disc,
+        "ln_diffuse": evidence.ln_diffuse,
+        "false_alarm": evidence.false_alarm,
         "fraction_fit": echo.shares.max() * np.interp(core, scan.lag, scan.response),
-        "rival_source": measured_in,
-        "false_alarm": chance,
+        "transfer_width": core * float(np.linalg.norm(STAGES)),
     }
+    fit |= {"continuum_band": inputs.names[echo.behind], "rival_source": measured_in}
+    fit |= {"method": "bandfit", "pure_line": 0, "detrend": settings.detrend}
+    fit["detrend_seasons"] = int(settings.detrend_seasons)
+    names, verdict = (line, inputs.names[echo.band]), with_prior(verdict, prior, lag.origin)
+    row = lag_row(source, names, fit, verdict, prior, lag, settings.masses())
     profile = {
         "line": np.full(len(scan.lag), line),
         "lag": scan.lag,
         "ln_like": evidence.profile[0],
         "ln_like_negative": evidence.profile[1],
     }
-    return LineResults(row, profile, evidence.posterior)
+    return LineResults(row, profile, posterior)
 
 
 def _reach(values: np.ndarray) -> float:
     return float(np.nanmax(values) - np.nanmin(values))
-
-
-def _row(
-    source: Source,
-    line: str,
-    evidence: LineEvidence,
-    centre: Expected,
-    settings: BandSettings,
-    band: str,
-) -> dict[str, Any]:
-    posterior = evidence.posterior
-    lag, prior = posterior.estimate, posterior.prior
-    verdict = with_prior(evidence.verdict, prior, centre.origin)
-    delays = Delays(posterior).columns()
-    median = delays["lag_median_lo"], delays["lag_median"], delays["lag_median_hi"]
-    sized = size_and_mass(source.meta, line, median, settings.masses(), band, verdict.has("leads"))
-    for note in sized.notes:
-        source.note(note)
-    row: dict[str, Any] = dict.fromkeys(TABLES["lags"][1:], math.nan)
-    row |= {"line": line, "lag_expected": centre.lag} | delays | sized.columns
-    return row | {
-        "ln_bayes": posterior.ln_bayes,
-        "ln_asymmetry": posterior.ln_asymmetry,
-        "ln_disc": evidence.ln_disc,
-        "ln_diffuse": evidence.ln_diffuse,
-        **verdict.columns(flags=True),
-        "line_band": band,
-        "method": "bandfit",
-        "lag_prior": prior.shape,
-        "lag_prior_source": centre.origin if prior.shape == "lognormal" else "",
-        "lag_range_min": prior.lo,
-        "lag_range_max": prior.hi,
-        "transfer_width": lag.median * float(np.linalg.norm(STAGES)),
-        "pure_line": 0,
-        "detrend": settings.detrend,
-    }

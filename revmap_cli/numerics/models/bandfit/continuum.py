@@ -32,6 +32,8 @@ _FEW = 3
 _NOISE = ("ln_white", "ln_own", "ln_own_time", "shared", "shared_by_band")
 # A freer trend moves a lag if it does so by this many sigma, and by this share of the lag.
 _MOVED_SIGMA, _MOVED = 2.5, 0.2
+# That fit needs this many nights for each of a trend's terms, and a gain of this many sigma.
+_NIGHTS_A_TERM, _GAIN_SIGMA = 4, 3.0
 # Seasons times bands times points, which sets the memory that a trend for each season needs.
 _MOST_TERMS = 3e6
 
@@ -102,9 +104,13 @@ def fit_continuum(campaign: Campaign, max_lag: float, anchor: int | None = None)
 
 
 def _or_narrow(state: State, start: Values) -> State:
-    """A late, narrow response can pass for a wide one and much variability of the band's own."""
+    """A late, narrow response can pass for a wide one and much variability of the band's own.
+
+    Such a fit is tried again from narrow responses, and so is a wide one that did not converge.
+    """
     model, values = state.model, state.values
-    if not ((values["width"] > 3 * model.cadence) & (values["ln_own"] > np.log(0.15))).any():
+    poor = (values["ln_own"] > np.log(0.15)) | (state.shortfall > 1)
+    if not (poor & (values["width"] > 3 * model.cadence)).any():
         return state
     narrow = {"base_width": np.array([-3.0]), "ln_width_slope": np.array([-2.5])}
     narrow["ln_own"] = np.minimum(start["ln_own"], np.log(0.1))
@@ -139,20 +145,34 @@ def with_drift(fit: ContinuumFit, campaign: Campaign) -> ContinuumFit:
 
     If slow variations are an echo too, the two fits agree within the second one's larger error.
     """
-    state, points = fit.state, fit.state.points
-    freer = Trend.of(2, True, *(curve.time for curve in campaign.smooth))
-    if len(freer.breaks) * campaign.count * len(points.time) > _MOST_TERMS:
-        freer = campaign.trend._replace(degree=2)
-    trends = campaign.trends(points.time, points.band, freer)
-    if campaign.count < 2 or not points.trends.shape[1] < trends.shape[1] < len(trends) / 2:
+    state, points, freer = fit.state, fit.state.points, _freer_trend(campaign)
+    if campaign.count < 2 or freer in (None, campaign.trend):
         return fit
-    other = State(state.model, points._replace(trends=trends), state.theta)
-    other = optimize(other, 0.1)
-    slopes = other.model.value_slopes(other.theta)["median"]
-    error = np.sqrt(np.einsum("pb,pb->b", slopes, other.covariance @ slopes))
+    trends = campaign.trends(points.time, points.band, freer)
+    other = optimize(State(state.model, points._replace(trends=trends), state.theta), 0.1)
+    slopes = other.model.value_slopes(other.theta)
+    lag_error, gain_error = (
+        np.sqrt(np.einsum("pb,pb->b", slopes[name], other.covariance @ slopes[name]))
+        for name in ("median", "gain")
+    )
     before, after = (np.array([mean_lag(s.values), s.values["median"]]) for s in (state, other))
-    moved = np.abs(after - before)[1] > np.maximum(_MOVED_SIGMA * error, _MOVED * np.abs(before[1]))
+    least = np.maximum(_MOVED_SIGMA * lag_error, _MOVED * np.abs(before[1]))
+    # A band that no longer follows the driver has only a chance lag.
+    moved = (np.abs(after - before)[1] > least) & (other.values["gain"] > _GAIN_SIGMA * gain_error)
     return fit._replace(drift=np.where(moved, after - before, 0)) if moved.any() else fit
+
+
+def _freer_trend(campaign: Campaign) -> Trend | None:
+    """A parabola for each season, or else for the whole, if each band has the nights to spare."""
+    times = [curve.time for curve in campaign.smooth]
+    for trend in (Trend.of(2, True, *times), campaign.trend._replace(degree=2)):
+        seasons = len(trend.breaks) + 1
+        if seasons * campaign.count * len(campaign.points.time) < _MOST_TERMS and all(
+            len(np.unique(np.floor(time))) >= _NIGHTS_A_TERM * trend.columns(time).shape[1]
+            for time in times
+        ):
+            return trend
+    return None
 
 
 def _other_peak(state: State, band: int, found: Search) -> tuple[State, Rival | None]:

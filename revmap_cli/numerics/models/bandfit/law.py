@@ -17,8 +17,8 @@ from revmap_cli.numerics.lags.verdicts import Grade, Verdict, detected, suspect,
 from revmap_cli.numerics.models.bandfit.verdict import across_zero
 
 _SLOPES = np.linspace(0.1, 4.0, 196)
-# The data reject a law at this many sigma, or at the chance that goes with them.
-_REJECTED, _REJECTED_CHANCE = 3.0, 0.0027
+# The data reject a law at 3 sigma, which has this chance.
+_REJECTED = 0.0027
 
 
 class Law(NamedTuple):
@@ -27,6 +27,7 @@ class Law(NamedTuple):
     `excess` is the extra lag of the bands at the Balmer edge. `scatter` is what had to be added
     to each band's error, and `zero` the law's lag at the pivot. `sign` is that of the size, or 0 if
     that is in doubt. `chi2` is the law's misfit before any scatter, with the lags' full covariance.
+    `slope_range` is the slope's 3-sigma interval.
     """
 
     size: np.ndarray
@@ -37,6 +38,7 @@ class Law(NamedTuple):
     sign: int
     chi2: float
     dof: int
+    slope_range: np.ndarray
 
 
 def _distinct(ratio: np.ndarray) -> int:
@@ -88,6 +90,7 @@ def fit_law(
     # A fixed pattern of draws stands for the scatter.
     lags = lags + scatter * np.random.default_rng(0).standard_normal(lags.shape)
     chosen, drawn, _ = _least_squares(design, lags, total)
+    slope_range = np.quantile(slopes[chosen], [_REJECTED / 2, 1 - _REJECTED / 2])
     # Draws that run to an end of the slopes lie outside its range, unless nearly all do.
     if (inside := (chosen > 0) & (chosen < len(slopes) - 1)).mean() > 0.05:
         chosen, drawn = chosen[inside], drawn[inside]
@@ -101,6 +104,7 @@ def fit_law(
         0 if across_zero(drawn[:, 1]) else int(np.sign(size[1])),
         float(chi2),
         freedom,
+        slope_range,
     )
 
 
@@ -128,13 +132,12 @@ def judge_slope(found: Verdict, thin: Law, free: Law | None) -> Verdict:
     """Lags that grow with wavelength give a thin disc's size only if they follow its law."""
     from scipy.special import chdtrc
 
-    fails = []
-    if free:
-        lo, slope, hi = free.slope
-        error = max(hi - slope if slope < thin.slope[1] else slope - lo, _SLOPES[1] - _SLOPES[0])
-        if (sigma := abs(slope - thin.slope[1]) / error) > _REJECTED:
-            fails.append(f"the power is {slope:.2f} +- {error:.2f}, {sigma:.1f} sigma away")
-    if thin.dof and chdtrc(thin.dof, thin.chi2) < _REJECTED_CHANCE:
+    fails, (least, most) = [], free.slope_range if free else (-np.inf, np.inf)
+    if most < thin.slope[1]:
+        fails.append(f"the power is under {most:.2f}, at 3 sigma")
+    if least > thin.slope[1]:
+        fails.append(f"the power is over {least:.2f}, at 3 sigma")
+    if chdtrc(thin.dof, thin.chi2) < _REJECTED:
         fails.append(f"chi2 is {thin.chi2:.1f}, with dof = {thin.dof}")
     if not (fails and found.detected):
         return found

@@ -7,6 +7,7 @@ In all three, the line's band has slow variability of its own. The verdict is by
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -70,8 +71,19 @@ def diffuse_shapes(
     return np.vstack([_RISE * rise / max(rise.max(), 1e-9), others[np.ptp(others, axis=1) > 1e-3]])
 
 
-def tied(state: State, wavelength: np.ndarray, at_edge: np.ndarray, band: int) -> State:
-    """Refit with the `band`'s own lag held near the disc's run through its two neighbours.
+def null_for(state: State, echo: Echo, wavelength: np.ndarray, at_edge: np.ndarray) -> State:
+    """The fit that a line's echo must beat, and to which that echo is added.
+
+    The line may vary by as much as it would if it echoed, but for reasons of its own.
+    """
+    tie = _tie(state, wavelength, at_edge, echo.band)
+    return optimize(
+        State(replace(state.model, tie=tie, own=echo.shares), state.points, state.theta)
+    )
+
+
+def _tie(state: State, wavelength: np.ndarray, at_edge: np.ndarray, band: int) -> np.ndarray | None:
+    """The prior that holds the `band`'s own lag near the disc's run through its two neighbours.
 
     Left free, it would take up much of a short echo.
     """
@@ -81,15 +93,14 @@ def tied(state: State, wavelength: np.ndarray, at_edge: np.ndarray, band: int) -
     ]
     pairs = [[a, b] for b in others for a in others if x[b] - x[a] > 0.15]
     if at_edge[band] or not pairs:
-        return state
+        return None
     blue, red = next((pair for pair in pairs if x[pair[0]] * x[pair[1]] < 0), pairs[0])
     weights = np.zeros(len(x))
     weights[[band, blue, red]] = 1, -x[red] / (x[red] - x[blue]), x[blue] / (x[red] - x[blue])
     slopes = state.model.value_slopes(state.theta)["median"]
     lags, apart = state.values["median"], slopes[:, red] - slopes[:, blue]
     run = np.sqrt((lags[red] - lags[blue]) ** 2 + apart @ state.covariance @ apart)
-    model = replace(state.model, tie=weights / (_ROUGHNESS * run * np.linalg.norm(weights)))
-    return optimize(State(model, state.points, state.theta))
+    return weights / (_ROUGHNESS * run * np.linalg.norm(weights))
 
 
 def _nodes(prior: LagPrior, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -109,8 +120,8 @@ def under_prior(echo: Echo, prior: LagPrior) -> Echo:
     )
 
 
-def false_alarm(null: State, echo: Echo, prior: LagPrior) -> float:
-    """The chance that bands with no echo of the line would favour one as much as these do.
+def false_alarm(null: State, echo: Echo, prior: LagPrior, ln_bayes: float) -> float:
+    """The chance that bands with no echo of the line would give one this ln evidence.
 
     An echo of zero strength is added at each of several lags. Their scores and information follow
     from the gradient g and curvature H, with the fit's own parameters p marginalised:
@@ -130,7 +141,7 @@ def false_alarm(null: State, echo: Echo, prior: LagPrior) -> float:
     information = curvature[np.ix_(late, late)] - np.eye(len(late))
     information -= taken @ curvature[np.ix_(own, late)]
     scores = gradient[late] - taken @ gradient[own]
-    return faint_line_false_alarm(scores, information, np.log(share), _STRENGTH)
+    return faint_line_false_alarm(scores, information, np.log(share), _STRENGTH, ln_bayes)
 
 
 class _Node(NamedTuple):
@@ -208,6 +219,7 @@ class LineEvidence(NamedTuple):
     posterior: LagPosterior
     ln_disc: float
     ln_diffuse: float
+    false_alarm: float
     verdict: Verdict
 
 
@@ -217,9 +229,12 @@ def weigh(
     wavelength: np.ndarray,
     rival: DelayedContinuum,
     times: tuple[np.ndarray, np.ndarray],
-    false_alarm: float,
+    chance: Callable[[float], float],
 ) -> LineEvidence:
-    """`wavelength` is the fitted bands'; `times`, the continuum's and the line's."""
+    """`wavelength` is the fitted bands'; `times`, the continuum's and the line's.
+
+    `chance` gives the false-alarm probability of a ln evidence over the disc alone.
+    """
     diffuse = rival.ln_evidence(scan.late)
     scanned = np.array([scan.line, scan.leading])
     profile = scanned - (np.logaddexp(0, diffuse) - LN2)
@@ -230,9 +245,8 @@ def weigh(
 
     steps = np.diff(np.log(np.sort(wavelength[np.isfinite(wavelength)])))
     odds = rule.MORE_BANDS if (steps > _SAME_WAVELENGTH).sum() > 1 else rule.TWO_BANDS
-    found = rule.judge(
-        over_disc, *times, Transfer("sawtooth", TYPICAL_WIDTH).at(lag), odds, false_alarm
-    )
+    false = chance(over_disc.ln_bayes)
+    found = rule.judge(over_disc, *times, Transfer("sawtooth", TYPICAL_WIDTH).at(lag), odds, false)
     if found.detected:
         found = rule.against_continuum(found, ln_diffuse, lag <= DISC_REACH * rival.size, odds)
-    return LineEvidence(profile, posterior, over_disc.ln_bayes, ln_diffuse, found)
+    return LineEvidence(profile, posterior, over_disc.ln_bayes, ln_diffuse, false, found)

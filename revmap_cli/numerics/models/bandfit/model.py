@@ -66,6 +66,7 @@ class BandModel:
     time, and "lags" then come from how the colour changes, not from timing. `tie`, times the
     bands' lags, has a unit normal prior. A `symmetric` response rises as it falls: its
     1 / (1 + w s) becomes 1 / ((1 + v s) (1 - v' s)), with v' near v and the same rms width.
+    `own` is the variability that each band should have alone, beyond the usual 2% of its rms.
     """
 
     anchor: int
@@ -78,6 +79,7 @@ class BandModel:
     echoes: dict[str, Echo] = field(default_factory=dict)
     tie: np.ndarray | None = None
     symmetric: bool = False
+    own: np.ndarray | float = 0.0
 
     @cached_property
     def priors(self) -> dict[str, tuple[np.ndarray, float]]:
@@ -94,7 +96,7 @@ class BandModel:
             "gain": (np.ones(count - 1), 1.0),
             "ln_width": (each * 0, _WIDTH_SCATTER),
             "ln_white": (np.log(0.3 * self.noise), 1.3),
-            "ln_own": (each * math.log(0.02), 1.7),
+            "ln_own": (each * np.log(np.hypot(0.02, self.own)), 1.7),
             "ln_own_time": (each * math.log(self.span / 4), 1.3),
         }
         if self.visits:

@@ -75,7 +75,11 @@ def test_chi2_is_the_generalised_one_and_either_test_can_reject_the_law():
     misfit = np.linalg.lstsq(root @ np.vander(shape, 2), root @ lags.mean(0))[1][0]
     assert (thin.chi2, thin.dof) == (pytest.approx(misfit, rel=0.01), 5)
     found = detected("law", "")
-    for chi2, slope, grade in ((5, 1.1, "detected"), (25, 1.1, "suspect"), (5, 0.9, "suspect")):
-        laws = thin._replace(chi2=chi2), free._replace(slope=slope + np.array([-0.1, 0, 0.1]))
+    assert free.slope_range[0] < free.slope[0] < free.slope[2] < free.slope_range[1]
+    cases = [(5, 1.1, "detected"), (25, 1.1, "suspect"), (5, 0.9, "suspect"), (5, 1.7, "suspect")]
+    for chi2, slope, grade in cases:
+        laws = thin._replace(chi2=chi2), free._replace(slope_range=(slope - 0.3, slope + 0.3))
         assert judge_slope(found, *laws).verdict == grade
+    pair = fit_law(RATIO[:2], lags[:, :2], NO_EDGE[:2], 4 / 3)
+    assert pair.dof == 0 and judge_slope(found, pair, None).detected
     assert judge_slope(unconstrained("zero", ""), *laws).verdict == "unconstrained"

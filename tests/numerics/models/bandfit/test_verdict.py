@@ -55,6 +55,7 @@ def test_a_lag_is_measured_if_it_is_tight_or_detected(lag, error, asymmetry, gra
     draws, sound = np.random.default_rng(0).normal(lag, error, 4000), Timing(None, 0.0)
     found = judge_lag({"lag": draws}, asymmetry, sound, sound, 1.0)
     assert (found.verdict.verdict, found.measured) == (grade, measured)
+    assert found.verdict.reason.startswith("measured") == (measured and grade != "detected")
 
 
 @pytest.mark.parametrize(
