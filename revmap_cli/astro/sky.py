@@ -42,24 +42,29 @@ class Sky:
 
 
 class SkyIndex:
-    """Positions in degrees, sorted by declination. Rows without one are never found."""
+    """Positions in degrees, sorted along one axis. Rows without one are never found."""
+
+    # Surveys follow the equator or a meridian, but no circle around this unit vector.
+    _AXIS = np.array([2, 3, 6]) / 7
 
     def __init__(self, ra: np.ndarray, dec: np.ndarray) -> None:
         rows = np.flatnonzero(np.isfinite(ra) & np.isfinite(dec))
-        self._rows = rows[np.argsort(dec[rows], kind="stable")]
-        self._ra, self._dec = np.radians(ra[self._rows]), np.radians(dec[self._rows])
+        ra, dec = np.radians(ra[rows]), np.radians(dec[rows])
+        vectors = np.column_stack([np.cos(dec) * np.cos(ra), np.cos(dec) * np.sin(ra), np.sin(dec)])
+        heights = vectors @ self._AXIS
+        order = np.argsort(heights)
+        self._rows, self._vectors, self._heights = rows[order], vectors[order], heights[order]
 
     def __len__(self) -> int:
         return len(self._rows)
 
     def within(self, ra: float, dec: float, radius: float) -> tuple[list[int], list[float]]:
         """The rows within `radius` arcseconds, nearest first, and their distances."""
-        ra, dec, reach = math.radians(ra), math.radians(dec), math.radians(radius / 3600)
-        strip = slice(*np.searchsorted(self._dec, (dec - 1.001 * reach, dec + 1.001 * reach)))
-        # The haversine is exact at small angles, across RA 0, and at the poles.
-        across = np.cos(self._dec[strip]) * math.cos(dec) * np.sin((self._ra[strip] - ra) / 2) ** 2
-        haversine = np.sin((self._dec[strip] - dec) / 2) ** 2 + across
-        distance = np.degrees(2 * np.arcsin(np.sqrt(np.minimum(haversine, 1)))) * 3600
+        vector = np.array(_vector(ra, dec))
+        height, reach = vector @ self._AXIS, (1.001 * radius + 1e-6) * _ARCSEC
+        strip = slice(*np.searchsorted(self._heights, (height - reach, height + reach)))
+        chord = np.linalg.norm(self._vectors[strip] - vector, axis=1)
+        rows, distance = self._rows[strip], 2 * np.arcsin(np.minimum(chord / 2, 1)) / _ARCSEC
         near = np.flatnonzero(distance <= radius)
-        near = near[np.argsort(distance[near], kind="stable")]
-        return self._rows[strip][near].tolist(), distance[near].tolist()
+        near = near[np.lexsort((rows[near], distance[near]))]
+        return rows[near].tolist(), distance[near].tolist()

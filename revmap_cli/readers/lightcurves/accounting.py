@@ -4,6 +4,11 @@ A column that has no role is given one if it parts the rows into several curves,
 refused if that role cannot be told. Times that start again or repeat are several curves too.
 """
 
+from dataclasses import replace
+from functools import cache, partial
+from itertools import pairwise
+from typing import Any
+
 import numpy as np
 
 from revmap_cli.errors import RevmapError
@@ -16,11 +21,14 @@ from revmap_cli.readers.lightcurves.headerless import role_of_words, words_in
 from revmap_cli.readers.lightcurves.meanings import meaning_of
 from revmap_cli.readers.lightcurves.times import holds_dates, read_times
 from revmap_cli.readers.tables import RawTable
-from revmap_cli.readers.tables.table import distinct
+from revmap_cli.readers.tables.table import Cells, distinct
 from revmap_cli.readers.tables.values import is_missing
 
 _LEAST_EPOCHS = 3  # of a curve
 _MOST_RUNS = 30  # with more, the rows are merely out of order
+_PIECES, _PIECE = 10, 100  # a long table's chunk is sampled in so many runs of so many rows
+ADD_LABELS = "add a column band, telescope or object that tells the curves apart"
+UNDECIDED = ("constant", "parts no curves")  # what later rows may prove wrong
 _COMPARED = 8  # curves, and parts of each, whose levels are compared
 
 
@@ -40,8 +48,18 @@ def _disagree(epochs: Epochs, rows: np.ndarray, part: np.ndarray) -> bool:
         return telescopes_disagree(*arrays, part[order])  # type: ignore[call-arg]
 
 
+def _leaps(flux: np.ndarray, part: np.ndarray) -> bool:
+    """Whether successive parts of a curve lie further apart than an AGN's seasons do."""
+    codes = np.flatnonzero(np.bincount(part) >= _LEAST_EPOCHS)[:_COMPARED]
+    levels = [(np.median(flux[part == code]), np.std(flux[part == code])) for code in codes]
+    return any(
+        0 < 2.5 * low < high and high - low > 5 * max(scatters)
+        for (low, high), scatters in (zip(*sorted(two), strict=True) for two in pairwise(levels))
+    )
+
+
 def _parts_curves(epochs: Epochs, owner: np.ndarray, label: np.ndarray) -> bool:
-    """Whether the rows' labels mark curves that run side by side in time, and are not one."""
+    """Whether the rows' labels mark different curves: side by side in time, or far apart."""
     rows = np.flatnonzero(epochs.reject == 0)
     curve = _codes(owner[epochs.row[rows]], epochs.channel[rows])
     part, time = _codes(curve, label[epochs.row[rows]]), epochs.mjd[rows]
@@ -50,8 +68,9 @@ def _parts_curves(epochs: Epochs, owner: np.ndarray, label: np.ndarray) -> bool:
         return False
     order = np.lexsort((part, time, curve))
     switch = (np.diff(curve[order]) == 0) & (np.diff(part[order]) != 0)
+    owns = (curve == code for code in range(min(curve.max() + 1, _COMPARED)))
     if switch.sum() <= 2 * more:  # they follow one another, as seasons do
-        return False
+        return any(_leaps(epochs.flux[rows[own]], part[own]) for own in owns)
     if 4 * np.count_nonzero(switch & (np.diff(time[order]) == 0)) > len(rows):
         return True
 
@@ -61,7 +80,6 @@ def _parts_curves(epochs: Epochs, owner: np.ndarray, label: np.ndarray) -> bool:
 
     if restarts(curve) > 5 * restarts(part):
         return True
-    owns = (curve == code for code in range(min(curve.max() + 1, _COMPARED)))
     return any(_disagree(epochs, rows[own], part[own]) for own in owns)
 
 
@@ -108,6 +126,13 @@ def _role(table: RawTable, roles: Roles, name: str, parts: bool) -> str:
     return "band" if not table.has_header and time < place and (parts or place < value) else ""
 
 
+def ask_role(name: str) -> str:
+    return (
+        f"column {name} parts its rows into several curves; say what they are, with "
+        f"{column_flag('object_id', name)} (or band, telescope or ignore for object_id)"
+    )
+
+
 def account_for_columns(table: RawTable, roles: Roles, epochs: Epochs, owner: np.ndarray) -> bool:
     """Find every free column harmless, or else give one a role and return True.
 
@@ -139,12 +164,25 @@ def account_for_columns(table: RawTable, roles: Roles, epochs: Epochs, owner: np
         else:
             unplaced.append(table.spelled(name))
     for name in unplaced:
-        raise RevmapError(
-            f"{table.label}: column {name} parts its rows into several curves; say what they are, "
-            f"with {column_flag('object_id', name)} (or band, telescope or ignore for object_id)"
-        )
+        raise RevmapError(f"{table.label}: {ask_role(name)}")
     roles.left_out |= harmless
     return False
+
+
+def sample_of(*chunks: RawTable) -> RawTable:
+    """Runs of rows from all through these chunks of one table, as a table."""
+    sizes = [len(chunk) for chunk in chunks]
+    rows = [np.flatnonzero(np.arange(n) % max(n // _PIECES, _PIECE) < _PIECE) for n in sizes]
+
+    def column(name: str) -> Any:
+        cells = list(zip((chunk.cells(name) for chunk in chunks), rows, strict=True))
+        if isinstance(cells[0][0], list):
+            return [own[row] for own, picked in cells for row in picked.tolist()]
+        return np.ma.concatenate([own[picked] for own, picked in cells])
+
+    lines = np.concatenate([c.row_numbers()[own] for c, own in zip(chunks, rows, strict=True)])
+    columns: dict[str, Cells] = {name: cache(partial(column, name)) for name in chunks[0].names}
+    return replace(chunks[0], columns=columns, length=len(lines), lines=lines, headings=[])
 
 
 def refuse_repeats(table: RawTable, epochs: Epochs, owner: np.ndarray) -> None:
@@ -167,7 +205,7 @@ def refuse_repeats(table: RawTable, epochs: Epochs, owner: np.ndarray) -> None:
         line = table.row_numbers()[epochs.row[rows[np.argmax(again) + 1]]]
         raise RevmapError(
             f"{table.label}: from row {line}, its times repeat with values that disagree, so it "
-            "holds several curves; add a column band, telescope or object that tells them apart"
+            f"holds several curves; {ADD_LABELS}"
         )
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from revmap_cli.errors import RevmapError
 from revmap_cli.readers.epochs import Epochs
 from revmap_cli.readers.lightcurves.file_names import could_be_band, could_be_object
+from revmap_cli.readers.lightcurves.meanings import meaning_of
 from revmap_cli.readers.tables import RawTable
 
 _PYCALI = re.compile(r"(\S+)[\s,;]+(\d+)")
@@ -81,7 +82,7 @@ def _meaning(text: str) -> tuple[str, str]:
         return "band" if match[1] else "telescope" if match[2] else "object_id", match[4]
     if (match := _BARE.fullmatch(text)) and could_be_band(match[1]):
         return "band", match[1]
-    return ("object_id", text) if match and could_be_object(text) else ("", "")
+    return ("object_id", text) if len(text.split()) < 3 and could_be_object(text) else ("", "")
 
 
 def _headed(table: RawTable) -> Division | None:
@@ -97,15 +98,28 @@ def _headed(table: RawTable) -> Division | None:
     return Division("a table in blocks", said, columns) if columns else None
 
 
+def _filled_down(table: RawTable) -> Division | None:
+    """A spreadsheet, like a printed table, may give a label only in the first of its rows."""
+    columns = {}
+    for name in table.names:
+        label = meaning_of(table, name).kind in ("object_id", "band") or name.lower() == "name"
+        if label and (cells := table.words(name))[1:] and cells[0].strip() and not cells[1].strip():
+            starts = [row for row, cell in enumerate(cells) if cell.strip()]
+            if (counts := np.diff(starts, append=len(cells))).min() > 1:
+                columns[name] = np.repeat([cells[row] for row in starts], counts).tolist()
+    said = f"a label in column {' or '.join(columns)} holds for the blank cells below it"
+    return Division("a table in blocks", said, columns) if columns else None
+
+
 def divide(first: RawTable, others: Iterator[RawTable]) -> Division | None:
     """What a table's blocks stand for, if anything. `others` are its later chunks."""
-    if not first.headings or not len(first):
-        return None
-    division = _mica(first) or _pycali(first) or _headed(first)
+    division = _filled_down(first)
+    if first.headings and len(first):
+        division = _mica(first) or _pycali(first) or _headed(first) or division
     if division and next(others, None) is not None:
         raise RevmapError(
-            f"{first.label}: too long to be divided into curves by its comments; split it into "
-            f"files, or add a column {next(iter(division.columns))}"
+            f"{first.label}: too long to be divided into curves by its blocks; split it into "
+            f"files, or give every row its {next(iter(division.columns))} in a column"
         )
     return division
 

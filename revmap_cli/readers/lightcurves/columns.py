@@ -10,6 +10,8 @@ from revmap_cli.readers.lightcurves import flags, headerless, labels
 from revmap_cli.readers.lightcurves.file_names import could_be_object
 from revmap_cli.readers.lightcurves.meanings import meaning_of
 from revmap_cli.readers.lightcurves.measurements import (
+    named_as_described,
+    pair_bounds,
     pair_errors,
     series_of,
     time_columns,
@@ -182,6 +184,7 @@ def _by_meaning(
     time = given.get("mjd") or usual["mjd"]
     times = [time] if time else time_columns(table, meanings)
     pairs = pair_errors({name: one for name, one in meanings.items() if name not in times})
+    pairs = pairs or pair_bounds(table, meanings)
     for kind in sorted(("mag", "flux"), key=lambda kind: not named.get(kind)):
         error = named.get(f"{kind}_err") or named.get("error")
         plain = (name for name, one in meanings.items() if error and one[:2] == (kind, ""))
@@ -207,6 +210,9 @@ def _by_meaning(
         )
     if "band" in roles.columns and len(series) == 1:
         return [series[0]._replace(band="")]
+    described = [named_as_described(table, one) for one in series]
+    if "band" not in roles.columns and len({one.band for one in described}) == len(series):
+        series = described
     if series and all(one.band for one in series) and "band" not in roles.spoken:
         roles.columns.pop("band", "")
     return series

@@ -95,6 +95,8 @@ def _read_series(
     for role in ("survey", "band", "flux_unit", "flux_kind", "system"):
         if (name := columns.get(role)) and not settled.get(role):
             epochs.split(*_labels(table, role, name), partial(_with, role, export))
+    if "band" in columns and not options.units.keys() & {"", "flux", "mag"}:
+        fluxes.part_by_unit(table, epochs)
     for topic, text in (("time", times.how), *measured.assumed):
         epochs.assume(topic, text)
     epochs.doubts += times.doubts

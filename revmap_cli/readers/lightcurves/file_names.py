@@ -14,9 +14,14 @@ from revmap_cli.readers.tables.qdp import CLIENT_NAME
 # From blue to red. Bands that are all in this list are put in this order.
 BAND_ORDER = ("u", "U", "B", "g", "BP", "c", "V", "G", "r", "R", "o", "w", "i", "RP", "I", "z", "y")
 _WORDS = re.compile(
-    r"con(t(i(nuum)?)?)?|[cf]?(1350|3000|5100)|line\d?|h(a|b|g|alpha|beta|gamma)"
-    r"|he(i|ii|1|2)|mg(ii|2)|c(iv|4|iii|3)|lya|uv(w1|w2|m2)|[fn]uv|x-?rays?|xrt|irac[1-4]",
+    r"con(t(i(nuum)?)?)?|[cf]?(1350|3000|5100)|line\d?|h(a|b|g|alpha|beta|gamma|delta|[αβγδ])"
+    r"|he(i|ii|1|2)|(mg|fe)(ii|2)|c(iv|4|iii|3)|siiv|ly(a|alpha|α)|uv(w1|w2|m2)|[fn]uv|x-?rays?"
+    r"|xrt|irac[1-4]",
     re.IGNORECASE,
+)
+# A line's name in two words, as in H-alpha and Mg_II.
+_PARTED_LINE = re.compile(
+    r"(?i)(?<![a-z])((?:h|ly)(?=.(?:alpha|beta|gamma|delta))|(?:he|mg|fe|c|si)(?=.i[iv]))[_\s-]"
 )
 # Words that name a band only where nothing else does, as they have other meanings too.
 _LOOSE = re.compile(
@@ -87,6 +92,7 @@ def band_of_word(word: str) -> str:
 
 
 def could_be_band(word: str) -> bool:
+    word = _PARTED_LINE.sub(r"\1", word)
     return bool(band_of_word(word) or _LOOSE.fullmatch(word))
 
 
@@ -155,7 +161,8 @@ def _words(stem: str, glued: bool = False) -> list[str]:
 
     The band in Mrk335Hbeta is a word too. With `glued`, so is one as short as Mrk335g's.
     """
-    words = re.split(r"([_.\s-]+)", re.sub(r" ?\((\w+)\)$", r"_\1", stem))
+    stem = _PARTED_LINE.sub(r"\1", re.sub(r" ?\((\w+)\)$", r"_\1", stem))
+    words = re.split(r"([_.\s-]+)", stem)
     for joint in re.finditer(r"(?<=\d)(?=[^\W\d])|(?<=[a-z]{2})(?=[A-Z])", words[-1]):
         head, tail = words[-1][: joint.start()], words[-1][joint.start() :]
         long = len(tail) > 2 or (len(tail) == 2 and tail.istitle())

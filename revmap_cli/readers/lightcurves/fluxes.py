@@ -10,6 +10,7 @@ from revmap_cli.astro.magnitudes import ab_to_flux, mag_to_flux
 from revmap_cli.errors import RevmapError, flag
 from revmap_cli.readers import column_flag
 from revmap_cli.readers.epochs import Epochs
+from revmap_cli.readers.lightcurves.measurements import FILTERS, are_like_magnitudes
 from revmap_cli.readers.lightcurves.options import ReadOptions
 from revmap_cli.readers.surveys.record import Export, Series
 from revmap_cli.readers.tables import RawTable
@@ -27,6 +28,9 @@ from revmap_cli.readers.units import (
 )
 
 _ZERO_POINTS = ("ZP", "ZPT", "ZEROPT", "ZEROPOINT", "MAGZP", "MAGZPT", "MAGZERO", "PHOTZP", "ZPMAG")
+_MAGS_IN_NAME = re.compile(r"(?i)(?<![a-z])[a-z]?mag(s|nitudes?)?(?![a-z])[^/]*$")
+_EITHER = re.compile(r"(?i)mag\w* or (\S+ ){0,2}flux|flux\w*( \S+)? or (\S+ ){0,2}mag")
+_RELATIVE = re.compile(r"(?i)(%|percent|pct)|(?<![a-z])(frac|rel)(ative|tional)?(?![a-z])")
 _SUBTRACTED = r"(?i)\bdifference[- ](flux|imag|photom)|(template|reference|mean)[- ]subtracted"
 
 
@@ -68,9 +72,15 @@ def read_values(table: RawTable, export: Export, series: Series, options: ReadOp
         what = "inverse variances" if power < 0 else "variances"
         assumed.append(("error", f"{series.error} holds {what}"))
     if series.other_error:
-        error = (np.abs(error) + np.abs(_numbers(table, series.other_error)[0])) / 2
+        other = _numbers(table, series.other_error)[0]
         sides = " and ".join(map(table.spelled, (series.error, series.other_error)))
-        assumed.append(("error", f"the errors are the means of columns {sides}"))
+        inside = (value - error) * (other - value)
+        if np.count_nonzero(inside > 0) > 9 * np.count_nonzero(inside < 0):
+            error = np.abs(other - error) / 2
+            assumed.append(("error", f"columns {sides} are bounds, taken to be at 1 sigma"))
+        else:
+            error = (np.abs(error) + np.abs(other)) / 2
+            assumed.append(("error", f"the errors are the means of columns {sides}"))
     if not (export.survey or is_any_magnitude(unit)) and _is_log_flux(table, series.value):
         with np.errstate(over="ignore", invalid="ignore"):
             value = np.where(is_placeholder(value), value, 10**value)
@@ -125,12 +135,20 @@ def _value_unit(
         return stated if is_any_magnitude(stated) else "mag", ""
     if unit := ("" if is_blank(stated) or stated == "%" else stated) or export.flux_unit:
         return unit, ""
+    filed = _MAGS_IN_NAME.search(table.label) and not table.has_header
+    if filed and not export.survey and are_like_magnitudes(values, table.sample(series.error)):
+        return "mag", "its name and values show magnitudes"
     if export.survey or not (table.comments or series.unit):
         return "", ""
     typical = np.median(values[np.isfinite(values)]) if np.isfinite(values).any() else 0
     unit = _unit_in_comments(table, typical)
     if unit and not (is_any_magnitude(unit) and "flux" in series.value.lower()):
         return unit, f"its comments give the unit {unit}"
+    if series.unit == "?":
+        raise RevmapError(
+            f"{table.label}: column {series.value} could hold magnitudes or fluxes; say which, "
+            f"with {flag('unit', 'mag')}, or {flag('unit', 'mJy')} or the like"
+        )
     if series.unit == "mag?":
         return (
             "mag",
@@ -143,6 +161,18 @@ def _is_log_flux(table: RawTable, name: str) -> bool:
     unit = table.units.get(name, "")
     bracketed = table.format in ("VizieR", "CDS") and unit[:1] == "[" and not is_any_magnitude(unit)
     return is_logarithm(unit) or bracketed or bool(re.match(r"(?i)(log(10)?|lg)[\s_(]*[fl]", name))
+
+
+def part_by_unit(table: RawTable, epochs: Epochs) -> None:
+    """In a column described as "magnitude or flux", only filters can have the magnitudes."""
+    if not _EITHER.search(table.descriptions.get(epochs.value_column, "")):
+        return
+    for code, channel in enumerate(epochs.channels):
+        own = (epochs.channel == code) & np.isfinite(epochs.value)
+        if channel.band in FILTERS and are_like_magnitudes(epochs.value[own], epochs.error[own]):
+            epochs.channels[code] = channel._replace(magnitudes=True, system=channel.system or "?")
+        elif channel.magnitudes:
+            epochs.channels[code] = channel._replace(magnitudes=False, unit="", system="")
 
 
 def is_subtracted(table: RawTable, name: str) -> bool:
@@ -166,13 +196,16 @@ def _error_scale(table: RawTable, series: Series, value: np.ndarray) -> np.ndarr
     ours, theirs = (table.units.get(name) or unit_in_name(name) for name in series[1:3])
     if ours.lower() == "mmag":
         return 1.0 if is_any_magnitude(theirs) else 1e-3
+    in_mags = series.unit in ("mag", "mag?") or is_any_magnitude(ours)
+    share = _RELATIVE.search(theirs or series.error)
+    if share and not _RELATIVE.search(f"{series.value} {ours}"):
+        if share[1]:
+            return 0.025 / np.log(10) if in_mags else np.abs(value) / 100
+        return 1.0 if in_mags else np.abs(value)
     if ours == theirs or is_blank(theirs) or _error_power(series.error) != 1:
         return 1.0
-    in_mags = series.unit == "mag" or is_any_magnitude(ours)
     if theirs.lower() == "mmag" and (in_mags or not ours):
         return 1e-3
-    if theirs in ("%", "percent"):
-        return 0.025 / np.log(10) if in_mags else np.abs(value) / 100
     counts = is_counts(ours) and is_counts(theirs)
     if is_blank(ours) or counts or (in_mags and is_any_magnitude(theirs)):
         return 1.0

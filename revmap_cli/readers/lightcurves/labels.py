@@ -83,7 +83,8 @@ def choose_ids(table: RawTable, export: Export, free: list[str]) -> Ids:
         name, (texts, index) = ids.column, distinct(table, ids.column)
         if not len(table):
             return ids
-        if names_surveys(table, name) or meaning_of(table, name).kind in ("telescope", "band"):
+        kind = meaning_of(table, name).kind
+        if names_surveys(table, name) or kind in ("telescope", "band", "flux"):
             continue
         # A file of thousands of rows, with no other ids, may be a survey sorted by time.
         lone = name.lower().endswith("id") and 2 < len(texts) == len(table) < 20_000

@@ -20,22 +20,24 @@ _CLASSES = {
     "time": r"\w*jd\w*|(obs)?(time|date)(s|time|stamp|obs)?\d?|epoch|days?|t[12]?|year|utc?|met"
     r"|julian|t(start|stop|beg|end|min|max|mid)",
     "error": r"err(ors?|[lu])?|unc(ert(ainty)?)?|sig(ma)?|e|dy|i?var|invvar|variance|std(dev)?|sd"
-    r"|rms|pos|neg|plus|minus",
+    r"|rms|pos|neg|plus|minus|σ",
     "mag": r"m|mags?|magnitudes?",
-    "flux": r"f|flux(es)?|fnu|flam(bda)?|rates?|counts?|cts|([munµμ]|micro|milli)?jy|brightness"
-    r"|intensity|lum(inosity)?",
+    "flux": r"f[λν]?|flux(es)?|fnu|flam(bda)?|rates?|counts?|cts|([munµμ]|micro|milli)?jy"
+    r"|brightness|intensity|lum(inosity)?",
     # How a brightness was measured. Columns that differ only in these measure one thing.
     "method": r"diff(erence)?|(?-i:d)|delta|ab|vega|f?psf|f?ap(er(ture)?)?\d*|auto|f?kron|petro|iso"
     r"|c?model|best|cal(ib(rated)?)?|corr(ected)?|dered(dened)?|raw|inst(r(umental)?)?|tot(al)?"
     r"|sci(ence)?|net|forced|obs(erv(ed|ation))?|log(10|f)?|norm(ali[sz]ed)?|rel(ative)?|density"
-    r"|value|photon|energy|nu|band|sub(tracted)?|agn|qso|target|source|src|mean|median|(pdc)?sap",
+    r"|value|photon|energy|nu|band|sub(tracted)?|agn|qso|target|source|src|mean|median|(pdc)?sap"
+    r"|stat",
     "wavelength": r"wave(len(gth)?)?|lam(bda)?|loglam|wl|wav",
     # What is measured beside a brightness, and is none.
     "aside": r"vel(ocity)?|vr(ad)?|rv|cz|ratio|hardness|hr\d?|index|slope|ew|fwhm|width|seeing"
     r"|airmass|sky|back(ground)?|bk?g|lim(it(ing)?)?|zpt?|zero(point)?|ref(erence)?|template"
     r"|comp(arison)?|check|host|colou?r|phase|period|dist(ance)?|exp(osure|time)?|duration|chi\w*"
     r"|snr|ts|ra|dec|pol(ari[sz]ation)?|angle|temp(erature)?|extinction|redshift|tolerance|moon"
-    r"|flags?|image|centroid|pix(el)?|visit|lag|tau|mass|abs(olute)?|fracexp|proc\w*|created|updated|first|last|peak",
+    r"|flags?|image|centroid|pix(el)?|visit|lag|tau|mass|abs(olute)?|fracexp|proc\w*|created"
+    r"|updated|first|last|peak|season|semester",
 }
 _WORDS = re.compile("|".join(f"(?P<{kind}>{words})" for kind, words in _CLASSES.items()), re.I)
 _SIDE = re.compile(r"(?i)lo(w(er)?)?|hi(gh)?|up(per)?|down|pos|neg|plus|minus|err[lu]")
@@ -51,7 +53,8 @@ _DESCRIPTIONS = {
     "time": r"^(\S+ ){0,3}(julian|[hbm]?jd\b|date\b)|^(time|epoch) of",
     "aside": r"^(\S+ ){0,3}(velocity|ratio|width|index|seeing|colou?r|background|airmass)\b",
     "object_id": rf"^{_OBJECT}('s)?( (name|id|designation|number)|$)"
-    rf"|^(\S+ ){{0,2}}(name|id\w*|number) of (the )?{_OBJECT}\b",
+    rf"|^(\S+ ){{0,2}}(name|id\w*|number) of (the )?{_OBJECT}\b"
+    r"|^(?-i:[A-Z\d]+) designation",
     "mag": r"^(\S+ ){0,4}magnitude",
     "flux": r"^(\S+ ){0,4}(flux|count rate|brightness|luminosity)",
     "telescope": r"^(\S+ ){0,2}(telescope|observatory|instrument|site)\b"
@@ -156,7 +159,10 @@ def _meaning(name: str, unit: str, about: str) -> Meaning:
 def meaning_of(table: RawTable, name: str) -> Meaning:
     if not table.has_header:
         return Meaning("", "", frozenset([name]))
-    return _meaning(name, table.units.get(name, ""), table.descriptions.get(name, ""))
+    one = _meaning(name, table.units.get(name, ""), table.descriptions.get(name, ""))
+    # A column called AGN names no object if it has errors: it stands beside comparison stars.
+    measured = one.kind == "object_id" and table.find(f"{name}_err", f"{name}_error", f"e_{name}")
+    return one._replace(kind="flux") if measured else one
 
 
 def is_aside(label: str) -> bool:

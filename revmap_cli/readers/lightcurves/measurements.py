@@ -5,22 +5,27 @@ from collections import defaultdict
 
 import numpy as np
 
-from revmap_cli.readers.lightcurves.file_names import BAND_ORDER
+from revmap_cli.readers.lightcurves.file_names import BAND_ORDER, could_be_band
 from revmap_cli.readers.lightcurves.meanings import Meaning, meaning_of
 from revmap_cli.readers.lightcurves.times import choose_time, holds_dates
 from revmap_cli.readers.surveys.record import Series
 from revmap_cli.readers.tables import RawTable
 from revmap_cli.readers.tables.table import squash
+from revmap_cli.readers.tables.values import is_missing
 from revmap_cli.readers.units import microjanskys, unit_in_name
 
 Meanings = dict[str, Meaning]  # of the columns that have no role yet, in the table's order
-_FILTERS = (*BAND_ORDER, "Y", "J", "H", "K", "Ks")
+FILTERS = (*BAND_ORDER, "Y", "J", "H", "K", "Ks")
+_BOUND = r"(lo(w(er)?)?|hi(gh)?|up(per)?|min|max)([\s_]?bound)?"
+_DESCRIBED = re.compile(r"\W*(?:The )?(\S+?)([- ]band)?(?: emission)?(?:[- ]line)? (?:flux|mag)")
 
 
 def _affinity(value: Meaning, error: Meaning, adjacent: bool) -> int:
     """How surely an error that is not named after any value is this one's; 0 if it is not."""
     if {"mag", "flux"} <= {value.kind, *error.key} or value.kind in ("time", "error"):
         return 0
+    if error.key & {"sys", "syst", "systematic"}:  # which the epochs share
+        return int(adjacent)
     if value.stem and value.stem == error.stem:
         return 4
     if adjacent and value.is_bright:
@@ -62,6 +67,20 @@ def pair_errors(meanings: Meanings) -> dict[str, list[str]]:
     return {name: found[name] for name in meanings if name in found}
 
 
+def pair_bounds(table: RawTable, meanings: Meanings) -> dict[str, list[str]]:
+    """Each brightness's lower and upper bounds or errors, where no name calls them errors."""
+    found = {}
+    for value in (name for name, one in meanings.items() if one.is_bright):
+        side = rf"[bB]_{re.escape(value)}|{re.escape(value)}[\s_]?(?i:{_BOUND})"
+        if len(names := [name for name in meanings if re.fullmatch(side, name)]) == 2:
+            samples = [table.sample(name) for name in (value, *names)]
+            middle, *ends = (np.median(own) if len(own) else 0 for own in samples)
+            # Else they may be the brightness at low and high energies.
+            if min(ends) < middle < max(ends) or np.abs(ends).sum() < 0.8 * abs(middle):
+                found[value] = names
+    return found
+
+
 def time_columns(table: RawTable, meanings: Meanings) -> list[str]:
     """Those that are called times, and those of no other meaning that hold dates."""
     named = [name for name, one in meanings.items() if one.kind == "time"]
@@ -98,13 +117,34 @@ def series_of(table: RawTable, pairs: dict[str, list[str]], times: list[str]) ->
         time, end = chosen[own] = chosen.get(own) or choose_time(table, own)
         meaning = meaning_of(table, value)
         unit = "mag" if meaning.kind == "mag" else ""
-        series.append(Series(time, value, error, unit, meaning.stem, "".join(other), end))
-    # Columns that are named after filters and no more are judged together, by their size.
-    bare = [one for one in series if not meaning_of(table, one.value).kind and one.band in _FILTERS]
-    samples = [table.sample(one.value) for one in bare]
-    if all(8 < np.median(values) < 30 for values in samples if len(values)):
-        return [one._replace(unit="mag?") if one in bare else one for one in series]
-    return series
+        band = "" if value == "y" and len(pairs) == 1 and "jd" not in time.lower() else meaning.stem
+        series.append(Series(time, value, error, unit, band, "".join(other), end))
+    # Columns that are named after filters and no more are judged together, by their values.
+    bare = [one for one in series if not meaning_of(table, one.value).kind and one.band in FILTERS]
+    samples = [(table.sample(one.value), table.sample(one.error)) for one in bare]
+    levels = [np.median(values) for values, _ in samples if len(values)]
+    if not all(8 < level < 30 for level in levels):
+        return series
+    plain = np.ptp(levels or 0) < 7 and all(are_like_magnitudes(*sample) for sample in samples)
+    return [one._replace(unit="mag?" if plain else "?") if one in bare else one for one in series]
+
+
+def are_like_magnitudes(value: np.ndarray, error: np.ndarray) -> bool:
+    """Whether values have the size, the range and the errors that an AGN's magnitudes have."""
+    if not (np.isfinite(value).any() and np.isfinite(error).any()):
+        return True
+    low, level, high = np.nanquantile(value, [0.16, 0.5, 0.84])
+    largest_error = 0.06 * 10 ** (0.1 * min(level - 12, 20))  # 0.15 at 16 mag, and 0.6 at 22
+    return bool(8 < level < 30 and high - low < 2 and np.nanmedian(error) < largest_error)
+
+
+def named_as_described(table: RawTable, one: Series) -> Series:
+    """Columns such as Flux2 and FV take the band that their description names."""
+    said = _DESCRIBED.match(re.sub("[{}]", "", table.descriptions.get(one.value, "")))
+    if not (said and could_be_band(said[1])):
+        return one
+    vague = re.fullmatch(r"\d", one.band) or (said[2] and one.band in ("", f"F{said[1]}"))
+    return one._replace(band=said[1]) if vague else one
 
 
 def without_repeats(
@@ -118,13 +158,24 @@ def without_repeats(
         # A flux in a physical unit follows its own magnitude exactly, unlike a line's beside it.
         physical = not has_bands and re.search(r"erg|W[/. ]", table.units.get(one.value, ""))
         apart = physical and kept.unit and not is_magnitude_of(table, kept.value, one.value)
-        if kept is not one and not apart:
+        if kept is not one and not apart and _overlap(table, kept.value, one.value):
             repeats[one.value] = kept.value
+    series = [one for one in series if one.value not in repeats]
+    if has_bands and not any(one.band for one in series):
+        return series, repeats
     bands: dict[str, Series] = {}
-    for one in (one for one in series if one.value not in repeats):
+    for one in series:
         band = one.value if one.band in bands else one.band
         bands[band] = one._replace(band=band)
     return list(bands.values()), repeats
+
+
+def _overlap(table: RawTable, *names: str) -> bool:
+    """False if two columns fill different rows, as a filter's magnitudes and a line's fluxes do."""
+    if any(len(table.sample(name)) in (0, min(len(table), 2000)) for name in names):
+        return True
+    given = [[not is_missing(cell) for cell in table.text(name).tolist()] for name in names]
+    return bool(np.logical_and(*given).any())
 
 
 def is_magnitude_of(table: RawTable, mag: str, flux: str) -> bool:

@@ -22,6 +22,7 @@ _RESERVED = {
     *("survey", "flux_unit", "flux_kind", "ra", "dec", "n_epochs", "n_rejected"),
     *("telescope", "time_axis", "difference_bands"),
 }
+_COMPARED = 6  # of an object's different texts, which are enough to show that they disagree
 # Leading zeros, or more digits than a float holds, mark a number as an id.
 _ID_LIKE = re.compile(r"0\d+.*|\d{16,}")
 
@@ -39,8 +40,9 @@ class Properties:
             return
         texts, codes = distinct(table, column)
         values, conflicts = self._values[name], self.conflicts[name]
-        pairs = np.unique(objects * len(texts) + codes)
-        for index, code in (divmod(pair, len(texts)) for pair in pairs.tolist()):
+        owners, codes = np.divmod(np.unique(objects * len(texts) + codes), len(texts))
+        few = np.arange(len(owners)) - np.searchsorted(owners, owners) < _COMPARED
+        for index, code in zip(owners[few].tolist(), codes[few].tolist(), strict=True):
             if values.get(index) == (text := texts[code]) or index in conflicts or is_missing(text):
                 continue
             if table.decimal == "," and re.fullmatch(r"[+-]?\d*,\d+([eE][+-]?\d+)?", text):

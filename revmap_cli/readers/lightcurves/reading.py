@@ -1,10 +1,11 @@
 """The reading of one table: its columns' roles, then its epochs and their objects, by chunks."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from revmap_cli.errors import RevmapError
 from revmap_cli.readers.epochs import Epochs
 from revmap_cli.readers.lightcurves import accounting, flags
 from revmap_cli.readers.lightcurves.bands import name_as_asked, name_as_stated
@@ -52,10 +53,31 @@ class Reading:
         while accounting.account_for_columns(table, roles, epochs, owner):
             epochs = to_epochs(table, self.export, roles, self.options)
             owner = assigner.groups(table)
-        if not ("object_id" in roles.columns or owner.any() or table.constant):
-            accounting.part_runs(table, epochs, self._default_band())
+        self._part_runs(table, epochs, owner)
         accounting.refuse_repeats(table, epochs, owner)
         return epochs
+
+    def _part_runs(self, table: RawTable, epochs: Epochs, owner: np.ndarray) -> bool:
+        several = "object_id" in self.roles.columns or owner.any() or table.constant
+        return not several and accounting.part_runs(table, epochs, self._default_band())
+
+    def _check_chunk(self, chunk: RawTable, assigner: RowAssigner) -> None:
+        """Refuse a long table whose later rows show several curves where the first showed one."""
+        own = self.roles
+        settled = {n: why for n, why in own.left_out.items() if why not in accounting.UNDECIDED}
+        if self.export.survey or (settled == own.left_out and "object_id" in own.columns):
+            return
+        roles = replace(
+            own, columns={**own.columns}, telescopes=[*own.telescopes], left_out=settled
+        )
+        table = accounting.sample_of(self.table, chunk)
+        epochs, owner = to_epochs(table, self.export, roles, self.options), assigner.groups(table)
+        where = f"{table.label}: by row {chunk.row_numbers()[-1]}"
+        if accounting.account_for_columns(table, roles, epochs, owner):
+            name = table.spelled(min(roles.used() - own.used()))
+            raise RevmapError(f"{where}, {accounting.ask_role(name)}")
+        if self._part_runs(table, epochs, owner):
+            raise RevmapError(f"{where}, its times start again; {accounting.ADD_LABELS}")
 
     def add_to(self, store: Store, chunks: Iterator[RawTable], parts: Parts) -> None:
         export, roles, options = self.export, self.roles, self.options
@@ -69,6 +91,7 @@ class Reading:
                 epochs = self.first = self._first_epochs(table, assigner)
             else:
                 epochs = to_epochs(table, export, roles, options)
+                self._check_chunk(table, assigner)
             name_as_asked(epochs, table, self.file, self.band, self._default_band())
             objects = assigner.assign(table)
             if not export.survey:

@@ -78,7 +78,7 @@ def split_line(line: str, delimiter: str) -> list[str]:
             return line.split()
         return [a or b for a, b in re.findall(r'"([^"]*)"(?!\S)|(\S+)', line)]
     if '"' not in line:
-        return [cell.strip() for cell in line.split(delimiter)]
+        return [*map(str.strip, line.split(delimiter))]
     try:
         row = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     except csv.Error:
@@ -120,7 +120,7 @@ def _try(
     """The table that one delimiter gives, its count of rows, and how convincing it is."""
     rows = {index: split_line(line, delimiter) for index, line in sample.items()}
     check_width(max(map(len, rows.values()), default=0), label)
-    values = {index: [is_value(cell) for cell in row] for index, row in rows.items()}
+    values = {index: [*map(bool, map(_VALUE.fullmatch, row))] for index, row in rows.items()}
     weights: Counter[int] = Counter()
     for flags in values.values():
         if len(flags) > 1 or delimiter == BLANKS:
@@ -129,7 +129,7 @@ def _try(
         return None
     width = weights.most_common(1)[0][0]
     body = [index for index, flags in values.items() if len(flags) == width and any(flags)]
-    counts = [sum(values[index][column] for index in body) for column in range(width)]
+    counts = [*map(sum, zip(*(values[index] for index in body), strict=True))]
     numeric = [column for column in range(width) if 2 * counts[column] >= len(body)]
 
     def wordy(index: int) -> bool:
@@ -166,10 +166,10 @@ def _try(
         dialect.text_last = dialect.width - 1 not in numeric
     dialect.skipped = [sample[i] for i in above if i < (dialect.start if at is None else at)]
     cells = [cell for index in body for cell in rows[index]]
-    if any("," in cell for cell in cells):
+    if "," in "".join(cells):
         dialect.decimal = decimal_mark(cells) or ("," if delimiter == ";" else "")
     # "1,5 2,5" splits into numbers at commas too, but some of them then hold blanks.
-    unbroken = not any(" " in cell and is_value(cell) for cell in cells)
+    unbroken = not any(is_value(cell) for cell in cells if " " in cell)
     return dialect, len(body), (exact and width > 1, width > 1, sum(counts) / width, unbroken)
 
 

@@ -8,10 +8,11 @@ _UNIT = re.compile(
     r"|seconds?|yrs?|years?|[mhb]?jd|utc|tai|arcsec|arcmin|mas|ergs?|km|cm|[kmg]?pc|nm|aa?|å"
     r"|angstroms?|hz|w|dex|m_?sun|solmass|counts?|adu|dn|pix(els?)?|nanomaggies|nmgy|j2000|icrs"
     r"|arb(itrary)?|units?|none|[uµμ]m|microns?|min|ks|[kmg]hz|l_?sun|(ab|vega|st)mag)"
-    r"(?![a-z])|%",
+    r"(?![a-zα-ω])|%|1e[+-]?\d|10(\^|\*\*)",
     re.IGNORECASE,
 )
 _BRACKETED = re.compile(r"(.*?\S)\s*(\((.*)\)|\[(.*)\])")
+_WAVELENGTH = re.compile(r"[1-9]\d{3} ?(Å|AA?)")  # as in F(5100 Å)
 _FUNCTIONS = ("log", "log10", "lg", "ln", "sqrt")
 
 
@@ -41,7 +42,8 @@ def names_and_units(cells: list[str]) -> tuple[list[str], dict[str, str]]:
     for number, cell in enumerate(cells, 1):
         match = _BRACKETED.fullmatch(cell)
         unit = (match[3] or match[4] or "").strip() if match else ""
-        if match and match[1].lower() not in _FUNCTIONS and (_UNIT.search(unit) or "/" in unit):
+        named = not match or match[1].lower() in _FUNCTIONS or _WAVELENGTH.fullmatch(unit)
+        if match and not named and (_UNIT.search(unit) or "/" in unit):
             pairs.append((match[1], unit))
         else:
             pairs.append((cell or f"col{number}", ""))

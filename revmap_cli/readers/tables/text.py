@@ -10,6 +10,7 @@ from itertools import chain, pairwise, repeat
 import numpy as np
 
 from revmap_cli.errors import RevmapError
+from revmap_cli.readers.tables.dates import is_date
 from revmap_cli.readers.tables.dialect import (
     BLANKS,
     COMMENT_MARKS,
@@ -27,6 +28,12 @@ from revmap_cli.readers.tables.values import is_missing
 _PLUS_MINUS = re.compile(r"(?<=[\d.]) *(?:±|\+/-|\+or-|\+-|\$?\\pm\$?) *(?=[\d.])")
 _SIGNS = ("±", "+/-", "+or-", "+-", "\\pm")
 _BRACKETED_ERROR = re.compile(r"(?<=\d) *\((\d*\.\d+(?:[eE][+-]?\d+)?)\)")
+_SCALED_PAIR = re.compile(r"\(([-\d.]+) *± *([\d.]+)\)([eE][+-]?\d+)")
+# 5.1+0.2-0.1, also in TeX, as journals' text tables have it: ${5.1}_{-0.1}^{+0.2}$
+_TWO_SIDED = re.compile(
+    r"(?<![\w.:+-])\$?\{?(-?\d+\.\d+)\}?\$?[_^]?\{?([+-])(\d*\.\d+)\}?/?"
+    r"[_^]?\{?(?!\2)[+-](\d*\.\d+)\}?\$?(?![\w.])"
+)
 _TOTALS = re.compile(r"(grand )?(totals?|sum|mean|average):?|notes?[.:].*", re.IGNORECASE)
 
 
@@ -39,7 +46,7 @@ def read_text(
     shared = RawTable(label, "text", {}, 0)
     blocks = chain(blocks, [(0, "")])
     for (first, text), (_, following) in pairwise(blocks):
-        text = _BRACKETED_ERROR.sub(r"±\1", text) if "(" in text else text
+        text = _with_plus_minus(text)
         if paired := any(sign[0] in text and sign in text for sign in _SIGNS):
             if dialect is None:
                 joint = _joint(text, label, options)
@@ -65,6 +72,9 @@ def read_text(
                 shared.note(f"skipped {len(dialect.skipped)} line(s) of text above the table")
             headings = _headings(above, first)
             first, lines = first + dialect.start, lines[dialect.start :]
+            titled = any(_is_title(line, dialect) for line in lines[:2])
+        if titled:
+            lines = [f"# {line}" if _is_title(line, dialect) else line for line in lines]
         if not following:
             _drop_footer(lines, dialect, shared.notes)
         cells = _regular(lines, dialect)
@@ -83,6 +93,22 @@ def read_text(
         )
     if dialect is None:
         raise RevmapError(f"{label}: holds no table, only blank lines")
+
+
+def _with_plus_minus(text: str) -> str:
+    """The text with a ± before errors that are in brackets, or on both sides of their value."""
+    if "(" in text:
+        text = _SCALED_PAIR.sub(r"\1\3±\2\3", _BRACKETED_ERROR.sub(r"±\1", text))
+    if "+" in text and _TWO_SIDED.search(text, 0, 2**14):
+        text = _TWO_SIDED.sub(lambda m: f"{m[1]}±{(float(m[3]) + float(m[4])) / 2:g}", text)
+    return text
+
+
+def _is_title(line: str, dialect: Dialect) -> bool:
+    """Whether a row is only a name, in a column of numbers, for the rows below it."""
+    first, *others = split_line(line, dialect.delimiter) or [""]
+    named = first[:1].isalnum() and not (is_value(first) or is_missing(first) or is_date(first))
+    return named and not any(others) and 0 in dialect.numeric and dialect.width > 2
 
 
 def _joint(text: str, label: str, options: TextOptions) -> str:
