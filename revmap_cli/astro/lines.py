@@ -123,12 +123,12 @@ _OTHERS = {
 
 
 def spectral_line(band: str) -> str | None:
-    """The line that a light curve is named for, as in hb, H-beta, HeII4686 or mrk817_civ_flux."""
+    """The line that a light curve is named for, as in FHb, H-beta, HeII4686 or mrk817_civ_flux."""
     words = re.split(r"[\s_/:.+\[\]-]+", band.lower())
     if {"cont", "continuum", "nb", "narrow", "filter"} & set(words):
         return None
     for word in (*map("".join, pairwise(words)), *words):
-        key = re.sub(r"\d{4}$", "", word)
+        key = re.sub(r"^f(?!e)|\d{4}$", "", word)
         if name := _NAMES.get(key) or _OTHERS.get(key):
             return name
     return None

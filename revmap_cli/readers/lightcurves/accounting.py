@@ -68,7 +68,9 @@ def _parts_curves(epochs: Epochs, owner: np.ndarray, label: np.ndarray) -> bool:
         return False
     order = np.lexsort((part, time, curve))
     switch = (np.diff(curve[order]) == 0) & (np.diff(part[order]) != 0)
-    owns = (curve == code for code in range(min(curve.max() + 1, _COMPARED)))
+    count = curve.max() + 1  # of many curves, a few from all through the table stand for the rest
+    tried = range(count) if count <= _COMPARED else (0, count // 2, count - 1)
+    owns = (curve == code for code in tried)
     if switch.sum() <= 2 * more:  # they follow one another, as seasons do
         return any(_leaps(epochs.flux[rows[own]], part[own]) for own in owns)
     if 4 * np.count_nonzero(switch & (np.diff(time[order]) == 0)) > len(rows):

@@ -175,7 +175,7 @@ def _overlap(table: RawTable, *names: str) -> bool:
     if any(len(table.sample(name)) in (0, min(len(table), 2000)) for name in names):
         return True
     given = [[not is_missing(cell) for cell in table.text(name).tolist()] for name in names]
-    return bool(np.logical_and(*given).any())
+    return bool(np.all(given, axis=0).any())
 
 
 def is_magnitude_of(table: RawTable, mag: str, flux: str) -> bool:

@@ -193,7 +193,7 @@ def _regular(lines: list[str], dialect: Dialect) -> list[str] | None:
     if set(map(str.count, lines, repeat(delimiter))) != {dialect.width - 1} or dialect.width < 2:
         return None
     odd += [f"\n{delimiter}", "\n ", *(f"\n{name}" for name in dialect.header[:1] if name)]
-    if any(mark in text for mark in odd):
+    if any(mark[-1] in text and mark in text for mark in odd):  # one letter is found far faster
         return None
     return text[1:].replace("\n", delimiter).split(delimiter)
 
