@@ -9,7 +9,7 @@ Each tool is a function of the same name, with its options as keywords:
 Data come from `from_arrays`, `from_table` and `read`, and go out by `write` or as tables.
 """
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # Each name is loaded when it is first used, because every command imports this file.
 TYPE_CHECKING = False

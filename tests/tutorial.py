@@ -52,7 +52,7 @@ class Stated(NamedTuple):
 
     def written_in(self, text):
         found, digits = self.found_in(text), f".{self.places}f"
-        words = f"{self.value:{digits}}" + f" ± {self.error:{digits}}" * bool(self.error)
+        words = f"{self.value:{digits}}" + (f" ± {self.error:{digits}}" if self.error else "")
         return text[: found.start(1)] + words + text[found.end() :]
 
 
@@ -60,10 +60,10 @@ def estimate(row, name):
     return row[name], (row[f"{name}_hi"] - row[f"{name}_lo"]) / 2
 
 
-def near(row, name, truth, verdict="verdict"):
-    """Detected, and within three of its errors."""
+def near(row, name, truth, verdict="verdict", sigmas=3):
+    """Detected, and within so many of its errors."""
     value, error = estimate(row, name)
-    return row[verdict] == "detected" and abs(value - truth) < 3 * error
+    return row[verdict] == "detected" and abs(value - truth) < sigmas * error
 
 
 def simulated(line):
@@ -80,7 +80,10 @@ def numbers(rm):
     yield Stated("the truth is", rm.read("truth.csv")[0]["true_disc_size"], places=2)
     yield Stated("Hβ is `detected` at", *estimate(campaign, "lag"))
     yield Stated("log(M/M☉) =", *estimate(campaign, "log_mbh"), 2)
-    yield Stated("Hα is `detected` at", *estimate(rm.read("ztf.h5")[0], "lag"), 0)
+    yield Stated("σ_line =", campaign["sigma_line_hbeta"], campaign["sigma_line_hbeta_err"], 0)
+    yield Stated("the simulation's is", campaign["true_sigma_line"], places=0)
+    yield Stated("`false_alarm` is", campaign["false_alarm"], places=3)
+    yield Stated("a median lag of", *estimate(rm.read("ztf.h5")[0], "lag_median"), 0)
     line = rm.read("stack.h5")["MgII"]
     yield Stated("a campaign lag of", *estimate(line, "lag_campaign"), 0)
     yield Stated("in dex, of", line["lag_campaign_sys"], places=2, slack=0.03)
@@ -91,10 +94,13 @@ def numbers(rm):
 def claims(rm):
     seyfert, size = rm.read("seyfert.h5"), rm.read("truth.csv")[0]["true_disc_size"]
     yield "every telescope is joined", seyfert[0]["n_untied"] == 0
-    yield "the disc has its true size", near(seyfert[0], "disc_size", size, "disc_verdict")
+    yield "the disc has its true size", near(seyfert[0], "disc_size", size, "disc_verdict", 2)
     yield "every band is measured", seyfert.table("bands")["measured"].all()
     yield "bands.tex has the bands", "Continuum lags" in Path("bands.tex").read_text("utf-8")
-    yield "the campaign's lag is 12 d", near(rm.read("campaign.h5")[0], "lag", 12)
+    yield "the z band is detected", seyfert.table("bands")["verdict"][-1] == "detected"
+    yield "the campaign's lag is 8 d", near(rm.read("campaign.h5")[0], "lag", 8)
+    bins = rm.read("campaign.h5").table("lags")["lag_median"][1:]
+    yield "the red wing answers first", len(bins) == 5 and bins.argmin() == 4
     yield "it is not detected in reversed time", rm.read("reversed.h5")[0]["verdict"] != "detected"
     yield "the ZTF lag is 40 d", near(rm.read("ztf.h5")[0], "lag", 40)
     yield "its report says so", "lags the continuum by" in Path("ztf.html").read_text("utf-8")
