@@ -63,7 +63,7 @@ def ngc5548(data, folder):
         published = published[published[:, 0] < 48000]
         found[band] = [_scatter(each.curve(band), published) for each in (before, after)]
     lag, lo, hi = (
-        after.number(f"lag{end}") / (1 + float(known["z"])) for end in ("", "_lo", "_hi")
+        after.number(f"lag_median{end}") / (1 + float(known["z"])) for end in ("", "_lo", "_hi")
     )
     sigma = abs(lag - float(known["lag"])) / np.hypot((hi - lo) / 2, float(known["err_plus"]))
     words = f"{lag:.1f} ± {(hi - lo) / 2:.1f} d; published {known['lag']} ± {known['err_plus']}"
@@ -123,7 +123,7 @@ def main(data):
             case = f"NGC 5548 in 1989, 11 data sets: {name} against the published merged curve"
             words = f"{after:.1%} (before: {before:.1%})"
             targets.check(case, "rms over the mean", words, after < 0.05)
-        targets.check("the same", "rest-frame Hβ lag", found["lag"], found["sigma"] < 2)
+        targets.check("the same", "rest-frame median Hβ lag", found["lag"], found["sigma"] < 2)
         sh(f"rm-clean {shlex.quote(str(data / 'intercal/fairall9_B'))} -o f9.h5", scratch)
         seconds = _cpu_seconds("rm-intercal f9.h5 -o joined.h5", scratch)
         sh(f"rm-plot joined.h5 -o {shlex.quote(str(DOCS / 'figures/intercal.png'))}", scratch)
