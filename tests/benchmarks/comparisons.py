@@ -89,23 +89,23 @@ def tension(ours, theirs):
     return (ours["lag"] - theirs["lag"]) / error
 
 
-def _against_published(bench, published, options):
+def _against_published(bench, published, options, methods=METHODS):
     """The table, and each method's tensions."""
-    rows, tensions = [], {name: [] for name in METHODS}
+    rows, tensions = [], {name: [] for name in methods}
     for row in published:
         curves, cells = bench.campaign(row), [row["object"], row["line"], spelled(row)]
-        for name, method in METHODS.items():
+        for name, method in methods.items():
             fit = bench.fit(curves, *options, *method).meta
             tensions[name].append(tension(fit, row))
             cells += [spelled(fit), f"{tensions[name][-1]:+.1f}", judged(fit)]
         rows.append(cells)
-    head = [cell for name in METHODS for cell in (name, "σ", "verdict")]
+    head = [cell for name in methods for cell in (name, "σ", "verdict")]
     return markdown(["object", "line", "published", *head], rows), tensions
 
 
 def published_lags(bench):
     published = [row for row in bench.published() if row["object"] != "RM160"]
-    table, tensions = _against_published(bench, published, CAMPAIGN)
+    table, tensions = _against_published(bench, published, CAMPAIGN, {"ICCF": METHODS["ICCF"]})
     agree = {name: int((np.abs(values) < 2).sum()) for name, values in tensions.items()}
     return table, [
         (f"at least 12 of {len(published)} within 2σ; {name} has {count}", count >= 12)
@@ -123,16 +123,15 @@ def _several_lines(bench, curves, options):
     fit, classical = (bench.fit(curves, *options, *method) for method in METHODS.values())
     lines = lines_of(fit)
     rows = [
-        [a["line"], spelled(a), spelled(a, "lag_joint"), judged(a), spelled(b), judged(b)]
+        [a["line"], spelled(a), judged(a), spelled(b), judged(b)]
         for a, b in zip(lines, lines_of(classical), strict=True)
     ]
     names = [line["line"] for line in lines]
     matrix = fit.tables["covariances"]["covariance"].reshape(len(names), -1)
     covariance = [[name, *(f"{v:.3f}" for v in matrix[i])] for i, name in enumerate(names)]
     tables = (
-        markdown(["line", "alone", "jointly", "verdict", "ICCF", "verdict"], rows),
+        markdown(["line", "default", "verdict", "ICCF", "verdict"], rows),
         markdown(["covariance (d²)", *names], covariance),
-        f"Effective samples behind the joint lags: {lines[0]['joint_samples']:.0f}.",
     )
     return "\n\n".join(tables), lines
 

@@ -28,10 +28,32 @@ RULES = {
         "tests/numerics/models/bandfit/test_law.py",
     ),
     "stages/lagfit/review.py": (("review", "_doubt"), REVIEW),
+    "stages/lagfit/pure_line.py": (("_verdict",), "tests/stages/test_pure_line.py"),
     "stages/stack/verdict.py": (("judge", "_failures"), "tests/stages/test_stack_verdict.py"),
 }
 # The file, its text, what replaces that, and the tests (with a -k expression) that must notice.
 EDITS = [
+    (
+        "numerics/lags/line_verdict.py",
+        "(1.75, -math.inf, 1.5, 0.02)",
+        "(0.5, -math.inf, 1.5, 0.02)",
+        OBJECT,
+        "",
+    ),
+    (
+        "numerics/lags/line_verdict.py",
+        "(1.75, -math.inf, 1.5, 0.02)",
+        "(1.75, -math.inf, 0.5, 0.02)",
+        OBJECT,
+        "",
+    ),
+    (
+        "numerics/lags/line_verdict.py",
+        "(1.75, -math.inf, 1.5, 0.02)",
+        "(1.75, -math.inf, 1.5, 0.2)",
+        OBJECT,
+        "",
+    ),
     ("numerics/lags/line_verdict.py", "STRONG = 2.5", "STRONG = 0.5", OBJECT, ""),
     ("numerics/lags/line_verdict.py", "Odds(STRONG, 1.5)", "Odds(STRONG, 0.5)", OBJECT, ""),
     ("numerics/lags/line_verdict.py", "Odds(2.0, 0.5)", "Odds(1.0, 0.5)", LINES, ""),

@@ -18,6 +18,9 @@ from tests.benchmarks.study import DOCS, Targets, publish, sh
 
 DENSE, LINEAR = 10**6, 0
 
+# A pure line reaches these solvers only through the paper's model.
+PURE = {"pure_line": True, "extra_noise": False}
+
 
 def fit(dataset, settings, most_dense):
     with (
@@ -58,9 +61,9 @@ def real(study, data):
             compare(study, words, cleaned(bands), **options)
         rm160 = data / "lags" / "sdssrm" / "rm160"
         bands = f"--band cont={rm160}_cont.dat --band mg={rm160}_mg2.dat"
-        compare(study, "RM160, Mg II", cleaned(bands), pure_line=True, lag_range=(1, 250))
+        compare(study, "RM160, Mg II", cleaned(bands), **PURE, lag_range=(1, 250))
         bands = f"--band cont={watch}/c5100.txt --band hb={watch}/hbeta.txt --mjd-range 47509 48600"
-        compare(study, "NGC 5548, three years", cleaned(bands), pure_line=True, lag_range=(1, 60))
+        compare(study, "NGC 5548, three years", cleaned(bands), **PURE, lag_range=(1, 60))
 
 
 def main():
@@ -76,7 +79,7 @@ def main():
 
     compare(study, "ZTF mocks, 390 epochs a band", mocks(20))
     compare(study, "the same, γ = 1.5", mocks(6, model="powerlaw", gamma=1.5))
-    compare(study, "the same, a pure line", mocks(4, pure_line=True), pure_line=True, width="0.55")
+    compare(study, "the same, a pure line", mocks(4, pure_line=True), **PURE, width="0.55")
     paper = {"transfer": "delta", "extra_noise": False, "detrend": 1}
     plain = mocks(2, transfer="delta", colour=0.0, extra_noise=0.0, outliers=0.0)
     compare(study, "the paper's model: a δ response, no extra noise", plain, **paper)

@@ -7,6 +7,8 @@ import pytest
 
 import revmap_cli as rm
 from revmap_cli.dataset import Dataset
+from revmap_cli.numerics.curves.lightcurve import LightCurve
+from revmap_cli.numerics.lags.coincidence import alias_period
 from tests.benchmarks import pure_line_mocks as mocks
 
 CASES = Path(__file__).with_name("fits")
@@ -158,3 +160,10 @@ def test_emcee_agrees_with_the_grid(echo):
     for name in ("lag_lo", "lag", "lag_hi"):
         assert chain[name] == pytest.approx(grid[name], abs=0.3 * (grid["lag_hi"] - grid["lag_lo"]))
     assert chain["verdict"] == "suspect" and chain["flags"] == "unconverged"
+
+
+def test_a_few_seasons_that_seem_to_repeat_are_no_alias():
+    made = mocks.ozdes(np.random.default_rng([1, 62, 1]), True)
+    curves = (LightCurve(*curve) for curve in made[:2])
+    assert alias_period(*curves, made.median)
+    assert fitted(pair(*made[:2]))[0]["verdict"] == "detected"

@@ -4,6 +4,7 @@ from scipy.stats import truncnorm
 
 from revmap_cli.numerics.lags.line_verdict import (
     MORE_BANDS,
+    PURE_LINE,
     LagPosterior,
     against_continuum,
     judge,
@@ -149,3 +150,20 @@ def test_a_line_that_chance_could_give_is_not_detected(chance, verdict):
     posterior = LagPosterior(LAGS, np.array([peak(50, 20), 0 * LAGS]), LagPrior.around(100))
     found = judge(posterior, SEASONS, SEASONS, Response("delta", 50.0), false_alarm=chance)
     assert found.verdict == verdict and found.has("chance") == (chance > 0.01)
+
+
+@pytest.mark.parametrize(
+    ("bayes", "asymmetry", "chance", "check"),
+    [
+        (2, 2, 0.015, "echo"),
+        (1.2, 2, 0.015, "no_line"),
+        (2, 1, 0.015, "symmetric"),
+        (2, 2, 0.03, "chance"),
+    ],
+)
+def test_a_pure_line_must_pass_each_of_its_limits(bayes, asymmetry, chance, check):
+    prior, shape = LagPrior.around(100), np.array([peak(50, 0)] * 2)
+    shape += bayes - LagPosterior(LAGS, shape, prior).ln_bayes
+    posterior = LagPosterior(LAGS, shape - [[0], [asymmetry]], prior)
+    found = judge(posterior, SEASONS, SEASONS, Response("delta", 50.0), PURE_LINE, chance)
+    assert (found.checks[0].name, found.detected) == (check, check == "echo")
