@@ -184,7 +184,7 @@ def _by_meaning(
     time = given.get("mjd") or usual["mjd"]
     times = [time] if time else time_columns(table, meanings)
     pairs = pair_errors({name: one for name, one in meanings.items() if name not in times})
-    pairs = pairs or pair_bounds(table, meanings)
+    pairs |= pair_bounds(table, {name: one for name, one in meanings.items() if name not in pairs})
     for kind in sorted(("mag", "flux"), key=lambda kind: not named.get(kind)):
         error = named.get(f"{kind}_err") or named.get("error")
         plain = (name for name, one in meanings.items() if error and one[:2] == (kind, ""))

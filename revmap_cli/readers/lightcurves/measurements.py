@@ -71,12 +71,12 @@ def pair_bounds(table: RawTable, meanings: Meanings) -> dict[str, list[str]]:
     """Each brightness's lower and upper bounds or errors, where no name calls them errors."""
     found = {}
     for value in (name for name, one in meanings.items() if one.is_bright):
-        side = rf"[bB]_{re.escape(value)}|{re.escape(value)}[\s_]?(?i:{_BOUND})"
+        side = rf"(?i)b_{re.escape(value)}|{re.escape(value)}[\s_]?{_BOUND}"
         if len(names := [name for name in meanings if re.fullmatch(side, name)]) == 2:
             samples = [table.sample(name) for name in (value, *names)]
             middle, *ends = (np.median(own) if len(own) else 0 for own in samples)
             # Else they may be the brightness at low and high energies.
-            if min(ends) < middle < max(ends) or np.abs(ends).sum() < 0.8 * abs(middle):
+            if min(ends) < middle < max(ends) or np.abs(ends).sum() <= 0.8 * abs(middle):
                 found[value] = names
     return found
 
@@ -134,7 +134,7 @@ def are_like_magnitudes(value: np.ndarray, error: np.ndarray) -> bool:
     if not (np.isfinite(value).any() and np.isfinite(error).any()):
         return True
     low, level, high = np.nanquantile(value, [0.16, 0.5, 0.84])
-    largest_error = 0.06 * 10 ** (0.1 * min(level - 12, 20))  # 0.15 at 16 mag, and 0.6 at 22
+    largest_error = 0.1 if level < 14 else 0.4  # any telescope measures a bright source well
     return bool(8 < level < 30 and high - low < 2 and np.nanmedian(error) < largest_error)
 
 
