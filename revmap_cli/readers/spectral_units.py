@@ -78,7 +78,8 @@ def per_wavelength(
     wavelength: np.ndarray, flux: np.ndarray, error: np.ndarray | None, unit: str, label: str
 ) -> tuple[np.ndarray, np.ndarray | None, float]:
     """Flux and error per Angstrom, and their unit in erg/s/cm2/A: NaN if the file has none."""
-    if is_counts(unit) or is_blank(unit) or re.search(r"(?i)arb|norm|rel|uncal|unknown", unit):
+    unnamed = re.search(r"(?i)arb|norm|rel|uncal|unknown|^x?(1e|10\^)[-+\d]+$", unit)
+    if is_counts(unit) or is_blank(unit) or unnamed:
         return flux, error, math.nan
     positive = np.where(wavelength > 0, wavelength, np.nan)
     if is_magnitude(unit) and "vega" not in unit.lower():
