@@ -6,12 +6,14 @@ import functools
 import io
 from typing import Any, Unpack
 
+import numpy as np
+
 from revmap_cli.api import keywords
 from revmap_cli.api.call import call
 from revmap_cli.api.docstrings import DATASET, documented
 from revmap_cli.api.values import Data
 from revmap_cli.dataset import Dataset
-from revmap_cli.errors import KeywordError, UsageError
+from revmap_cli.errors import KeywordError
 from revmap_cli.settings.bandfit import BandSettings
 from revmap_cli.settings.cat import CatSettings
 from revmap_cli.settings.clean import CleanSettings
@@ -241,7 +243,9 @@ def plot(data: Data = None, *more: Data, ax: Any = None, **options: Unpack[keywo
         >>> figure.axes[-1].get_xlabel()
         'MJD [d]'
     """
-    from revmap_cli.present.figures import target
+    from matplotlib.axes import Axes
+
+    from revmap_cli.present.figures import style
     from revmap_cli.present.plot import run_plot
 
     if ax is None:
@@ -251,11 +255,12 @@ def plot(data: Data = None, *more: Data, ax: Any = None, **options: Unpack[keywo
         return figure
     if options.get("output") is not None:
         raise KeywordError("with ax the figure is yours to save, so leave out output")
-    try:
-        axes = target.checked_axes(ax)
-    except UsageError as error:
-        raise KeywordError(str(error)) from None
-    with target.aimed(axes=axes):
+    axes = tuple(np.array(ax, object).flat)  # any nesting of them, in reading order
+    if not axes or not all(isinstance(one, Axes) for one in axes):
+        raise KeywordError(
+            f"ax takes a matplotlib Axes, or a list of them, not {type(ax).__name__}"
+        )
+    with style.setting(style.GIVEN, axes):
         return call(run_plot, PlotSettings, (data, *more), options).returned
 
 

@@ -139,14 +139,19 @@ class Dataset:
     def offsets(self, name: str) -> np.ndarray:
         return np.concatenate([[0], np.cumsum(self.counts[name])]).astype(np.int64)
 
-    def table(self, name: str) -> Table:
-        """The parent table, or a child table with its parent's key as the first column."""
+    def owners(self, name: str) -> np.ndarray:
+        """For each row of a child table, the position of its parent."""
+        return np.repeat(np.arange(len(self)), self.counts.get(name, 0))
+
+    def table(self, name: str, *lent: str) -> Table:
+        """The parent table, or a child table after its parent's key and any `lent` columns."""
         if name == self.kind:
             return self.rows
         if name not in self.tables:
             return {}
         key = "object_id" if self.kind == "objects" else "bin"
-        return {key: np.repeat(self.rows[key], self.counts[name]), **self.tables[name]}
+        parent = {n: self.rows[n] for n in (key, *lent) if n in self.rows}
+        return take_rows(parent, self.owners(name)) | self.tables[name]
 
     def take(self, index: Any) -> Dataset:
         """The parents picked by a slice, a mask or indices, with their child rows."""

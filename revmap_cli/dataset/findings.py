@@ -115,8 +115,7 @@ def line_title(row: Source) -> str:
 
 def value(row: Source, name: str, unit: str = "") -> str:
     """A column with its errors; empty if it has no value."""
-    middle, lo, hi = (row.number(name + end) for end in ("", "_lo", "_hi"))
-    return f"{interval(middle, lo, hi)}{unit}" if math.isfinite(middle) else ""
+    return f"{interval(*row.estimate(name))}{unit}" if math.isfinite(row.number(name)) else ""
 
 
 def systematic(row: Source, name: str) -> str:
@@ -212,8 +211,7 @@ def band_status(band: Source) -> str:
     if verdict == "suspect" or not (verdict == "detected" or band.number("measured") == 1):
         return verdict
     sides = set()
-    for name in ("lag_centroid", "lag", "lag_median"):
-        lag, lo, hi = (band.number(name + end) for end in ("", "_lo", "_hi"))
+    for lag, lo, hi in map(band.estimate, ("lag_centroid", "lag", "lag_median")):
         if math.isfinite(lag):
             sides.add(1 if 2 * lo > lag else -1 if 2 * hi < lag else 0)
     return "detected" if verdict == "detected" and sides in ({1}, {-1}) else "measured"
@@ -238,7 +236,7 @@ def as_quoted(table: Table) -> Table:
 
 def lagging_bands(source: Source) -> list[Source]:
     """An object's rows of `bands`, without the reference."""
-    rows = rows_of(source.tables["bands"]) if source.tables.get("bands") else ()
+    rows = rows_of(source.tables.get("bands", {}))
     return [row for row in rows if row.text("band") != source.text("reference_band")]
 
 
@@ -373,7 +371,7 @@ def in_brief(data: Tables) -> list[str]:
             phrases.append(f"disc's law {status}")
         elif size := value(source, "disc_size", " d"):
             phrases.append(f"disc size {size}, from mean lags")
-    for row in rows_of(source.tables["lags"]) if source.tables.get("lags") else ():
+    for row in rows_of(source.tables.get("lags", {})):
         if row.text("verdict") == "detected" and not is_bin(row):
             lag = f"{line_lag([row.text('method')])} {value(row, 'lag', ' d')}"
             phrases.append(f"{line_name(row.text('line'))} {lag}, observed frame")

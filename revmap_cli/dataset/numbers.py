@@ -2,6 +2,9 @@
 
 import math
 
+# What `interval` writes for unequal errors, which a journal sets as a superscript and a subscript.
+UNEQUAL = r"([-−]?\d[\d.]*) \(\+([\d.]+) −([\d.]+)\)"
+
 
 def counted(count: float, noun: str) -> str:
     return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"

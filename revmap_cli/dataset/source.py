@@ -95,6 +95,10 @@ class Source:
         except ValueError:
             raise ObjectError("bad_value", f"{name} is {value!r}, not a number") from None
 
+    def estimate(self, name: str) -> tuple[float, float, float]:
+        """A column's value, then the lower and upper ends of its interval."""
+        return self.number(name), self.number(f"{name}_lo"), self.number(f"{name}_hi")
+
     def text(self, name: str) -> str:
         """A column's value, or "" where it is missing."""
         value = self.meta.get(name)

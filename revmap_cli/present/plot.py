@@ -5,6 +5,7 @@ import os
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 from matplotlib.figure import Figure
 
@@ -40,17 +41,27 @@ def run_plot(run: Run, settings: PlotSettings) -> Figure | None:
     if format and not files:
         outputs.check_writable(output)
 
-    options, failed = _options(run, settings), Counter[str]()
+    failed, preset = Counter[str](), run.shared.preset
+    options = Options(
+        **vars(settings),
+        seed=run.shared.seed,
+        preset=preset,
+        structure=SfSettings.of(preset),
+        filters=run.filters(settings.filter_files),
+    )
     stack, batches = draw.is_stack(_batches(run, failed))
     figure = None
-    if format == "html":
-        _report(run, _counted(run, batches), options, output, dpi)
-    elif output and files:
+    if output and files:
         names, count = save.FileNames(), 0
-        for name, one in _each(run, batches, kind, options, keep_failed=False):
-            save.save(one, _own_file(run, output, names(name)), format, dpi)
+        each_file = _reports if format == "html" else partial(_images, kind, format)
+        for name, content in each_file(run, batches, options):
+            path = output.replace(PLACEHOLDER, names(name))
+            run.protect_inputs([("output", path)])
+            save.write(content, path)
             count += 1
         run.say(f"wrote {counted(count, 'file')}")
+    elif format == "html":
+        save.write(_report(_counted(run, batches), options), output)
     elif pages or (format == "pdf" and entry.one and not (entry.many or entry.bins or stack)):
         each = _each(run, batches, kind, options, keep_failed=True)
         save.save_pages((one for _, one in each), output, dpi)
@@ -66,31 +77,25 @@ def run_plot(run: Run, settings: PlotSettings) -> Figure | None:
     return figure
 
 
-def _own_file(run: Run, output: str, name: str) -> str:
-    path = output.replace(PLACEHOLDER, name)
-    run.protect_inputs([("output", path)])
-    return path
+def _images(
+    kind: str, format: str, run: Run, batches: Iterator[Dataset], options: Options
+) -> Iterator[tuple[str, bytes]]:
+    for name, figure in _each(run, batches, kind, options, keep_failed=False):
+        yield name, save.image(figure, format, options.dpi)
 
 
-def _report(
-    run: Run, batches: Iterator[Dataset], options: Options, output: str | None, dpi: int
-) -> None:
+def _reports(run: Run, batches: Iterator[Dataset], options: Options) -> Iterator[tuple[str, bytes]]:
+    for source, _ in draw.objects(_counted(run, batches), options):
+        one = replace(Dataset.from_sources([source]), history=run.history)
+        yield source.id, _report(one, options)
+        gc.collect()
+
+
+def _report(data: Dataset | Iterator[Dataset], options: Options) -> bytes:
     from revmap_cli.present import report
 
-    def write(data: Dataset | Iterator[Dataset], path: str | None) -> None:
-        page = report.report(data, options, report.DPI if dpi == save.DPI else dpi)
-        with outputs.atomic_output(path) as file:
-            file.write(page.encode())
-
-    if not output or PLACEHOLDER not in output:
-        write(batches, output)
-        return
-    names, count = save.FileNames(), 0
-    for count, (source, _) in enumerate(draw.objects(batches, options), 1):  # noqa: B007
-        one = replace(Dataset.from_sources([source]), history=run.history)
-        write(one, _own_file(run, output, names(source.id)))
-        gc.collect()
-    run.say(f"wrote {counted(count, 'file')}")
+    dpi = report.DPI if options.dpi == save.DPI else options.dpi
+    return report.report(data, options, dpi).encode()
 
 
 def _kind(name: str) -> str:
@@ -122,23 +127,6 @@ def _format(run: Run, settings: PlotSettings) -> str:
             "only a PDF has pages; name the output FILE.pdf, or '{id}.png' for many files"
         )
     return chosen or ("pdf" if pages else "png")
-
-
-def _options(run: Run, settings: PlotSettings) -> Options:
-    return Options(
-        band=settings.band,
-        line=settings.line,
-        seed=run.shared.seed,
-        preset=run.shared.preset,
-        structure=SfSettings.of(run.shared.preset),
-        filters=run.filters(settings.filter_files),
-        include_unconstrained=settings.include_unconstrained,
-        paper=settings.paper,
-        ebv=settings.ebv,
-        xlim=settings.xlim,
-        ylim=settings.ylim,
-        mjd_range=settings.mjd_range,
-    )
 
 
 def _batches(run: Run, failed: Counter[str]) -> Iterator[Dataset]:

@@ -11,19 +11,10 @@ from typing import IO
 
 import numpy as np
 
-from revmap_cli.dataset import (
-    Dataset,
-    Source,
-    Table,
-    concat_tables,
-    findings,
-    table_length,
-    take_rows,
-    views,
-)
+from revmap_cli.dataset import Dataset, Source, Table, concat_tables, findings, views
 from revmap_cli.dataset.columns import SHOWN, describe
 from revmap_cli.dataset.numbers import counted
-from revmap_cli.dataset.source import rows_of
+from revmap_cli.dataset.source import rows_of, table_length, take_rows
 from revmap_cli.formats.csv_write import table_columns, table_parts
 from revmap_cli.formats.output import printable
 from revmap_cli.formats.stored import Stored, read_rows
@@ -209,8 +200,7 @@ def _wrapped(text: str, room: int, indent: str = "") -> list[str]:
 
 def _with_each_line(block: Dataset) -> Table:
     """The objects, with a row for each line of those that have lags."""
-    counts = block.counts["lags"]
-    owner = np.repeat(np.arange(len(block)), counts)
+    counts, owner = block.counts["lags"], block.owners("lags")
     fitted = take_rows(block.rows, owner) | block.tables["lags"]
     joined = concat_tables([fitted, take_rows(block.rows, counts == 0)])
     return take_rows(

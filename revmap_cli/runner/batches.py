@@ -106,7 +106,7 @@ def map_on(
     workers: Workers,
     batches: Iterable[Dataset],
     checkpoint: Checkpoint | None = None,
-    on_loss: Callable[[str], None] = lambda cause: None,
+    say: Callable[[str], None] = lambda text: None,
 ) -> Iterator[Dataset]:
     """Results in the order of `batches`, with a bounded number of them in hand."""
     source = iter(batches)
@@ -126,7 +126,7 @@ def map_on(
         while (result := task.outcome()) is None:
             for ended, outcome in workers.collect():
                 if isinstance(outcome, str):
-                    on_loss(outcome)
+                    say(f"a worker died ({outcome}); the run goes on")
                     _retry(ended, outcome, workers)
                 else:
                     ended.result = outcome

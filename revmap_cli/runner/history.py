@@ -1,7 +1,6 @@
 """What a stage records about itself. It holds no time or host, so that outputs are reproducible."""
 
 import dataclasses
-import enum
 import math
 import os
 import re
@@ -31,8 +30,6 @@ def command_line(program: str, args: Sequence[str]) -> str:
 
 def plain(value: Any) -> Any:
     """Settings as JSON values."""
-    if isinstance(value, enum.Enum):
-        return plain(value.value)
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else str(value)
     if value is None or isinstance(value, str | int):
@@ -43,8 +40,6 @@ def plain(value: Any) -> Any:
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
-    if isinstance(value, set | frozenset):
-        return sorted(map(plain, value), key=str)
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if hasattr(value, "tolist"):

@@ -231,7 +231,7 @@ class Run(ABC):
             stack.push(self._close_checkpoint)
             if shared_out:
                 workers = stack.enter_context(closing(self._workers(work)))
-                results = mapping.map_on(workers, pieces, self._checkpoint, self._worker_died)
+                results = mapping.map_on(workers, pieces, self._checkpoint, self.say)
             else:
                 results = mapping.map_here(work, pieces, self._checkpoint)
             self.write(results, layout=layout)
@@ -244,9 +244,6 @@ class Run(ABC):
         from revmap_cli.runner.local import LocalWorkers
 
         return LocalWorkers(work, self.shared.jobs)
-
-    def _worker_died(self, cause: str) -> None:
-        self.say(f"a worker died ({cause}); the run goes on")
 
     def _set_aside(self, batches: Iterable[Dataset]) -> Iterator[Dataset]:
         """Keep the history here, so that it need not travel to workers and checkpoints."""
@@ -322,16 +319,11 @@ class Run(ABC):
         return f"; check {' and '.join(given)}" if given and lacking else ""
 
     def _check_table(self, stored: Stored) -> None:
-        if (
-            self.shared.table
-            and self.shared.table not in (stored.kind, *stored.tables)
-            and stored.length
-        ):
-            message = f"the data have no {self.shared.table} table"
-            if self.shared.table not in TABLES:
-                raise UsageError(
-                    f"{flag('table')}: {message}, only {', '.join([stored.kind, *stored.tables])}"
-                )
+        table, names = self.shared.table, [stored.kind, *stored.tables]
+        if table and table not in names and stored.length:
+            message = f"the data have no {table} table"
+            if table not in TABLES:
+                raise UsageError(f"{flag('table')}: {message}, only {', '.join(names)}")
             self.say(message)
 
     def _report_selection(self) -> None:

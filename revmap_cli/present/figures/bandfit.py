@@ -17,7 +17,7 @@ from revmap_cli.dataset import Source, Table, findings, take_rows
 from revmap_cli.dataset.source import rows_of
 from revmap_cli.errors import ObjectError
 from revmap_cli.numerics.models.bandfit import centroid
-from revmap_cli.present.figures import curves, style, target
+from revmap_cli.present.figures import curves, style
 from revmap_cli.present.figures.options import Options
 
 Row = dict[str, Any]
@@ -173,6 +173,10 @@ def _light_curve(ax: Axes, source: Source, row: Row, ticks: bool) -> None:
     ax.set_yticks([y for y in MaxNLocator(2).tick_values(lo, hi) if ticks and lo <= y <= hi])
 
 
+def _patch(label: str) -> Patch:
+    return Patch(color=style.GREY, alpha=0.6, lw=0, label=label)
+
+
 def _key(figure: Figure, *handles: Line2D | Patch) -> None:
     top = 1 - (0 if style.for_paper() else 0.3 / figure.get_figheight())
     look: dict[str, Any] = {"frameon": False, "ncols": len(handles), "fontsize": 7.5}
@@ -217,9 +221,7 @@ def bands(source: Source, options: Options) -> Figure:
     _key(
         figure,
         Line2D([], [], color="k", lw=0.6, label="model, with its 1σ band"),
-        Patch(
-            color=style.GREY, alpha=0.6, lw=0, label="posterior of the mean lag, which is quoted"
-        ),
+        _patch("posterior of the mean lag, which is quoted"),
         Line2D([], [], color="k", lw=0.6, ls="--", label="of the median lag"),
     )
     return figure
@@ -282,17 +284,9 @@ def correlogram(source: Source, options: Options) -> Figure:
         ax.set_yticks([0, 0.5, 1], ["", "0.5", "1"])
         ax.tick_params(labelleft=False, labelright=ax.bbox.x1 > last - 1)
         _quote(ax, row, "lag_centroid", "centroid")
-    handles: list[Line2D | Patch] = [Line2D([], [], c="k", lw=0.8, label="correlation coefficient")]
-    if resampled:
-        handles.append(
-            Patch(
-                color=style.GREY,
-                alpha=0.6,
-                lw=0,
-                label="resampled centroids, whose median is quoted",
-            )
-        )
-    _key(figure, *handles)
+    curve = Line2D([], [], c="k", lw=0.8, label="correlation coefficient")
+    centroids = [_patch("resampled centroids, whose median is quoted")] if resampled else []
+    _key(figure, curve, *centroids)
     return figure
 
 
@@ -349,7 +343,7 @@ def _panels(
     count = len(rows)
     across = 2 if count == 4 else min(count, max(3, round(math.sqrt(count / 2))))
     axes = style.panels(count, across, style.plain(source.id), 2.7 if count < 3 else 1.75)
-    one_label = count > 2 and not target.current().axes
+    one_label = count > 2 and not style.GIVEN.get()
     if one_label:
         style.figure_of(axes).supxlabel(labels[0], size=9)
         style.figure_of(axes).supylabel(labels[1], size=9)
@@ -378,7 +372,7 @@ def timescales(source: Source, options: Options) -> Figure:
     for ax in axes:
         ax.set_xlim(periods.min() / 1.4, periods.max() * 1.4)
     keyed = max(axes, key=lambda ax: len(ax.get_legend_handles_labels()[0]))
-    if len(axes) <= 2 or target.current().axes:
+    if len(axes) <= 2 or style.GIVEN.get():
         style.legend(keyed, loc="upper left", fontsize=6.5)
     elif handles := keyed.get_legend_handles_labels()[0]:
         figure = style.figure_of(axes)

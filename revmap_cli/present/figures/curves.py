@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure, FigureBase
+from matplotlib.figure import Figure
 
 from revmap_cli.dataset import Source, findings
 from revmap_cli.errors import ObjectError
@@ -63,10 +63,10 @@ def relative_band(source: Source, band: str) -> ScaledBand:
 def main_band(source: Source, options: Options) -> str:
     """The band asked for, else the one that the stages took as continuum."""
     named = options.band or source.text("sf_band") or source.text("continuum_band")
-    if not (named or source.bands):
-        raise ObjectError("no_photometry", "it has no photometry")
     if named:
         return named
+    if not source.bands:
+        raise ObjectError("no_photometry", "it has no photometry")
     names, counts = np.unique(source.tables["photometry"]["band"], return_counts=True)
     return str(names[counts.argmax()])
 
@@ -106,9 +106,6 @@ class Process(NamedTuple):
     kernel: Kernel
     smooth: Interpolator
     stored: bool
-
-    def describe(self) -> str:
-        return self.kernel.describe()
 
 
 def process(source: Source, name: str, options: Options, model: str = "") -> Process:
@@ -244,13 +241,6 @@ def _role(source: Source, band: str, line: DrawnLine | None) -> str:
     return f"{name}: {'' if pure else 'continuum and '}{emission or 'line'}"
 
 
-def draw_bands(
-    figure: FigureBase, source: Source, options: Options, names: list[str], lines: list[DrawnLine]
-) -> None:
-    axes = figure.subplots(min(len(names), MOST_BANDS), sharex=True, squeeze=False)[:, 0]
-    _draw_on(list(axes), source, options, names, lines)
-
-
 def _draw_models(
     ax: Axes, source: Source, band: str, colour: str, options: Options, line: DrawnLine | None
 ) -> str:
@@ -260,7 +250,7 @@ def _draw_models(
     except ObjectError as error:
         return f"no Gaussian process: {style.plain(str(error), 80)}"
     draw_process(ax, fit, colour, "Gaussian process ±1σ")
-    remark = f"Gaussian process ±1σ: {fit.describe() if fit.stored else 'this band alone'}"
+    remark = f"Gaussian process ±1σ: {fit.kernel.describe() if fit.stored else 'this band alone'}"
     with suppress(ObjectError):
         if line and line.detected and (echo := echo_model(source, line, options)):
             ax.plot(*echo, "k--", lw=0.8, label="fitted echo", gid="echo")
@@ -268,7 +258,7 @@ def _draw_models(
     return remark
 
 
-def _draw_on(
+def draw_bands(
     axes: list[Axes], source: Source, options: Options, names: list[str], lines: list[DrawnLine]
 ) -> None:
     for ax, band, colour in zip(axes, names, style.COLOURS, strict=False):
@@ -296,7 +286,7 @@ def light_curves(source: Source, options: Options) -> Figure:
         raise ObjectError("no_photometry", "it has no photometry")
     count = min(len(names), MOST_BANDS)
     axes = style.stacked(count, style.PAGE, 0.4 + bands_height(names), title(source))
-    _draw_on(axes, source, options, names, lines)
+    draw_bands(axes, source, options, names, lines)
     return style.figure_of(axes)
 
 
@@ -308,7 +298,7 @@ def models(source: Source, options: Options) -> Figure:
     for ax, fit, colour in zip(axes, fits, style.COLOURS, strict=False):
         _draw_band(ax, source, band, "black")
         draw_process(ax, fit, colour, "mean ±1σ")
-        style.name_panel(ax, f"{style.plain(band, 24)}: {fit.describe()}")
+        style.name_panel(ax, f"{style.plain(band, 24)}: {fit.kernel.describe()}")
         ax.margins(x=0.01)
         style.legend(ax)
     axes[-1].set_xlabel(style.time_label(source))

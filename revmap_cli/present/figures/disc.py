@@ -10,17 +10,18 @@ from revmap_cli.astro.disc import THIN_SLOPE
 from revmap_cli.astro.extinction import extinction
 from revmap_cli.astro.wavelengths import XRAY_LIMIT
 from revmap_cli.dataset import Source
-from revmap_cli.dataset.findings import APART, CENTROID_LAW, FREE_LAW, THIN_LAW, Law, disc_status
-from revmap_cli.errors import ObjectError
-from revmap_cli.present.figures import style
-from revmap_cli.present.figures.bandfit import (
-    Row,
-    behind,
-    calibrated,
-    fitted,
-    of_band,
+from revmap_cli.dataset.findings import (
+    APART,
+    CENTROID_LAW,
+    FREE_LAW,
+    THIN_LAW,
+    Law,
+    disc_status,
     value,
 )
+from revmap_cli.errors import ObjectError
+from revmap_cli.present.figures import style
+from revmap_cli.present.figures.bandfit import Row, behind, calibrated, fitted, of_band
 from revmap_cli.present.figures.options import Options
 
 # A free slope is drawn if its 68% interval is narrower than this, which is half of its prior's.
@@ -102,7 +103,7 @@ def _law(source: Source, law: Law, wavelength: np.ndarray, end: str = "") -> np.
 
 
 def _laws(ax: Axes, source: Source, rows: list[Row]) -> None:
-    number, meta = source.number, source.meta
+    number = source.number
     wavelengths = [row["wavelength"] for row in rows]
     grid = np.linspace(0.9 * min(wavelengths), 1.05 * max(wavelengths), 100)
     thin = "β = 4/3, rejected" if disc_status(source) == "rejected" else "β = 4/3"
@@ -110,15 +111,15 @@ def _laws(ax: Axes, source: Source, rows: list[Row]) -> None:
         if math.isfinite(number(law.size)):
             lo, hi = (_law(source, law, grid, end) for end in ("_lo", "_hi"))
             ax.fill_between(grid, lo, hi, color=colour, alpha=0.12, lw=0)
-            label += f": α = {value(meta, law.size)} d"
+            label += f": α = {value(source, law.size)} d"
             ax.plot(grid, _law(source, law, grid), color=colour, lw=0.9, label=label, gid=law.size)
     if number("disc_beta_hi") - number("disc_beta_lo") < _WIDEST_SLOPE:
-        label = f"β = {value(meta, FREE_LAW.slope)}: α = {value(meta, FREE_LAW.size)} d"
+        label = f"β = {value(source, FREE_LAW.slope)}: α = {value(source, FREE_LAW.size)} d"
         ax.plot(grid, _law(source, FREE_LAW, grid), "k--", lw=0.9, label=label, gid=FREE_LAW.size)
     edge = [row["wavelength"] for row in rows if row.get("balmer_edge") == 1]
     if edge and math.isfinite(excess := number(THIN_LAW.excess)):
         span = np.array([0.93 * min(edge), 1.07 * max(edge)])
-        label = f"Balmer excess: {value(meta, THIN_LAW.excess)} d"
+        label = f"Balmer excess: {value(source, THIN_LAW.excess)} d"
         ax.plot(
             span, _law(source, THIN_LAW, span) + excess, c=style.BLUE, label=label, gid="excess"
         )
@@ -206,7 +207,7 @@ def _spectra(ax: Axes, source: Source, rows: list[Row], ebv: float) -> None:
 def _power_laws(ax: Axes, source: Source, rows: list[Row], x: np.ndarray, ebv: float) -> None:
     """The fitted slope, less the slope that reddening adds, and a thin disc's."""
     used = np.array([row["in_disc_law"] == 1 and row["variable_flux"] > 0 for row in rows])
-    slopes = np.array([source.number(f"variable_slope_observed{e}") for e in ("", "_lo", "_hi")])
+    slopes = np.array(source.estimate("variable_slope_observed"))
     if len(set(x[used])) < 2 or np.isnan(slopes[0]):
         return
     flux = np.array([row["variable_flux"] / row["unit"] for row in rows])[used]

@@ -28,6 +28,13 @@ def _drawer(path: str) -> Callable[..., Figure]:
     return getattr(import_module(f"revmap_cli.present.figures.{module}"), name)
 
 
+def _drawn(path: str, kind: str, options: Options, *arguments: object) -> Figure:
+    try:
+        return finished(_drawer(path), *arguments, options=options)
+    except ObjectError as error:
+        raise RevmapError(f"cannot draw {flag('kind', kind)}: {error}") from None
+
+
 def is_stack(batches: Iterator[Dataset]) -> tuple[bool, Iterator[Dataset]]:
     """Whether these are rm-stack's, and the batches again."""
     head = list(islice(batches, 1))
@@ -82,7 +89,12 @@ def figure(
             raise RevmapError(f"{flag('kind', kind)} needs a stack; run rm-echo and rm-stack first")
         if entry.one and (single or not (entry.many or entry.bins)):
             return _first_object(chain(head, batches), kind, options, say)
-        return _of_sample(chain(head, batches), kind, options, say)
+        sample = Sample(options, pairs=kind == "empirical-sf")
+        for batch in chain(head, batches):
+            if batch.kind == "components":
+                raise RevmapError(_ALONE)
+            sample.add(batch)
+        return of_sample(sample, kind, say)
 
 
 def _of_stack(batches: Iterator[Dataset], kind: str, options: Options) -> Figure:
@@ -91,10 +103,7 @@ def _of_stack(batches: Iterator[Dataset], kind: str, options: Options) -> Figure
     parts = list(batches)
     if any(part.kind != "components" for part in parts):
         raise RevmapError(_ALONE)
-    try:
-        return finished(_drawer(path), Dataset.concat(parts), options, options=options)
-    except ObjectError as error:
-        raise RevmapError(f"cannot draw {flag('kind', kind)}: {error}") from None
+    return _drawn(path, kind, options, Dataset.concat(parts), options)
 
 
 def _first_object(
@@ -118,17 +127,6 @@ def _first_object(
     return drawn
 
 
-def _of_sample(
-    batches: Iterator[Dataset], kind: str, options: Options, say: Callable[[str], None]
-) -> Figure:
-    sample = Sample(options, pairs=kind == "empirical-sf")
-    for batch in batches:
-        if batch.kind == "components":
-            raise RevmapError(_ALONE)
-        sample.add(batch)
-    return of_sample(sample, kind, say)
-
-
 def of_sample(sample: Sample, kind: str, say: Callable[[str], None] = lambda text: None) -> Figure:
     entry, options = KINDS[kind], sample.options
     if sample.bins and entry.bins:
@@ -142,10 +140,7 @@ def of_sample(sample: Sample, kind: str, say: Callable[[str], None] = lambda tex
     else:
         lack = _BINS_ONLY if sample.bins else "needs an ensemble; run rm-ensemble first"
         raise RevmapError(f"{flag('kind', kind)} {lack}")
-    try:
-        drawn = finished(_drawer(path), sample, options=options)
-    except ObjectError as error:
-        raise RevmapError(f"cannot draw {flag('kind', kind)}: {error}") from None
+    drawn = _drawn(path, kind, options, sample)
     for remark in sample.remarks:
         say(remark)
     return drawn

@@ -31,7 +31,7 @@ def bin_heading(row: Source, between: str = ": ") -> str:
 def _result(row: Source) -> str:
     if row.text("verdict") != "detected":
         return style.plain(row.text("verdict") or "no verdict")
-    value = style.interval(*(row.number(f"scale{end}") for end in ("", "_lo", "_hi")))
+    value = style.interval(*row.estimate("scale"))
     extra = row.number("scale_sys")
     return f"scale {value}" + (f", ±{extra:.2f} dex systematic" if extra > 0 else "")
 
@@ -53,11 +53,11 @@ def _grouped(bins: list[Source], *columns: str) -> list[list[Source]]:
 
 def _with_systematic(row: Source) -> tuple[float, float]:
     """The interval, with the systematic error added in quadrature."""
-    scale, extra = row.number("scale"), row.number("scale_sys")
-    if not (extra > 0 and row.number("scale_lo") > 0):
-        return row.number("scale_lo"), row.number("scale_hi")
-    lo, hi = (math.hypot(math.log10(row.number(f"scale_{e}") / scale), extra) for e in ("lo", "hi"))
-    return scale / 10**lo, scale * 10**hi
+    (scale, lo, hi), extra = row.estimate("scale"), row.number("scale_sys")
+    if not (extra > 0 and lo > 0):
+        return lo, hi
+    below, above = (math.hypot(math.log10(end / scale), extra) for end in (lo, hi))
+    return scale / 10**below, scale * 10**above
 
 
 def _draw_bins(ax: Axes, bins: list[Source], x: list[float], spans: bool) -> None:
@@ -65,7 +65,7 @@ def _draw_bins(ax: Axes, bins: list[Source], x: list[float], spans: bool) -> Non
     for verdict, look in reversed(style.VERDICTS.items()):
         label: str | None = verdict
         for row, place in zip(bins, x, strict=True):
-            scale, lo, hi = (row.number(f"scale{end}") for end in ("", "_lo", "_hi"))
+            scale, lo, hi = row.estimate("scale")
             own = row.text("verdict") if row.text("verdict") in style.VERDICTS else "unconstrained"
             if own != verdict or not (scale > 0 and math.isfinite(place)):
                 continue
@@ -169,7 +169,7 @@ def posteriors(sample: Sample) -> Figure:
             left.fill_between(x, flat, color=style.PALE, lw=0, label="prior", gid="prior")
         left.plot(x, density, color=colour, label="posterior", gid="posterior")
         if verdict == "detected":
-            inside = np.geomspace(row.number("scale_lo"), row.number("scale_hi"), 100)
+            inside = np.geomspace(*row.estimate("scale")[1:], 100)
             height = np.interp(inside, x, density)
             left.fill_between(inside, height, color=colour, alpha=0.3, label="68%", gid="interval")
         left.axvline(1, color=style.GREY, ls=":", label="the relation")

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure, FigureBase
 from matplotlib.text import Text
 
 from revmap_cli.errors import UsageError, flag
-from revmap_cli.present.figures import legends, style, target
+from revmap_cli.present.figures import legends, style
 from revmap_cli.present.figures.options import Options
 from revmap_cli.present.figures.typeset import typeset
 
@@ -25,10 +25,10 @@ def finished(
     draw: Callable[..., Figure], *arguments: Any, options: Options | None = None
 ) -> Figure:
     """The figure that `draw` makes of these arguments, in our style and ready to be saved."""
-    options, given = options or Options(), target.current().axes
+    options, given = options or Options(), style.GIVEN.get()
     paper = options.paper
     theirs = {text: text.get_text() for ax in given for text in _labels(ax)}
-    with target.aimed(paper=paper), style.styled():
+    with style.setting(style.PAPER, paper), style.styled():
         figure = draw(*arguments)
         axes = [ax for ax in figure.axes if not given or _shares_place(ax, given)]
         _limit(axes, options)

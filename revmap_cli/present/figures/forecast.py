@@ -61,7 +61,8 @@ def gaps(source: Source, options: Options) -> Figure:
     top.stairs(counts, edges, fill=True, color="#B5B5B5", gid="gaps")
     mark_known_lags(top, values)
     if lines and lines[0].detected:
-        top.axvspan(*lines[0].lag[1:], color=style.BLUE, alpha=0.3, lw=0, label="detected, 68%")
+        lo, hi = values.estimate("lag")[1:]
+        top.axvspan(lo, hi, color=style.BLUE, alpha=0.3, lw=0, label="detected, 68%")
     top.set(xlim=(0, reach), ylim=(0, 1.1 * max(counts.max(), 1)))
     top.set_ylabel(f"Pairs of epochs per {edges[1]:.3g} d")
     top.set_title(f"{len(first)} continuum epochs over {math.ceil(np.ptp(first))} d")

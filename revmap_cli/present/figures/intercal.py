@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from revmap_cli.dataset import Source, Table, take_rows
+from revmap_cli.dataset.source import rows_of
 from revmap_cli.errors import ObjectError
 from revmap_cli.present.figures import style
 from revmap_cli.present.figures.options import Options
@@ -42,8 +43,7 @@ def _draw_band(before: Axes, after: Axes, epochs: Table, rows: Table, order: lis
     if len(rows["n"]) == 1:
         names = np.repeat(rows["telescope"], len(names))
     size, many = 3.2 if len(names) < 300 else 2.2, len(names) > style.MANY
-    for i in np.argsort(-rows["n"], kind="stable"):
-        row = Source({name: column[i] for name, column in rows.items()})
+    for row in sorted(rows_of(rows), key=lambda row: -row.number("n")):
         name = row.text("telescope")
         look = _look(order.index(name), row.text("tie") != "none")
         time, flux, error = (epochs[n][names == name] for n in ("mjd", "flux", "flux_err"))

@@ -15,8 +15,7 @@ from revmap_cli.errors import ObjectError
 from revmap_cli.numerics.lags import correlation
 from revmap_cli.numerics.lags.line_verdict import LagPosterior
 from revmap_cli.numerics.lags.posterior import LEVELS
-from revmap_cli.present.figures import bandfit, curves, style, target
-from revmap_cli.present.figures.curves import band_pair
+from revmap_cli.present.figures import bandfit, curves, style
 from revmap_cli.present.figures.lines import (
     DrawnLine,
     lines_of,
@@ -70,14 +69,14 @@ def draw_correlogram(ax: Axes, line: DrawnLine, table: Table) -> None:
     if (share := np.nan_to_num(table.get("centroid_share", np.zeros(1)))).any():
         _draw_centroids(ax, table["lag"], share)
     if line.detected:
-        middle, lo, hi = line.lag
+        middle, lo, hi = line.values.estimate("lag")
         ax.axvspan(lo, hi, color=style.BLUE, alpha=0.3, lw=0, label="68%", gid="interval")
         ax.axvline(middle, color=style.BLUE, lw=0.8, gid="median")
     _legend(ax)
 
 
 def _draw_computed(ax: Axes, values: Source, options: Options) -> None:
-    names = band_pair(values, options)
+    names = curves.band_pair(values, options)
     binned = (curves.coarse(bands.checked_curve(values, n), curves.MOST_FITTED) for n in names)
     pair = [correlation.merge_repeats(curve) for curve in binned]
     first, second = (correlation.Trials.of(curve.time, curve.flux) for curve in pair)
@@ -115,13 +114,12 @@ ROW_HEIGHT = 2.9
 _FAINT, _NARROW = 0.005, 0.3
 
 
-def _averaged(line: DrawnLine) -> dict[str, list[float]]:
+def _averaged(line: DrawnLine) -> dict[str, tuple[float, float, float]]:
     """A detected line's lags and their bounds, where they allow for a tail beyond its core."""
     if not (line.detected and line.values.text("lag_median")):
         return {}
     names = {"median lag": "lag_median", "mean lag": "lag"}
-    ends = ("", "_lo", "_hi")
-    return {words: [line.values.number(name + e) for e in ends] for words, name in names.items()}
+    return {words: line.values.estimate(name) for words, name in names.items()}
 
 
 def _zoomed(line: DrawnLine, fit: FittedLine, posterior: LagPosterior) -> tuple[float, float]:
@@ -212,7 +210,7 @@ def _name(ax: Axes, line: DrawnLine) -> None:
 
 def _on_given_axes(lines: list[DrawnLine]) -> Figure:
     """One panel a line: its posterior, or its correlogram, without the control."""
-    axes = target.given_axes(len(lines))
+    axes = style.given_axes(len(lines))
     for ax, line in zip(axes, lines, strict=True):
         if line.fit is not None:
             draw_posterior(ax, line, line.fit)
@@ -248,7 +246,7 @@ def draw_line(figure: FigureBase, line: DrawnLine) -> None:
 
 def lag(source: Source, options: Options) -> Figure:
     lines = required_lines(source, options)
-    if target.current().axes:
+    if style.GIVEN.get():
         return _on_given_axes(lines)
     figure = style.new_figure(style.PAGE, 0.3 + ROW_HEIGHT * len(lines), title(source))
     for part, line in zip(figure.subfigures(len(lines), squeeze=False)[:, 0], lines, strict=True):
@@ -274,7 +272,8 @@ def summary(source: Source, options: Options) -> Figure:
     figure = style.new_figure(style.PAGE, 0.4 + sum(heights), heading)
     parts = list(figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0])
     if names:
-        curves.draw_bands(parts.pop(0), source, options, names, lines)
+        axes = parts.pop(0).subplots(min(len(names), curves.MOST_BANDS), sharex=True, squeeze=False)
+        curves.draw_bands(list(axes[:, 0]), source, options, names, lines)
     for part, line in zip(parts, lines, strict=True):
         draw_line(part, line)
     return figure

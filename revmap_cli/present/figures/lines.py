@@ -35,12 +35,6 @@ class DrawnLine(NamedTuple):
     def detected(self) -> bool:
         return self.verdict == "detected"
 
-    @property
-    def lag(self) -> tuple[float, float, float]:
-        """The estimate, then its lower and upper bounds."""
-        middle, lo, hi = map(self.values.number, ("lag", "lag_lo", "lag_hi"))
-        return middle, lo, hi
-
     def rows(self, name: str) -> Table:
         """This line's rows of a child table; empty if it has none."""
         table = self.values.tables.get(name, {})
@@ -55,9 +49,8 @@ class DrawnLine(NamedTuple):
             name += f" in {style.plain(band, 24)}"
         result = "no lag is measured"
         if self.detected:
-            result = (
-                f"{findings.line_lag([self.values.text('method')])} {style.interval(*self.lag)} d"
-            )
+            kind = findings.line_lag([self.values.text("method")])
+            result = f"{kind} {style.interval(*self.values.estimate('lag'))} d"
         return f"{name}: {style.plain(self.verdict)}, {result}"
 
     def remarks(self, width: int) -> str:

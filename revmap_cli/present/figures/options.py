@@ -5,25 +5,18 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from revmap_cli.astro.filters import Filter
-from revmap_cli.stages.sffit import SfSettings
+from revmap_cli.settings.plot import PlotSettings
+from revmap_cli.settings.sffit import SfSettings
 
 
 @dataclass(frozen=True)
-class Options:
-    """`structure` is how to repeat a structure-function fit; `filters` are the user's curves."""
+class Options(PlotSettings):
+    """rm-plot's, with how to repeat a `structure` function's fit, and the user's `filters`."""
 
-    band: str = ""
-    line: str = ""
     seed: int = 0
     preset: str | None = None
     structure: SfSettings = field(default_factory=SfSettings)
     filters: Mapping[str, Filter] = field(default_factory=dict)
-    include_unconstrained: bool = False
-    paper: bool = False
-    ebv: float = 0.0
-    xlim: tuple[float, float] | None = None
-    ylim: tuple[float, float] | None = None
-    mjd_range: tuple[float, float] | None = None
 
     def after(self, history: list[dict[str, Any]]) -> "Options":
         """These options, with the priors of the fit that the history records."""

@@ -75,7 +75,7 @@ def _photometry(batch: Dataset) -> Table:
     table = batch.tables["photometry"]
     names, band = np.unique(table["band"], return_inverse=True)
     known = np.isfinite(table["flux"])
-    cell = (np.repeat(np.arange(len(batch)), batch.counts["photometry"]) * len(names) + band)[known]
+    cell = (batch.owners("photometry") * len(names) + band)[known]
     flux = table["flux"][known]
     count, first, second = (
         np.bincount(cell, flux**power, len(batch) * len(names)).reshape(len(batch), -1)
@@ -141,7 +141,7 @@ class Sample:
 
     def _by_line(self, batch: Dataset, rows: Table) -> Table:
         counts = batch.counts.get("lags", np.zeros(len(batch), int))
-        fitted = take_rows(rows, np.repeat(np.arange(len(batch)), counts))
+        fitted = take_rows(rows, batch.owners("lags"))
         own_band = texts(fitted, "line_band")
         fitted |= _short(batch.tables.get("lags", {}))
         if "true_lag" in fitted:

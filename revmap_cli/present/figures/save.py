@@ -43,11 +43,14 @@ def image(figure: Figure, format: str, dpi: int = DPI) -> bytes:
     return file.getvalue()
 
 
-def save(figure: Figure, path: str | os.PathLike[str] | None, format: str, dpi: int = DPI) -> None:
+def write(content: bytes, path: str | os.PathLike[str] | None) -> None:
     """None is stdout."""
-    drawn = image(figure, format, dpi)
     with atomic_output(path) as output:
-        output.write(drawn)
+        output.write(content)
+
+
+def save(figure: Figure, path: str | os.PathLike[str] | None, format: str, dpi: int = DPI) -> None:
+    write(image(figure, format, dpi), path)
 
 
 def save_pages(figures: Iterable[Figure], path: str | None, dpi: int = DPI) -> None:

@@ -164,7 +164,7 @@ def empirical(source: Source, options: Options) -> Figure:
         with suppress(ObjectError):
             fit = process(source, band, options, model)
             rms = np.sqrt(-2 * fit.kernel(gap))
-            ax.plot(gap, rms, dashes, color=colour, label=fit.describe(), gid=model)
+            ax.plot(gap, rms, dashes, color=colour, label=fit.kernel.describe(), gid=model)
         true = source.number("true_amplitude"), source.number(f"true_{KERNELS[model].shape_name}")
         if np.isfinite(true).all() and band == source.text("continuum_band"):
             rms = np.sqrt(-2 * KERNELS[model](*true)(gap))

@@ -122,12 +122,6 @@ def by_line(rows: list[Source]) -> dict[str, list[Source]]:
     return lines
 
 
-def _statistical(row: Source) -> np.ndarray:
-    """The campaign lag's interval, in dex."""
-    lag, *ends = _campaign_ends(row)
-    return np.log10(np.divide(ends, lag))
-
-
 def controls(stack: Dataset, options: Options) -> Figure:
     rows = holding(stack, "controls", options)
     lines = by_line(rows)
@@ -149,7 +143,8 @@ def controls(stack: Dataset, options: Options) -> Figure:
             ax.hlines(y, x - spread, x + spread, color=colour, lw=0.7)
             ax.plot(x[~failed], y[~failed], "o", color=colour, label=bin_label(row))
             ax.plot(x[failed], y[failed], "x", color=style.RED, markersize=6, mew=1.5)
-            ax.axvspan(*_statistical(row), color=style.PALE, alpha=0.6, lw=0, zorder=0)
+            lag, *ends = row.estimate("lag_campaign")
+            ax.axvspan(*np.log10(np.divide(ends, lag)), color=style.PALE, alpha=0.6, lw=0, zorder=0)
         ax.axvline(0, color=style.GREY, lw=0.6)
         verdicts = ", ".join(dict.fromkeys(row.text("verdict") for row in own))
         style.name_panel(ax, f"{style.line_label(line)}\n{verdicts}")
@@ -176,10 +171,6 @@ def _colour(rows: list[Source], k: int) -> str:
     return style.COLOURS[k % 8] if len(rows) > 1 else by_verdict
 
 
-def _campaign_ends(row: Source) -> list[float]:
-    return [row.number(f"lag_campaign{end}") for end in ("", "_lo", "_hi")]
-
-
 def responses(stack: Dataset, options: Options) -> Figure:
     lines = by_line(holding(stack, "responses", options))
     axes = _line_panels(
@@ -194,7 +185,7 @@ def responses(stack: Dataset, options: Options) -> Figure:
             ax.stairs(table["share_hi"], edges, color=colour, lw=0, **band)
             label = bin_label(row) or "median and 68% range"
             ax.stairs(table["share"], edges, baseline=None, color=colour, lw=1.2, label=label)
-            lag, low, high = _campaign_ends(row)
+            lag, low, high = row.estimate("lag_campaign")
             label = f"campaign lag: {style.interval(lag, low, high)} d, {row.text('verdict')}"
             look: dict[str, Any] = style.VERDICTS[row.text("verdict")] | {"color": colour}
             height = top * (1.06 + 0.06 * k)
@@ -225,7 +216,7 @@ def _band(ax: Axes, row: Source, colour: str) -> None:
         look = filled if verdict == "detected" else empty
         ax.fill_between(log_l, 10 ** (lag - error), 10 ** (lag + error), label=label, **look)  # type: ignore[arg-type]
         label = ""
-    middle, low, high = _campaign_ends(row)
+    middle, low, high = row.estimate("lag_campaign")
     if middle > 0:
         look = style.VERDICTS[verdict] | {"color": colour, "markersize": 5, "zorder": 5}
         bars = [[middle - low], [high - middle]]

@@ -5,6 +5,7 @@ import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 from weakref import WeakSet
 
@@ -17,9 +18,9 @@ from matplotlib.figure import Figure, FigureBase
 from revmap_cli.dataset import Source
 from revmap_cli.dataset.columns import describe
 from revmap_cli.dataset.findings import LINE_LABELS
+from revmap_cli.dataset.numbers import counted
 from revmap_cli.dataset.numbers import interval as interval
 from revmap_cli.errors import UsageError
-from revmap_cli.present.figures import target
 from revmap_cli.present.figures.legends import legend
 from revmap_cli.present.figures.typeset import formula as formula
 from revmap_cli.present.figures.typeset import glyphs
@@ -107,10 +108,35 @@ _LABELS = {
 }
 
 
+# Where the figure is going: into a paper, or onto the caller's own axes.
+PAPER = ContextVar("paper", default=False)
+GIVEN: ContextVar[tuple[Axes, ...]] = ContextVar("given", default=())
+
+
+@contextmanager
+def setting(variable: ContextVar[Any], value: Any) -> Iterator[None]:
+    token = variable.set(value)
+    try:
+        yield
+    finally:
+        variable.reset(token)
+
+
+def given_axes(count: int) -> list[Axes]:
+    """The caller's axes for a figure of `count` panels; none if the figure is to be our own."""
+    axes = GIVEN.get()
+    if axes and len(axes) != count:
+        wanted = f"a list of {count} axes" if count > 1 else "one Axes"
+        if count > len(axes):
+            wanted += ", or choose fewer with band= or line="
+        raise UsageError(f"ax: this figure has {counted(count, 'panel')}; give {wanted}")
+    return list(axes)
+
+
 @contextmanager
 def styled() -> Iterator[None]:
     """Draw and save inside this, so that no matplotlibrc changes the result."""
-    paper, axes = target.current()
+    paper, axes = PAPER.get(), GIVEN.get()
     # On the caller's axes, the caller's fonts hold.
     marks = {name: value for name, value in _RC.items() if name.startswith("lines.")}
     sheets: list[Any] = [marks] if axes else ["default", _RC, _PAPER_RC if paper else {}]
@@ -159,7 +185,7 @@ def flux_unit(source: Source) -> str:
 
 
 def for_paper() -> bool:
-    return target.current().paper
+    return PAPER.get()
 
 
 def advice(text: str) -> str:
@@ -175,7 +201,7 @@ def heading(figure: FigureBase, text: str, **look: Any) -> None:
 
 def footer(figure: FigureBase, text: str, **look: Any) -> None:
     """Small print under a figure, which a paper leaves out."""
-    if text and not (for_paper() or target.current().axes):
+    if text and not (for_paper() or GIVEN.get()):
         figure.supxlabel(text, **{"fontsize": 7, "color": GREY} | look)
 
 
@@ -189,7 +215,7 @@ def name_panel(ax: Axes, name: str, more: str = "") -> None:
 
 def new_figure(width: float, height: float, title: str = "") -> Figure:
     """A figure to lay out freely. `panels` and `stacked` can also draw on the caller's axes."""
-    if target.current().axes:
+    if GIVEN.get():
         raise UsageError("ax: this figure lays out its own panels; leave out ax, or choose a kind")
     figure = Figure(figsize=(width, height), layout="constrained")
     heading(figure, title)
@@ -198,7 +224,7 @@ def new_figure(width: float, height: float, title: str = "") -> Figure:
 
 def panels(count: int, across: int, title: str = "", height: float = 2.7) -> list[Axes]:
     """A figure of `count` panels, as its axes."""
-    if given := target.given_axes(count):
+    if given := given_axes(count):
         return given
     across = min(across, count)
     down = math.ceil(count / across)
@@ -210,7 +236,7 @@ def panels(count: int, across: int, title: str = "", height: float = 2.7) -> lis
 
 def stacked(count: int, width: float, height: float, title: str = "", **grid: Any) -> list[Axes]:
     """`count` panels, one above another on one x axis. `grid` goes to Figure.subplots."""
-    if given := target.given_axes(count):
+    if given := given_axes(count):
         return given
     figure = new_figure(width, height, title)
     grid.setdefault("sharex", True)
@@ -230,14 +256,14 @@ def message(ax: Axes, text: str, width: int = 50) -> None:
 
 
 def message_figure(title: str, text: str) -> Figure:
-    axes = list(target.current().axes) or stacked(1, PAGE, 2, title)
+    axes = list(GIVEN.get()) or stacked(1, PAGE, 2, title)
     message(axes[0], text, 50 if for_paper() else 90)
     return figure_of(axes)
 
 
 def shared_legend(axes: list[Axes], **options: Any) -> None:
     """A legend in each panel. A paper's panels are too small, so they share one beneath them."""
-    if len(axes) == 1 or not for_paper() or target.current().axes:
+    if len(axes) == 1 or not for_paper() or GIVEN.get():
         for ax in axes:
             legend(ax, **options)
         return

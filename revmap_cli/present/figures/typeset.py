@@ -6,10 +6,11 @@ import re
 from matplotlib import font_manager
 from matplotlib.text import Text
 
+from revmap_cli.dataset.numbers import UNEQUAL
+
 # Control characters, which style.plain spells out in the user's text.
 _OPEN, _CLOSE = "\x02", "\x03"
 _MARKED = re.compile(f"{_OPEN}(.*?){_CLOSE}")
-_UNEQUAL = re.compile(r"([-−]?\d[\d.]*) \(\+([\d.]+) −([\d.]+)\)")
 _LITERAL = str.maketrans({"$": r"\$", "\\": r"$\backslash$"})
 
 
@@ -42,7 +43,7 @@ def glyphs(family: str) -> frozenset[int]:
 def _for_print(words: str) -> str:
     for phrase, printed in _IN_PRINT.items():
         words = words.replace(phrase, printed)
-    words = _UNEQUAL.sub(lambda m: formula(f"{{{m[1]}}}^{{+{m[2]}}}_{{-{m[3]}}}"), words)
+    words = re.sub(UNEQUAL, lambda m: formula(f"{{{m[1]}}}^{{+{m[2]}}}_{{-{m[3]}}}"), words)
     parts = _MARKED.split(words)
     parts[::2] = [_SYMBOL.sub(_italic, part) for part in parts[::2]]
     return "".join(formula(part) if i % 2 else part for i, part in enumerate(parts))

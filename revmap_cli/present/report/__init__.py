@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import base64
-import json
 import math
 from collections.abc import Iterable, Iterator
 from importlib import resources
@@ -29,7 +28,8 @@ _OF_ROWS = {
 
 def _figures(found: Gathered, options: Options, dpi: int) -> Iterator[Html]:
     def shown(data: Dataset | None, kind: str, name: str = "") -> Iterator[Html]:
-        caption = f"{name}: {KINDS[kind].shows}." if name else f"{_capital(KINDS[kind].shows)}."
+        shows = KINDS[kind].shows
+        caption = f"{name}: {shows}." if name else f"{shows[0].upper()}{shows[1:]}."
         try:
             if data is None:
                 figure = draw.of_sample(found.sample, kind)
@@ -44,7 +44,7 @@ def _figures(found: Gathered, options: Options, dpi: int) -> Iterator[Html]:
         yield tag("figure", picture, tag("figcaption", caption))
 
     for kind, rows in found.others.items():
-        for name in filter(KINDS.__contains__, _OF_ROWS[kind]):
+        for name in _OF_ROWS[kind]:
             yield from shown(rows, name)
     if found.sample.count > 1:
         yield from shown(None, "overview")
@@ -60,37 +60,13 @@ def _kinds(one: Dataset) -> list[str]:
     if "bands" in held:
         found = "detected" in one.table("lags").get("verdict", ())
         kinds = ["lag" if kind == "object" else kind for kind in kinds if kind != "object" or found]
-        kinds[1:1] = [
-            "correlogram",
-            "disc",
-            *(n for n in ("timescales", "responses") if n in held & KINDS.keys()),
-            "flux-flux",
-        ]
+        slow = [name for name in ("timescales", "responses") if name in held]
+        kinds[1:1] = ["correlogram", "disc", *slow, "flux-flux"]
     if "line_widths" in held:
         velocities = one.table("line_curves").get("velocity", ())
         resolved = "lags" in held and any(map(math.isfinite, velocities))
         kinds += ["velocity", "exposures"] if resolved else ["exposures"]
     return kinds
-
-
-def _capital(text: str) -> str:
-    return text[:1].upper() + text[1:]
-
-
-def _commands(found: Gathered) -> Iterator[Html]:
-    if not found.history:
-        yield tag("p", "The input has no history: HDF5 keeps one, and CSV does not.")
-    for step in found.history:
-        used = {name: step.get(name) for name in ("version", "preset", "seed")}
-        settings = json.dumps(used | step.get("settings", {}), ensure_ascii=False, indent=1)
-        command = tag("code", str(step.get("command", step.get("tool"))))
-        yield tag("details", tag("summary", command), tag("pre", settings))
-    if found.history:
-        yield tag(
-            "p",
-            "Each reads the output of one before it. Open one for its settings.",
-            class_="aside",
-        )
 
 
 def _cited(found: Gathered) -> Iterator[Html]:
@@ -114,7 +90,7 @@ def report(
         "Figures": _figures(found, options, dpi),
         "Tables": tables.tables(found, options),
         "What was assumed": assumptions.assumed(found),
-        "Commands": _commands(found),
+        "Commands": assumptions.commands(found),
         "What to cite": _cited(found),
     }
     parts = {name: body for name, items in sections.items() if (body := join(items))}

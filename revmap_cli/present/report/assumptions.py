@@ -1,5 +1,6 @@
-"""What the stages assumed: their notes, and the columns that say which model or source was used."""
+"""What the stages assumed: their notes, their choices of model or source, and their commands."""
 
+import json
 from collections import Counter
 from collections.abc import Iterator
 
@@ -49,3 +50,16 @@ def assumed(found: Gathered) -> Iterator[Html]:
     if rows:
         yield tag("table", *rows, class_="choices")
     yield tag("p", "Every other setting is under its command, below.", class_="aside")
+
+
+def commands(found: Gathered) -> Iterator[Html]:
+    for step in found.history:
+        used = {name: step.get(name) for name in ("version", "preset", "seed")}
+        settings = json.dumps(used | step.get("settings", {}), ensure_ascii=False, indent=1)
+        command = tag("code", str(step.get("command", step.get("tool"))))
+        yield tag("details", tag("summary", command), tag("pre", settings))
+    if found.history:
+        remark = "Each reads the output of one before it. Open one for its settings."
+        yield tag("p", remark, class_="aside")
+    else:
+        yield tag("p", "The input has no history: HDF5 keeps one, and CSV does not.")

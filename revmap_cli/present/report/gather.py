@@ -24,11 +24,10 @@ def _strength(batch: Dataset) -> np.ndarray:
     best, lags = np.full(len(batch), -np.inf), batch.tables.get("lags", {})
     if "verdict" in lags:
         evidence = np.nan_to_num(lags.get("ln_bayes", 0.0))
-        owner = np.repeat(np.arange(len(batch)), batch.counts["lags"])
-        np.maximum.at(best, owner, np.where(lags["verdict"] == "detected", evidence, -np.inf))
+        detected = np.where(lags["verdict"] == "detected", evidence, -np.inf)
+        np.maximum.at(best, batch.owners("lags"), detected)
     if "verdict" in (bands := batch.tables.get("bands", {})):  # Each band counts as a little.
-        owner = np.repeat(np.arange(len(batch)), batch.counts["bands"])
-        found = np.bincount(owner, bands["verdict"] == "detected", len(batch))
+        found = np.bincount(batch.owners("bands"), bands["verdict"] == "detected", len(batch))
         best = np.fmax(best, np.where(found > 0, found, -np.inf))
     return best
 
@@ -69,18 +68,16 @@ class Gathered:
         if name in self.others:
             return self.others[name].rows
         if name in ("controls", "published") and (stack := self.others.get("components")):
-            lent = ("component", "verdict") if name == "published" else ("component",)
-            counts = stack.counts.get(name, 0)
-            return {n: np.repeat(stack.rows[n], counts) for n in lent} | stack.table(name)
+            lent = ["component", "verdict"] if name == "published" else ["component"]
+            return stack.table(name, *lent)
         objects = self.objects
         if name == "lags" and name not in objects.tables and "verdict" in objects.rows:
             table = take_rows(objects.rows, as_text(objects.rows["verdict"]) != "")
         elif name in objects.tables:
-            known = [n for n in ("redshift", "log_l5100", "true_lag") if n in objects.rows]
-            owner = np.repeat(np.arange(len(objects)), objects.counts[name])
-            if name != "lags" or objects.counts[name].max(initial=0) > 1:
-                known = [n for n in known if n != "true_lag"]  # It is the first line's.
-            table = {n: objects.rows[n][owner] for n in known} | objects.table(name)
+            lent = ["redshift", "log_l5100"]
+            if name == "lags" and objects.counts[name].max(initial=0) <= 1:
+                lent.append("true_lag")  # It is the first line's.
+            table = objects.table(name, *lent)
         else:
             return {}
         if self._line and "line" in table:

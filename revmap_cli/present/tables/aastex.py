@@ -4,6 +4,7 @@ import re
 import unicodedata
 
 from revmap_cli.dataset import Table, table_length
+from revmap_cli.dataset.numbers import UNEQUAL
 from revmap_cli.formats.output import printable
 from revmap_cli.stages.table.fields import Field, Results, lettered, printed
 
@@ -50,8 +51,7 @@ LINES = {
     **{"MgII+FeII": _MAGNESIUM + r"+\ion{Fe}{2}", "MgII": _MAGNESIUM, "HeII": r"\ion{He}{2}"},
     **{"Hdelta": r"H$\delta$", "HeI": r"\ion{He}{1}", "SiIV": r"\ion{Si}{4}"},
 }
-_NUMBER = r"([-−]?\d[\d.]*) \(\+([\d.]+) −([\d.]+)\)"
-_KNOWN = re.compile("|".join([_NUMBER, *(rf"(?<!\w){re.escape(p)}" for p in _PHRASES)]))
+_KNOWN = re.compile("|".join([UNEQUAL, *(rf"(?<!\w){re.escape(p)}" for p in _PHRASES)]))
 
 
 def _spell(letter: str) -> str:

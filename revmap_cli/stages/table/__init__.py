@@ -10,7 +10,7 @@ from revmap_cli.dataset import Dataset, Table, as_text, table_length, views
 from revmap_cli.errors import RevmapError, UsageError, flag
 from revmap_cli.stages.table.fields import Field, Results
 from revmap_cli.stages.table.lags import results
-from revmap_cli.stages.table.sheets import SHEETS, Sheet, sheet_rows
+from revmap_cli.stages.table.sheets import SHEETS, Sheet
 
 # The tables, the latest stage's first.
 NAMES: tuple[str, ...] = ("sizes", "ensemble", "masses", "bands", "lags", "widths", "telescopes")
@@ -86,7 +86,7 @@ def _columns(rows: Table, name: str, field: Field) -> Table:
 
 
 def _filled(sheet: Sheet, data: Dataset, left_out: Counter[str]) -> Results:
-    rows = sheet_rows(data, sheet)
+    rows = sheet.derive(data, data.table(sheet.source, *sheet.lent))
     fields = {n: f for n, f in sheet.fields.items() if n in rows and views.filled(rows[n])}
     if not views.unit(data, "flux"):
         fields = {n: f._replace(unit="") if f.unit == "uJy" else f for n, f in fields.items()}

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from revmap_cli.astro.lines import LINES
+from revmap_cli.astro.luminosity import number
 from revmap_cli.astro.masses import SCATTER, mass_doubt
 from revmap_cli.astro.relations import RELATIONS, Relation, get_relation
 from revmap_cli.astro.widths import KINDS, line_key
@@ -207,13 +208,6 @@ def _fitted(source: Source) -> list[dict[str, Any]]:
     return rows or ([source.meta] if source.text("lag") else [])
 
 
-def _number(values: dict[str, Any], name: str) -> float:
-    try:
-        return float(values.get(name, math.nan))
-    except ValueError:
-        return math.nan
-
-
 def _own_relation(source: Source, line: str) -> Relation:
     """The one that rm-select used, else Kaspi's; but a line with a relation of its own has that."""
     key = line_key(line)
@@ -239,13 +233,13 @@ def _row(
     text = Source(values).text
     row: dict[str, Any] = {}
     for name, field in FIELDS.items():
-        row[name] = text(name) if field.decimals is None else _number(values, name)
+        row[name] = text(name) if field.decimals is None else number(values, name)
         if field.errors:
-            row[f"{name}_minus"] = row[name] - _number(values, f"{name}_lo")
-            row[f"{name}_plus"] = _number(values, f"{name}_hi") - row[name]
+            row[f"{name}_minus"] = row[name] - number(values, f"{name}_lo")
+            row[f"{name}_plus"] = number(values, f"{name}_hi") - row[name]
     # The plain ew column describes the object's own line only.
     if math.isnan(row["ew"]) or row["line"] != source.text("line"):
-        row["ew"] = _number(values, f"ew_{line_key(row['line']).lower()}")
+        row["ew"] = number(values, f"ew_{line_key(row['line']).lower()}")
     if not binned:  # Those of a whole line are its window's.
         row["velocity_min"] = row["velocity_max"] = math.nan
     relation = relation or _own_relation(source, row["line"])

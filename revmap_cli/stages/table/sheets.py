@@ -29,7 +29,8 @@ class Sheet(NamedTuple):
     """`source` is the dataset's table, and `maker` the tool that writes it.
 
     A field that is empty in every row is left out. `having` is a column that a row must have.
-    `derive` makes the sheet's rows from the dataset and that table.
+    `derive` makes the sheet's rows from the dataset and that table, beside the `lent` columns of
+    each row's parent.
     """
 
     source: str
@@ -42,6 +43,7 @@ class Sheet(NamedTuple):
     marks: Callable[[Table], Iterable[Mark]] = lambda table: ()
     derive: Callable[[Dataset, Table], Table] = lambda data, table: table
     stub: int = 0
+    lent: tuple[str, ...] = ("reference_band", "redshift", "log_l5100")
 
 
 def _common(*names: str) -> dict[str, Field]:
@@ -61,8 +63,6 @@ _FRAME = {
 }
 _WAVELENGTH = {"wavelength": Field(r"$\lambda$", "Observed wavelength", "Angstrom", 0)}
 _KEPT = ("wavelength", "n_epochs", "cadence", "mean_flux", "f_var", "f_var_err")
-_OF_OBJECT = (*_FRAME, "log_l5100")
-_OF_COMPONENT = ("lag_campaign", "lag_campaign_lo", "lag_campaign_hi", "verdict")
 
 
 def _of_few(data: Dataset, say: Callable[[Source], str]) -> Iterator[str]:
@@ -421,6 +421,7 @@ SHEETS = {
         },
         ("component", "reference", "line", "scale_campaign", "verdict"),
         lambda data, table: ("Errors are statistical only.", INTERVALS, ONLY_DETECTED),
+        lent=("lag_campaign", "lag_campaign_lo", "lag_campaign_hi", "verdict"),
     ),
     "masses": Sheet(
         "masses",
@@ -470,13 +471,3 @@ SHEETS = {
         _scale_notes,
     ),
 }
-
-
-def sheet_rows(data: Dataset, sheet: Sheet) -> Table:
-    """The sheet's table, beside the columns of each row's object that the table lacks."""
-    table = data.table(sheet.source)
-    if sheet.source != data.kind:
-        lent = _OF_COMPONENT if data.kind == "components" else sheet.fields.keys() & _OF_OBJECT
-        counts = data.counts[sheet.source]
-        table = {n: np.repeat(data.rows[n], counts) for n in lent if n in data.rows} | table
-    return sheet.derive(data, table)
