@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from revmap_cli.errors import UsageError, flag
+from revmap_cli.numerics import OUTLIER_SIGMA
+from revmap_cli.readers.surveys.record import GROUP_RADIUS
 from revmap_cli.readers.surveys.registry import SURVEYS
 from revmap_cli.settings.options import Settings, option, switch
 
@@ -83,7 +85,7 @@ class CleanSettings(Settings):
         hint="inf turns the cut off",
     )
     outlier_sigma: float = option(
-        6.0,
+        OUTLIER_SIGMA,
         "N",
         "Remove epochs that lie more than N sigma from what their neighbours predict.",
         least=2,
@@ -98,7 +100,11 @@ class CleanSettings(Settings):
         None, "FILE", "Write the removed epochs, with reasons, to FILE as CSV.", file="output"
     )
     group_radius: float = option(
-        1.5, "ARCSEC", "Join a survey's ids that lie this close on the sky.", least=0, most=600
+        GROUP_RADIUS,
+        "ARCSEC",
+        "Join a survey's ids that lie this close on the sky.",
+        least=0,
+        most=600,
     )
     prefix_bands: bool = switch("Name bands like ztf_g, even if there is only one survey.")
     delimiter: str | None = option(

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from revmap_cli.astro.lines import Feature
 from revmap_cli.errors import UsageError, flag
+from revmap_cli.numerics import CAMPAIGN_LENGTH
 from revmap_cli.settings import shared
 from revmap_cli.settings.options import Settings, option, switch
 
@@ -63,7 +64,7 @@ class StackSettings(Settings):
         default=True,
     )
     campaign_length: float = option(
-        1000.0,
+        CAMPAIGN_LENGTH,
         "DAYS",
         "The length, in rest-frame days, of the spectroscopic campaign whose lag is given. A "
         "shorter one sees less of a response's tail. The default is about SDSS-RM's.",

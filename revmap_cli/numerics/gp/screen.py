@@ -10,7 +10,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-THRESHOLD = 6.0  # sigma
+from revmap_cli.numerics import OUTLIER_SIGMA
+
 MIN_EPOCHS = 8
 
 _SUSPECT = 3.5  # sigma from the running median
@@ -37,7 +38,7 @@ def find_outliers(
     flux: np.ndarray,
     error: np.ndarray,
     counts: np.ndarray | None = None,
-    threshold: float = THRESHOLD,
+    threshold: float = OUTLIER_SIGMA,
 ) -> np.ndarray:
     """A mask of outliers. The arrays hold curves end to end, each sorted, of lengths `counts`."""
     counts = np.array([len(time)]) if counts is None else counts

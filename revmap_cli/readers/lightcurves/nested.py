@@ -231,7 +231,7 @@ def unfold(table: RawTable, time: str = "", wanted: str = "") -> RawTable:
     titles = ", ".join(curve.title for curve in chosen if len(curve.title) > 1)
     result = replace(
         table,
-        format=f"nested {table.format}{', ' * bool(titles)}{titles}",
+        format=f"nested {table.format}, {titles}" if titles else f"nested {table.format}",
         columns=columns,
         length=len(row),
         lines=table.row_numbers()[row],

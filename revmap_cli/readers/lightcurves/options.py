@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from revmap_cli.readers.surveys.record import GROUP_RADIUS
 from revmap_cli.readers.tables import TextOptions
 
 
@@ -15,6 +16,6 @@ class ReadOptions:
     units: dict[str, str] = field(default_factory=dict)
     flux_kind: str | None = None
     date_order: str | None = None
-    group_radius: float = 1.5  # arcsec
+    group_radius: float = GROUP_RADIUS
     prefix_bands: bool = False
     text: TextOptions = field(default_factory=TextOptions)

@@ -14,6 +14,9 @@ if TYPE_CHECKING:
     from revmap_cli.readers.epochs import Epochs
     from revmap_cli.readers.tables import RawTable
 
+# Ids of one survey that lie this many arcseconds apart, or less, are one source.
+GROUP_RADIUS = 1.5
+
 
 class Series(NamedTuple):
     """The columns of one band of a wide table, or of all bands of a long one."""

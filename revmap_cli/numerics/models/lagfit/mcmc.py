@@ -23,7 +23,7 @@ class _Target:
         self.shares = [transfer.share for transfer in line.transfers]
         every = range(len(line.scan.prior.mean))
         self.free = [k for k in every if not (k == FRACTION and line.scan.model.pure_line)]
-        self.names = ["lag"] + ["width_share"] * (len(self.shares) > 1)
+        self.names = ["lag", "width_share"] if len(self.shares) > 1 else ["lag"]
         self.names += [PARAMETERS[k] for k in self.free]
 
     def start(self, rng: np.random.Generator) -> np.ndarray:
@@ -37,7 +37,7 @@ class _Target:
         share = response.width / max(abs(lag[0]), 1e-3)
         share = 0.9 * np.clip(share, min(self.shares), max(self.shares))
         share += 0.1 * rng.uniform(min(self.shares), max(self.shares))
-        widths = [share] * (len(self.shares) > 1)
+        widths = [share] if len(self.shares) > 1 else []
         return np.concatenate([self.prior.to_axis(lag), widths, point[self.free]])
 
     def unpack(self, vector: np.ndarray) -> tuple[float, Transfer, np.ndarray, float]:

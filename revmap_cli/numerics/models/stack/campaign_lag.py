@@ -13,9 +13,10 @@ import functools
 
 import numpy as np
 
+from revmap_cli.numerics import CAMPAIGN_LENGTH
+
 from revmap_cli.numerics.lags.correlation import find_peak
 
-BASELINE = 1000.0  # about that of SDSS-RM
 DAMPING, BLUR = 300.0, 4.0
 SHORTEST = 0.1  # a prompt part beside a very late one can put the centroid just before zero
 # Finest where a prompt echo peaks.
@@ -35,7 +36,7 @@ def _table(width: float, baseline: float) -> np.ndarray:
     return cross.real @ np.cos(turns) - cross.imag @ np.sin(turns)
 
 
-def correlations(means: np.ndarray, width: float, baseline: float = BASELINE) -> np.ndarray:
+def correlations(means: np.ndarray, width: float, baseline: float = CAMPAIGN_LENGTH) -> np.ndarray:
     """C [response, lag] for gamma distributions of these means, whose rms is `width` times that."""
     position = np.interp(np.log(means), _LN_MEANS, np.arange(len(_LN_MEANS)) * (1 - 1e-9))
     index, table = position.astype(int), _table(width, baseline)
