@@ -6,7 +6,6 @@ A table is a dict of equally long 1-d arrays: float (missing is NaN), integer, o
 
 from __future__ import annotations
 
-import hashlib
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -146,6 +145,8 @@ class Source:
 
     def rng(self, seed: int, purpose: str) -> np.random.Generator:
         """Random numbers that depend on this object's id, not on its place in a file."""
+        import hashlib  # It loads OpenSSL, which most runs do not need.
+
         digest = hashlib.sha256(f"{seed}\0{purpose}\0{self.id}".encode()).digest()
         return np.random.default_rng(int.from_bytes(digest[:16], "little"))
 

@@ -1,7 +1,7 @@
 """The options of rm-forecast."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 from revmap_cli.errors import UsageError, flag
@@ -65,7 +65,7 @@ class ForecastSettings(Settings):
     @classmethod
     def options(cls) -> list[Option]:
         theirs = {each.field: each for each in LagSettings.options()}
-        return super().options() + [replace(theirs[n], **own) for n, own in _OF_THE_FIT.items()]
+        return super().options() + [theirs[n]._replace(**own) for n, own in _OF_THE_FIT.items()]
 
     @classmethod
     def of(cls, preset: str | None = None, seed: int = 0, **given: Any) -> Self:

@@ -16,9 +16,9 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from types import NoneType
-from typing import Any, ClassVar, Literal, Self, get_args, get_origin
+from typing import Any, ClassVar, Literal, NamedTuple, Self, get_args, get_origin
 
 from revmap_cli.errors import UsageError, flag
 from revmap_cli.settings.presets import PRESETS
@@ -26,8 +26,7 @@ from revmap_cli.settings.presets import PRESETS
 Form = Literal["switch", "one", "range", "list", "repeated"]
 
 
-@dataclass(frozen=True)
-class Option:
+class Option(NamedTuple):
     """One option. Its checks pass over a value that is None or "".
 
     Attributes:
@@ -187,9 +186,9 @@ def _found(cls: Any) -> tuple[Option, ...]:
                 for name, tools in PRESETS.items()
                 if field.name in tools.get(cls.TOOL, ())
             )
-            known = {"field": field.name, "form": form, "kind": kind, "presets": presets}
+            known: Any = {"field": field.name, "form": form, "kind": kind, "presets": presets}
             name = stated.name or field.name
-            options.append(replace(stated, default=field.default, name=name, **known))
+            options.append(stated._replace(default=field.default, name=name, **known))
     return tuple(options)
 
 

@@ -8,7 +8,6 @@ from functools import partial
 from itertools import pairwise
 from typing import Any, TypeVar
 
-from revmap_cli.astro.redshifts import as_velocity
 from revmap_cli.errors import UsageError, flag
 from revmap_cli.settings.options import Option, Settings, option, switch
 from revmap_cli.settings.presets import PRESETS
@@ -102,6 +101,8 @@ def check_relation(name: str) -> None:
 
 
 def check_redshift(redshift: float) -> None:
+    from revmap_cli.astro.redshifts import as_velocity
+
     if doubt := as_velocity(redshift):
         raise UsageError(f"{flag('redshift')}: {doubt}")
     if not 0 <= redshift <= 10:

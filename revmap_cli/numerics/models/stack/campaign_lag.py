@@ -14,7 +14,6 @@ import functools
 import numpy as np
 
 from revmap_cli.numerics import CAMPAIGN_LENGTH
-
 from revmap_cli.numerics.lags.correlation import find_peak
 
 DAMPING, BLUR = 300.0, 4.0
