@@ -39,6 +39,8 @@ _LEADING = {
         *("sigma", "prior_share", "n"),
     ),
 }
+# A terminal with no room for one of these prints it under its row.
+NEVER_DROPPED = ("verdict", "lag", "lag_median", "false_alarm", "log_mbh")
 _MOST_ROWS = 10
 
 

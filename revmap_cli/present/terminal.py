@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import shutil
 import textwrap
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import IO
@@ -26,7 +26,7 @@ _STRUCTURE = ("sf_model", "sf_amplitude", "sf_gamma", "sf_tau")
 _VITAL = (
     *("object_id", "component", "band", "telescope", "line", "velocity", "verdict", "lag_status"),
     *("tie", "lag_centroid", "lag_campaign", "lag", "dust_lag", "scale", "false_alarm"),
-    *("echo_share", "log_mbh", "lag_median", "chi2/dof"),
+    *("echo_share", "lag_median", "log_mbh", "chi2/dof"),
 )
 # A tool's main result, which is shown before the objects if they are few.
 _RESULTS = ("masses", "bands", "line_widths", "telescopes")
@@ -161,9 +161,12 @@ def _table_lines(
     useful = [n for n in survey.widths if asked or n in survey.filled or not survey.filled]
     reasons = [name for name in useful if _is_reason(name)]
     shown = [name for name in useful if name not in reasons]
+    under: list[str] = []
     if not asked:
-        shown = _choose(survey, shown, _preferred(table, survey), room)
-    hidden = len(useful) - len(shown) - len(reasons)
+        shown = _choose(survey, shown, preferred := _preferred(table, survey), room)
+        left_out = (set(preferred) & set(useful)) - set(shown)
+        under = [name for name in views.NEVER_DROPPED if name in left_out]
+    hidden = len(useful) - len(shown) - len(under) - len(reasons)
     if not shown or survey.room_for(shown + reasons) <= room:
         shown, reasons = asked or shown + reasons, []
 
@@ -180,22 +183,31 @@ def _table_lines(
             yield line([_unit(n) for n in shown])
         last = ""
         for part in parts():
-            for cells in zip(*(_spelled(part, n) for n in shown + reasons), strict=True):
+            spelled = {name: _spelled(part, name) for name in shown + under + reasons}
+            for cells in zip(*spelled.values(), strict=True):
+                row = dict(zip(spelled, cells, strict=True))
                 yield line(cells)
-                why = "; ".join(dict.fromkeys(c for c in cells[len(shown) :] if c != "-"))
+                yield from under_row({name: row[name] for name in under}, room)
+                why = "; ".join(dict.fromkeys(row[name] for name in reasons if row[name] != "-"))
                 if why and why == last and len(why) > room - len(INDENT):
                     yield f"{INDENT}(as above)"
                 else:
                     yield from _wrapped(why, room, INDENT)
                 last = why
 
-    return lines(), shown, hidden
+    return lines(), shown + under, hidden
 
 
 def _wrapped(text: str, room: int, indent: str = "") -> list[str]:
     return textwrap.wrap(
         text, max(room, 20), initial_indent=indent, subsequent_indent=indent, break_on_hyphens=False
     )
+
+
+def under_row(cells: Mapping[str, str], room: int) -> list[str]:
+    """The cells of a row that have no room in it, by name."""
+    said = (f"{name}: {cell}" for name, cell in cells.items() if cell != "-")
+    return _wrapped("; ".join(said), room, INDENT)
 
 
 def _with_each_line(block: Dataset) -> Table:

@@ -5,7 +5,9 @@ import pytest
 
 from revmap_cli.dataset import Dataset, Source, table_from_rows
 from revmap_cli.formats.spool import Spool
+from revmap_cli.present.tables import as_text
 from revmap_cli.present.terminal import write_terminal
+from revmap_cli.stages.table import results
 from tests.present.test_campaign import resolved
 from tests.results_support import campaign, stack
 
@@ -57,6 +59,21 @@ def test_80_columns_hold_one_objects_false_alarm_median_and_misfit(show):
     )
     assert "61/58" in show(list(resolved()), width=100)[3]
     assert shown[4].split()[:2] == ["Hbeta_v1", "-2000"] and "The mass is" in " ".join(shown)
+
+
+@pytest.mark.parametrize("name", ["a", "1237663784734294016", "x" * 50])
+def test_80_columns_drop_no_verdict_false_alarm_median_or_mass(show, monkeypatch, name):
+    sources = [fitted(name + end, LINES[:1]) for end in "12"]
+    more = {"lag_median": 77.0, "lag_median_lo": 66.0, "lag_median_hi": 99.0, "false_alarm": 0.004}
+    for source in sources:
+        source.tables["lags"] |= table_from_rows([more])
+    monkeypatch.setenv("COLUMNS", "80")
+    table = as_text(results([Dataset.from_sources(sources)]))
+    for text in ("\n".join(show(sources)), table):
+        rows = text.rpartition("\n\n")[0]
+        assert all(column in rows for column in ("lag_median", "false_alarm", "log_mbh"))
+        cells = ("+19 -11", "77 +22 -11", "0.0040", "8.12", "detected")
+        assert {rows.count(cell) for cell in cells} == {2}
 
 
 def test_a_mass_is_shown_only_for_a_detected_lag(show):

@@ -4,8 +4,10 @@ import shutil
 import textwrap
 
 from revmap_cli.dataset import table_length
+from revmap_cli.dataset.views import NEVER_DROPPED
 from revmap_cli.formats.csv_cells import header_line, scalar_cells
 from revmap_cli.formats.output import printable
+from revmap_cli.present.terminal import under_row
 from revmap_cli.stages.table.fields import Results, lettered, printed
 
 _ROWS_AT_ONCE = 50_000
@@ -36,6 +38,7 @@ def _cell(found: Results, name: str, row: int) -> str:
 def as_text(found: Results) -> str:
     found, room = found.to_print(), shutil.get_terminal_size().columns
     columns: dict[str, list[str]] = {}
+    under: dict[str, list[str]] = {}
     left, letters = room + 2, lettered(found.marks)
     for name in dict.fromkeys((*found.vital, *found.shown)):
         field = found.fields[name]
@@ -49,12 +52,19 @@ def as_text(found: Results) -> str:
         if len(columns) < 3 or width + 2 <= left:
             pad = str.ljust if field.decimals is None else str.rjust
             columns[name], left = [pad(cell, width) for cell in column], left - width - 2
+        elif name in NEVER_DROPPED and name in found.vital:
+            under[name] = cells
     if not {"chi2", "dof"} <= columns.keys():  # Either says nothing without the other.
         columns = {name: cells for name, cells in columns.items() if name not in ("chi2", "dof")}
     order = [name for name in found.fields if name in columns]
-    lines = ["  ".join(row).rstrip() for row in zip(*(columns[n] for n in order), strict=True)]
-
-    notes = [f"{n}: {found.fields[n].meaning}." for n in order if found.fields[n].unit == "d"]
+    lines = []
+    for row, across in enumerate(zip(*(columns[name] for name in order), strict=True), -2):
+        lines.append("  ".join(across).rstrip())
+        if row >= 0:  # past the names and the units
+            lines += under_row({name: cells[row] for name, cells in under.items()}, room)
+    columns |= under
+    timed = (name for name, field in found.fields.items() if name in columns and field.unit == "d")
+    notes = [f"{name}: {found.fields[name].meaning}." for name in timed]
     letters = {mark.note: letters[mark.note] for mark in found.marks if mark.column in columns}
     notes += [*found.notes, *(f"({letter}) {note}" for note, letter in letters.items())]
     if any("*" in cell for cell in columns.get("log_mbh", ())):

@@ -64,7 +64,7 @@ FIELDS = {
 }
 _VITAL = (
     *("object_id", "line", "verdict", "method", "velocity", "lag"),
-    *("false_alarm", "log_mbh", "lag_median", "chi2", "dof", "sigma_line", "virial_product"),
+    *("false_alarm", "lag_median", "log_mbh", "chi2", "dof", "sigma_line", "virial_product"),
     *("fwhm", "r_blr"),
 )
 _OF_BINS = (
