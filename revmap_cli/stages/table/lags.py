@@ -17,7 +17,7 @@ from revmap_cli.dataset.findings import is_bin, line_lag, line_name, telescopes,
 from revmap_cli.dataset.source import rows_of, take_rows
 from revmap_cli.dataset.views import filled
 from revmap_cli.errors import RevmapError, UsageError
-from revmap_cli.numerics.lags.line_verdict import MOST_FALSE_ALARM
+from revmap_cli.numerics.lags.line_verdict import MOST_FALSE_ALARM, PURE_LINE
 from revmap_cli.stages.table.fields import (
     CHANCE,
     ERRORS,
@@ -147,8 +147,11 @@ def _lag_notes(methods: list[str], shown: list[str]) -> Iterator[str]:
     if "velocity_min" in shown:
         yield "A row with no velocities is for the whole line."
     if "false_alarm" in shown:
-        limit = f"a false-alarm probability of at most {MOST_FALSE_ALARM:g}"
-        yield f"A detection needs {limit}, and has to beat every rival to an echo too."
+        yield (
+            f"A detection needs a false-alarm probability of at most {MOST_FALSE_ALARM:g} "
+            f"({PURE_LINE.false_alarm:g} where a model is fitted to a pure line), and has to beat "
+            "every rival to an echo too."
+        )
 
 
 def _marks(table: Table) -> list[Mark]:
