@@ -45,6 +45,8 @@ _PRIORS = {
     "slope": Parameter(mean=0.0, sigma=0.5, reach=0.3),
     # ln(q / (1 - q)). Most lines are expected to echo, but a third would be no great surprise.
     "echo_share": Parameter(mean=2.0, sigma=1.5, reach=1.0),
+    # ln odds that a broad band with no echo has a line that varies by itself, and not none.
+    "unrelated": Parameter(mean=0.0, sigma=1.5, reach=1.0),
     "response": Parameter(mean=0.0, sigma=0.3, reach=0.5),
     "shared": Parameter(mean=0.0, sigma=1.0, reach=1.5),
     # These two widths cover only the model's own errors.
@@ -56,7 +58,7 @@ _PRIORS = {
 }
 HYPER = tuple(_PRIORS)
 HYPERPRIOR = Prior.of(_PRIORS.values())
-_SCATTER, _SLOPE, _SHARE, _SHIFTS = map(HYPER.index, ("scatter", "slope", "echo_share", "response"))
+_SCATTER, _SLOPE, _SHARE, _UNRELATED, _SHIFTS = range(5)
 # Either the two bands' continua agree in time, or the disc delays and smooths one of them, and
 # trail and blur have this wider prior. The evidence weighs the two.
 _WITH_DISC = np.where(np.isin(HYPER, ("trail", "blur")), 2.0, HYPERPRIOR.sigma)
@@ -122,11 +124,13 @@ def ln_terms(
     terms, slopes = moments.shift_terms(shift)
     slopes[:, 0] *= 1 + shift[:, :1]
     gradient = np.zeros((len(hyper), len(members.x), len(HYPER)))
-    rivals = terms @ members.null.transpose(1, 2, 0)  # (2, m, objects)
+    ln_rivals = -np.logaddexp(0, np.multiply.outer([1, -1], hyper[:, [_UNRELATED]]))
+    rivals = terms @ members.null.transpose(1, 2, 0) + ln_rivals  # (2, m, objects)
     value = np.logaddexp(*rivals)
-    null = np.einsum("rmo,orw->mow", np.exp(rivals - value), members.null)
-    gradient[..., _SHIFTS:] = null @ slopes.transpose(0, 2, 1)
-    value -= math.log(2)
+    weight = np.exp(rivals - value)
+    null = weight.transpose(2, 1, 0) @ members.null
+    gradient[..., _SHIFTS:] = null.transpose(1, 0, 2) @ slopes.transpose(0, 2, 1)
+    gradient[..., _UNRELATED] = weight[1] - np.exp(ln_rivals[1])
     if sign is not None:
         nodes = members.nodes[:, sign].astype(float)
         variance = np.exp(2 * hyper[:, [_SCATTER]]) + LEAST_SCATTER**2
