@@ -105,7 +105,15 @@ class Family:
 
     def median(self, lag: float) -> np.ndarray:
         """Each member's median delay over that of its core's mean, for a core at this `lag`."""
-        lag = max(abs(lag), 1e-3)
+        if any(core.days for core, _ in self.members):
+            return self._median_at(max(abs(lag), 1e-3))
+        return self._median_at_any_lag
+
+    @cached_property
+    def _median_at_any_lag(self) -> np.ndarray:
+        return self._median_at(100.0)
+
+    def _median_at(self, lag: float) -> np.ndarray:
         edges = self.histograms(np.array([lag]))[0]
         delays = np.unique(edges)
         arrived = self.mixing @ np.array([np.interp(delays, part, SHARES) for part in edges])
@@ -152,10 +160,12 @@ class Delays:
 
     def _quantiles(self, ratio: np.ndarray) -> np.ndarray:
         """Of the core's delay times a `ratio`, [member, equally likely value]."""
-        node, member = np.nonzero(self.weight > 1e-7)
-        delays = self.posterior.lag[node, None] * ratio[member]
-        values, index = np.unique(delays, return_inverse=True)
-        weight = np.bincount(index.ravel(), np.repeat(self.weight[node, member], ratio.shape[1]))
+        ratios = np.unique(ratio)  # many members share theirs
+        weights = self.weight @ (ratio[..., None] == ratios).mean(1)
+        node, kind = np.nonzero(weights > 1e-7)
+        delays = self.posterior.lag[node] * ratios[kind]
+        order = np.argsort(delays)
+        values, weight = delays[order], weights[node, kind][order]
         return np.interp(REPORTED, (np.cumsum(weight) - weight / 2) / weight.sum(), values)
 
     @property

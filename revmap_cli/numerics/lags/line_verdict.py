@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -94,7 +95,7 @@ class LagPosterior:
         gain[ahead] = new - ln_sum(new) - np.log(old[ahead])
         return gain
 
-    @property
+    @cached_property
     def estimate(self) -> Estimate:
         return Estimate(*self.prior.to_lag(np.array(estimate(self.axis, self.density))))
 

@@ -33,6 +33,7 @@ from revmap_cli.numerics.progress import Steps
 _LABEL = "scanning lags"
 _MAX_NODES = 300
 _TOLERANCE = 0.15  # in ln L, between nodes
+_RIVAL_TOLERANCE = 0.05  # in ln L; a rival's error is shared by every node
 _BROAD = 0.4  # a response's rms width over its lag
 _OUTLIER_ROUNDS = 5
 # Signal over noise, in variance, beyond which rounding reaches the likelihood.
@@ -89,7 +90,7 @@ class LagScan:
             start = self.null.mode.copy()
             start[:, GAIN] *= 1 + start[:, FRACTION]  # so that s stays as it is
             nodes.append(model.unrelated(unrelated))
-            fits.append(self._fit(nodes[1], start, model.tolerance))
+            fits.append(self._fit(nodes[1], start))
         self.without_echo, ln_evidence = fits, np.concatenate([fit.ln_evidence for fit in fits])
         self.ln_no_echo = float(ln_sum(ln_evidence) - np.log(len(fits)))
         likelier = ln_evidence.argmax()
@@ -112,12 +113,12 @@ class LagScan:
     def _give_up(self, nodes: np.ndarray) -> None:
         self.converged = False
 
-    def _fit(self, node: Any, start: np.ndarray, tolerance: float = 0.02) -> Peak:
+    def _fit(self, node: Any, start: np.ndarray) -> Peak:
         peak = marginalise(
             lambda point, _: self.model.slope(point, node),
             start,
             self.prior,
-            tolerance,
+            _RIVAL_TOLERANCE,
             unfinished=self._give_up,
         )
         if not np.isfinite(peak.ln_evidence[0]):
@@ -166,6 +167,9 @@ class LagScan:
         parts: list[Profile] = []
         for part in self.model.batches(len(lag)):
             guide = near or (parts[-1] if parts else None)
+            if near is None and len(parts) > 1 and len(parts[-1].lag) == 1:
+                # One lag at a time, so the last two show where the next will peak.
+                guide = parts[-1]._replace(mode=2 * parts[-1].mode - parts[-2].mode)
             parts.append(self._evaluate(lag[part], transfer, guide))
             steps.advance(len(lag[part]))
         return _join(parts)
