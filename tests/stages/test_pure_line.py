@@ -72,6 +72,13 @@ def test_misstated_errors_do_not_move_the_lag(echo, factor):
     assert found["lag_median"] == pytest.approx(echo.median, rel=0.15)
 
 
+def test_a_nights_exposures_may_agree_far_better_than_the_nights_do(echo):
+    time, flux, error = (np.repeat(column, 2) for column in echo.line)
+    line = time + np.tile([0, 0.01], 80), flux + np.tile([0, 1e-3], 80), error / 10
+    found = fitted(pair(echo.continuum, line))[0]
+    assert found["verdict"] == "detected" and found["dof"] < 80
+
+
 def test_a_narrow_echo_at_a_long_lag_is_detected():
     rng, time = np.random.default_rng(6), np.arange(0, 400, 2.0)
     driver = np.zeros(500)

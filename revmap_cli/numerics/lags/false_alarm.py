@@ -18,7 +18,7 @@ from revmap_cli.numerics.lags.posterior import ln_sum
 LEAST_FALSE_ALARM = 1e-3
 # Each batch of simulations is run only if the probability so far lies in its range. The later ones
 # keep a verdict near the threshold from depending on the seed.
-_BATCHES = {100: (0, math.inf), 500: (1e-5, 0.15), 2400: (0.006, 0.045)}
+_BATCHES = {100: (0, math.inf), 500: (2e-4, 0.15), 2400: (0.006, 0.045)}
 # Beyond this share of the simulations, kept within these counts, a count would be too noisy.
 _COUNTED_SHARE, _COUNTED = 0.025, (5, 20)
 

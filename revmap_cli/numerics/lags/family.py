@@ -36,13 +36,15 @@ class Tail(NamedTuple):
 # From a thin ring seen face on to a thick disc. Each width is the rms over the mean.
 CORES = {
     Transfer("tophat", 0.05): 0.05,
-    Transfer("tophat", 0.2): 0.08,
-    Transfer("tophat", 0.33): 0.1,
-    Transfer("tophat", 0.45): 0.11,
-    Transfer("tophat", 0.577): 0.14,
-    Transfer("lognormal", 0.42): 0.18,
-    Transfer("sawtooth", 0.62): 0.17,
-    Transfer("lognormal", 0.8): 0.17,
+    Transfer("tophat", 0.2): 0.07,
+    Transfer("tophat", 0.33): 0.09,
+    Transfer("tophat", 0.45): 0.1,
+    Transfer("tophat", 0.577): 0.12,
+    Transfer("sawtooth", 0.62): 0.13,
+    Transfer("lognormal", 0.33): 0.1,
+    Transfer("lognormal", 0.48): 0.12,
+    Transfer("lognormal", 0.63): 0.11,
+    Transfer("lognormal", 0.8): 0.11,
 }
 NO_TAIL = Tail(0.0, 1.0, 0.7)
 TAILS = (Tail(0.15, 3, 0.07), Tail(0.33, 3, 0.07), Tail(0.15, 6, 0.07), Tail(0.33, 6, 0.09))

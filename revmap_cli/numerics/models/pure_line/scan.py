@@ -18,7 +18,8 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.special import log_ndtr
 
-from revmap_cli.numerics.curves.lightcurve import LightCurve
+from revmap_cli.numerics.curves.lightcurve import LightCurve, bin_nightly
+from revmap_cli.numerics.curves.visits import BETWEEN_NIGHTS, visit_cadence
 from revmap_cli.numerics.gp.celerite import Semiseparable
 from revmap_cli.numerics.gp.dense import trend_basis
 from revmap_cli.numerics.gp.likelihood import Likelihood
@@ -59,8 +60,7 @@ _MOST_NODES = 200
 _MOST_KEPT = 1000
 # Simulated lines are taken in blocks of about this many fluxes, which bounds the memory.
 _BLOCK = 150_000
-
-
+# The loads, on the continuum and on the line, of a mode that only the line has.
 _LINE_ONLY = np.array([[0.0], [1.0]])
 
 
@@ -106,6 +106,9 @@ class LineFit:
 
     def __init__(self, driver: Driver, line: LightCurve, rival: Rival | None = None) -> None:
         if rival is None:
+            # A night's exposures share errors, which would pass for the line's own variability.
+            if visit_cadence(line.time) > 2 * BETWEEN_NIGHTS:
+                line = bin_nightly(line)
             trends = trend_basis(line.time, driver.trend)
             if np.count_nonzero(shared := driver.shared_errors(line.time)) >= _FEWEST_PAIRED:
                 trends = np.column_stack([trends, shared / np.linalg.norm(shared)])
@@ -128,26 +131,27 @@ class LineFit:
         driver, fading = self.driver, _FADING * max(abs(lag), 0.1 * self.driver.cadence)
         gain = self.rival.rms / driver.echo_rms(lag, self.line.time)
         modes = driver.modes.with_echo(fading, gain)
-        kinds = [driver.modes.smoothed(k * fading).scaled(share * gain**2) for share, k in _UNSEEN]
+        if error is None:
+            unseen = (driver.modes.smoothed(k * fading).scaled(f * gain**2) for f, k in _UNSEEN)
+            kinds, error = [*unseen, self._drift], self.line.error
+        else:
+            kinds = [self._drift.scaled(0)]
         # A line that leads is one that follows, with time reversed.
         sign, known = math.copysign(1, lag), len(driver.curve.time)
         time = np.append(sign * driver.curve.time, sign * self.line.time - abs(lag) + fading)
         order = np.argsort(time, kind="stable")
         band, rows = (order >= known).astype(int), np.argsort(order)[known:]
-        noise = (
-            np.append(driver.curve.error, self.line.error if error is None else error)[order] ** 2
-        )
+        noise = np.append(driver.curve.error, error)[order] ** 2
         time, trends, found = time[order], self._trends[order], []
-        for kind in (*kinds, self._drift) if error is None else (self._drift.scaled(0),):
+        for kind in kinds:
             both = modes._replace(
                 rates=np.append(modes.rates, kind.rates),
                 left=np.hstack([modes.left, _LINE_ONLY * kind.left]),
                 right=np.hstack([modes.right, _LINE_ONLY * kind.right]),
             )
             fit = Likelihood(Semiseparable.of(both, time, band, noise), trends, np.zeros(len(time)))
-            found.append(
-                Conditional(fit, rows, len(time), volume_of(fit) - volume_of(driver.alone))
-            )
+            volume = volume_of(fit) - volume_of(driver.alone)
+            found.append(Conditional(fit, rows, len(time), volume))
         return gain, found
 
     def _at_anchor(
