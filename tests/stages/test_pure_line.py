@@ -43,7 +43,8 @@ def test_unrelated_curves_are_not_detected(name, options):
 
 def test_after_a_flare_the_interval_allows_for_the_shape():
     (source,) = case("flare_line", lag_range=(1, 60))
-    assert source.number("lag_lo") < 13.6 < source.number("lag_hi") < 1.6 * source.number("lag_lo")
+    assert source.number("lag_median") == pytest.approx(13.6, abs=0.9)  # the ICCF's centroid
+    assert 1.15 < source.number("lag_hi") / source.number("lag_lo") < 1.6
 
 
 def test_a_tail_lengthens_the_mean_and_the_median_sets_the_size():

@@ -48,8 +48,11 @@ CORES = {
 }
 NO_TAIL = Tail(0.0, 1.0, 0.7)
 TAILS = (Tail(0.15, 3, 0.07), Tail(0.33, 3, 0.07), Tail(0.15, 6, 0.07), Tail(0.33, 6, 0.09))
-# Each tail stands for those near it, which add these multiples of what it adds to the mean.
-_NEAR_TAILS = np.geomspace(0.7, 1.4, 5)
+# Each member stands for the responses near it. Over these equally likely deviates, what its tail
+# adds to the mean has this rms, in ln. If the data chose its core, the mean and the median may
+# be off too, by these multiples of the core's relative width.
+_NEAR = np.linspace(-1.4, 1.4, 5)
+_TAIL_RMS, _MEAN_RMS, _MEDIAN_RMS = 0.25, 0.12, 0.06
 _TAIL_SHAPE = Transfer("lognormal", 0.4)
 
 
@@ -154,11 +157,15 @@ class Delays:
         mass = posterior.density * cell_widths(posterior.axis)
         # [lag, member], with a sum of 1.
         self.weight = mass[:, None] * np.exp(ln_weight - ln_sum(ln_weight)[:, None]) / mass.sum()
-        self._mean = 1 + np.outer(family.mean - 1, _NEAR_TAILS)
+        chosen = ln_like is not None and family is UNKNOWN_SHAPE
+        self._off = np.outer([core.share if chosen else 0 for core, _ in family.members], _NEAR)
+        self._mean = 1 + np.outer(family.mean - 1, np.exp(_TAIL_RMS * _NEAR))
+        self._mean *= np.exp(_MEAN_RMS * self._off)
 
     @cached_property
     def _median(self) -> np.ndarray:
-        return self.family.median(self.posterior.estimate.median)
+        ratio = self.family.median(self.posterior.estimate.median)
+        return ratio[:, None] * np.exp(_MEDIAN_RMS * self._off)
 
     def _quantiles(self, ratio: np.ndarray) -> np.ndarray:
         """Of the core's delay times a `ratio`, [member, equally likely value]."""
@@ -179,7 +186,7 @@ class Delays:
 
     def columns(self) -> dict[str, float]:
         """As the table `lags` holds them. `lag_map` is the core's most probable delay."""
-        ends = self._quantiles(self._mean), self._quantiles(self._median[:, None])
+        ends = self._quantiles(self._mean), self._quantiles(self._median)
         return delay_columns(*ends) | {"lag_map": float(self.posterior.estimate.map)}
 
     def draw(self, count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
@@ -193,5 +200,5 @@ class Delays:
         chosen, member = rng.uniform(size=len(core)) * below[node, -1], np.zeros(len(core), int)
         for column in below.T[:-1]:
             member += chosen > column[node]
-        mean = self._mean[member, rng.integers(len(_NEAR_TAILS), size=len(core))]
-        return {"lag": core * mean, "lag_median": core * self._median[member]}
+        pick = member, rng.integers(len(_NEAR), size=len(core))
+        return {"lag": core * self._mean[pick], "lag_median": core * self._median[pick]}
