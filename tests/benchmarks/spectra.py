@@ -157,10 +157,10 @@ def validate(targets, data):
         "MCG+08-11-011", "six scales against mapspec's, worst", f"{worst:.1%}", worst < 0.025
     )
 
-    fit = rm.lagfit(arp151(data), pure_line=True, quiet=True)
+    fit = rm.lagfit(curves := arp151(data), pure_line=True, quiet=True)
     lags, case = fit.table("lags"), "Arp 151, driven by B"
     width, error = fit[0]["sigma_line_hbeta"], fit[0]["sigma_line_hbeta_err"]
-    words = f"{width:.0f} ± {error:.0f} km/s; by plain windows, 1244"
+    words = f"{width:.0f} ± {error:.0f} km/s"
     targets.check(case, "σ_line of the rms spectrum", words, abs(width / 1250 - 1) < 0.12)
     half = (lags["lag_median_hi"] - lags["lag_median_lo"]) / 2
     shown = [
@@ -170,7 +170,14 @@ def validate(targets, data):
     words = f"{shown[0]} d, {lags['verdict'][0]}; published 4.25 ± 0.67"
     targets.check(case, "median lag of Hβ", words, near and lags["verdict"][0] == "detected")
     prompt = lags["lag_median_hi"][-1] < lags["lag_median_lo"][1:-1].min()
-    targets.check(case, "five bins, from blue to red", f"{', '.join(shown[1:])} d", prompt)
+    targets.check(
+        case, "median lags of five bins, from blue to red", f"{', '.join(shown[1:])} d", prompt
+    )
+    centroids = rm.lagfit(curves, pure_line=True, method="iccf", lag_range=(-10, 15), quiet=True)
+    found = centroids.table("lags")
+    errors = (found["lag_hi"] - found["lag_lo"]) / 2
+    shown = [f"{lag:.1f} ± {error:.1f}" for lag, error in zip(found["lag"], errors, strict=True)]
+    targets.note(case, "their ICCF centroids", f"{', '.join(shown[1:])} d")
     product = lags["virial_product"][0] / 1e6
     words = f"{product * lags['virial_factor'][0]:.1f} with our f = {lags['virial_factor'][0]:.2f}"
     words += f", and {5.5 * product:.1f} with f = 5.5; published 7.1 ± 1.2"

@@ -11,6 +11,7 @@ from revmap_cli.errors import RevmapError
 from revmap_cli.readers.spectra import date_in_name, read_spectra, read_spectrum, table_spectra
 from revmap_cli.readers.spectral_series import find_series, load
 from revmap_cli.readers.tables import read_table
+from tests.readers_support import CASES
 
 WAVE = 4300 + 9.0 * np.arange(60)
 FLUX = np.random.default_rng(0).normal(16, 0.3, (4, 60)).round(2)
@@ -36,7 +37,6 @@ def objects(*inputs, name=""):
 @pytest.mark.parametrize(
     "columns",
     [
-        (WAVE, WAVE / 2, np.full(60, 9), FLUX[0], ERROR),
         (WAVE / 2, WAVE, FLUX[0], ERROR),
         (np.arange(60), WAVE, FLUX[0], ERROR),
         (WAVE, FLUX[0], ERROR, FLUX[1]),
@@ -46,6 +46,12 @@ def test_unnamed_columns_that_restate_the_wavelength_are_no_flux(tmp_path, colum
     np.savetxt(tmp_path / "q.txt", np.transpose(columns), fmt="%.2f")
     found = read_spectrum(str(tmp_path / "q.txt")).spectrum
     assert np.array(found) == pytest.approx(np.array([WAVE, FLUX[0], ERROR]))
+
+
+def test_a_rest_wavelength_and_a_width_come_before_the_flux():
+    path = CASES / "spectrum_five" / "q.txt"
+    found = read_spectrum(str(path)).spectrum
+    assert np.array(found) == pytest.approx(np.loadtxt(path).T[[0, 3, 4]])
 
 
 @given(

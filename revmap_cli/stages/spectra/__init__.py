@@ -153,7 +153,9 @@ def _measure_lines(
             lines[name] = line
             source.meta |= {_column(key, name): value for key, value in line.widths.items()}
             if not line.widths["sigma_line"] > 0:
-                source.note(f"{name} varies too little to give the width of its rms spectrum")
+                source.note(
+                    f"{name} shows too little variation, or has too few nights, for an rms width"
+                )
         elif asked:
             source.note(f"the spectra do not cover {name} and its continuum; see --window")
     if not lines:

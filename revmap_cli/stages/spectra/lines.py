@@ -20,7 +20,7 @@ WIDTHS = ("sigma_line", "fwhm_rms", "sigma_line_mean", "fwhm")
 _RESAMPLINGS = 200
 _UNSEEN_RMS = 0.03  # over the mean, taken for a line whose rms is lost in the noise
 _TRIM = 0.1  # the most of a window that a resampling leaves out, at each end
-_COARSE_BINS, _FEWEST_NIGHTS = 10, 5
+_COARSE_BINS, _FEWEST_NIGHTS = 10, 8
 # In km/s. A line with no peak so near to its wavelength gets the window of a usual width.
 _FARTHEST_MIDDLE, _USUAL_FWHM = 2500.0, 4000.0
 
