@@ -81,7 +81,7 @@ _5100, _3000 = (5100, (5075.0, 5125.0)), (3000, (2990.0, 3050.0))
 _1450, _1700 = (1450, (1440.0, 1470.0)), (1700, (1690.0, 1720.0))
 # The best-calibrated line comes first, since the first one present leads the results.
 CAMPAIGN_LINES = {
-    "Hbeta": _line("Hbeta", (4745, 4790), (5070, 5150), 9000, _5100)._replace(beyond=(4500, 4550)),
+    "Hbeta": _line("Hbeta", (4765, 4790), (5070, 5150), 9000, _5100)._replace(beyond=(4500, 4550)),
     "Halpha": _line("Halpha", (6190, 6270), (6780, 6850), 12_000, _5100),
     "MgII": _line("MgII", (2650, 2706), (2893, 2933), 10_000, _3000),
     "CIV": _line("CIV", (1440, 1475), (1690, 1720), 12_000, _1450),

@@ -13,7 +13,7 @@ class SpectraSettings(Settings):
     """Turn a campaign's spectra into light curves, mean and rms spectra, and line widths.
 
     Each spectrum is put on one scale by a narrow line, usually [O III] 5007, as far as that line's
-    precision allows. Each broad line is then integrated above a straight continuum, night by
+    precision allows. Each broad line is then integrated above its continuum, night by
     night, and its widths are measured in the mean and rms spectra. The output is ready for
     rm-lagfit --pure-line, which takes the rms spectrum's dispersion for the mass.
 

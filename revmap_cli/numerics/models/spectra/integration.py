@@ -1,4 +1,4 @@
-"""Light curves from spectra: a line above a straight continuum, and the continuum itself."""
+"""Light curves from spectra: a line above its continuum, and the continuum itself."""
 
 from __future__ import annotations
 
@@ -33,7 +33,10 @@ def usable_spectra(series: Series, blue: Window, line: Window, red: Window) -> n
 
 
 class LineSeries:
-    """A line in each spectrum, above the straight continuum through two windows.
+    """A line in each spectrum, above the continuum (a + b lambda) / lambda^2 through two windows.
+
+    That is nearly straight, but bends as a quasar's power law does. Under a straight one, the line
+    would seem to dip whenever the continuum rose.
 
     `flux` is (spectrum, pixel) over the line's window. A masked pixel is filled from the mean
     profile, scaled to the pixels that are there. Give it only `usable_spectra`.
@@ -47,7 +50,8 @@ class LineSeries:
         )
         middles = [series.between(*side).wavelength.mean() for side in (blue, red)]
         toward_red = (self.wavelength - middles[0]) / (middles[1] - middles[0])
-        self._ramps = np.array([1 - toward_red, toward_red])
+        bend = (np.array(middles)[:, None] / self.wavelength) ** 2
+        self._ramps = np.array([1 - toward_red, toward_red]) * bend
         self._seen, self._levels, self._level_variance = (
             np.isfinite(part.variance),
             levels,

@@ -71,7 +71,7 @@ def test_a_spike_is_masked_and_a_varying_narrow_line_is_not():
 
 def test_a_masked_core_does_not_bias_a_line_and_errors_hold_the_continuums():
     strength = np.linspace(0.5, 1.5, 400)
-    series = noisy(2 - WAVE / 5000 + strength[:, None] * bump(WAVE, 4860, 20), 0.05)
+    series = noisy((WAVE / 5000) ** -1.5 + strength[:, None] * bump(WAVE, 4860, 20), 0.05)
     series.variance[::2, abs(WAVE - 4860) < 6] = np.inf
     line = LineSeries(series, (4740, 4770), (4780, 4940), (5080, 5110))
     flux, error = line.integrate(np.ones((1, len(line.mean))))
