@@ -31,8 +31,7 @@ class CampaignLine(NamedTuple):
 
     `driver` is the window of the continuum's light curve, and its nominal wavelength. `narrow` has
     the narrow lines in and near it, as in `Line`; any at its own wavelength is first.
-    `beyond` is continuum on the far side of a blue neighbour, for a line too wide to leave any
-    between the two.
+    `beyond` is continuum on the far side of a blue neighbour.
     """
 
     wavelength: float
@@ -49,22 +48,19 @@ class CampaignLine(NamedTuple):
         low, high = (self.wavelength * math.exp((middle + v) / C_KMS) for v in (-reach, reach))
         return low, high
 
-    def around(self, line: Window, bluest: float) -> Windows:
-        """The usual windows of the continuum, moved outwards if the line's would overlap them.
+    def around(self, line: Window) -> list[Windows]:
+        """The choices of continuum for this window of the line, the better first.
 
-        `bluest` is the wavelength at which the spectra begin.
+        The usual windows move outwards if the line's would overlap them. A line so wide has a wide
+        neighbour too, whose wing would then lie in the blue one.
         """
         low, high = line
         down, up = min(low - self.blue[1], 0), max(high - self.red[0], 0)
         blue, red = (self.blue[0] + down, self.blue[1] + down), (self.red[0] + up, self.red[1] + up)
-        if (
-            self.beyond
-            and low < sum(self.blue) / 2
-            and bluest < self.beyond[0]
-            and self.beyond[1] < low
-        ):
-            blue = self.beyond
-        return Windows(blue, line, red)
+        choices = [Windows(blue, line, red)]
+        if self.beyond and self.beyond[1] < low:
+            choices.insert(0 if down else 1, Windows(self.beyond, line, red))
+        return choices
 
 
 def _line(

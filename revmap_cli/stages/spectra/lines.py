@@ -186,11 +186,14 @@ def measure_line(
     if not series.covers(*(spec.wavelength * stretch * k for k in (0.995, 1.005))):
         return None
     mean = _MeanLine(series, spec, stretch, template)
-    if len(given) < 3:
-        given = spec.around(given[0] if given else mean.extent(), series.edges[0] / stretch)
-    windows = Windows(*((low * stretch, high * stretch) for low, high in given))
-    if not (usable := usable_spectra(series, *windows)).any():
+    rest = [given] if len(given) == 3 else spec.around(given[0] if given else mean.extent())
+    observed = [Windows(*((low * stretch, high * stretch) for low, high in one)) for one in rest]
+    masks = [usable_spectra(series, *one) for one in observed]
+    most = max(mask.sum() for mask in masks)
+    choices = [pair for pair in zip(observed, masks, strict=True) if pair[1].sum() > 0.9 * most]
+    if not choices:
         return None
+    windows, usable = choices[0]
     line, time = LineSeries(series.take(usable), *windows), nights.time[usable]
     velocity = mean.velocity(line.wavelength / stretch)
     own, others = mean.narrow(line.wavelength / stretch)
@@ -203,6 +206,12 @@ def measure_line(
     values = [*_widths(velocity, rms, resolution)]
     values += _widths(velocity, None if blended else means, resolution)
     widths = dict(zip((w + end for w in WIDTHS for end in ("", "_err")), values, strict=True))
+    for other, mask in choices[1:]:
+        # Either continuum may be the true one, so half of what the choice does is an error.
+        errors = np.hypot(nights.scale_error[mask], extra)
+        _, again = _profiles(LineSeries(series.take(mask), *other), velocity, own, errors, rng)
+        change = np.nan_to_num(_widths(velocity, again, resolution)[0] - widths["sigma_line"])
+        widths["sigma_line_err"] = math.hypot(widths["sigma_line_err"], change / 2)
     profile = {"line": np.full(len(velocity), name), "velocity": velocity, "flux_mean": means[0]}
     profile["flux_rms"] = np.full(len(velocity), np.nan) if rms is None else rms[0]
 
