@@ -101,11 +101,11 @@ def calibrate(targets):
         fits = [rm.lagfit(one, pure_line=True, quiet=True).table("lags") for one in curves]
         miss = np.array([abs(lags["lag"][0] / case.lag - 1) for lags in fits])
         words = f"{np.median(miss):.0%}; within 20% in {sum(miss < 0.2)}; worst {miss.max():.0%}"
-        targets.check(label, "error of the line's mean lag, median", words, np.median(miss) < 0.2)
+        targets.check(label, "error of the line's mean lag, median", words, miss.max() < 0.2)
         medians = [lags["lag_median"][0] for lags in fits]
         targets.note(label, "its median lag", f"{min(medians):.1f} to {max(medians):.1f} d")
         seen = sum(_gradient(lags) > 3 for lags in fits)
-        right = seen > 0.9 * len(SEEDS) if slope else not seen
+        right = seen == len(SEEDS) if slope else not seen
         words = f"{seen} of {len(SEEDS)}"
         targets.check(label, "the bluest of five bins lags the reddest by 3σ", words, right)
     publish(PAGE, "campaign", targets.take())
