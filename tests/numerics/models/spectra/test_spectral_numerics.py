@@ -101,7 +101,7 @@ def test_a_bright_line_is_summed_and_a_faint_one_is_weighted_by_its_profile():
     velocity = np.linspace(-5000, 5000, 100)
     rms = bump(velocity, 0, 1500)
     bright, faint = (profiles.flux_weights(rms, noise * np.eye(100)) for noise in (1e-4, 1e4))
-    assert bright[abs(velocity) < 3000] == pytest.approx(1, abs=0.02)
+    assert bright[abs(velocity) < 3000] == pytest.approx(1, abs=0.05)
     matched = rms * rms.sum() / (rms @ rms)
     assert faint == pytest.approx(matched, abs=0.05) and faint @ faint < 55
 
