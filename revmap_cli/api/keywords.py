@@ -142,6 +142,7 @@ class Lagfit(_Shared, total=False):
     transfer: str | None
     width: str | Number | None
     detrend: int | None
+    detrend_seasons: bool | None
     extra_noise: bool | None
     response_scatter: Number | None
     sf_uncertainty: bool | None
