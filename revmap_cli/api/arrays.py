@@ -19,6 +19,7 @@ from revmap_cli.dataset.columns import COLUMNS, describe
 from revmap_cli.errors import KeywordError
 from revmap_cli.readers.epochs import Channel
 from revmap_cli.readers.lightcurves.magnitudes import settle
+from revmap_cli.readers.lightcurves.times import JD_OF_MJD_ZERO
 from revmap_cli.readers.units import (
     ARBITRARY,
     factor_between,
@@ -28,8 +29,6 @@ from revmap_cli.readers.units import (
     systems_in,
 )
 from revmap_cli.runner.history import history_step
-
-_JD_OF_MJD_ZERO = 2400000.5
 
 
 def from_arrays(
@@ -147,7 +146,7 @@ def _curve(source: Source, band: str, arrays: Any, unit: str) -> tuple[Table, st
         raise KeywordError(f"{place} takes (time, flux, error): {problem}") from None
     error = np.broadcast_to(error, time.shape)
     if (time > 2e6).any():
-        time = np.where(time > 2e6, time - _JD_OF_MJD_ZERO, time)
+        time = np.where(time > 2e6, time - JD_OF_MJD_ZERO, time)
         source.note("Julian dates were turned into MJD")
     usable = np.isfinite(time) & np.isfinite(flux) & np.isfinite(error) & (error > 0)
     if not usable.any():

@@ -15,17 +15,9 @@ from revmap_cli.formats import stream
 
 def is_own(path: str | os.PathLike[str]) -> bool:
     """Whether a file is one that revmap wrote."""
-    try:
-        if not os.path.isfile(path):
-            return False
-        with open(path, "rb") as file:
-            head = file.readline(stream.HEAD_BYTES)
-            file.seek(0)
-            if stream.is_dataset(file.read(8)):
-                return True
-    except OSError:
-        return False  # The reader that is tried next says why.
-    names = head.decode(errors="replace").strip().split(",")
+    names = stream.first_names(path) if os.path.isfile(path) else []
+    if not names:  # If it cannot be read, the reader that is tried next says why.
+        return names is None
     ours = {"status", "reason"} <= set(names) or "verdict" in names or all(map(describe, names))
     return ours and names[0] in ("object_id", "bin", "bin_lo")
 

@@ -7,7 +7,7 @@ import os
 import shutil
 import stat
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from typing import IO
 
@@ -33,6 +33,16 @@ PathLike = str | os.PathLike[str]
 def is_dataset(head: bytes) -> bool:
     """Whether a file that starts with these bytes (8 are enough) is for `read_batches` as HDF5."""
     return head.startswith(HDF5_SIGNATURE)
+
+
+def first_names(path: PathLike) -> list[str] | None:
+    """The names in a file's first line, were it CSV. None for HDF5; empty if it cannot be read."""
+    with suppress(OSError), open(path, "rb") as file:
+        head = file.readline(HEAD_BYTES)
+        if is_dataset(head + file.read(8)):
+            return None
+        return head.decode(errors="replace").strip().split(",")
+    return []
 
 
 def _check_head(head: bytes, name: str) -> None:

@@ -8,7 +8,7 @@ from contextlib import suppress
 from revmap_cli.errors import RevmapError, UsageError, flag
 from revmap_cli.formats.output import holds_data, is_stream
 from revmap_cli.formats.stored import Stored, decode
-from revmap_cli.formats.stream import HEAD_BYTES, is_dataset, open_datasets
+from revmap_cli.formats.stream import first_names, open_datasets
 
 
 def _same(name: str, path: str) -> bool:
@@ -27,13 +27,9 @@ def _within(folder: str) -> Iterator[str]:
 
 def _columns(path: str) -> set[str] | None:
     """The names in a file's first line, if it starts as our CSV does. None for HDF5."""
-    with suppress(OSError), open(path, "rb") as file:
-        head = file.readline(HEAD_BYTES)
-        if is_dataset(head + file.read(8)):
-            return None
-        if head.startswith(b"object_id,"):
-            return set(head.decode(errors="replace").strip().split(","))
-    return set()
+    if (names := first_names(path)) is None:
+        return None
+    return set(names) if names[:1] == ["object_id"] else set()
 
 
 def _own_format(path: str) -> str:
