@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 import importlib.util
 import math
 from collections import Counter
@@ -125,6 +124,12 @@ def leading(name: str) -> tuple[str, ...]:
     return tuple(n for n in order if not (n.endswith(("_lo", "_hi")) and n[:-3] in order))
 
 
+def _escaped(text: str) -> str:
+    import html  # Its table of entities is slow to load, and every command imports this module.
+
+    return html.escape(text)
+
+
 def _html_table(data: Tables, name: str) -> str:
     whole = data.table(name)
     table = findings.as_quoted(take_rows(whole, slice(_MOST_ROWS)))
@@ -132,16 +137,16 @@ def _html_table(data: Tables, name: str) -> str:
     wanted = (*wanted, *(("verdict_reason",) if name != "objects" else ()))
     names = [n for n in dict.fromkeys(wanted) if n in table and filled(table[n])]
     rows = [
-        "".join(f"<th>{html.escape(n)}</th>" for n in names),
-        "".join(f"<td><i>{html.escape(unit(data, n))}</i></td>" for n in names),
+        "".join(f"<th>{_escaped(n)}</th>" for n in names),
+        "".join(f"<td><i>{_escaped(unit(data, n))}</i></td>" for n in names),
     ]
     for row in rows_of(table):
-        cells = (html.escape(with_errors(row.meta, n)) for n in names)
+        cells = (_escaped(with_errors(row.meta, n)) for n in names)
         rows.append("".join(f"<td>{cell}</td>" for cell in cells))
     return (
         f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"
-        f"<p><small>{html.escape(findings.key(name, names, data.rows))} "
-        f"<code>.to_astropy({html.escape(repr(name))})</code> has all "
+        f"<p><small>{_escaped(findings.key(name, names, data.rows))} "
+        f"<code>.to_astropy({_escaped(repr(name))})</code> has all "
         f"{table_length(whole):,} × {len(whole)} cells.</small></p>"
     )
 
@@ -149,7 +154,7 @@ def _html_table(data: Tables, name: str) -> str:
 def as_html(data: Tables) -> str:
     names = [*(name for name in RESULTS if name in data.tables), data.kind] if len(data) else []
     tables = "".join(_html_table(data, name) for name in names)
-    return f"<div><p><code>{html.escape(summary(data))}</code></p>{tables}</div>"
+    return f"<div><p><code>{_escaped(summary(data))}</code></p>{tables}</div>"
 
 
 def _table(data: Tables, name: str) -> Table:

@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -133,8 +134,6 @@ def cat(batches: Iterable[Dataset], settings: CatSettings) -> Iterator[Dataset]:
 def _check(option: str, names: Iterable[str], present: set[str]) -> None:
     for name in names:
         if name not in present:
-            from difflib import get_close_matches
-
             close = get_close_matches(name, sorted(present), 1)
             hint = f"did you mean {close[0]}?" if close else "rm-cat --list shows the columns"
             raise UsageError(f"{flag(option)}: the data have no column {name} to use here; {hint}")
