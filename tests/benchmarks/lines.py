@@ -135,7 +135,8 @@ def two_bands(args, targets):
 
 
 def _lag(row, stretch):
-    return "{:.0f} ({:.0f}–{:.0f})".format(*(row[f"lag{e}"] / stretch for e in ("", "_lo", "_hi")))
+    ends = (row[f"lag_median{end}"] / stretch for end in ("", "_lo", "_hi"))
+    return "{:.0f} ({:.0f}–{:.0f})".format(*ends)
 
 
 def example(data):

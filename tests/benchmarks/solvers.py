@@ -2,18 +2,27 @@
 
 import argparse
 import tempfile
+import time
+from functools import partial
 from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
 
 from revmap_cli.formats.stream import read_dataset
+from revmap_cli.numerics.gp.kernels import DampedWalk, PowerLaw
+from revmap_cli.numerics.gp.laplace import Prior
+from revmap_cli.numerics.lags.responses import Response
 from revmap_cli.numerics.models.lagfit import solvers
+from revmap_cli.numerics.models.lagfit.linear import LinearModel
+from revmap_cli.numerics.models.lagfit.parameters import PRIORS
 from revmap_cli.numerics.models.sffit import fitters
 from revmap_cli.runner.memory import keep_freed_memory
 from revmap_cli.settings.mock import REALISTIC
+from revmap_cli.stages.bands import relative
 from revmap_cli.stages.lagfit import LagSettings, lagfit
 from revmap_cli.stages.mock import MockSettings, blanks, mock
+from revmap_cli.stages.sffit import sffit
 from tests.benchmarks.study import DOCS, Targets, publish, sh
 
 DENSE, LINEAR = 10**6, 0
@@ -66,12 +75,58 @@ def real(study, data):
         compare(study, "NGC 5548, three years", cleaned(bands), **PURE, lag_range=(1, 60))
 
 
+def _seconds(work):
+    work()  # so that nothing is imported on the clock
+    start = time.process_time()
+    work()
+    return time.process_time() - start
+
+
+def fast_paths(study):
+    """Each special path must be faster than the general likelihood would be in its place."""
+
+    def check(case, special, general):
+        ratio = _seconds(general) / _seconds(special)
+        study.check(case, "speed over the general likelihood", f"{ratio:.1f}×", ratio > 1.2)
+
+    survey = sffit(mock(next(blanks(10)), MockSettings(**REALISTIC)))
+    each = (partial(fit, survey, LagSettings(), most) for most in (DENSE, LINEAR))
+    check("`rm-lagfit`, 60 epochs, dense", *each)
+    curves = [relative(source, source.curve("g"), "g") for source in survey]
+    for case, kind, special in (
+        ("`rm-sffit`, 60 epochs, dense", PowerLaw, partial(fitters.fit_dense, PowerLaw)),
+        ("`rm-sffit --model drw`, tridiagonal", DampedWalk, fitters.fit_walk),
+    ):
+        shapes = kind.parameter.from_axis(kind.parameter.grid())
+        start = np.tile(np.log([0.15, 0.01]), (len(shapes), 1))
+        paths = special, partial(fitters.fit_modes, kind)
+        check(case, *(partial(_fit_each, path, curves, shapes, start) for path in paths))
+
+    (source,) = mock(next(blanks(1)), MockSettings(cadence="ztf"))
+    pair = (relative(source, source.curve(band), band) for band in "gr")
+    model, point = LinearModel(*pair, PowerLaw(0.2, 1.0)), Prior.of(PRIORS.values()).mean
+    nodes = model.nodes(Response("sawtooth", 40.0, 22.0))[:1] * 10
+    # Differences need a likelihood for each parameter and one more, and give no curvature.
+    check(
+        "`rm-lagfit`, 390 epochs, gradient by the chain rule",
+        lambda: model.slope(np.tile(point + 0.1, (len(nodes), 1)), nodes),
+        lambda: [model.ln_like([model], [node], [point]) for node in nodes * (len(point) + 1)],
+    )
+
+
+def _fit_each(fitter, curves, shapes, start):
+    return [fitter(curve, shapes, start) for curve in curves]
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=lambda path: Path(path).resolve())
     parser.add_argument("--seed", type=int, default=11)
     args, study = parser.parse_args(), Targets()
     keep_freed_memory()
+
+    fast_paths(study)
+    publish(DOCS / "results" / "speed.md", "fast_paths", study.take())
 
     def mocks(count, **physics):
         settings = MockSettings(**REALISTIC | {"cadence": "ztf", "seed": args.seed} | physics)

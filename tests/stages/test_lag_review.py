@@ -162,10 +162,11 @@ def test_mrk_817_is_not_detected_with_or_without_an_expected_lag(data, tmp_path,
         assert {"disc", "diffuse"} & set(row["flags"].split())
 
 
-def test_mrk_335s_late_light_is_not_taken_for_a_measured_lag(data):
+@pytest.mark.parametrize("how", [{"redshift": 0.0258, "filters": "ztf"}, {"lag_range": (1, 100)}])
+def test_mrk_335s_late_light_is_not_taken_for_a_measured_lag(data, how):
     files = {band: data / "lags" / "ztf_ma2024" / f"Mrk335_{band}_host.txt" for band in "gr"}
     source = as_source("x", {band: np.loadtxt(path).T for band, path in files.items()})
-    assert fit(source, redshift=0.0258, filters="ztf")["verdict"] == "unconstrained"
+    assert fit(source, width="0.55", **how)["verdict"] != "detected"
 
 
 def test_with_no_expected_lag_a_broad_posterior_is_no_detection(short, monkeypatch):

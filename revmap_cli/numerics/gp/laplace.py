@@ -54,7 +54,12 @@ def marginalise(
     best: float = -np.inf,
     unfinished: Callable[[np.ndarray], None] = lambda nodes: None,
 ) -> Peak:
-    """Climb by damped Newton steps. `slope(parameters, nodes)` is asked about unfinished nodes.
+    """Find each node's mode by damped Newton steps, and its evidence by Laplace's method.
+
+        ln Z = ln L(mode) + ln prior(mode) + (p ln 2 pi - ln det H) / 2
+
+    H is the information plus the prior's precision. `slope(parameters, nodes)` is asked about
+    unfinished nodes.
 
     A node is finished when the next step promises less than `tolerance` in ln L; that step is
     then taken on trust. The tolerance loosens for nodes far below the best, here or

@@ -56,8 +56,10 @@ def _doubt(fit: ScannedLine, row: dict[str, Any]) -> Verdict | None:
     """What overturns an echo in a broad band whose lag may be a coincidence, or is not measured."""
     if doubt := rivals.coincident(fit.scan, row["lag_median"], fit.transfers[0]):
         return doubt.reworded(f"the lag {doubt.reason}")
-    lo, hi = row["lag_median_lo"], row["lag_median_hi"]
-    if fit.posterior.prior.shape != "lognormal" and hi > 10 ** (2 * _RELATION_SCATTER) * lo:
+    wide = row["lag_median_hi"] > 10 ** (2 * _RELATION_SCATTER) * row["lag_median_lo"]
+    # Where the longest lag searched is within 1 sigma of the best, only the range bounds it.
+    ln_like = fit.posterior.ln_like[0]
+    if fit.posterior.prior.shape != "lognormal" and (wide or ln_like[-1] > ln_like.max() - 0.5):
         return unconstrained(
             "broad",
             "some light arrives late, but its lag is too uncertain to be called the line's with no "

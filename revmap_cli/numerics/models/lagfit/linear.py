@@ -66,6 +66,8 @@ class Node:
 
 
 class LinearNodes(list[Node]):
+    """The linear-time solver's nodes."""
+
     def take(self, index: np.ndarray) -> LinearNodes:
         return LinearNodes(self[k] for k in index)
 

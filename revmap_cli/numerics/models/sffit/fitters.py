@@ -47,6 +47,7 @@ def fit_shapes(
 
 
 def fit_dense(kind: type[Kernel], curve: LightCurve, shapes: np.ndarray, start: np.ndarray) -> Peak:
+    """By dense algebra: C = amplitude^2 K(shape) + diag(error^2 + noise^2), all in mag^2."""
     basis = Contrasts(curve.time, 0)
     values, size = curve.flux @ basis.matrix, len(curve.time) - 1
     shared = np.array([basis.both(np.diag(curve.error**2)), np.eye(size)])
