@@ -43,14 +43,15 @@ class JointModel:
     """p(all line bands | continuum band), from one model a line on the same continuum."""
 
     def __init__(self, models: Sequence[PairModel]) -> None:
-        self.models = [model for model in models if isinstance(model, DenseModel)]
-        self._linear = [LinearModel.of(m) for m in models] if len(self.models) < len(models) else []
-        models, self.kernel = self.models, models[0].kernel
-        self._edges = np.cumsum([0] + [len(model.values) for model in models])
-        self._across = [_distinct(model.across) for model in models]
+        dense = [model for model in models if isinstance(model, DenseModel)]
+        # One line on the linear-time solver takes all the others there.
+        self._linear = [LinearModel.of(m) for m in models] if len(dense) < len(models) else []
+        self.models, self.kernel = [] if self._linear else dense, models[0].kernel
+        self._edges = np.cumsum([0] + [len(model.values) for model in self.models])
+        self._across = [_distinct(model.across) for model in self.models]
         self._between = {
             (i, j): _distinct(models[i].line.time[:, None] - models[j].line.time)
-            for i in range(len(models))
+            for i in range(len(self.models))
             for j in range(i + 1)
         }
 
