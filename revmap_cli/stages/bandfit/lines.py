@@ -1,7 +1,6 @@
 """Broad lines beside the disc: which the bands hold, and each one's lag, verdict and mass."""
 
 import math
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -175,10 +174,10 @@ def _from_all(
     )
     rival = DelayedContinuum(_reach(delay), _reach(error), *size)
     diffuse = echoes.diffuse_shapes(wavelength, delay, edge[bands], band)
-    null = echoes.null_for(null, scanned, wavelength, edge[bands])
     prior, lo, hi = _ranges(group.campaign, lag.lag, settings)
+    null = echoes.null_for(null, echoes.under_prior(scanned, prior), wavelength, edge[bands])
     scan = echoes.scan_line(null, line, scanned._replace(diffuse=diffuse), lo, hi)
-    chance = partial(echoes.false_alarm, null, scanned, prior)
+    chance = echoes.false_alarm(null, scanned, prior)
     driver = inputs.curves[echo.behind]
     evidence = weigh(scan, prior, wavelength, rival, (driver.time, curve.time), chance)
 

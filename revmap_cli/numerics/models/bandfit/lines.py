@@ -7,7 +7,6 @@ In all three, the line's band has slow variability of its own. The verdict is by
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -39,6 +38,8 @@ _EARLY, _BESIDE_LINE = 0.5, 0.1
 _ROUGHNESS = 0.15
 # A line with no echo is sought at this many lags. The prior on its strength, over that expected.
 _CHANCE_LAGS, _STRENGTH = 7, (1.0, 0.8)
+# The groups of parameters that shape a band's response, and so can mimic part of an echo.
+_RESPONSE = ("median", "gain", "base_width", "ln_width")
 # Bands closer than this, in ln wavelength, see the same light.
 _SAME_WAVELENGTH = 0.05
 
@@ -74,12 +75,16 @@ def diffuse_shapes(
 def null_for(state: State, echo: Echo, wavelength: np.ndarray, at_edge: np.ndarray) -> State:
     """The fit that a line's echo must beat, and to which that echo is added.
 
-    The line may vary by as much as it would if it echoed, but for reasons of its own.
+    The line may vary as much and as smoothly as it would if it echoed at `echo.lag`, but for
+    reasons of its own. A plain walk would not do: held down by the quiet short timescales, it has
+    too little power at the long ones, where chance then passes for an echo.
     """
-    tie = _tie(state, wavelength, at_edge, echo.band)
-    return optimize(
-        State(replace(state.model, tie=tie, own=echo.shares), state.points, state.theta)
-    )
+    model = replace(state.model, tie=_tie(state, wavelength, at_edge, echo.band), undriven=echo)
+    start = model.unpack(model.pack(state.values))
+    own = start["ln_own"][echo.band]
+    start["ln_undriven"][:] = max(own - np.log(echo.shares.max()), -1.0)
+    start["ln_own"][echo.band] = min(own, np.log(0.03))
+    return optimize(State(model, state.points, model.pack(start)))
 
 
 def _tie(state: State, wavelength: np.ndarray, at_edge: np.ndarray, band: int) -> np.ndarray | None:
@@ -120,20 +125,24 @@ def under_prior(echo: Echo, prior: LagPrior) -> Echo:
     )
 
 
-def false_alarm(null: State, echo: Echo, prior: LagPrior, ln_bayes: float) -> float:
-    """The chance that bands with no echo of the line would give one this ln evidence.
+def false_alarm(null: State, echo: Echo, prior: LagPrior) -> float:
+    """The chance that bands with no echo of the line would score as highly as these do.
 
     An echo of zero strength is added at each of several lags. Their scores and information follow
-    from the gradient g and curvature H, with the fit's own parameters p marginalised:
+    from the gradient g and curvature H, with the parameters p of the responses marginalised:
 
         s = g_e - H_ep H_pp^-1 g_p        F = H_ee - H_ep H_pp^-1 H_pe
 
-    So the bands' own lags, widths and variability may take up what they can of any echo.
+    So the bands' own lags and widths may take up what they can of any echo. The variances are not
+    among the p. Their H_ep is zero on average, and in one set of data it grows with s itself, which
+    would shrink F just where s is large. The data and the simulations are ranked by one statistic,
+    the evidence that s and F imply.
     """
     lags, share = _nodes(prior, _CHANCE_LAGS)
     faint = echo._replace(shares=0 * echo.shares, diffuse=echo.shares[None])
     state = null.adding({f"trial {k}": faint._replace(lag=lag) for k, lag in enumerate(lags)})
-    own = np.arange(len(null.theta))
+    groups, shaping = null.model.slices, (*_RESPONSE, *null.model.echoes)
+    own = np.r_[tuple(part for name, part in groups.items() if name.startswith(shaping))]
     late = np.array([state.model.slices[f"trial {k} diffuse"].stop - 1 for k in range(len(lags))])
     curvature, gradient = state.curvature, state.gradient
     taken = np.linalg.solve(curvature[np.ix_(own, own)], curvature[np.ix_(own, late)]).T
@@ -141,7 +150,7 @@ def false_alarm(null: State, echo: Echo, prior: LagPrior, ln_bayes: float) -> fl
     information = curvature[np.ix_(late, late)] - np.eye(len(late))
     information -= taken @ curvature[np.ix_(own, late)]
     scores = gradient[late] - taken @ gradient[own]
-    return faint_line_false_alarm(scores, information, np.log(share), _STRENGTH, ln_bayes)
+    return faint_line_false_alarm(scores, information, np.log(share), _STRENGTH)
 
 
 class _Node(NamedTuple):
@@ -229,11 +238,11 @@ def weigh(
     wavelength: np.ndarray,
     rival: DelayedContinuum,
     times: tuple[np.ndarray, np.ndarray],
-    chance: Callable[[float], float],
+    chance: float,
 ) -> LineEvidence:
     """`wavelength` is the fitted bands'; `times`, the continuum's and the line's.
 
-    `chance` gives the false-alarm probability of a ln evidence over the disc alone.
+    `chance` is the false-alarm probability.
     """
     diffuse = rival.ln_evidence(scan.late)
     scanned = np.array([scan.line, scan.leading])
@@ -245,8 +254,7 @@ def weigh(
 
     steps = np.diff(np.log(np.sort(wavelength[np.isfinite(wavelength)])))
     odds = rule.MORE_BANDS if (steps > _SAME_WAVELENGTH).sum() > 1 else rule.TWO_BANDS
-    false = chance(over_disc.ln_bayes)
-    found = rule.judge(over_disc, *times, Transfer("sawtooth", TYPICAL_WIDTH).at(lag), odds, false)
+    found = rule.judge(over_disc, *times, Transfer("sawtooth", TYPICAL_WIDTH).at(lag), odds, chance)
     if found.detected:
         found = rule.against_continuum(found, ln_diffuse, lag <= DISC_REACH * rival.size, odds)
-    return LineEvidence(profile, posterior, over_disc.ln_bayes, ln_diffuse, false, found)
+    return LineEvidence(profile, posterior, over_disc.ln_bayes, ln_diffuse, chance, found)

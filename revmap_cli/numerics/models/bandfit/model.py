@@ -66,7 +66,7 @@ class BandModel:
     time, and "lags" then come from how the colour changes, not from timing. `tie`, times the
     bands' lags, has a unit normal prior. A `symmetric` response rises as it falls: its
     1 / (1 + w s) becomes 1 / ((1 + v s) (1 - v' s)), with v' near v and the same rms width.
-    `own` is the variability that each band should have alone, beyond the usual 2% of its rms.
+    `undriven` is a line that also varies for reasons of its own, as a smoothed walk.
     """
 
     anchor: int
@@ -79,7 +79,7 @@ class BandModel:
     echoes: dict[str, Echo] = field(default_factory=dict)
     tie: np.ndarray | None = None
     symmetric: bool = False
-    own: np.ndarray | float = 0.0
+    undriven: Echo | None = None
 
     @cached_property
     def priors(self) -> dict[str, tuple[np.ndarray, float]]:
@@ -96,11 +96,15 @@ class BandModel:
             "gain": (np.ones(count - 1), 1.0),
             "ln_width": (each * 0, _WIDTH_SCATTER),
             "ln_white": (np.log(0.3 * self.noise), 1.3),
-            "ln_own": (each * np.log(np.hypot(0.02, self.own)), 1.7),
+            "ln_own": (each * math.log(0.02), 1.7),
             "ln_own_time": (each * math.log(self.span / 4), 1.3),
         }
         if self.visits:
             priors["shared"], priors["shared_by_band"] = (one * -1.0, 1.0), (each * 0, 0.6)
+        if line := self.undriven:
+            priors["ln_undriven"] = (one * 0, 1.7)
+            priors["ln_undriven_time"] = (one * math.log(self.span / 4), 1.3)
+            priors["ln_undriven_smoothing"] = (one * math.log(0.6 * line.lag), 1.0)
         for name, echo in self.echoes.items():
             if echo.shares.any():
                 priors[f"{name} ln_response"] = (np.zeros(1), RESPONSE_SCATTER)
@@ -234,6 +238,9 @@ class BandModel:
             left, right = _with_rises(left, right, times, rise, scale, numerator)
             shift, rates = values["median"] - width + rise, np.concatenate([rates, 1 / rise], -1)
 
+        if self.undriven:
+            both = zip((rates, left, right), _undriven(self.undriven.shares, values), strict=True)
+            rates, left, right = (np.concatenate(parts, axis=-1) for parts in both)
         own = np.exp(values["ln_own"])[..., None] * np.eye(count)
         sharing = np.zeros_like(width)
         if self.visits:
@@ -251,6 +258,18 @@ class BandModel:
 def mean_lag(values: Values) -> np.ndarray:
     """median + (1 - ln 2) width, in days: the mean delay of an exponential response."""
     return values["median"] + (1 - LN2) * values["width"]
+
+
+def _undriven(shares: np.ndarray, values: Values) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The rates, left and right of a walk with damping time T, smoothed over u days:
+
+    (T exp(-dt / T) - u exp(-dt / u)) / (T - u), times the two bands' amplitudes.
+    """
+    fast = np.exp(values["ln_undriven_smoothing"])
+    slow = 1.1 * fast + np.exp(values["ln_undriven_time"])
+    signed = np.concatenate([slow, -fast], axis=-1)
+    loads = (shares * np.exp(values["ln_undriven"]))[..., None] * np.ones(2)
+    return [1, -1] / signed, loads * (signed / (slow - fast))[..., None, :], loads
 
 
 def _stepped(theta: np.ndarray) -> np.ndarray:

@@ -35,15 +35,13 @@ def test_each_control_can_overturn_an_echo(line, diffuse, leading, wavelengths, 
     late = LateLight(LAG, diffuse + 0 * LAG, *(np.full(60, x) for x in (0, 1.0, 0, 1.0)))
     scan = LineScan(LAG, line - OCCAM + PEAK, leading - OCCAM + PEAK, late, np.ones(60))
     rival = DelayedContinuum(0.05, 0.01, 30, 0.5)
-    found = weigh(
-        scan, LogUniform(2, 200, 20), np.array(wavelengths), rival, (TIME, TIME), lambda _: 0.001
-    )
+    found = weigh(scan, LogUniform(2, 200, 20), np.array(wavelengths), rival, (TIME, TIME), 0.001)
     assert found.verdict.verdict == verdict and words in found.verdict.reason
     assert found.ln_disc == pytest.approx(line, abs=0.02)
     assert found.ln_diffuse == pytest.approx(line - diffuse + ABOUT_SIZE, abs=0.02)
     assert found.posterior.estimate.median == pytest.approx(20, rel=0.01)
     if verdict == "detected":
         lucky = weigh(
-            scan, LogUniform(2, 200, 20), np.array(wavelengths), rival, (TIME, TIME), lambda _: 0.02
+            scan, LogUniform(2, 200, 20), np.array(wavelengths), rival, (TIME, TIME), 0.02
         )
         assert lucky.verdict.has("chance") and lucky.false_alarm == 0.02
