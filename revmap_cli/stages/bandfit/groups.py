@@ -21,6 +21,7 @@ from revmap_cli.numerics.models.bandfit.continuum import (
     ContinuumFit,
     fit_continuum,
     with_drift,
+    with_other_widths,
     with_symmetric,
 )
 from revmap_cli.numerics.models.bandfit.draws import LagDraws, draw
@@ -59,6 +60,11 @@ class BandGroup(NamedTuple):
         own = {name: line.within(self.bands) for name, line in lines.items()}
         held = {name: line for name, line in own.items() if line.shares.max() > LEAST_KEPT}
         return self._replace(fit=self.fit._replace(state=with_echoes(self.fit.state, held)))
+
+    def finished(self) -> "BandGroup":
+        """With other widths and both shapes of response tried, and a freer slow trend."""
+        fit = with_symmetric(with_other_widths(self.fit, self.campaign))
+        return self._replace(fit=with_drift(fit, self.campaign))
 
 
 class Groups(NamedTuple):
@@ -103,9 +109,7 @@ class Groups(NamedTuple):
         return self._replace(fits=refitted + self.fits[self.disc :])
 
     def finished(self) -> "Groups":
-        """With both shapes of response tried, and a freer slow trend."""
-        fits = [g._replace(fit=with_drift(with_symmetric(g.fit), g.campaign)) for g in self.fits]
-        return self._replace(fits=fits)
+        return self._replace(fits=[group.finished() for group in self.fits])
 
     def holding(self, *bands: int) -> BandGroup | None:
         """A fit that has all of these bands, if there is one."""

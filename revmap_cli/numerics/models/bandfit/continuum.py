@@ -28,6 +28,12 @@ _PLAINLY_FOLLOWS = 15.0
 _PLAINLY_GAINS = 20.0
 # With more bands than this, their widths pin one another down, and one start is enough.
 _FEW = 3
+# With fewer epochs than this in a typical band, the widths can peak in more than one place.
+_SPARSE = 100
+# The starts that seek those peaks: responses that are all narrow, and all wide.
+_NARROW = {"base_width": np.array([-3.0]), "ln_width_slope": np.array([-2.5])}
+_ADAPTED = ("ln_width", "ln_smoothing", "ln_own", "ln_own_time")
+_WIDE = {"base_width": np.array([1.0]), "ln_width_slope": np.array([-0.2])}
 # The noise can peak in several places, so two shapes of response are compared at the same one.
 _NOISE = ("ln_white", "ln_own", "ln_own_time", "shared", "shared_by_band")
 # A freer trend moves a lag if it does so by this many sigma, and by this share of the lag.
@@ -48,15 +54,16 @@ class Rival(NamedTuple):
 class ContinuumFit(NamedTuple):
     """`follows` is whether each band shares its variation with the rest.
 
-    `symmetric` is the same fit with responses that rise as slowly as they fall. `drift` is how far,
-    in days, a freer slow trend moves each band's mean and median lag, where it clearly does so.
+    `others` are the fit's other peaks: with narrower or wider responses, or symmetric ones. `drift`
+    is how far, in days, a freer slow trend moves each band's mean and median lag, where it clearly
+    does so.
     """
 
     state: State
     follows: np.ndarray
     searches: list[Search]
     rivals: dict[int, Rival]
-    symmetric: State | None = None
+    others: tuple[State, ...] = ()
     drift: np.ndarray | None = None
 
 
@@ -112,10 +119,37 @@ def _or_narrow(state: State, start: Values) -> State:
     poor = (values["ln_own"] > np.log(0.15)) | (state.shortfall > 1)
     if not (poor & (values["width"] > 3 * model.cadence)).any():
         return state
-    narrow = {"base_width": np.array([-3.0]), "ln_width_slope": np.array([-2.5])}
-    narrow["ln_own"] = np.minimum(start["ln_own"], np.log(0.1))
+    narrow = _NARROW | {"ln_own": np.minimum(start["ln_own"], np.log(0.1))}
     other = optimize(State(model, state.points, model.pack(start | narrow)), 0.3, longest=0.8)
     return _robust_fit(other) if other.value > state.value + 1 else state
+
+
+def with_other_widths(fit: ContinuumFit, campaign: Campaign) -> ContinuumFit:
+    """Fit again from narrow and from wide responses, and keep every peak, the highest as `state`.
+
+    Sparse bands hardly tell a sharp driver behind wide responses from a smooth one behind narrow
+    responses, and the two give different lags.
+    """
+    state, model = fit.state, fit.state.model
+    if campaign.count < 2 or np.median(np.bincount(state.points.band)) >= _SPARSE:
+        return fit
+    # Each band's own variability has adapted to the first peak, and would lead back to it.
+    fresh = {name: part for name, part in state.values.items() if name not in _ADAPTED}
+    peaks = [state]
+    for widths in (_NARROW, _WIDE):
+        with suppress(np.linalg.LinAlgError):
+            start = State(model, state.points, model.pack(fresh | widths))
+            other = optimize(start, longest=0.8)
+            if other.shortfall < 1 and all(_distinct(other, peak) for peak in peaks):
+                peaks.append(other)
+    best, *others = sorted(peaks, key=lambda peak: -peak.value)
+    return fit._replace(state=best, others=tuple(others))
+
+
+def _distinct(one: State, other: State) -> bool:
+    """Whether they are over 2 sigma apart, by the curvature at the second."""
+    step = one.theta - other.theta
+    return bool(step @ other.curvature @ step > 4)
 
 
 def with_symmetric(fit: ContinuumFit) -> ContinuumFit:
@@ -133,7 +167,7 @@ def with_symmetric(fit: ContinuumFit) -> ContinuumFit:
                 break
             other = optimize(other, 0.3, state.curvature, 0.8, _NOISE)
             if other.shortfall < 1:
-                return fit._replace(symmetric=other)
+                return fit._replace(others=(*fit.others, other))
             theta = other.theta.copy()
         # The gradient loses its digits where the driver's smoothing meets a band's two times.
         theta[model.slices["ln_smoothing"]] += 0.15

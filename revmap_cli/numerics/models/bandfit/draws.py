@@ -27,7 +27,7 @@ class LagDraws(NamedTuple):
 def draw(
     fit: ContinuumFit, count: int, rng: np.random.Generator, shape_error: float = _SHAPE_ERROR
 ) -> LagDraws:
-    """Normal about the peak, with shares at the symmetric fit and at any rival peak.
+    """Normal about the peak, with shares at the fit's other peaks and at any band's rival lag.
 
     The draws come in mirrored pairs.
     """
@@ -43,12 +43,18 @@ def draw(
     gain = values["gain"] + step @ slopes["gain"]
     width = np.tile(values["width"], (len(normal), 1))
     tail = np.full((len(normal), 1), _TAIL_ERROR)
-    if other := fit.symmetric:
-        # The two have the same parameters and priors, and much the same curvature.
-        ln_odds = other.value + other.shortfall - state.value - min(state.shortfall, 1)
-        own = rng.random(len(normal)) < 1 / (1 + np.exp(-max(ln_odds, -50)))
-        mean[own] = median[own] = other.values["median"] + step[own] @ slopes["median"]
-        width[own], tail[own] = other.values["width"], 1
+    if fit.others:
+        # All have the same parameters and priors, and much the same curvature.
+        heights = np.array([p.value + min(p.shortfall, 1) for p in (*fit.others, state)])
+        shares = np.cumsum(np.exp(heights - heights.max()))
+        chosen = np.searchsorted(shares / shares[-1], rng.random(len(normal)))
+        for k, other in enumerate(fit.others):
+            own, there = chosen == k, other.values
+            median[own] += there["median"] - values["median"]
+            mean[own] += mean_lag(there) - mean_lag(values)
+            width[own] = there["width"]
+            if other.model.symmetric:
+                mean[own], tail[own] = median[own], 1
     mean += normal[:, [0]] * shape_error * width * tail
     median += normal[:, [1]] * shape_error * width
     if fit.drift is not None:

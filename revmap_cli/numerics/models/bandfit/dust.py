@@ -99,7 +99,7 @@ def fit_dust(
     # A second peak that has moved by much was the disc's light, or the echo itself.
     moved = abs(best.values["median"][band] - state.values["median"][band])
     rivals = {b: rival for b, rival in fit.rivals.items() if moved < abs(rival.offset) / 2}
-    fit = fit._replace(state=best, follows=follows, rivals=rivals, symmetric=None)
+    fit = fit._replace(state=best, follows=follows, rivals=rivals, others=())
     for k, number in enumerate(rng.multinomial(count, mass / mass.sum())):
         if number:
             median = draw(
