@@ -38,6 +38,9 @@ _EARLY, _BESIDE_LINE = 0.5, 0.1
 _ROUGHNESS = 0.15
 # A line with no echo is sought at this many lags. The prior on its strength, over that expected.
 _CHANCE_LAGS, _STRENGTH = 7, (1.0, 0.8)
+# A likelihood ratio is too large by 1 + 3 / (2 n) where the noise is fitted to n independent values
+# (Bartlett's correction). A campaign holds about 20 on the timescale of a line's lag.
+_BARTLETT = 1 + 1.5 / 20
 # The groups of parameters that shape a band's response, and so can mimic part of an echo.
 _RESPONSE = ("median", "gain", "base_width", "ln_width")
 # Bands closer than this, in ln wavelength, see the same light.
@@ -135,8 +138,11 @@ def false_alarm(null: State, echo: Echo, prior: LagPrior) -> float:
 
     So the bands' own lags and widths may take up what they can of any echo. The variances are not
     among the p. Their H_ep is zero on average, and in one set of data it grows with s itself, which
-    would shrink F just where s is large. The data and the simulations are ranked by one statistic,
-    the evidence that s and F imply.
+    would shrink F just where s is large.
+
+    The null takes part of a real echo for variability, which lowers s. So where s is large, the
+    echo is fitted, and s becomes the score that would give that fit's gain, s^2 / (2 (1 + F)). The
+    data and the simulations are then ranked by one statistic, the evidence that s and F imply.
     """
     lags, share = _nodes(prior, _CHANCE_LAGS)
     faint = echo._replace(shares=0 * echo.shares, diffuse=echo.shares[None])
@@ -150,6 +156,11 @@ def false_alarm(null: State, echo: Echo, prior: LagPrior) -> float:
     information = curvature[np.ix_(late, late)] - np.eye(len(late))
     information -= taken @ curvature[np.ix_(own, late)]
     scores = gradient[late] - taken @ gradient[own]
+    for k in np.flatnonzero(scores > np.sqrt(information.diagonal().clip(0))):
+        fit = optimize(null.adding({"trial": faint._replace(lag=lags[k])}), 0.05)
+        node = _Node.of(fit, "trial", null).narrowed(0, 1)
+        gain = max(node.ln_evidence - 0.5 * np.log(node.covariance[1, 1]), 0) / _BARTLETT
+        scores[k] = np.sign(node.amounts[1]) * np.sqrt(2 * gain * (1 + information[k, k]))
     return faint_line_false_alarm(scores, information, np.log(share), _STRENGTH)
 
 
@@ -160,6 +171,14 @@ class _Node(NamedTuple):
     amounts: np.ndarray
     covariance: np.ndarray
     response: float
+
+    @classmethod
+    def of(cls, state: State, name: str, null: State) -> _Node:
+        """For the echo of this `name`, with the evidence over that of the `null`."""
+        part = state.model.slices.get(f"{name} diffuse", slice(0))
+        response = np.exp(state.values.get(f"{name} ln_response", [0]))[0]
+        evidence = state.ln_evidence - null.ln_evidence
+        return cls(evidence, state.theta[part], state.covariance[part, part], response)
 
     def narrowed(self, early: float, late: float) -> _Node:
         """The fit, had the amounts' priors been this many times as wide."""
@@ -177,10 +196,8 @@ def _walk(null: State, name: str, echo: Echo, lags: np.ndarray, steps: Steps) ->
     state, curvature, found = null, None, []
     for lag in lags:
         state = optimize(state.adding({name: echo._replace(lag=float(lag))}), 0.1, curvature)
-        curvature, part = state.curvature, state.model.slices.get(f"{name} diffuse", slice(0))
-        response = np.exp(state.values.get(f"{name} ln_response", [0]))[0]
-        evidence = state.ln_evidence - null.ln_evidence
-        found.append(_Node(evidence, state.theta[part], state.covariance[part, part], response))
+        curvature = state.curvature
+        found.append(_Node.of(state, name, null))
         steps.advance()
     return found
 
