@@ -44,22 +44,22 @@ def _slots(visit: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     Returns which points read each slot and which write it, [block, row, slot], and which slots
     pass through each block, [block, slot].
     """
-    block = np.broadcast_to(np.arange(len(visit))[:, None], visit.shape)
+    block = np.arange(len(visit)).repeat(visit.shape[1]).reshape(visit.shape)
     # The last entry is for -1, no visit.
     first, last = np.full(visit.max() + 2, len(visit)), np.zeros(visit.max() + 2, int)
-    np.minimum.at(first, visit, block)
-    np.maximum.at(last, visit, block)
+    np.minimum.at(first, visit.ravel(), block.ravel())
+    np.maximum.at(last, visit.ravel(), block.ravel())
     first[-1] = last[-1] = 0
     spanning = np.flatnonzero(first < last)
     spanning = spanning[np.argsort(first[spanning], kind="stable")]
     turn = np.arange(len(spanning))
-    count = int(np.max(np.searchsorted(first[spanning], last[spanning]) - turn, initial=0))
+    count = int((first[spanning].searchsorted(last[spanning]) - turn).max(initial=0))
     slot = np.full(len(first), -1)
     slot[spanning] = turn % max(count, 1)
     held = slot[visit][..., None] == np.arange(count)
     opened = np.zeros((len(visit), count))
-    np.add.at(opened, (first[spanning] + 1, slot[spanning]), 1)
-    np.add.at(opened, (last[spanning], slot[spanning]), -1)
+    opened[first[spanning] + 1, slot[spanning]] += 1
+    opened[last[spanning], slot[spanning]] -= 1
     reads, writes = first[visit] < block, last[visit] > block
     return held & reads[..., None], held & writes[..., None], opened.cumsum(0)
 
@@ -116,7 +116,7 @@ class BlockSolver:
 
         # Only the lower triangle of each pivot is read. It becomes its Cholesky factor's inverse.
         pivots = self._near_left @ self._near_right.mT
-        pivots += self._together * (self._loading @ self._loading.mT)
+        pivots += self._together * (self._loading * self._loading.mT)
         np.einsum("kii->ki", pivots)[:] = np.where(self._real, diagonal[self._index], 1.0)
         self._known = np.zeros((len(time) + 1, *self._fade.shape[1:]))
         fade_twice, white = fade[:, :, None] * fade[:, None], np.empty_like(self._left)
@@ -130,7 +130,9 @@ class BlockSolver:
             news = pivot.dot(self._right[k] - seen * fade[k], white[k])
             np.add(known * fade_twice[k], news.T.dot(news), self._known[k + 1])
         self.ln_determinant = -2 * float(np.log(np.einsum("kii->ki", pivots)).sum())
-        self._inverse, self._weights = pivots.mT @ pivots, pivots.mT @ white
+        # Given a copy, numpy multiplies in general form, which is the faster at this size.
+        upper = pivots.mT.copy()
+        self._inverse, self._weights = upper @ pivots, upper @ white
         self._through = self._fade - self._weights.mT @ self._left
 
     def _blocks(self, columns: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ from revmap_cli.numerics.gp.modes import Modes, Points
 from revmap_cli.numerics.gp.screen import despiked
 
 # A variance, in units of a band's own, that leaves a point with no weight.
-IGNORED = 1e5
+_IGNORED = 1e5
 
 
 def _visits(time: np.ndarray) -> np.ndarray:
@@ -105,9 +105,9 @@ class Campaign:
     ) -> tuple[np.ndarray, np.ndarray]:
         """The model's flux and its error in these bands at these times."""
         # Points of value 0 and no weight are appended, and the others predict them.
-        blanks = Points.of(time, band, 0 * time, 0 * time + IGNORED, self.trends(time, band))
+        blanks = Points.of(time, band, 0 * time, 0 * time + _IGNORED, self.trends(time, band))
         like = BandLikelihood(Points(*map(np.concatenate, zip(points, blanks, strict=True))), modes)
         pull, precision = like.pull[-len(time) :], like.precision[-len(time) :]
-        variance = np.maximum(1 / precision - IGNORED - modes.white[band], 0)
+        variance = np.maximum(1 / precision - _IGNORED - modes.white[band], 0)
         scale = self.scale[band]
-        return self.level[band] - scale * IGNORED * pull, scale * np.sqrt(variance)
+        return self.level[band] - scale * _IGNORED * pull, scale * np.sqrt(variance)

@@ -11,7 +11,7 @@ import numpy as np
 from revmap_cli.numerics.curves.trends import Trend
 from revmap_cli.numerics.gp.bands import BandLikelihood
 from revmap_cli.numerics.gp.outliers import outlier_variance, widen
-from revmap_cli.numerics.models.bandfit.campaign import IGNORED, Campaign
+from revmap_cli.numerics.models.bandfit.campaign import Campaign
 from revmap_cli.numerics.models.bandfit.model import BandModel, Values, mean_lag
 from revmap_cli.numerics.models.bandfit.search import Search, choose_anchor, search
 from revmap_cli.numerics.models.bandfit.state import State, optimize, restricted
@@ -258,8 +258,7 @@ def start_at(model: BandModel, values: Values, band: int, found: Search, lag: fl
 
 def _search_again(campaign: Campaign, state: State, band: int) -> Search:
     """Search against the anchor's curve as all the other bands draw it."""
-    points = state.points
-    points = points._replace(variance=np.where(points.band == band, IGNORED, points.variance))
+    points = state.points.of_bands(np.delete(np.arange(campaign.count), band))
     nodes = int(np.clip(3 * campaign.span / campaign.cadence, 200, 3000))
     time = np.linspace(-0.5, 0.5, nodes) * campaign.span
     driver = BandLikelihood(points, state.like.modes).curve(state.model.anchor, time)

@@ -162,8 +162,8 @@ class BandModel:
         line = base + np.exp(values["ln_width_slope"]) * values["median"]
         trend = (line + np.sqrt(line**2 + 0.1 * base**2 + 0.5 * self.cadence**2)) / 2
         # Widths differ little more than lags do: what all bands share is only smoothing.
-        apart = values["median"] - values["median"].mean(-1, keepdims=True)
-        run = 4 * (apart**2).mean(-1, keepdims=True) + 0.05 * self.cadence**2
+        even = np.full((len(self.noise), 1), 1 / len(self.noise))
+        run = 4 * (values["median"] - values["median"] @ even) ** 2 @ even + 0.05 * self.cadence**2
         freedom = np.sqrt(run / (run + trend**2))
         return _LEAST_TIME * self.cadence + trend * np.exp(freedom * values["ln_width"])
 
