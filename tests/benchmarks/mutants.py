@@ -58,6 +58,13 @@ EDITS = [
     ("numerics/lags/line_verdict.py", "Odds(STRONG, 1.5)", "Odds(STRONG, 0.5)", OBJECT, ""),
     ("numerics/lags/line_verdict.py", "Odds(2.0, 0.5)", "Odds(1.0, 0.5)", LINES, ""),
     ("numerics/lags/line_verdict.py", "Odds(2.0, 0.5)", "Odds(2.0, 0.0)", LINES, ""),
+    (
+        "numerics/models/bandfit/lines.py",
+        "scores > np.sqrt(",
+        "scores > np.inf + np.sqrt(",
+        "tests/stages/test_bandfit.py",
+        "put_down_to_chance",
+    ),
     ("numerics/models/ensemble/verdict.py", "= 3.0, 3.0, 3.5", "= 3.0, 1.0, 3.5", BIN, ""),
     ("numerics/models/ensemble/verdict.py", "= 3.0, 3.0, 3.5", "= 1.0, 3.0, 3.5", BIN, ""),
     (

@@ -9,6 +9,8 @@ from revmap_cli.commands.bandfit import command
 from revmap_cli.dataset import Dataset
 from revmap_cli.dataset.columns import describe
 from revmap_cli.errors import ObjectError, UsageError
+from revmap_cli.numerics.models.bandfit import continuum
+from revmap_cli.numerics.models.bandfit.state import State
 from revmap_cli.present.figures import bandfit as figures
 from revmap_cli.present.figures.disc import disc as disc_figure
 from revmap_cli.present.figures.disc import flux_flux
@@ -251,6 +253,31 @@ def test_what_is_not_a_line_never_passes_for_one(bands, physics, verdict, words)
         assert row["false_alarm"] > 0.05
     if "diffuse" in physics:
         assert row["ln_diffuse"] < min(row["ln_disc"], 0) - 1
+
+
+def test_an_echo_that_the_null_takes_for_variability_is_not_put_down_to_chance():
+    curves, _ = mocks.line_in_disc(np.random.default_rng([2028, 8, 15]), "gri")
+    row = fit(curves, {"redshift": 0.18, "survey": "sdss"}, lines=("Halpha",)).rows
+    assert row["verdict"][0] == "detected" and row["false_alarm"][0] < 0.005
+
+
+def test_a_sparse_campaign_gives_the_same_lags_from_either_peak_of_its_widths(data, monkeypatch):
+    curves, robust = rm.clean(data / "disc/mcg0811_ugriz"), continuum._robust_fit
+    settings, widths = BandSettings(quick=True, no_lines=True), []
+
+    def from_wide(state):
+        first = robust(state)
+        values = {name: first.values[name] for name in ("median", "gain", "ln_white")}
+        start = first.model.pack(values | {"base_width": np.ones(1)})
+        wide = continuum.optimize(State(first.model, first.points, start), longest=0.8)
+        widths.extend(fit.values["width"][0] for fit in (first, wide))
+        return wide
+
+    usual = bandfit(curves, settings).table("bands")
+    monkeypatch.setattr(continuum, "_robust_fit", from_wide)
+    other = bandfit(curves, settings).table("bands")
+    assert widths[1] > 2 * widths[0]
+    assert (np.abs(other["lag"] - usual["lag"]) <= 0.15 * (usual["lag_hi"] - usual["lag_lo"])).all()
 
 
 def test_a_line_that_is_not_detected_does_not_inflate_the_disc():

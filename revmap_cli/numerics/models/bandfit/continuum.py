@@ -32,8 +32,9 @@ _FEW = 3
 _SPARSE = 100
 # The starts that seek those peaks: responses that are all narrow, and all wide.
 _NARROW = {"base_width": np.array([-3.0]), "ln_width_slope": np.array([-2.5])}
-_ADAPTED = ("ln_width", "ln_smoothing", "ln_own", "ln_own_time")
 _WIDE = {"base_width": np.array([1.0]), "ln_width_slope": np.array([-0.2])}
+# These adapt to one such peak and would lead back to it, so they start from their priors.
+_ADAPTED = ("ln_width", "ln_smoothing", "ln_own", "ln_own_time")
 # The noise can peak in several places, so two shapes of response are compared at the same one.
 _NOISE = ("ln_white", "ln_own", "ln_own_time", "shared", "shared_by_band")
 # A freer trend moves a lag if it does so by this many sigma, and by this share of the lag.
@@ -133,7 +134,6 @@ def with_other_widths(fit: ContinuumFit, campaign: Campaign) -> ContinuumFit:
     state, model = fit.state, fit.state.model
     if campaign.count < 2 or np.median(np.bincount(state.points.band)) >= _SPARSE:
         return fit
-    # Each band's own variability has adapted to the first peak, and would lead back to it.
     fresh = {name: part for name, part in state.values.items() if name not in _ADAPTED}
     peaks = [state]
     for widths in (_NARROW, _WIDE):

@@ -48,6 +48,20 @@ def projector(state):
     return inverse - inverse @ x @ np.linalg.solve(x.T @ inverse @ x, x.T @ inverse)
 
 
+def test_a_line_that_varies_on_its_own_adds_a_smoothed_walk():
+    _, state = state_of()
+    model = replace(state.model, undriven=Echo(SHARES, 10.0, 1, 0))
+    added = dense(State(model, state.points, model.pack(state.values))) - dense(state)
+    omega, smoothing = (np.arange(200_000) + 0.5) * 1e-4, 6.0
+    damping = 1.1 * smoothing + model.span / 4
+    power = 1 / ((1 + (omega * damping) ** 2) * (1 + (omega * smoothing) ** 2))
+    band = state.points.band
+    time = state.points.time - state.like.modes.shift[band]
+    for n, m in ((50, 50), (50, 60), (55, 100), (3, 50)):
+        correlation = power @ np.cos(omega * (time[n] - time[m])) / power.sum()
+        assert added[n, m] == pytest.approx(SHARES[band[[n, m]]].prod() * correlation, abs=1e-6)
+
+
 @pytest.mark.parametrize("lag", [8.0, -8.0])
 def test_the_kernel_is_that_of_the_stated_responses(lag):
     _, state = state_of(lag)
