@@ -109,7 +109,7 @@ EDITS = [
         REVIEW,
         "bluer",
     ),
-    ("stages/lagfit/__init__.py", 'has("leads")', 'has("?")', REVIEW, "swapped"),
+    ("stages/lagfit/rows.py", 'has("leads")', 'has("?")', REVIEW, "swapped"),
 ]
 
 
