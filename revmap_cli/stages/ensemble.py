@@ -226,4 +226,5 @@ def _predicted(source: Source, fitted: FittedLine, settings: EnsembleSettings) -
 
 def run_ensemble(run: Run, settings: EnsembleSettings) -> None:
     keep_freed_memory()
+    run.selection.left_to_stage = True
     run.write([ensemble(run.read(TABLES), settings)])
