@@ -116,8 +116,7 @@ def fairall9(data, targets):
     bands, periods = fitted(inputs, "--detrend 2", "bands", "timescales")
     with tempfile.TemporaryDirectory() as folder:
         figure = DOCS / "figures/fairall9.png"
-        chosen = " ".join(f"--band {band}" for band in ("W2", *EDELSON))
-        fit = f"rm-clean -q --name 'Fairall 9' {inputs} | rm-bandfit -q --detrend 2 {chosen}"
+        fit = f"rm-clean -q --name 'Fairall 9' {inputs} | rm-bandfit -q --detrend 2"
         sh(f"{fit} | rm-plot -q --kind timescales --dpi 110 -o '{figure}'", folder)
     rows, agree, grows = [], 0, 0
     for row in (row for row in bands if row["band"] in EDELSON):
