@@ -35,22 +35,22 @@ RULES = {
 EDITS = [
     (
         "numerics/lags/line_verdict.py",
-        "(1.75, -math.inf, 1.5, 0.02)",
-        "(0.5, -math.inf, 1.5, 0.02)",
+        "(1.05, -math.inf, 1.5, 0.02)",
+        "(0.2, -math.inf, 1.5, 0.02)",
         OBJECT,
         "",
     ),
     (
         "numerics/lags/line_verdict.py",
-        "(1.75, -math.inf, 1.5, 0.02)",
-        "(1.75, -math.inf, 0.5, 0.02)",
+        "(1.05, -math.inf, 1.5, 0.02)",
+        "(1.05, -math.inf, 0.5, 0.02)",
         OBJECT,
         "",
     ),
     (
         "numerics/lags/line_verdict.py",
-        "(1.75, -math.inf, 1.5, 0.02)",
-        "(1.75, -math.inf, 1.5, 0.2)",
+        "(1.05, -math.inf, 1.5, 0.02)",
+        "(1.05, -math.inf, 1.5, 0.2)",
         OBJECT,
         "",
     ),

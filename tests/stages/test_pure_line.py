@@ -44,7 +44,15 @@ def test_unrelated_curves_are_not_detected(name, options):
 def test_after_a_flare_the_interval_allows_for_the_shape():
     (source,) = case("flare_line", lag_range=(1, 60))
     assert source.number("lag_median") == pytest.approx(13.6, abs=0.9)  # the ICCF's centroid
+    assert source.text("verdict") == "detected"
     assert 1.15 < source.number("lag_hi") / source.number("lag_lo") < 1.6
+
+
+def test_two_unrelated_flares_are_no_echo():
+    pairs = (mocks.flare(np.random.default_rng([1, seed, 0]), False) for seed in range(6))
+    found = [fitted(pair(*made[:2]))[0] for made in pairs]
+    matched = [one for one in found if one["ln_bayes"] > 5]
+    assert matched and all(one["false_alarm"] > 0.02 for one in matched)
 
 
 def test_a_tail_lengthens_the_mean_and_the_median_sets_the_size():

@@ -49,7 +49,7 @@ class Odds(NamedTuple):
 TWO_BANDS, MORE_BANDS = Odds(STRONG, 1.5), Odds(2.0, 0.5)
 # A pure line's rival varies as freely as the line does, so chance seldom gives it high odds.
 # Together these limits pass about 1% of unrelated pairs.
-PURE_LINE = Odds(1.75, -math.inf, 1.5, 0.02)
+PURE_LINE = Odds(1.05, -math.inf, 1.5, 0.02)
 
 
 class LagPosterior:

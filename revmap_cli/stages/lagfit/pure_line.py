@@ -15,6 +15,7 @@ from revmap_cli.numerics.lags.posterior import ln_sum
 from revmap_cli.numerics.lags.verdicts import Verdict
 from revmap_cli.numerics.models.pure_line.best import BestEcho, shared_covariance
 from revmap_cli.numerics.models.pure_line.driver import Driver
+from revmap_cli.numerics.models.pure_line.event import chance_of_one_event
 from revmap_cli.numerics.models.pure_line.scan import LineFit, Profile
 from revmap_cli.numerics.models.sffit.structure import fit_structure
 from revmap_cli.numerics.progress import counted
@@ -71,7 +72,8 @@ def _driver(source: Source, continuum: LightCurve, kernel: Kernel, inputs: LagIn
 
 def _false_alarm(source: Source, scanned: _Scanned, settings: LagSettings) -> float:
     rng = source.rng(settings.seed, f"false alarm {scanned.line.band}")
-    return scanned.best.fit.false_alarm(scanned.delays.posterior, rng)
+    simulated = scanned.best.fit.false_alarm(scanned.delays.posterior, rng)
+    return max(simulated, chance_of_one_event(scanned.best, scanned.line.prior))
 
 
 def _scan(source: Source, drivers: list[Driver], line: LineInput, family: Family) -> _Scanned:

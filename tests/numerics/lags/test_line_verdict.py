@@ -156,7 +156,7 @@ def test_a_line_that_chance_could_give_is_not_detected(chance, verdict):
     ("bayes", "asymmetry", "chance", "check"),
     [
         (2, 2, 0.015, "echo"),
-        (1.2, 2, 0.015, "no_line"),
+        (0.7, 2, 0.015, "no_line"),
         (2, 1, 0.015, "symmetric"),
         (2, 2, 0.03, "chance"),
     ],

@@ -125,6 +125,10 @@ class Rival:
         self.ln_evidence = float(ln_sum(ln_like)) - math.log(len(ln_like))
         self.weight = np.exp(ln_like - ln_sum(ln_like))
 
+    def likeliest(self) -> Likelihood:
+        """The fit under the most probable covariance."""
+        return self._likelihood(self.grid[self.weight.argmax()])
+
     def ln_evidence_of(self, lines: np.ndarray) -> np.ndarray:
         """That of other fluxes at the same epochs, which are the columns of `lines`."""
         ln_like = []

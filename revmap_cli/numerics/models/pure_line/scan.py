@@ -47,6 +47,9 @@ from revmap_cli.numerics.progress import counted
 _UNSEEN = ((0.5, 1.0), (0.12, 0.4), (0.03, 0.12), (0.001, 0.4))
 _DRIFT_SHARE = 0.7
 _GAIN_SPREAD = 0.28  # over g0
+# That prior is centred on the data, and is narrower than the rival's on its amplitude. Without this
+# factor, which was measured on mocks, unrelated lines would have a mean Bayes factor of about 2.
+_CENTRING = 0.5
 # Anchors are this far apart in ln lag. Their response fades over this share of the lag.
 _ANCHOR_STEP, _FADING = 0.6, 0.55
 # The response under which simulated lines and the real one are compared.
@@ -185,7 +188,9 @@ class LineFit:
         ln_like[doubtful] += log_ndtr(gain[doubtful] / error[doubtful])  # g > 0
         total = ln_sum(ln_like, 0)
         weight = np.exp(ln_like - total)
-        return Echoes(total - math.log(len(rows)), *((weight * a).sum(0) for a in (gain, error)))
+        return Echoes(
+            total + math.log(_CENTRING / len(rows)), *((weight * a).sum(0) for a in (gain, error))
+        )
 
     def forget(self) -> None:
         """Free the factorisations that were kept."""

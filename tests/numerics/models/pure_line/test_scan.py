@@ -92,7 +92,7 @@ def test_the_gain_and_the_scale_are_marginalised_as_quadrature_does(fit):
         chi2 = np.einsum("ng,ng->g", *each.split(fit.line.flux[:, None] - np.outer(echo, gain)))
         terms.append(logsumexp(ln_prior + ln_scale - 0.5 * (each.volume + chi2 / scale)))
     constant = ln_marginal(0.0, 0.0, freedom) - logsumexp(ln_scale)
-    expected = logsumexp(terms) + np.log(gain[1] / len(terms)) + constant
+    expected = logsumexp(terms) + np.log(scan._CENTRING * gain[1] / len(terms)) + constant
     assert fit.evaluate(np.array([anchor]), family).ln_like.item() == pytest.approx(
         expected, abs=0.01
     )
