@@ -193,7 +193,7 @@ def _place(
         if origin:
             notes[f"{settings.relation} was computed from {origin}"] += 1
         bins[key].relations.add(source.text("lag_relation"))
-        bins[key].add(fitted, predicted, values)
+        bins[key].add(fitted.in_mean_lag(), predicted, values)
 
 
 def _broad_band(source: Source) -> dict[str, float]:

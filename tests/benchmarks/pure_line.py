@@ -158,7 +158,7 @@ SECTIONS = {f.__name__: f for f in (unrelated, echoes, published, centroids)}
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder of real data")
-    parser.add_argument("--seed", type=int, default=2701)
+    parser.add_argument("--seed", type=int, default=2702)
     parser.add_argument("--count", type=int, default=240, help="unrelated pairs of each kind")
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--only", nargs="+", choices=SECTIONS)

@@ -64,6 +64,12 @@ def test_a_tail_lengthens_the_mean_and_the_median_sets_the_size():
         assert source.number("lag_rest") == pytest.approx(lag / 1.1)
 
 
+def test_an_ensemble_combines_mean_lags():
+    lags = fitted(rm.read(CASES / "line_with_tail.csv", quiet=True), lag_expected=20)
+    means = np.prod(lags.rows["lag"] / 20) ** 0.5
+    assert rm.ensemble(lags, quiet=True).rows["scale"] == pytest.approx(means, rel=0.2)
+
+
 def test_an_echo_is_detected_and_fits(echo):
     found = fitted(pair(*echo[:2]))[0]
     assert (found["verdict"], found["false_alarm"]) == ("detected", 0.001)

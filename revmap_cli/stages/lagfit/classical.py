@@ -30,7 +30,7 @@ ESTIMATORS = {"iccf": correlation.iccf, "ccf-acf": correlation.ccf_minus_acf}
 _WRONG_SIGN = 0.05
 _FEWEST_TRIALS = 50
 _MOST_FAILED = 0.2
-_LEAST_OVERLAP = 0.1
+_LEAST_OVERLAP, _FAIR_OVERLAP = 0.1, 0.5
 
 
 def correlate_lines(source: Source, inputs: LagInputs, settings: LagSettings) -> list[LineResult]:
@@ -74,6 +74,10 @@ def _correlate(
         source.note("too few epochs overlap in part of the lag range, which was not searched")
 
     ahead = searched & (lags > 0) if hi > 0 else searched
+    # A short overlap correlates well by chance, so it may not outvote the peak on the lag's sign.
+    ends = np.clip(curve.time[[0, -1], None] - np.append(lags, peak.lag), *continuum.time[[0, -1]])
+    shared = ends[1] - ends[0]
+    either = (ahead | ahead[::-1]) & (shared[:-1] >= _FAIR_OVERLAP * shared[-1])
     centroids, reverse = [], []
     with Steps("cross-correlating", settings.trials * len(lags)) as steps:
         # The sampling cancels in ccf-acf's difference only if the bands keep the same visits.
@@ -81,7 +85,7 @@ def _correlate(
         for pair in correlation.resampled(continuum, curve, settings.trials, rng, trend, paired):
             trials = estimator(*pair, lags)
             centroids += list(find_peak(lags, trials, searched).centroid)
-            best = find_peak(lags, trials, ahead | ahead[::-1])
+            best = find_peak(lags, trials, either)
             side = np.where(np.isnan(best.centroid), best.lag, best.centroid)
             reverse += list(side <= 0 if hi > 0 else side >= 0)
             steps.advance(trials.size)

@@ -8,6 +8,7 @@ import numpy as np
 
 from revmap_cli.dataset import Source, table_length
 from revmap_cli.errors import ObjectError
+from revmap_cli.numerics.lags.line_verdict import LagPosterior
 from revmap_cli.numerics.lags.prior import LagPrior, LogUniform
 from revmap_cli.numerics.models.lagfit.moments import WIDTH
 
@@ -31,6 +32,16 @@ class FittedLine(NamedTuple):
             return LogUniform(lo, hi, (lo * hi) ** 0.5)
         centre = self.row["lag_expected"] if self.row["lag_prior"] == "lognormal" else None
         return LagPrior(lo, hi, centre)
+
+    def in_mean_lag(self) -> "FittedLine":
+        """With a pure line's profile stretched, so that its posterior is centred on `lag`.
+
+        That profile is in the delay of the response's core, which a fitted tail leaves short.
+        """
+        if self.row.get("pure_line") != 1:
+            return self
+        core = LagPosterior(self.lag, self.ln_like, self.prior).estimate.median
+        return self._replace(lag=self.lag * max(self.row["lag"] / core, 1)) if core > 0 else self
 
 
 def fitted_lines(source: Source) -> Iterator[FittedLine]:
