@@ -110,6 +110,15 @@ def _invert(stack: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return inverse, half_ln_det
 
 
+def weighted_sum(shared: np.ndarray, own: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """C = sum_j weights_j B_j at m nodes. The B are `shared` (S, n, n), then `own` (m, O, n, n)."""
+    split, (count, extra, size, _) = len(shared), own.shape
+    total = weights[:, :split] @ shared.reshape(split, -1)
+    if extra:
+        total += (weights[:, None, split:] @ own.reshape(count, extra, -1))[:, 0]
+    return total.reshape(count, size, size)
+
+
 def gaussian_slope(
     shared: np.ndarray,
     own: np.ndarray,
@@ -118,21 +127,18 @@ def gaussian_slope(
     residual: np.ndarray,
     mean_slopes: np.ndarray | None = None,
 ) -> Slope:
-    """ln N(residual | 0, C) and its derivatives at m nodes, where C = sum_j weights_j B_j.
+    """ln N(residual | 0, C) and its derivatives at m nodes, where C is the `weighted_sum`.
 
-    The B are `shared` (S, n, n), then the node's `own` (m, O, n, n). `weight_slopes` (m, p, S + O)
-    and `mean_slopes` (m, p, n) are derivatives by the p parameters. The information matrix is the
-    average of the observed and expected ones, which needs no product of matrices.
+    `weight_slopes` (m, p, S + O) and `mean_slopes` (m, p, n) are derivatives by the p parameters.
+    The information matrix is the average of the observed and expected ones, which needs no product
+    of matrices.
     """
     count, size = residual.shape
-    split, extra = len(shared), own.shape[1]
-    flat_shared, flat_own = shared.reshape(split, -1), own.reshape(count, extra, size * size)
-    covariance = weights[:, :split] @ flat_shared
-    if extra:
-        covariance += (weights[:, None, split:] @ flat_own)[:, 0]
-    inverse, half_ln_det = _invert(covariance.reshape(count, size, size))
+    extra = own.shape[1]
+    flat_shared, flat_own = shared.reshape(len(shared), -1), own.reshape(count, extra, size * size)
+    inverse, half_ln_det = _invert(weighted_sum(shared, own, weights))
     alpha = inverse @ residual[..., None]
-    value = -half_ln_det - 0.5 * ((alpha[..., 0] * residual).sum(1) + size * LN_2PI)
+    value = -half_ln_det - 0.5 * (np.vecdot(alpha[..., 0], residual) + size * LN_2PI)
 
     flat = inverse.reshape(count, -1)
     traces = np.concatenate([flat @ flat_shared.T, (flat_own @ flat[..., None])[..., 0]], 1)

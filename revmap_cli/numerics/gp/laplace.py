@@ -70,27 +70,27 @@ def marginalise(
     point, step = start.astype(float), np.zeros(start.shape)
     value, gain = np.full(count, -np.inf), np.zeros(count)
     eye = np.eye(size)
-    hessian = np.full((count, size, size), eye)
+    hessian, stiffness = np.full((count, size, size), eye), precision[:, None] * eye
     active = np.arange(count)
     for _ in range(_MAX_STEPS):
-        trial = point[active] + step[active]
+        trial = (point + step)[active]
         found = slope(trial, active)
         offset = trial - mean[active]
         pull = offset * precision[active]
-        height = found.value - 0.5 * (offset * pull).sum(1)
-        better = height > value[active]
-        moved, stuck = active[better], active[~better]
-        curvature = found.information[better]
-        curvature += precision[moved, None] * eye
-        gradient = (found.gradient - pull)[better]
+        height = found.value - 0.5 * np.vecdot(offset, pull)
+        moved, gradient, curvature = active, found.gradient - pull, found.information
+        if not (better := height > value[active]).all():
+            step[active[~better]] *= 0.35
+            gain[active[~better]] *= 0.35
+            moved, trial, height, gradient, curvature = (
+                part[better] for part in (active, trial, height, gradient, curvature)
+            )
+        curvature = curvature + stiffness[moved]
         newton = np.linalg.solve(curvature, gradient[..., None])[..., 0]
-        share = 1 / np.maximum(np.abs(newton / prior.reach).max(1), 1)
-        point[moved], value[moved], hessian[moved] = trial[better], height[better], curvature
+        share = 1 / np.abs(newton / prior.reach).max(1, initial=1)
+        point[moved], value[moved], hessian[moved] = trial, height, curvature
         step[moved] = newton * share[:, None]
-        gain[moved] = (gradient * newton).sum(1) * share * (1 - share / 2)
-        if len(stuck):
-            step[stuck] *= 0.35
-            gain[stuck] *= 0.35
+        gain[moved] = np.vecdot(gradient, newton) * share * (1 - share / 2)
         usable = np.isfinite(value)
         if not usable.any():
             break

@@ -102,11 +102,14 @@ class Family:
         """Those of the parts, for cores of these mean delays: [lag, part, edge]."""
         return np.stack([histogram(shape, lag * stretch) for shape, stretch in self.parts], 1)
 
-    def ln_prior(self, lag: np.ndarray, longest: float) -> np.ndarray:
+    def prior(self, lag: np.ndarray, longest: float) -> np.ndarray:
         """[lag, member]. No tail may carry the response's mean beyond the `longest` lag allowed."""
         allowed = (self.mean == 1) | (np.abs(lag)[:, None] * self.mean <= longest)
         weight = np.where(allowed, self._prior, 1e-300)
-        return np.log(weight / weight.sum(1, keepdims=True))
+        return weight / weight.sum(1, keepdims=True)
+
+    def ln_prior(self, lag: np.ndarray, longest: float) -> np.ndarray:
+        return np.log(self.prior(lag, longest))
 
     def median(self, lag: float) -> np.ndarray:
         """Each member's median delay over that of its core's mean, for a core at this `lag`."""
@@ -151,12 +154,14 @@ class Delays:
         ln_like: tuple[np.ndarray, np.ndarray] | None = None,
     ) -> None:
         self.posterior, self.family = posterior, family
-        ln_weight = family.ln_prior(posterior.lag, posterior.prior.hi)
+        shares = family.prior(posterior.lag, posterior.prior.hi)
         if ln_like is not None:
-            ln_weight += np.array([np.interp(posterior.lag, ln_like[0], v) for v in ln_like[1].T]).T
+            ln_weight = np.array([np.interp(posterior.lag, ln_like[0], v) for v in ln_like[1].T]).T
+            ln_weight += np.log(shares)
+            shares = np.exp(ln_weight - ln_sum(ln_weight)[:, None])
         mass = posterior.density * cell_widths(posterior.axis)
         # [lag, member], with a sum of 1.
-        self.weight = mass[:, None] * np.exp(ln_weight - ln_sum(ln_weight)[:, None]) / mass.sum()
+        self.weight = shares * (mass / mass.sum())[:, None]
         chosen = ln_like is not None and family is UNKNOWN_SHAPE
         self._off = np.outer([core.share if chosen else 0 for core, _ in family.members], _NEAR)
         self._mean = 1 + np.outer(family.mean - 1, np.exp(_TAIL_RMS * _NEAR))
@@ -170,11 +175,13 @@ class Delays:
     def _quantiles(self, ratio: np.ndarray) -> np.ndarray:
         """Of the core's delay times a `ratio`, [member, equally likely value]."""
         ratios = np.unique(ratio)  # many members share theirs
-        weights = self.weight @ (ratio[..., None] == ratios).mean(1)
-        node, kind = np.nonzero(weights > 1e-7)
-        delays = self.posterior.lag[node] * ratios[kind]
+        shares = np.zeros((len(ratio), len(ratios)))
+        np.add.at(shares, (np.arange(len(ratio))[:, None], ratios.searchsorted(ratio)), 1)
+        weights = self.weight @ (shares / ratio.shape[1])
+        heavy = weights > 1e-7
+        delays = np.outer(self.posterior.lag, ratios)[heavy]
         order = np.argsort(delays)
-        values, weight = delays[order], weights[node, kind][order]
+        values, weight = delays[order], weights[heavy][order]
         return np.interp(REPORTED, (np.cumsum(weight) - weight / 2) / weight.sum(), values)
 
     @property

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -102,7 +103,7 @@ class LagPosterior:
     def quantiles(self, levels: np.ndarray) -> np.ndarray:
         return self.prior.to_lag(percentiles(self.axis, self.density, levels))
 
-    @property
+    @cached_property
     def ln_asymmetry(self) -> float:
         """ln evidence for the range's positive lags, less that for their negatives."""
         ahead = self.lag > 0
@@ -127,16 +128,17 @@ class LagPosterior:
         return bool((tall & (np.array([low, 1 - high]) > 0.2)).any())
 
 
-def overlap(continuum: np.ndarray, line: np.ndarray, response: Response) -> float:
-    """The share of the echo, over all line epochs, that comes from within an observing season."""
+def overlaps(continuum: np.ndarray, line: np.ndarray, *responses: Response) -> Iterator[float]:
+    """The share of each echo, over all line epochs, that comes from within an observing season."""
     line = line[:: 1 + len(line) // 2000]  # so that the cost stays linear in the epochs
     gaps, nightly = np.diff(continuum), nightly_gaps(continuum)
     cadence = np.median(nightly) if len(nightly) else BETWEEN_NIGHTS
-    breaks = np.flatnonzero(gaps > max(8 * cadence, 0.3 * abs(float(response.lag))))
-    starts = continuum[np.append(0, breaks + 1)] - cadence
-    ends = continuum[np.append(breaks, -1)] + cadence
-    arrived = response.cumulative(line[:, None] - np.array([starts, ends])[:, None])
-    return float((arrived[0] - arrived[1]).sum(1).mean())
+    bounds = np.concatenate([[np.inf], gaps, [np.inf]])
+    for response in responses:
+        breaks = bounds > max(8 * cadence, 0.3 * abs(float(response.lag)))
+        seasons = np.array([continuum[breaks[:-1]] - cadence, continuum[breaks[1:]] + cadence])
+        arrived = response.cumulative(line[:, None] - seasons[:, None])
+        yield float((arrived[0] - arrived[1]).sum() / len(line))
 
 
 def _controls(posterior: LagPosterior, odds: Odds) -> Verdict:
@@ -184,10 +186,12 @@ def judge(
         found = found.flagged("beyond", Grade.SUSPECT)
     if posterior.information < _LEAST_INFORMATION:
         found = found.flagged("prior_only", Grade.UNCONSTRAINED)
-    least = _LEAST_OVERLAP * overlap(continuum, line, Response("delta", 0.0))
-    if overlap(continuum, line, Response("delta", response.lag)) < least:
+    sharp = (Response("delta", lag) for lag in (0.0, response.lag))
+    seen = overlaps(continuum, line, *sharp, response)
+    least = _LEAST_OVERLAP * next(seen)
+    if next(seen) < least:
         # A broad response centred in a gap is still measured, by its wings.
-        unseen = overlap(continuum, line, response) < least
+        unseen = next(seen) < least
         found = found.flagged("gap", Grade.SUSPECT if unseen else None)
     return found
 

@@ -146,7 +146,7 @@ def _convolve(
     result = np.array(total)
     far = np.abs(x) > _FAR * math.sqrt(variance) * np.abs(scale)
     if far.any():
-        x, scale = np.broadcast_to(x, far.shape)[far], np.broadcast_to(scale, far.shape)[far]
+        x, scale = np.full(far.shape, x)[far], np.full(far.shape, scale)[far]
         centre = third / (2 * variance)
         half = math.sqrt(centre**2 + variance)
         share = (half - centre) / (2 * half)

@@ -14,7 +14,7 @@ from revmap_cli.numerics.gp.dense import trend_basis
 from revmap_cli.numerics.lags import correlation
 from revmap_cli.numerics.lags.correlation import Trials, find_peak, highest
 from revmap_cli.numerics.lags.false_alarm import false_alarm
-from revmap_cli.numerics.lags.line_verdict import MOST_FALSE_ALARM, by_chance, overlap
+from revmap_cli.numerics.lags.line_verdict import MOST_FALSE_ALARM, by_chance, overlaps
 from revmap_cli.numerics.lags.posterior import LEVELS
 from revmap_cli.numerics.lags.responses import Response
 from revmap_cli.numerics.lags.verdicts import Verdict, detected, suspect, unconstrained
@@ -115,7 +115,7 @@ def _correlate(
         reversed_share=float(np.mean(reverse)),
         failed_share=1 - len(found) / len(centroids),
     )
-    seen = [overlap(continuum.time, curve.time, Response("delta", at)) for at in (lag, 0.0)]
+    seen = [*overlaps(continuum.time, curve.time, Response("delta", lag), Response("delta", 0.0))]
     gap = seen[0] < _LEAST_OVERLAP * seen[1]
     verdict = _judge(row, lo, hi, gap, settings.method == "iccf" and not settings.pure_line)
     if verdict.detected and settings.method == "ccf-acf":

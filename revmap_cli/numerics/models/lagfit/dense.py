@@ -17,6 +17,7 @@ from revmap_cli.numerics.gp.dense import (
     bend_logarithms,
     gaussian_slope,
     stacks,
+    weighted_sum,
     whitener,
 )
 from revmap_cli.numerics.gp.laplace import Slope
@@ -146,24 +147,27 @@ class DenseModel(PairModel):
 
     def unrelated(self, width: float) -> Nodes:
         modes, size = unrelated_modes(self.kernel, width), len(self.values)
-        own = np.exp(-np.abs(self.within)[..., None] * modes.rates) @ modes.variances[0]
+        own = modes.variances[0] @ np.exp(-modes.rates[:, None] * np.abs(self.within)[:, None])
         covariances = np.zeros((1, 2, size, size))
         covariances[0, 1] = self.basis.both(own)
         return Nodes(np.zeros((1, size)), covariances)
 
     def slope(self, point: np.ndarray, nodes: Nodes) -> Slope:
         linear, linear_slopes, weights, slopes = self.terms(point)
-        residual = self.values - linear[:, :_ECHO] @ self.means - linear[:, _ECHO:] * nodes.mean
+        residual = self._residual(linear, nodes)
         shifts = linear_slopes[..., :_ECHO] @ self.means
         shifts += linear_slopes[..., _ECHO:] * nodes.mean[:, None]
         slope = gaussian_slope(self.shared, nodes.covariances, weights, slopes, residual, shifts)
         return bend_logarithms(slope, PLACE["fast"])
 
+    def _residual(self, linear: np.ndarray, nodes: Nodes) -> np.ndarray:
+        return self.values - linear[:, :_ECHO] @ self.means - linear[:, _ECHO:] * nodes.mean
+
     def _whitened(self, point: np.ndarray, node: Nodes) -> tuple[np.ndarray, np.ndarray]:
         """W with W W' = P, and W' times the residual."""
         linear, _, weights, _ = self.terms(point)
-        residual = self.values - linear[0] @ np.vstack([self.means, node.mean])
-        root = whitener(np.tensordot(weights[0], np.vstack([self.shared, node.covariances[0]]), 1))
+        residual = self._residual(linear, node)[0]
+        root = whitener(weighted_sum(self.shared, node.covariances, weights)[0])
         return root, residual @ root
 
     def pulls(self, point: np.ndarray, node: Nodes) -> tuple[np.ndarray, np.ndarray]:

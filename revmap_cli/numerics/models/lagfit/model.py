@@ -37,9 +37,10 @@ MEANS = {name: k for k, name in enumerate(("prompt", "shared", "trail", "blur", 
 PARTS = {
     name: k for k, name in enumerate(("errors", "prompt", "fast", "slow", "white", "cross", "echo"))
 }
+# Runs of parameters, and the runs of the terms that they scale.
 _IN_MEAN, _IN_COVARIANCE = (
-    np.array([(PLACE[name], k) for name, k in terms.items() if name in PLACE]).T
-    for terms in (MEANS, PARTS)
+    [slice(places[first], places[last] + 1) for places in (PLACE, terms)]
+    for terms, first, last in ((MEANS, "shared", "blur"), (PARTS, "fast", "white"))
 )
 
 
@@ -144,31 +145,29 @@ class PairModel(ABC):
     def terms(self, point: np.ndarray) -> Terms:
         """For one row a node, of the PAPER_PARAMETERS or of all."""
         count, size = point.shape
-        gain, fraction = point[:, GAIN], np.maximum(point[:, FRACTION], -0.9)
-        share = np.zeros(count) if self.pure_line else 1 / (1 + fraction)
-        linear, linear_slopes = np.zeros((count, len(MEANS))), np.zeros((count, size, len(MEANS)))
-        s, e = linear[:, MEANS["prompt"]], linear[:, MEANS["echo"]] = (
-            gain * share,
-            gain * (1 - share),
-        )
-        ds, de = linear_slopes[..., MEANS["prompt"]], linear_slopes[..., MEANS["echo"]]
-        ds[:, GAIN], de[:, GAIN] = share, 1 - share
-        ds[:, FRACTION], de[:, FRACTION] = -s * share, s * share
-        weights, slopes = np.zeros((count, len(PARTS))), np.zeros((count, size, len(PARTS)))
-        weights[:, PARTS["errors"]] = 1
-        for name, weight, slope in (
-            ("prompt", s * s, 2 * s[:, None] * ds),
-            ("cross", s * e, s[:, None] * de + e[:, None] * ds),
-            ("echo", e * e, 2 * e[:, None] * de),
-        ):
-            weights[:, PARTS[name]], slopes[..., PARTS[name]] = weight, slope
+        # [term, 1 + parameter, node]: each term's value, and then its derivatives.
+        linear = np.zeros((len(MEANS), 1 + size, count))
+        weights = np.zeros((len(PARTS), 1 + size, count))
+        given = np.eye(size, 1 + size, 1)[..., None].repeat(count, 2)
+        given[:, 0] = point.T
+        s, e = linear[MEANS["prompt"]], linear[MEANS["echo"]]
+        if not self.pure_line:
+            ratio = 1 + np.maximum(point[:, FRACTION], -0.9)
+            s[:] = given[GAIN] / ratio
+            s[1 + FRACTION] = -s[0] / ratio
+        e[:] = given[GAIN] - s
+        weights[PARTS["errors"], 0] = 1
+        weights[PARTS["prompt"]], weights[PARTS["echo"]] = s * s[0], e * e[0]
+        weights[PARTS["cross"]] = (s * e[0] + e * s[0]) / 2
         if size > len(PAPER_PARAMETERS):
             own, term = _IN_MEAN
-            linear[:, term], linear_slopes[:, own, term] = point[:, own], 1
+            linear[term] = given[own]
             own, term = _IN_COVARIANCE
-            weights[:, term] = variances = np.exp(2 * point[:, own])
-            slopes[:, own, term] = 2 * variances
+            given[own, 0] = 1  # exp(x) and its slope, each over exp(x)
+            weights[term] = given[own] * np.exp(2 * point.T[own, None])
+        weights[:, 1:] *= 2  # each weight is a product of two factors
         if self.seeing:
-            own, term = PLACE["seeing_gain"], MEANS["seeing"]
-            linear[:, term] = linear_slopes[:, own, term] = np.exp(point[:, own])
-        return Terms(linear, linear_slopes, weights, slopes)
+            place, seeing = PLACE["seeing_gain"], linear[MEANS["seeing"]]
+            seeing[0] = seeing[1 + place] = np.exp(point[:, place])
+        linear, weights = linear.T.copy(), weights.T.copy()
+        return Terms(linear[:, 0], linear[:, 1:], weights[:, 0], weights[:, 1:])
