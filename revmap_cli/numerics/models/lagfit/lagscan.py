@@ -25,6 +25,7 @@ from revmap_cli.numerics.models.lagfit.parameters import (
     FRACTION,
     GAIN,
     PAPER_PARAMETERS,
+    PLACE,
     PRIORS,
     SEEING_PRIORS,
 )
@@ -35,7 +36,9 @@ _MAX_NODES = 300
 _TOLERANCE = 0.15  # in ln L, between nodes
 _RIVAL_TOLERANCE = 0.05  # in ln L; a rival's error is shared by every node
 _BROAD = 0.4  # a response's rms width over its lag
+_STRIDE = 4  # between the lags whose first steps guide the others
 _OUTLIER_ROUNDS = 5
+_NOISE = slice(PLACE["fast"], PLACE["white"] + 1)
 # Signal over noise, in variance, beyond which rounding reaches the likelihood.
 _WORST_CONDITION = 1e10
 
@@ -77,7 +80,7 @@ class LagScan:
         priors: Mapping[str, Parameter] = PRIORS,
         unrelated: float = 0.0,
     ) -> None:
-        self.model, self.strength = model, strength
+        self.model, self.strength, self._unrelated = model, strength, unrelated
         chosen = [priors[name] for name in (PRIORS if extra_noise else PAPER_PARAMETERS)]
         self.prior = Prior.of([*chosen, *(SEEING_PRIORS.values() if model.seeing else ())])
         if strength is not None:
@@ -135,7 +138,10 @@ class LagScan:
 
         def refit(peak: Peak, added: np.ndarray) -> Peak:
             model.set_errors(np.sqrt(error**2 + added))
-            return self._fit(node, peak.mode)
+            # Outliers have swollen the noise terms, which would take many steps to shrink.
+            start = peak.mode.copy()
+            start[:, _NOISE] = np.minimum(start[:, _NOISE], self.prior.mean[_NOISE])
+            return self._fit(node, start)
 
         peak, added = self._fit(node, self.prior.mean[None]), np.zeros(len(error))
         if rounds:
@@ -174,6 +180,23 @@ class LagScan:
             steps.advance(len(lag[part]))
         return _join(parts)
 
+    def _between_rivals(self, lag: np.ndarray) -> np.ndarray:
+        """Where fits start. A short echo is like no line, and a long one like an unrelated line."""
+        if not self._unrelated:
+            return self.null.mode
+        delay = np.abs(np.concatenate([lag, lag]))[:, None]
+        share = delay / (delay + 2 * self._unrelated)
+        return self.null.mode + share * (self.without_echo[1].mode - self.null.mode)
+
+    def _first_steps(self, nodes: Any, start: np.ndarray, prior: Prior) -> np.ndarray:
+        """Newton's first step changes smoothly with the lag, so a few nodes give it for all."""
+        order = np.arange(len(start) // 2)
+        few = np.arange(len(start)).reshape(2, -1)[:, 1::_STRIDE].ravel()
+        taken, theirs = nodes.take(few), Prior(prior.mean[few], prior.sigma[few], prior.reach)
+        peak = marginalise(lambda at, _: self.model.slope(at, taken), start[few], theirs, np.inf)
+        steps = (peak.mode - start[few]).reshape(2, len(few) // 2, -1)
+        return resample(order[1::_STRIDE], steps, order).reshape(start.shape)
+
     def _evaluate(self, lag: np.ndarray, transfer: Transfer, near: Profile | None) -> Profile:
         model, count, response = self.model, len(lag), transfer.at(lag)
         # A table cannot follow a cusp, nor give the precision that a pure line needs.
@@ -183,8 +206,10 @@ class LagScan:
         if near is not None:
             start = near.mode[:, np.abs(near.lag - lag[:, None]).argmin(1)].reshape(2 * count, -1)
         else:
-            start = np.where(model.pure_line, prior.mean, self.null.mode)
+            start = np.where(model.pure_line, prior.mean, self._between_rivals(lag))
             start[:, FRACTION] = prior.mean[:, FRACTION]
+            if smooth and count > 2 * _STRIDE:
+                start += self._first_steps(nodes, start, prior)
 
         def slope(point: np.ndarray, active: np.ndarray) -> Slope:
             whole = len(active) == 2 * count
@@ -218,7 +243,7 @@ class LagScan:
             # be interpolated. Where the profile bends sharply, the node is computed after all.
             coarse = self._run(steps, lag[::2], transfer)
             sharp = prior.unresolved(coarse.lag, coarse.ln_like, self._best, 6 * _TOLERANCE)
-            parts = [coarse, _between(coarse, prior, np.setdiff1d(range(len(lag) // 2), sharp))]
+            parts = [coarse, _between(coarse, prior, np.delete(np.arange(len(lag) // 2), sharp))]
             if len(sharp):
                 parts.append(self._run(steps, lag[1::2][sharp], transfer, coarse))
             profile = _join(parts)
