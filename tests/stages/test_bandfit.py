@@ -235,7 +235,7 @@ def test_a_line_is_measured_beside_the_disc_and_taken_out_of_its_band(echo):
 @pytest.mark.parametrize(
     ("bands", "physics", "verdict", "words"),
     [
-        ("gri", {"line": 0, "disc": 5}, "unconstrained", "without the line"),
+        ("gri", {"line": 0, "disc": 5}, "unconstrained", "with no echo"),
         (
             "gri",
             {"line": 0, "diffuse": 0.8},

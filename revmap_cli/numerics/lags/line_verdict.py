@@ -149,17 +149,17 @@ def _controls(posterior: LagPosterior, odds: Odds) -> Verdict:
         words = "negative lags fit better than positive ones, so the line band seems to lead"
         return suspect("leads", words)
     if bayes < -STRONG:
-        return unconstrained("no_line", "a model without the line fits better than one with it")
+        return unconstrained("no_line", "a model with no echo fits better than one with an echo")
     if bayes < odds.no_line:
-        words = "a model without the line fits about as well as one with it"
+        words = "a model with no echo fits about as well as one with an echo"
         return unconstrained("no_line", words)
     if asymmetry < 0 and bayes >= STRONG:
-        words = "adding a line improves the fit, but just as much if it leads, which no echo does"
+        words = "an echo improves the fit, but just as much if the line leads, which no echo does"
         return suspect("symmetric", words)
     if asymmetry < odds.leading:
         words = "a line that leads the continuum fits almost as well as one that follows it"
         return unconstrained("symmetric", words)
-    return detected("echo", "an echo fits clearly better than no line, or a line that leads")
+    return detected("echo", "an echo fits clearly better than no echo, or a line that leads")
 
 
 def by_chance(false_alarm: float) -> Verdict:
@@ -205,7 +205,7 @@ def against_continuum(
     """
     if ln_odds >= odds.continuum:
         words = (
-            "an echo fits clearly better than no line or a line that leads, and better than the "
+            "an echo fits clearly better than no echo or a line that leads, and better than the "
             "continuum's own delay"
         )
         return found.reworded(words)

@@ -35,9 +35,9 @@ def test_a_flat_profile_gives_the_papers_prior():
     [
         (peak(50, 20), 0, 0, "detected", [], "clearly better"),
         (0, 0, 0, "unconstrained", ["prior_only", "gap"], "hardly change the prior"),
-        (peak(50, -10), -20, 0, "unconstrained", [], "without the line fits better"),
+        (peak(50, -10), -20, 0, "unconstrained", [], "with no echo fits better"),
         (peak(50, 20), peak(50, 19), 0, "unconstrained", [], "almost as well"),
-        (peak(50, 20), peak(50, 21), 0, "suspect", [], "just as much if it leads"),
+        (peak(50, 20), peak(50, 21), 0, "suspect", [], "just as much if the line leads"),
         (peak(50, 1), peak(50, 20), 0, "suspect", [], "seems to lead"),
         (peak(420, 20), 0, 0, "suspect", ["edge"], "edge"),
         (peak(180, 20), 0, 0, "suspect", ["gap"], "seasonal gap"),
@@ -132,9 +132,9 @@ def test_a_flag_overturns_only_a_detection_unless_nothing_can_be_trusted():
 @pytest.mark.parametrize(
     ("forward", "backward", "grade", "words"),
     [
-        (1.0, -9, "unconstrained", "without the line fits about as well"),
+        (1.0, -9, "unconstrained", "with no echo fits about as well"),
         (2.2, 2.3, "unconstrained", "leads the continuum fits almost as well"),
-        (3.0, 3.1, "suspect", "just as much if it leads"),
+        (3.0, 3.1, "suspect", "just as much if the line leads"),
     ],
 )
 def test_weak_evidence_is_not_called_suspect(forward, backward, grade, words):

@@ -26,8 +26,8 @@ GRI, GR = [4800, 6400, 7900], [4800, 4850, 6400]
         (20, 19.5, 0, GR, "unconstrained", "delayed continuum"),
         (20, 0, 30, GRI, "suspect", "seems to lead"),
         (2.2, 0, -9, GRI, "detected", "an echo"),
-        (1.8, 0, -9, GRI, "unconstrained", "without the line"),
-        (2.2, 0, -9, GR, "unconstrained", "without the line"),
+        (1.8, 0, -9, GRI, "unconstrained", "with no echo"),
+        (2.2, 0, -9, GR, "unconstrained", "with no echo"),
     ],
 )
 def test_each_control_can_overturn_an_echo(line, diffuse, leading, wavelengths, verdict, words):
