@@ -9,6 +9,7 @@ from revmap_cli.dataset import Dataset, Source
 from revmap_cli.dataset.source import rows_of
 from revmap_cli.errors import RevmapError
 from tests.benchmarks import bandfit_mocks as mocks
+from tests.benchmarks import lines_mocks
 
 ZTF = {"redshift": 0.03, "survey": "ztf"}
 NUMBERS = ("lag", "lag_lo", "ln_bayes", "ln_asymmetry", "ln_diffuse", "verdict", "verdict_reason")
@@ -151,3 +152,10 @@ def test_a_wide_lag_range_does_not_count_against_a_line_beside_its_rival():
     near, wide = (first(rm.lagfit(data, lag_range=(1, end))) for end in (60, 240))
     assert near["ln_bayes"] - wide["ln_bayes"] == pytest.approx(np.log(4), abs=0.3)
     assert abs(near["ln_diffuse"] - wide["ln_diffuse"]) < 0.6
+
+
+def test_a_search_that_misses_against_one_band_is_tried_against_the_other():
+    mock = lines_mocks.seyfert(np.random.default_rng([2027, 10, 65]), "gr")
+    data = mocks.as_dataset(mock.curves, redshift=mock.redshift, survey="ztf")
+    found = rm.bandfit(data, quick=True, no_lines=True, quiet=True).table("bands")
+    assert found["gain"][1] > 0.5 and 0 < found["lag"][1] < mock.lag

@@ -70,8 +70,16 @@ class ContinuumFit(NamedTuple):
 
 def fit_continuum(campaign: Campaign, max_lag: float, anchor: int | None = None) -> ContinuumFit:
     """Lags are searched against the `anchor`: by default, the band that best predicts the rest."""
-    anchor, cadence = choose_anchor(campaign) if anchor is None else anchor, campaign.cadence
-    lead = campaign.smooth[anchor]
+    fit = _fit_against(campaign, max_lag, choose_anchor(campaign) if anchor is None else anchor)
+    if anchor is None and campaign.count == 2 and not fit.follows.any():
+        # Two bands predict each other alike, and a search against the smoother can miss the lag.
+        other = _fit_against(campaign, max_lag, 1 - fit.state.model.anchor)
+        return other if other.follows.all() else fit
+    return fit
+
+
+def _fit_against(campaign: Campaign, max_lag: float, anchor: int) -> ContinuumFit:
+    lead, cadence = campaign.smooth[anchor], campaign.cadence
     searches = [
         search(campaign, b, lead.time, lead.flux / campaign.scale[anchor], max_lag)
         for b in range(campaign.count)
