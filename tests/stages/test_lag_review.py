@@ -9,7 +9,7 @@ import pytest
 from revmap_cli.commands.main import load
 from revmap_cli.dataset import Dataset, Source, concat_tables
 from revmap_cli.formats.stream import read_dataset
-from revmap_cli.numerics.lags.verdicts import detected
+from revmap_cli.numerics.lags.verdicts import detected, unconstrained
 from revmap_cli.numerics.models.lagfit import rivals
 from revmap_cli.numerics.simulate import draw_walks
 from revmap_cli.stages.lagfit import LagSettings, lagfit
@@ -276,3 +276,25 @@ def test_an_optimiser_that_runs_out_of_steps_is_flagged(monkeypatch):
 def test_a_prior_about_an_expected_lag_is_named(pure):
     row = fit(pure, pure_line=True, lag_expected=9.0, width="0.55")
     assert "centred on 9 d, from --lag-expected" in row["verdict_reason"]
+
+
+@pytest.mark.parametrize(
+    ("found", "extra_noise", "seeing", "checks"),
+    [
+        (detected("echo", ""), True, 0.01, ["doubt", "prior"]),
+        (detected("echo", ""), False, 0.01, ["echo", "prior"]),
+        (unconstrained("no_line", ""), True, 0.01, ["no_line", "prior"]),
+        (unconstrained("no_line", ""), True, 0.0, ["no_line", "sf_edge", "prior"]),
+    ],
+)
+def test_each_review_applies_only_where_it_can(
+    pure, monkeypatch, found, extra_noise, seeing, checks
+):
+    """Doubts need a detection and the full model; a fit with seeing has no structure function."""
+    monkeypatch.setitem(review.__globals__, "_doubt", lambda *_: unconstrained("doubt", ""))
+    settings = LagSettings(pure_line=True, extra_noise=extra_noise, lag_expected=8)
+    source = Source(pure.meta | {"sf_flags": "sf_gamma"}, pure.tables)
+    scan = SimpleNamespace(converged=True, model=SimpleNamespace(seeing=seeing))
+    fitted = SimpleNamespace(ill_conditioned=False, scan=scan)
+    verdict = review(source, lag_inputs(source, settings).lines[0], fitted, {}, found, settings)
+    assert [check.name for check in verdict.checks] == checks

@@ -167,3 +167,9 @@ def test_a_pure_line_must_pass_each_of_its_limits(bayes, asymmetry, chance, chec
     posterior = LagPosterior(LAGS, shape - [[0], [asymmetry]], prior)
     found = judge(posterior, SEASONS, SEASONS, Response("delta", 50.0), PURE_LINE, chance)
     assert (found.checks[0].name, found.detected) == (check, check == "echo")
+
+
+def test_chance_does_not_excuse_a_line_that_leads():
+    posterior = LagPosterior(LAGS, np.array([peak(50, 1), peak(50, 20)]), LagPrior.around(100))
+    found = judge(posterior, SEASONS, SEASONS, Response("delta", 50.0), false_alarm=0.5)
+    assert found.verdict == "suspect" and found.has("leads")
