@@ -62,7 +62,8 @@ _MOST_NODES = 200
 # With fewer epochs than this in all, the anchors' factorisations are kept.
 _MOST_KEPT = 1000
 # Simulated lines are taken in blocks of about this many fluxes, which bounds the memory.
-_BLOCK = 150_000
+# Each block factorises a long curve afresh, so it must hold enough lines to pay for that.
+_BLOCK, _FEWEST_AT_ONCE = 150_000, 50
 # The loads, on the continuum and on the line, of a mode that only the line has.
 _LINE_ONLY = np.array([[0.0], [1.0]])
 
@@ -273,8 +274,9 @@ class LineFit:
             return ln_sum(ln_like + ln_prior, 0) - self.rival.ln_evidence_of(lines)
 
         def simulate(count: int) -> np.ndarray:
-            blocks = np.array_split(range(count), 1 + count * len(self._trends) // _BLOCK)
-            drawn = (unrelated_lines(self.rival, len(block), rng) for block in blocks if len(block))
+            parts = min(1 + count * len(self._trends) // _BLOCK, count // _FEWEST_AT_ONCE)
+            blocks = np.array_split(range(count), parts)
+            drawn = (unrelated_lines(self.rival, len(block), rng) for block in blocks)
             return np.concatenate([ln_bayes(lines) for lines in drawn])
 
         observed = ln_sum(self.evaluate(lag, _TESTED).ln_like[:, 0] + ln_prior, 0)[0]
