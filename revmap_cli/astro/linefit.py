@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from revmap_cli.astro.lines import C_KMS, FEATURES, FWHM_PER_SIGMA, LINES
+from revmap_cli.numerics.curves.lightcurve import MAD_TO_SIGMA
 
 # Limits on one Gaussian's FWHM and shift, in km/s.
 BROAD, NARROW, BROAD_SHIFT, NARROW_SHIFT = (1200, 25000), (120, 1000), 3000, 600
@@ -148,7 +149,7 @@ def fit_line(spectrum: Spectrum, redshift: float, line: str) -> LineFit:
     # Absorption lines and cosmic rays are cut against a fit that they cannot drag.
     flexible = _Model(line, 2)
     pull = (data[1] - flexible(_solve(flexible, "cauchy", *data)[0], data[0])) / data[2]
-    spread = max(1.4826 * float(np.median(abs(pull))), 1)
+    spread = max(MAD_TO_SIGMA * float(np.median(abs(pull))), 1)
     data = data[:, (pull > -3.5 * spread) & (pull < 5 * spread)]
     pixels = data.shape[1]
     fits = [(model, *_solve(model, "linear", *data)) for model in (_Model(line, 1), flexible)]

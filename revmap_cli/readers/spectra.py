@@ -16,6 +16,7 @@ import numpy as np
 
 from revmap_cli.astro.linefit import Spectrum
 from revmap_cli.errors import RevmapError
+from revmap_cli.numerics.curves.lightcurve import MAD_TO_SIGMA
 from revmap_cli.readers.filter_files import find_wavelength, wavelengths
 from revmap_cli.readers.lightcurves.times import JD_OF_MJD_ZERO, read_times
 from revmap_cli.readers.spectral_units import image_axis, per_wavelength, to_vacuum
@@ -397,7 +398,7 @@ def _tidy(
     # Pixels two apart are independent even after resampling; a second difference has variance 6.
     rough = np.pad(abs(2 * flux[2:-2] - flux[:-4] - flux[4:]), 2, mode="edge")
     blocks = np.array_split(np.arange(len(flux)), max(len(flux) // 200, 1))
-    local = [1.4826 / math.sqrt(6) * np.median(rough[block]) for block in blocks]
+    local = [MAD_TO_SIGMA / math.sqrt(6) * np.median(rough[block]) for block in blocks]
     noise = np.interp(np.arange(len(flux)), [block.mean() for block in blocks], local)
     noise = np.maximum(noise, 1e-3 * np.median(abs(flux)) or 1.0)
     remark = "a spectrum has no errors: they were estimated from its scatter"

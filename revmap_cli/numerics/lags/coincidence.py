@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from revmap_cli.numerics.curves.lightcurve import LightCurve
+from revmap_cli.numerics.curves.lightcurve import MAD_TO_SIGMA, LightCurve
 from revmap_cli.numerics.curves.trends import Trend
 from revmap_cli.numerics.curves.visits import visit_cadence
 from revmap_cli.numerics.lags.verdicts import Verdict, suspect
@@ -75,7 +75,7 @@ def lone_jump(driver: LightCurve, echo: LightCurve, lag: float) -> bool:
         pause = time[width:] - time[:-width]
         change = both[:, width:] - both[:, :-width]
         change /= np.sqrt(np.maximum(pause, np.median(pause) + 1e-9))
-        rms = 1.4826 * np.median(np.abs(change), axis=1, keepdims=True)
+        rms = MAD_TO_SIGMA * np.median(np.abs(change), axis=1, keepdims=True)
         shared = np.abs(change / np.maximum(rms, 1e-300)).min(0) * (change.prod(0) > 0)
         if shared.max() > size:
             size, first, count = shared.max(), int(shared.argmax()), int(width)

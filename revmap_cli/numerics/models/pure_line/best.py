@@ -19,14 +19,16 @@ class BestEcho:
     def __init__(self, fit: LineFit, delays: Delays) -> None:
         self.fit, self.family, self.lag = fit, delays.family, delays.posterior.estimate.median
         member = delays.weight[np.searchsorted(delays.posterior.lag[:-1], self.lag)].argmax()
-        self.core, self.tail = self.family.members[member]
-        self._mixing = self.family.mixing[member]
+        self.core, _ = self.family.members[member]
+        self._parts = np.flatnonzero(self.family.mixing[member])
+        self._mixing = self.family.mixing[member, self._parts]
         self.gain = float(fit.evaluate(np.array([self.lag]), self.family).gain[0, member, 0])
 
+    def _edges(self, lag: float) -> np.ndarray:
+        return self.family.histograms(np.array([lag]))[0, self._parts]
+
     def _echo(self, time: np.ndarray, lag: float) -> np.ndarray:
-        used = self._mixing > 0
-        edges = self.family.histograms(np.array([lag]))[0, used]
-        return self.gain * self.fit.driver.echoes(edges, time) @ self._mixing[used]
+        return self.gain * self.fit.driver.echoes(self._edges(lag), time) @ self._mixing
 
     def curve(self, time: np.ndarray) -> np.ndarray:
         """The echo with the line's trend, and without the line's own variability."""
@@ -69,10 +71,9 @@ class BestEcho:
         fits = [(each, *each.split(columns)) for each in self.fit.conditionals(self.lag)[1]]
         best, white, weighed = min(fits, key=lambda f: f[0].volume + f[1][:, 1] @ f[2][:, 1])
         pull = best.fit.solver.back(weighed[:, :1])[best.rows, 0] / (white[:, 0] @ weighed[:, 0])
-        used = self._mixing > 0
-        edges = self.family.histograms(np.array([self.lag]))[0, used]
+        edges = self._edges(self.lag)
         delays, shares = (edges[:, 1:] + edges[:, :-1]) / 2, np.diff(SHARES)
-        weights = self.gain * np.multiply.outer(pull, np.outer(self._mixing[used], shares))
+        weights = self.gain * np.multiply.outer(pull, np.outer(self._mixing, shares))
         return np.subtract.outer(time, delays).ravel(), weights.ravel()
 
 

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from revmap_cli.numerics.curves.lightcurve import LightCurve
+from revmap_cli.numerics.curves.lightcurve import MAD_TO_SIGMA, LightCurve
 from revmap_cli.numerics.curves.visits import visit_cadence
 from revmap_cli.numerics.gp.exponentials import modes_of
 from revmap_cli.numerics.gp.kernels import DampedWalk, PowerLaw
@@ -64,7 +64,7 @@ def _shapes(time: np.ndarray) -> Iterator[Modes]:
 def _scatter(line: LightCurve) -> float:
     """The robust rms of the second differences, over what the errors alone would give."""
     spread = np.sqrt(np.convolve(line.error**2, [1, 4, 1], "valid"))
-    return 1.4826 * float(np.median(np.abs(np.diff(line.flux, 2)) / spread))
+    return MAD_TO_SIGMA * float(np.median(np.abs(np.diff(line.flux, 2)) / spread))
 
 
 class Rival:

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from revmap_cli.numerics.curves.lightcurve import MAD_TO_SIGMA
+
 _OUTLIER_SHARE = 0.03
 _MIN_TRIPLES = 8
 
@@ -10,7 +12,7 @@ def robust_spread(values: np.ndarray, axis: int | None = None) -> np.ndarray:
     """The standard deviation about zero, as 1.4826 median(|x|). NaNs are passed over."""
     quantile = np.nanquantile if np.isnan(values).any() else np.quantile
     # Of two middle values the lower is taken, so that one spike in two spectra stands out.
-    return np.asarray(1.4826 * quantile(abs(values), 0.5, axis=axis, method="lower"))
+    return np.asarray(MAD_TO_SIGMA * quantile(abs(values), 0.5, axis=axis, method="lower"))
 
 
 def shrink(values: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
